@@ -1,0 +1,36 @@
+PYTHON ?= python3.11
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+# A virtual environment cannot be moved, so the stamp's name holds a checksum of its place.
+INSTALLED := .venv/installed-$(firstword $(shell pwd -P | cksum))
+
+.PHONY: all setup test test-slow lint
+
+all: setup
+	@"$(BIN)/dvc" repro
+	@echo "Before those commands, in each new terminal: source .venv/bin/activate"
+
+setup: $(INSTALLED)
+	@echo "The environment is ready. Activate it with: source .venv/bin/activate"
+
+$(INSTALLED): requirements.lock pyproject.toml no-telemetry.pth
+	$(PYTHON) -m venv --clear .venv
+	@echo "Installing the pinned packages, which takes a few minutes."
+	@"$(BIN)/python" -m pip install --quiet --disable-pip-version-check --no-deps --no-compile -r requirements.lock
+	@"$(BIN)/python" -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
+	@cp no-telemetry.pth .venv/lib/python*/site-packages/
+	@# On every core, which pip does not do. A few packages ship templates that are not Python.
+	@"$(BIN)/python" -W ignore -m compileall -qq -j 0 .venv/lib steer stages || true
+	@touch $@
+
+test: setup
+	"$(BIN)/pytest" -q -n 2 --dist loadfile -m "not slow"
+
+test-slow: setup
+	"$(BIN)/pytest" -q -m slow
+
+lint: setup
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/lint-imports"

@@ -1,0 +1,90 @@
+# One section per stage. Change a value here, or for one experiment: dvc exp run -S train.epochs=20
+# Steering is -1..1, positive to the right. Pixels are those of the 320x160 frame.
+
+simulate:
+  seed: 0
+  snapshots: 60000        # independent frames, each with its own road, look, pose and exact label
+  laps: 2                 # keyboard laps by a human-like driver, each on its own track
+  recovery_laps: 1        # zigzag laps per side of the road
+  lookahead_m: 8.0        # how far ahead the expert aims when it labels a snapshot
+
+merge:
+  clip_gap_s: 1.0         # a longer pause between two rows starts a new clip
+  untimed_rate_hz: 14.0   # assumed when the images' names carry no time stamp
+
+validate:
+  max_bad_share: 0.05     # of any one recording: fewer bad rows are dropped, more stop the run
+
+filter:
+  smooth_s: 0.5           # width of the moving average; 0 turns it off
+  smooth_rows: 0          # the width in rows instead, when above 0
+  inward_only: true       # drop outward steering in recovery-left and recovery-right recordings
+  min_speed_mph: 1.0      # slower rows are a standstill
+  exclude: []             # rows never to train on, as "recording:first-last"
+
+balance:
+  # The mix
+  simulated_share: 0.6    # of the samples, when there are recordings; 0 turns simulated data off
+  snapshot_share: 0.95    # of the simulated samples; the rest come from the simulated laps
+  shares: []              # how much of a recording to use, as "name-pattern=0.5"
+  # Balancing
+  straight_below: 0.02    # a row is straight when its steering is smaller than this
+  straight_keep: 0.7      # share of straight rows in each epoch
+  bootstrap: false        # draw with replacement, keeping a row with chance |steering| + bias
+  bootstrap_bias: [0.8, 0.8]  # at the first and the last epoch
+  fill_bins: 0.0          # fill 0.1-wide steering bins with copies, to this share of the fullest
+  copies: []              # one more sample per frame for each of: mirror, blur, grey
+  # Viewpoint
+  cameras: random         # centre, random (one per row) or all (three samples per row)
+  side_correction: 0.08   # steering added for a side camera's frame that is not reprojected
+  reproject: true         # warp to a random pose and correct the label by pure pursuit
+  offset_sigma_m: 0.8
+  heading_sigma_rad: 0.07
+  lookahead_m: 11.0
+  # Pixels, drawn afresh each epoch
+  augment_fills_only: false  # apply what follows only to the copies that fill_bins adds
+  flip_chance: 0.5
+  shift_x_px: 0.0
+  shift_y_px: 5.0         # Unity's driving camera sits 4 rows off its recording one
+  steering_per_px: 0.0    # added per pixel that the picture is shifted to the right
+  rotation_deg: 0.0
+  zoom: 0.0               # scale by 1 ± this
+  brightness: 0.4         # multiply by 1 ± this
+  shadow_chance: 0.3
+  squares: 0              # black squares per frame
+  square_px: 25
+  pixel_noise: 0          # add 0 to this much to every channel of every pixel
+  label_noise: 0.0        # standard deviation
+
+train:
+  seed: 0
+  threads: 2              # changes the weights' last digits, so it is a parameter
+  network: small          # docs/recipes.md lists them
+  view:                   # what the network sees of a frame; stored inside the model
+    crop_top: 55
+    crop_bottom: 25
+    height: 32
+    width: 128
+    colour: rgb           # rgb, bgr, grey, yuv, or yuv-old (as OpenCV converted before 2017)
+    divide_by: 127.5      # a pixel becomes pixel / divide_by + offset
+    offset: -1.0
+  epochs: 10
+  samples_per_epoch: 30000  # 0 is one pass over the balanced samples
+  max_samples: 0          # a cap on the whole run that shortens each epoch; 0 is no cap
+  batch_size: 64
+  learning_rate: 0.002
+  schedule: cosine        # cosine or constant
+  checkpoint: last        # last, early_stopping (least validation error) or best_driver
+  patience: 3             # early_stopping: epochs without improvement before it stops
+
+evaluate:
+  speed_mph: 30.0         # on generated tracks, and the drive server's default for this model
+  delay_s: 0.0            # control delay on generated tracks
+  tracks: 9               # validation tracks, which gate; 0 turns the track judge off
+  test_tracks: 3          # only reported
+  track_m: 350.0          # distance driven on each
+
+promote:
+  min_autonomy: 0.7       # the floor, for each judge that gates
+  confidence: 0.9         # needed to call a candidate worse, or better, than Production
+  offset_margin_m: 0.1    # a smaller difference in mean offset does not count

@@ -1,0 +1,1 @@
+"""Learn to steer a car from recordings of the Udacity simulator."""

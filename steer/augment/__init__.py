@@ -1,0 +1,1 @@
+"""Image and viewpoint changes, with their labels."""

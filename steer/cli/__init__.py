@@ -1,0 +1,35 @@
+"""The `steer` command. Each subcommand is a module with `configure(parser)` and `run(args)`."""
+
+import argparse
+import importlib
+import sys
+
+from steer.errors import run_main
+
+COMMANDS = {
+    "inspect": "show what a log, recording or zip holds, before adding it",
+    "add": "take a recording, or a folder of runs, into data/raw",
+    "recordings": "list the recordings",
+    "remove": "take a recording out of data/raw",
+    "models": "list the registered versions with their scores",
+    "promote": "make a version or an experiment's model Production",
+    "rollback": "go back to the previous Production model",
+    "sim": "drive the built-in simulator against a drive server, or record in it",
+    "recipe": "run a published recipe as a DVC experiment",
+    "compare": "drive models on today's scenarios, side by side",
+    "import-model": "convert, judge and register an old Keras model",
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="steer", description="Learn to steer a simulated car.")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        # Only the chosen command is imported, so none pays for another's heavy packages.
+        if sys.argv[1:2] == [name]:
+            module = importlib.import_module(f"steer.cli.{name.replace('-', '_')}")
+            module.configure(command)
+            command.set_defaults(run=module.run)
+    args = parser.parse_args(sys.argv[1:] or ["--help"])
+    run_main(lambda: args.run(args))

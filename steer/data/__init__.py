@@ -1,0 +1,1 @@
+"""Read recordings, pack frames, validate, split, filter and balance."""

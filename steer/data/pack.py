@@ -1,0 +1,57 @@
+"""Frames as JPEG bytes end to end in one file, so DVC hashes two files and memory stays flat."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from steer.data.images import Image, decode_jpeg
+
+JPEGS = "jpegs.bin"
+OFFSETS = "offsets.npy"
+
+
+@contextmanager
+def packing(folder: Path) -> Iterator[Callable[[bytes], int]]:
+    """Yield a function that appends one JPEG and returns its number."""
+    folder.mkdir(parents=True, exist_ok=True)
+    offsets = [0]
+    with (folder / JPEGS).open("wb") as file:
+
+        def append(jpeg: bytes) -> int:
+            offsets.append(offsets[-1] + file.write(jpeg))
+            return len(offsets) - 2
+
+        yield append
+    np.save(folder / OFFSETS, np.array(offsets, np.int64))
+
+
+class Frames:
+    """The frames of some packs, numbered straight through in the order given."""
+
+    def __init__(self, *folders: Path) -> None:
+        # Plain reads, since the pages of a memory map would count as this process's memory.
+        self._files = [(folder / JPEGS).open("rb", buffering=0) for folder in folders]
+        self._offsets = [np.load(folder / OFFSETS) for folder in folders]
+        self._lock = threading.Lock()
+
+    def __len__(self) -> int:
+        return sum(len(offsets) - 1 for offsets in self._offsets)
+
+    def __getitem__(self, number: int) -> Image:
+        return decode_jpeg(self.jpeg(number))
+
+    def __del__(self) -> None:
+        for file in getattr(self, "_files", []):
+            file.close()
+
+    def jpeg(self, number: int) -> bytes:
+        for file, offsets in zip(self._files, self._offsets, strict=True):
+            if 0 <= number < len(offsets) - 1:
+                with self._lock:
+                    file.seek(offsets[number])
+                    return file.read(offsets[number + 1] - offsets[number])
+            number -= len(offsets) - 1
+        raise IndexError("no such frame")

@@ -1,0 +1,1 @@
+"""Offline errors, closed-loop scores and the promotion gate."""

@@ -1,0 +1,217 @@
+"""params.yaml as frozen, checked objects. Defaults and meanings live in that file alone."""
+
+import difflib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from ruamel.yaml import YAML, YAMLError
+
+from steer.errors import SteerError
+from steer.units import FRAME_HEIGHT
+
+Share = Annotated[float, Field(ge=0, le=1)]
+Amount = Annotated[float, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
+Count = Annotated[int, Field(ge=0)]
+AtLeastOne = Annotated[int, Field(ge=1)]
+Seed = Annotated[int, Field(ge=0, lt=2**32)]
+Colour = Literal["rgb", "bgr", "grey", "yuv", "yuv-old"]
+NetworkName = Literal[
+    "small", "yuv64", "vgg", "nvidia", "lenet-nvidia", "steery", "bootstrap", "batchnorm64",
+    "never-steer", "random", "linear", "lenet",
+]  # fmt: skip
+
+
+def parse_exclusion(text: str) -> tuple[str, int, int]:
+    """ "lake:120-180" is the recording `lake`, rows 120 to 180."""
+    name, _, rows = text.rpartition(":")
+    first, _, last = rows.partition("-")
+    if not (name and first.isdecimal() and last.isdecimal() and int(first) <= int(last)):
+        raise ValueError('write it as "recording:first-last", such as "lake:120-180"')
+    return name, int(first), int(last)
+
+
+def parse_share(text: str) -> tuple[str, float]:
+    """ "*strong*=0.5" is half of every recording whose name holds `strong`."""
+    pattern, _, share = text.rpartition("=")
+    if not (pattern and share.replace(".", "", 1).isdecimal()):
+        raise ValueError('write it as "name-pattern=share", such as "*recovery*=0.5"')
+    return pattern, float(share)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class Simulate(Section):
+    seed: Seed
+    snapshots: Count
+    laps: Count
+    recovery_laps: Count
+    lookahead_m: Positive
+
+
+class Merge(Section):
+    clip_gap_s: Positive
+    untimed_rate_hz: Positive
+
+
+class Validate(Section):
+    max_bad_share: Share
+
+
+class Filter(Section):
+    smooth_s: Amount
+    smooth_rows: Count
+    inward_only: bool
+    min_speed_mph: Amount
+    exclude: list[Annotated[str, AfterValidator(lambda text: parse_exclusion(text) and text)]]
+
+
+class Balance(Section):
+    simulated_share: Share
+    snapshot_share: Share
+    shares: list[Annotated[str, AfterValidator(lambda text: parse_share(text) and text)]]
+    straight_below: Share
+    straight_keep: Share
+    bootstrap: bool
+    bootstrap_bias: Annotated[list[Share], Field(min_length=2, max_length=2)]
+    fill_bins: Share
+    copies: list[Literal["mirror", "blur", "grey"]]
+    cameras: Literal["centre", "random", "all"]
+    side_correction: Share
+    reproject: bool
+    offset_sigma_m: Amount
+    heading_sigma_rad: Amount
+    lookahead_m: Positive
+    augment_fills_only: bool
+    flip_chance: Share
+    shift_x_px: Amount
+    shift_y_px: Amount
+    steering_per_px: Amount
+    rotation_deg: Amount
+    zoom: Annotated[float, Field(ge=0, lt=1)]
+    brightness: Share
+    shadow_chance: Share
+    squares: Count
+    square_px: AtLeastOne
+    pixel_noise: Annotated[int, Field(ge=0, le=255)]
+    label_noise: Amount
+
+
+class View(Section):
+    crop_top: Count
+    crop_bottom: Count
+    height: AtLeastOne
+    width: AtLeastOne
+    colour: Colour
+    divide_by: Positive
+    offset: float
+
+    @model_validator(mode="after")
+    def _leaves_some_rows(self) -> Self:
+        if self.crop_top + self.crop_bottom >= FRAME_HEIGHT:
+            raise ValueError(f"crop_top + crop_bottom must be under {FRAME_HEIGHT} rows")
+        return self
+
+
+class Train(Section):
+    seed: Seed
+    threads: AtLeastOne
+    network: NetworkName
+    view: View
+    epochs: AtLeastOne
+    samples_per_epoch: Count
+    max_samples: Count
+    batch_size: AtLeastOne
+    learning_rate: Positive
+    schedule: Literal["cosine", "constant"]
+    checkpoint: Literal["last", "early_stopping", "best_driver"]
+    patience: AtLeastOne
+
+
+class Evaluate(Section):
+    speed_mph: Annotated[float, Field(ge=1, le=30)]
+    delay_s: Amount
+    tracks: Count
+    test_tracks: Count
+    track_m: Positive
+
+
+class Promote(Section):
+    min_autonomy: Share
+    confidence: Annotated[float, Field(gt=0.5, lt=1)]
+    offset_margin_m: Amount
+
+
+class Params(Section):
+    simulate: Simulate
+    merge: Merge
+    validation: Validate = Field(alias="validate")  # pydantic has a method of that name
+    filter: Filter
+    balance: Balance
+    train: Train
+    evaluate: Evaluate
+    promote: Promote
+
+    def dotted(self) -> dict[str, Any]:
+        """Every value under the name that `dvc exp run -S` takes."""
+        return flatten(self.model_dump(by_alias=True))
+
+
+def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in tree.items():
+        name = f"{prefix}{key}"
+        flat.update(flatten(value, f"{name}.") if isinstance(value, Mapping) else {name: value})
+    return flat
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    """Read YAML 1.2 as DVC does: PyYAML would take 1e-4 for a string."""
+    try:
+        tree = YAML(typ="safe", pure=True).load(path.read_bytes())
+    except (OSError, YAMLError) as error:
+        raise SteerError(f"cannot read {path.name}: {error}") from None
+    if not isinstance(tree, dict):
+        raise SteerError(f"{path.name} must hold `key: value` lines.")
+    return tree
+
+
+def load_params(path: Path, overrides: Mapping[str, Any] | None = None) -> Params:
+    """Check the whole file, with `overrides` (dotted names) laid over it."""
+    tree = read_yaml(path)
+    for name, value in (overrides or {}).items():
+        *parents, key = name.split(".")
+        section = tree
+        for parent in parents:
+            if not isinstance(section.get(parent), dict):
+                section[parent] = {}
+            section = section[parent]
+        section[key] = value
+    try:
+        return Params.model_validate(tree)
+    except ValidationError as error:
+        problems = "\n".join(f"  {_explain(problem)}" for problem in error.errors())
+        raise SteerError(f"correct these parameters ({path.name}, or -S):\n{problems}") from None
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    name = ".".join(map(str, problem["loc"]))
+    if problem["type"] == "missing":
+        return f"{name} is missing"
+    if problem["type"] == "extra_forbidden":
+        close = difflib.get_close_matches(name, _names(Params), n=1)
+        return f"{name} is not a parameter" + (f"; did you mean {close[0]}?" if close else "")
+    return f"{name} is {problem['input']!r}: {problem['msg'].removeprefix('Value error, ')}"
+
+
+def _names(section: type[Section], prefix: str = "") -> list[str]:
+    names = []
+    for key, field in section.model_fields.items():
+        names.append(f"{prefix}{field.alias or key}")
+        if isinstance(field.annotation, type) and issubclass(field.annotation, Section):
+            names += _names(field.annotation, f"{names[-1]}.")
+    return names

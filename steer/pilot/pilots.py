@@ -1,0 +1,52 @@
+"""The pilot that the judges drive and the server runs."""
+
+import math
+from collections.abc import Callable
+
+from steer.data.images import Image
+from steer.world.car import Command, clamp
+
+# The car accelerates at 5.6 m/s² per unit of throttle, so these settle in about two seconds.
+THROTTLE_PER_MPS = 0.35
+THROTTLE_PER_M = 0.15
+HARDEST_BRAKING = -0.05  # already the tyres' limit
+LONGEST_STEP_S = 0.25  # a pause in the frames is no reason to wind up
+
+
+class SpeedControl:
+    """A PI controller whose integral stands still while the throttle is at a limit."""
+
+    def __init__(self, target_mps: float) -> None:
+        self.target_mps = target_mps
+        self._lag_m = 0.0
+
+    def reset(self) -> None:
+        self._lag_m = 0.0
+
+    def throttle(self, speed_mps: float, dt_s: float) -> float:
+        error_mps = self.target_mps - speed_mps
+        lag_m = self._lag_m + error_mps * min(dt_s, LONGEST_STEP_S)
+        wanted = THROTTLE_PER_MPS * error_mps + THROTTLE_PER_M * lag_m
+        if HARDEST_BRAKING <= wanted <= 1:
+            self._lag_m = lag_m
+        return max(HARDEST_BRAKING, min(1.0, wanted))
+
+
+class SteeringPilot:
+    """Steers as `policy` says and holds a speed."""
+
+    def __init__(self, policy: Callable[[Image], float], speed_mps: float) -> None:
+        self._policy = policy
+        self._speed = SpeedControl(speed_mps)
+
+    def reset(self) -> None:
+        self._speed.reset()
+
+    def act(self, frame: Image, speed_mps: float, dt_s: float) -> Command:
+        steering = self._policy(frame)
+        steering = clamp(steering) if math.isfinite(steering) else 0.0
+        return Command(steering, self._speed.throttle(speed_mps, dt_s))
+
+
+def never_steer(frame: Image) -> float:
+    return 0.0

@@ -1,0 +1,46 @@
+"""Where things are in a project. Only the stages, the command and `workflow` know this."""
+
+import os
+from pathlib import Path
+
+from steer.errors import SteerError
+from steer.params import Params, load_params
+
+
+class Project:
+    def __init__(self, root: Path) -> None:
+        self.root = root.resolve()
+        # `dvc exp run --temp` works in a copy that it deletes; DVC_ROOT is the lasting project.
+        in_copy = "/.dvc/tmp/exps/" in self.root.as_posix()
+        self.home = Path(os.environ.get("DVC_ROOT", root)).resolve() if in_copy else self.root
+        self.experiment = os.environ.get("DVC_EXP_NAME")  # None under `dvc repro`
+
+        self.params_file = self.root / "params.yaml"
+        self.recipes = self.root / "recipes"
+        self.raw = self.root / "data/raw"
+        self.simulated_rows = self.root / "data/simulated/rows.parquet"
+        self.simulated_frames = self.root / "data/simulated/frames"
+        self.merged_rows = self.root / "data/merged/rows.parquet"
+        self.merged_frames = self.root / "data/merged/frames"
+        self.filtered_rows = self.root / "data/filtered.parquet"
+        self.samples = self.root / "data/samples.parquet"
+        self.candidate = self.root / "models/candidate"
+        self.scorecard = self.root / "models/scorecard.json"
+        self.production = self.root / "models/production"
+        self.metrics = self.root / "metrics"
+        self.plots = self.root / "metrics/plots"
+        self.scratch = self.home / ".steer"  # locks and checkpoints; safe to delete when idle
+
+    @classmethod
+    def find(cls, fallback: Path | None = None) -> "Project":
+        """The project that holds the working directory."""
+        for folder in (Path.cwd(), *Path.cwd().parents, *([fallback] if fallback else [])):
+            if (folder / "dvc.yaml").is_file() and (folder / "stages").is_dir():
+                return cls(folder)
+        raise SteerError("this is not a steer project. Change to the folder that has dvc.yaml.")
+
+    def params(self) -> Params:
+        return load_params(self.params_file)
+
+    def metrics_of(self, stage: str) -> Path:
+        return self.metrics / f"{stage}.json"

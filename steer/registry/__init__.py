@@ -1,0 +1,1 @@
+"""Runs, versions and Production: the only importer of MLflow."""

@@ -1,0 +1,1 @@
+"""The Socket.IO drive server and the wire format it shares with the simulator."""

@@ -1,0 +1,1 @@
+"""Cameras, the car, replayed recordings and the built-in simulator."""

@@ -1,0 +1,26 @@
+"""The Udacity simulator's car: its controls and its measured steering law."""
+
+import math
+from typing import NamedTuple
+
+from steer.units import FULL_LOCK_RAD
+
+WHEELBASE_M = 2.7  # effective, fitted to whole laps at 30 mph
+
+
+class Command(NamedTuple):
+    steering: float  # -1..1, positive to the right
+    throttle: float  # -1..1, negative brakes
+
+
+def clamp(value: float, limit: float = 1.0) -> float:
+    return max(-limit, min(limit, value))
+
+
+def curvature_of(steering: float) -> float:
+    """The path's curvature in 1/m, positive to the right."""
+    return math.tan(clamp(steering) * FULL_LOCK_RAD) / WHEELBASE_M
+
+
+def steering_for(curvature_per_m: float) -> float:
+    return clamp(math.atan(curvature_per_m * WHEELBASE_M) / FULL_LOCK_RAD)

@@ -1,0 +1,70 @@
+"""The one loop in which a pilot drives a world."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from steer.data.images import Image
+from steer.world.car import Command
+
+_NO_PICTURE: Image = np.zeros((0, 0, 3), np.uint8)
+
+
+class Pilot(Protocol):
+    """One instance serves one rollout or one connection."""
+
+    def reset(self) -> None: ...
+
+    def act(self, frame: Image, speed_mps: float, dt_s: float) -> Command: ...
+
+
+@dataclass(frozen=True)
+class State:
+    time_s: float
+    distance_m: float  # along the road, since the start
+    speed_mps: float
+    offset_m: float  # right of the reference path
+    off_road: bool
+    finished: bool
+
+
+class World(Protocol):
+    """Deterministic: the same commands after `reset` give the same states and frames."""
+
+    def reset(self) -> State: ...
+
+    def step(self, command: Command) -> State: ...
+
+    def recentre(self) -> State:
+        """Put the car back on the reference path, pointing along it."""
+
+    def frame(self) -> Image:
+        """What the centre camera sees now."""
+
+
+@dataclass(frozen=True)
+class Step:
+    seen: State
+    command: Command
+    reached: State
+    intervened: bool  # the car had to be put back after this step
+
+
+def rollout(
+    world: World, pilot: Pilot, max_offset_m: float = np.inf, blind: bool = False
+) -> Iterator[Step]:
+    """Drive to the end, putting the car back when it leaves the road or passes `max_offset_m`.
+
+    `blind` skips rendering, for a pilot that never looks at its frames.
+    """
+    pilot.reset()
+    state, dt_s = world.reset(), 0.0
+    while not state.finished:
+        command = pilot.act(_NO_PICTURE if blind else world.frame(), state.speed_mps, dt_s)
+        reached = world.step(command)
+        intervened = reached.off_road or abs(reached.offset_m) > max_offset_m
+        yield Step(state, command, reached, intervened)
+        dt_s = reached.time_s - state.time_s
+        state = world.recentre() if intervened else reached
