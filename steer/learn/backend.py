@@ -1,0 +1,21 @@
+"""Keras on TensorFlow, imported without their start-up chatter."""
+
+import logging
+import os
+
+from steer.quiet import muted_stderr
+
+os.environ["KERAS_BACKEND"] = "tensorflow"  # whatever ~/.keras/keras.json says
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+
+with muted_stderr():
+    import keras
+    import tensorflow as tf
+
+    tf.config.list_physical_devices()  # the first look for a GPU complains when there is none
+
+tf.get_logger().setLevel(logging.ERROR)
+logging.getLogger("absl").setLevel(logging.ERROR)
+keras.config.set_image_data_format("channels_last")
+
+__all__ = ["keras", "tf"]

@@ -1,0 +1,204 @@
+"""The networks that `train.network` names. docs/recipes.md says which details were chosen."""
+
+import math
+from collections.abc import Callable
+
+from steer.errors import SteerError
+from steer.learn.backend import keras
+from steer.learn.view import pixel_layers
+from steer.params import View
+
+layers = keras.layers
+Layers = list[keras.Layer]
+
+
+def _conv(
+    filters: int, size: int, activation: str | None = None, stride: int = 1, padding: str = "valid"
+) -> keras.Layer:
+    return layers.Conv2D(filters, size, stride, padding, activation=activation)
+
+
+def _pooled(*convolutions: keras.Layer) -> Layers:
+    return [layer for conv in convolutions for layer in (conv, layers.MaxPooling2D(2))]
+
+
+def _dense(*widths: int, activation: str | None = None) -> Layers:
+    return [layers.Dense(width, activation) for width in widths]
+
+
+def _small() -> Layers:
+    # Strides instead of pooling, and no dropout: on a CPU both cost more than the convolutions.
+    sizes = ((16, 4), (24, 3), (32, 3), (48, 3))
+    return [
+        *(_conv(filters, size, "relu", stride=2, padding="same") for filters, size in sizes),
+        layers.Flatten(),
+        layers.Dense(112, "relu"),
+        layers.Dense(1),
+    ]
+
+
+def _yuv64() -> Layers:
+    return [
+        *_pooled(*(_conv(filters, 5, "elu", padding="same") for filters in (24, 36, 48))),
+        *(_conv(64, 3, "elu") for _ in range(2)),
+        layers.Dropout(0.5),
+        layers.Flatten(),
+        *_dense(100, 50, 10, activation="elu"),
+        layers.Dense(1),
+    ]
+
+
+def _vgg() -> Layers:
+    return [
+        *_pooled(*(_conv(filters, 3, "relu") for filters in (8, 16, 32, 64))),
+        _conv(128, 3, "relu"),
+        layers.Flatten(),
+        layers.Dense(128, "relu"),
+        layers.Dropout(0.4),
+        layers.Dense(64, "relu"),
+        layers.Dropout(0.4),
+        layers.Dense(1),
+    ]
+
+
+def _nvidia() -> Layers:
+    return [
+        *(_conv(filters, 5, "relu", stride=2) for filters in (24, 36, 48)),
+        *(_conv(64, 3, "relu") for _ in range(2)),
+        layers.Flatten(),
+        layers.Dropout(0.1),
+        *_dense(100, 50),  # linear, as published
+        layers.Dropout(0.1),
+        *_dense(10, 1),
+    ]
+
+
+def _lenet_nvidia() -> Layers:
+    stack = _pooled(*(_conv(filters, 3, "relu") for filters in (32, 64, 128, 256)))
+    stack.append(layers.Flatten())
+    for dense in (*_dense(100, 50, 10, activation="relu"), layers.Dense(1, "tanh")):
+        stack += [layers.Dropout(0.2), dense]
+    return stack
+
+
+def _steery() -> Layers:
+    stack = []
+    for filters, size in ((24, 8), (36, 5), (48, 5), (64, 3), (64, 2)):
+        stack += [*_pooled(_conv(filters, size)), layers.Dropout(0.5), layers.ReLU()]
+    return [
+        *stack,
+        layers.Flatten(),
+        *_dense(1024, 512, activation="relu"),
+        layers.Dropout(0.5),
+        *_dense(256, 128, activation="relu"),
+        layers.Dense(32, "tanh"),
+        layers.Dense(1),
+    ]
+
+
+def _bootstrap() -> Layers:
+    stack = []
+    for filters, pool in ((16, 2), (32, 3), (48, 2)):
+        stack += [_conv(filters, 3, "elu"), layers.MaxPooling2D(pool)]
+    return [
+        *stack,
+        layers.Flatten(),
+        layers.Dropout(0.5),
+        layers.Dense(256, "elu"),
+        layers.Dropout(0.5),
+        *_dense(128, 16, activation="elu"),
+        layers.Dense(1),
+    ]
+
+
+def _batchnorm64() -> Layers:
+    stack = []
+    for size in (7, 5):
+        stack += [*_pooled(_conv(8, size)), layers.ELU(), layers.BatchNormalization()]
+    stack += [layers.Dropout(0.5), layers.Flatten()]
+    for dense in _dense(512, 256, 128):
+        stack += [dense, layers.BatchNormalization(), layers.ELU()]
+    return [*stack, layers.Dense(1, "tanh")]
+
+
+def _never_steer() -> Layers:
+    zero = layers.Dense(1, kernel_initializer="zeros", trainable=False)
+    return [layers.GlobalAveragePooling2D(), zero]
+
+
+def _random() -> Layers:
+    """A frozen hash of the picture: an exported model can hold no random generator."""
+
+    def scramble(width: int, gain: float, seed: int) -> keras.Layer:
+        weights = keras.initializers.VarianceScaling(gain**2, seed=seed)
+        return layers.Dense(width, "tanh", kernel_initializer=weights, trainable=False)
+
+    def normalise() -> keras.Layer:
+        return layers.LayerNormalization(center=False, scale=False)
+
+    # Differences between neighbours keep the texture, which is new in every frame, and lose
+    # the sky and the ground, which would pull every frame's answer the same way.
+    differences = keras.initializers.Constant([[[[1.0]], [[-1.0]]]])
+    return [
+        layers.DepthwiseConv2D(
+            (1, 2), use_bias=False, depthwise_initializer=differences, trainable=False
+        ),
+        layers.Flatten(),
+        normalise(),
+        *(scramble(64, gain=3.0, seed=seed) for seed in range(3)),
+        normalise(),
+        scramble(1, gain=0.85, seed=3),  # this gain makes tanh of a normal about uniform
+    ]
+
+
+def _linear() -> Layers:
+    return [layers.Flatten(), layers.Dense(1)]
+
+
+def _lenet() -> Layers:
+    return [
+        *_pooled(_conv(6, 5, "relu"), _conv(16, 5, "relu")),
+        layers.Flatten(),
+        *_dense(120, 84, activation="relu"),
+        layers.Dense(1),
+    ]
+
+
+NETWORKS: dict[str, Callable[[], Layers]] = {
+    "small": _small,
+    "yuv64": _yuv64,
+    "vgg": _vgg,
+    "nvidia": _nvidia,
+    "lenet-nvidia": _lenet_nvidia,
+    "steery": _steery,
+    "bootstrap": _bootstrap,
+    "batchnorm64": _batchnorm64,
+    "never-steer": _never_steer,
+    "random": _random,
+    "linear": _linear,
+    "lenet": _lenet,
+}
+
+
+def build_network(name: str, view: View) -> keras.Model:
+    """From float32 RGB in 0..255, at the view's size, to steering."""
+    stack = NETWORKS[name]()
+    # Keras numbers layers across the process, and the names end up in the export's bytes.
+    for position, layer in enumerate(stack):
+        layer.name = f"{type(layer).__name__.lower()}_{position}"
+    tensor = pixels = keras.Input((view.height, view.width, 3), name="view")
+    try:
+        for layer in (*pixel_layers(view), *stack):
+            tensor = layer(tensor)
+            if 0 in tensor.shape:
+                raise ValueError("no pixels are left")
+    except ValueError:
+        raise SteerError(
+            f"a view of {view.width}x{view.height} is too small for the network {name}: no pixels "
+            f"are left at its layer {layer.name}. Raise train.view.height and train.view.width."
+        ) from None
+    return keras.Model(pixels, tensor, name="network")
+
+
+def trainable_weights(network: keras.Model) -> int:
+    return sum(math.prod(weight.shape) for weight in network.trainable_weights)
