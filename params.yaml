@@ -76,6 +76,7 @@ train:
   schedule: cosine        # cosine or constant
   checkpoint: last        # last, early_stopping (least validation error) or best_driver
   patience: 3             # early_stopping: epochs without improvement before it stops
+  drive_last: 0           # best_driver: drive only this many of the last epochs; 0 is all
 
 evaluate:
   speed_mph: 30.0         # on generated tracks, and the drive server's default for this model

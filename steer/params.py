@@ -130,6 +130,7 @@ class Train(Section):
     schedule: Literal["cosine", "constant"]
     checkpoint: Literal["last", "early_stopping", "best_driver"]
     patience: AtLeastOne
+    drive_last: Count
 
 
 class Evaluate(Section):

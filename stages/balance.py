@@ -1,0 +1,57 @@
+"""Weigh the training rows into samples, and show what training will be fed."""
+
+import numpy as np
+import pandas as pd
+
+from steer.augment.samples import augment, samples_of
+from steer.data.balance import SAMPLE_COLUMNS, draw_epoch, make_samples, mark_unused
+from steer.data.pack import Frames
+from steer.data.table import write_table
+from steer.errors import run_main
+from steer.files import write_json
+from steer.project import Project
+from steer.report.balance_plots import plot_examples, plot_histograms
+from steer.world.warp import WHOLE_FRAME, Window
+
+PREVIEW_DRAWS = 2000
+PREVIEW_PICTURES = 16
+ONE_PIXEL = Window(1, 1, np.eye(3))  # for when only the label is wanted
+
+
+def main() -> None:
+    project = Project.find()
+    settings = project.params().balance
+    rng = np.random.default_rng(0)
+    rows = mark_unused(pd.read_parquet(project.filtered_rows), settings)
+    kept = rows[rows["drop_reason"] == ""]
+    samples = make_samples(kept, settings, rng)
+    write_table(project.samples, samples, SAMPLE_COLUMNS)
+
+    frames = Frames(project.merged_frames, project.simulated_frames)
+    drawn = samples.iloc[draw_epoch(samples, PREVIEW_DRAWS, settings, 0, rng)]
+    preview = samples_of(drawn)
+    labels = [augment(sample, frames, ONE_PIXEL, settings, rng)[1] for sample in preview]
+    plot_histograms(
+        project.plots / "balance.png",
+        {"Filtered rows": kept["label"], "Balanced": drawn["label"], "Augmented": labels},
+    )
+    examples = [augment(s, frames, WHOLE_FRAME, settings, rng) for s in preview[:PREVIEW_PICTURES]]
+    plot_examples(project.plots / "augmented.png", examples)
+
+    simulated_share = np.average(samples["simulated"], weights=samples["weight"])
+    dropped = rows["drop_reason"].value_counts().drop("", errors="ignore")
+    write_json(
+        project.metrics_of("balance"),
+        {
+            "rows_in": len(rows),
+            "rows_kept": len(kept),
+            "dropped": dropped.to_dict(),
+            "samples": len(samples),
+            "simulated_share": round(simulated_share, 3),
+        },
+    )
+    print(f"{len(kept):,} rows give {len(samples):,} samples, {simulated_share:.0%} simulated.")
+
+
+if __name__ == "__main__":
+    run_main(main)

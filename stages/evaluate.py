@@ -1,0 +1,58 @@
+"""Judge the exported model: offline errors, then replay and generated tracks."""
+
+from steer.workflow.tracking import log_evaluation
+
+from steer.errors import run_main
+from steer.files import write_json, write_text
+from steer.judge.courses import first_traces
+from steer.pilot.card import MODEL_FILE, ModelCard
+from steer.project import Project
+from steer.report.drive_plots import plot_drives
+from steer.workflow.judging import Judges
+
+# What `dvc metrics show` has room for. The scorecard and the MLflow run hold every figure.
+HEADLINES = (
+    "offline.mse",
+    "offline.never_steer.mse",
+    "replay.interventions_2m",
+    "replay.never_steer.interventions_2m",
+    "replay.autonomy_2m",
+    "replay.mean_offset_m",
+    "track.departures",
+    "track.never_steer.departures",
+    "track.km_per_departure",
+    "track.autonomy_1m",
+    "track.mean_offset_m",
+    "track.jerk_mps3",
+    "test.replay.interventions_2m",
+    "test.replay.never_steer.interventions_2m",
+    "test.replay.mean_offset_m",
+    "test.track.departures",
+    "test.track.autonomy_1m",
+)
+
+
+def main() -> None:
+    project = Project.find()
+    params = project.params()
+    card, model_file = ModelCard.load(project.candidate), project.candidate / MODEL_FILE
+    judges = Judges(project, params)
+    validation, test = judges.examine(model_file, "validation"), judges.examine(model_file, "test")
+    scorecard = judges.scorecard(model_file, card.trained_on_simulated, validation, test)
+    scorecard.save(project.scorecard)
+    headlines = {name: scorecard.metrics[name] for name in HEADLINES if name in scorecard.metrics}
+    write_json(project.metrics_of("evaluate"), headlines)
+
+    steering = validation.steering.round(4).to_csv(index_label="frame", lineterminator="\n")
+    write_text(project.plots / "steering.csv", steering)
+    traces = {
+        f"{judge}, {split}": first_traces(drives)
+        for split, findings in (("validation", validation), ("test", test))
+        for judge, drives in findings.drives.items()
+    }
+    plot_drives(project.plots / "drives.png", validation.steering, traces)
+    log_evaluation(project, params, card, scorecard)
+
+
+if __name__ == "__main__":
+    run_main(main)

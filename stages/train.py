@@ -1,0 +1,32 @@
+"""Fit the network, keep the chosen epoch, export it, and log the run."""
+
+import pandas as pd
+from steer.workflow.recordings import check_recordings_present
+
+from steer.errors import run_main
+from steer.files import write_json, write_text
+from steer.project import Project
+
+
+def main() -> None:
+    project = Project.find()
+    params = project.params()
+    check_recordings_present(project)
+    # Imported here so that a wrong parameter is reported before TensorFlow loads.
+    from steer.workflow.training import train_candidate
+
+    card, state = train_candidate(project, params)
+    kept = state.history[state.best_epoch - 1] if state.history else {}
+    counts = {"weights": card.weights, "samples": card.samples_seen, "kept_epoch": state.best_epoch}
+    write_json(project.metrics_of("train"), counts | {k: round(v, 6) for k, v in kept.items()})
+    curves = pd.DataFrame(state.history, columns=["loss", "validation_loss"])
+    curves.index += 1
+    write_text(project.plots / "loss.csv", curves.to_csv(index_label="epoch", lineterminator="\n"))
+    print(
+        f"Trained {card.network} ({card.weights:,} weights) on {card.samples_seen:,} samples in "
+        f"{card.train_s:.0f} s; kept epoch {state.best_epoch} of {len(state.history)}."
+    )
+
+
+if __name__ == "__main__":
+    run_main(main)

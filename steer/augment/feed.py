@@ -1,0 +1,69 @@
+"""Batches for training: augmented afresh each epoch, the same for the same seed, never stored."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from steer.augment.samples import augment, samples_of, window_of
+from steer.data.balance import draw_epoch
+from steer.data.pack import Frames
+from steer.params import Balance, Train
+from steer.world.warp import look_through
+
+Batch = tuple[NDArray[np.uint8], NDArray[np.float32]]
+BATCHES_AHEAD = 4
+
+
+class Feed:
+    def __init__(
+        self,
+        samples: pd.DataFrame,
+        validation_rows: pd.DataFrame,
+        frames: Frames,
+        balance: Balance,
+        train: Train,
+    ) -> None:
+        self._table, self._samples = samples, samples_of(samples)
+        self._validation_rows, self._frames = validation_rows, frames
+        self._balance, self._train = balance, train
+        self._window = window_of(train.view)
+        self.epoch_samples = train.samples_per_epoch or max(1, round(samples["weight"].sum()))
+        if train.max_samples:
+            self.epoch_samples = min(self.epoch_samples, max(1, train.max_samples // train.epochs))
+        self.epoch_steps = math.ceil(self.epoch_samples / train.batch_size)
+
+    def training(self, epoch: int) -> Iterator[Batch]:
+        """The batches of an epoch, counted from 0, made on a thread while the last ones train."""
+        seed, size = self._train.seed, self._train.batch_size
+        progress = epoch / max(1, self._train.epochs - 1)
+        rng = np.random.default_rng([seed, epoch])
+        order = draw_epoch(self._table, self.epoch_samples, self._balance, progress, rng)
+        waiting: deque[Future[Batch]] = deque()
+        with ThreadPoolExecutor(1) as pool:
+            for start in range(0, len(order), size):
+                waiting.append(pool.submit(self._batch, order[start : start + size], *rng.spawn(1)))
+                if len(waiting) > BATCHES_AHEAD:
+                    yield waiting.popleft().result()
+            while waiting:
+                yield waiting.popleft().result()
+
+    def validation(self) -> Iterator[Batch]:
+        """Centre frames with the steering as it was recorded."""
+        size = self._train.batch_size
+        for start in range(0, len(self._validation_rows), size):
+            rows = self._validation_rows.iloc[start : start + size]
+            images = [look_through(self._frames[n], self._window) for n in rows["center"]]
+            yield np.stack(images), rows["steering"].to_numpy(np.float32)
+
+    def _batch(self, positions: NDArray[np.int64], rng: np.random.Generator) -> Batch:
+        examples = [
+            augment(self._samples[position], self._frames, self._window, self._balance, rng)
+            for position in positions
+        ]
+        images, labels = zip(*examples, strict=True)
+        return np.stack(images), np.array(labels, np.float32)

@@ -1,0 +1,120 @@
+"""From filtered rows to weighted samples, and from those to each epoch's order."""
+
+from fnmatch import fnmatchcase
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from steer.data.table import CAMERAS, NO_FRAME, SNAPSHOT
+from steer.errors import SteerError
+from steer.params import Balance, parse_share
+
+ANY_CAMERA = -1  # chosen afresh each epoch
+SIDE_SIGNS = (0, 1, -1)  # from the left camera the way back is to the right
+BIN_WIDTH = 0.1
+MOST_FILLS = 10  # copies per sample; more would have the network learn a few frames by heart
+SAMPLE_COLUMNS = {
+    **dict.fromkeys(CAMERAS, "int64"),
+    "label": "float64",  # the row's, before any correction
+    "camera": "int64",  # a position in CAMERAS, or ANY_CAMERA
+    "copy": "str",  # empty, mirror, blur or grey
+    "fill": "bool",  # added to fill a steering bin
+    "on_path": "bool",  # the car was where it should be, so it can be reprojected
+    "simulated": "bool",
+    "weight": "float64",  # expected draws in one pass
+}
+
+
+def mark_unused(rows: pd.DataFrame, settings: Balance) -> pd.DataFrame:
+    """The training rows, with their `share` and `group`; a share of 0 is a reason to drop."""
+    rows = rows[(rows["split"] == "train") & (rows["drop_reason"] == "")].assign(share=1.0)
+    for pattern, share in map(parse_share, settings.shares):
+        matching = [name for name in rows["recording"].unique() if fnmatchcase(name, pattern)]
+        rows.loc[rows["recording"].isin(matching), "share"] *= share
+    group = np.select([rows["kind"] == SNAPSHOT, rows["simulated"]], ["snapshots", "laps"], "real")
+    rows = rows.assign(group=group)
+    unused = (rows["share"] == 0) | (rows["group"].map(_group_shares(settings)) == 0)
+    if settings.simulated_share < 1 and unused.all() and (group != "real").all():
+        raise SteerError(
+            "there is no recording to train on, and simulated data is off. Add one with "
+            "`steer add PATH`, or set balance.simulated_share above 0."
+        )
+    rows.loc[unused, "drop_reason"] = "share is 0"
+    thinned = (rows["label"].abs() < settings.straight_below) & (settings.straight_keep == 0)
+    rows.loc[thinned & ~unused, "drop_reason"] = "straight"
+    return rows
+
+
+def make_samples(rows: pd.DataFrame, settings: Balance, rng: np.random.Generator) -> pd.DataFrame:
+    """`rows` are the kept ones of `mark_unused`."""
+    if rows.empty:
+        raise SteerError(
+            "no row is left to train on. metrics/filter.json says why rows were dropped; add a "
+            "recording with `steer add PATH`, or raise the shares under `balance` in params.yaml."
+        )
+    straight = rows["label"].abs() < settings.straight_below
+    samples = rows.assign(
+        weight=rows["share"] * np.where(straight, settings.straight_keep, 1),
+        on_path=rows["kind"] == "normal",
+        fill=False,
+    )
+    if settings.cameras == "all":
+        samples = pd.concat(
+            samples[samples[name] != NO_FRAME].assign(camera=camera)
+            for camera, name in enumerate(CAMERAS)
+        )
+    else:
+        samples = samples.assign(camera=0 if settings.cameras == "centre" else ANY_CAMERA)
+    samples = pd.concat([samples.assign(copy=c) for c in ["", *settings.copies]], ignore_index=True)
+    samples = pd.concat([samples, *_fills(samples, settings, rng)], ignore_index=True)
+
+    # Groups that are absent give their share to the others.
+    shares = pd.Series(_group_shares(settings))[samples["group"].unique()]
+    simulated = shares.index != "real"
+    if simulated.any():
+        shares[simulated] *= settings.simulated_share / shares[simulated].sum()
+    group_weights = samples.groupby("group")["weight"].sum()
+    scale = shares / shares.sum() * group_weights.sum() / group_weights
+    return samples.assign(weight=samples["weight"] * samples["group"].map(scale))
+
+
+def draw_epoch(
+    samples: pd.DataFrame, count: int, settings: Balance, progress: float, rng: np.random.Generator
+) -> NDArray[np.int64]:
+    """Positions in `samples`, in training order. `progress` runs from 0 to 1 over the epochs."""
+    weights = samples["weight"].to_numpy()
+    if settings.bootstrap:
+        bias = np.interp(progress, [0, 1], settings.bootstrap_bias)
+        weights = weights * np.minimum(1, samples["label"].abs().to_numpy() + bias)
+        return rng.choice(len(samples), count, p=weights / weights.sum())
+    # Evenly spaced draws: each sample comes as often as its weight says, give or take one.
+    order = rng.permutation(len(samples))
+    edges = np.cumsum(weights[order])
+    marks = (np.arange(count) + rng.random()) / count * edges[-1]
+    return rng.permutation(order[np.searchsorted(edges, marks)])
+
+
+def _group_shares(settings: Balance) -> dict[str, float]:
+    simulated, snapshots = settings.simulated_share, settings.snapshot_share
+    return {
+        "real": 1 - simulated,
+        "snapshots": simulated * snapshots,
+        "laps": simulated * (1 - snapshots),
+    }
+
+
+def _fills(
+    samples: pd.DataFrame, settings: Balance, rng: np.random.Generator
+) -> list[pd.DataFrame]:
+    side = np.take(SIDE_SIGNS, samples["camera"].clip(lower=0)) * settings.side_correction
+    labels = (samples["label"] + side).clip(-1, 1) * np.where(samples["copy"] == "mirror", -1, 1)
+    bins = [members for _, members in samples.groupby((labels / BIN_WIDTH).round())]
+    target = int(settings.fill_bins * max(map(len, bins)))
+    return [
+        members.sample(
+            min(target - len(members), MOST_FILLS * len(members)), replace=True, random_state=rng
+        ).assign(fill=True)
+        for members in bins
+        if len(members) < target
+    ]

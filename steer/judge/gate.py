@@ -1,0 +1,78 @@
+"""Whether a candidate may replace Production."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from steer.judge.scores import autonomy
+from steer.params import Promote
+from steer.pilot.scorecard import Scorecard, UnitScore
+
+LEAST_ROAD_S = 30  # a judge with less abstains
+LEAST_STEERING_SPREAD = 1e-3  # below this standard deviation, the output is a constant
+RESAMPLES = 10_000
+
+
+@dataclass(frozen=True)
+class Verdict:
+    promote: bool
+    outcome: str
+    reason: str
+
+
+def decide(candidate: Scorecard, production: Scorecard | None, rules: Promote) -> Verdict:
+    """Refuse below the floor, or when a paired bootstrap shows the candidate to be worse."""
+    if candidate.metrics.get("offline.steering_std", 1) < LEAST_STEERING_SPREAD:
+        return Verdict(False, "rejected offline", "it gives the same steering for every frame")
+    judges = {
+        judge: units
+        for judge, units in candidate.gating.items()
+        if sum(unit.road_s for unit in units) >= LEAST_ROAD_S
+    }
+    if not judges:
+        reason = (
+            f"no judge had {LEAST_ROAD_S} s of held-out road; record at least three unbroken "
+            "minutes, or train with simulated data"
+        )
+        return Verdict(False, "not judged", reason)
+    for judge, units in judges.items():
+        score = autonomy(sum(u.interventions for u in units), sum(u.driven_s for u in units))
+        if score < rules.min_autonomy:
+            reason = f"{judge} autonomy is {score:.0%}, and the floor is {rules.min_autonomy:.0%}"
+            return Verdict(False, "below the floor", reason)
+    if production is None:
+        return Verdict(True, "first", "it clears the floor, and there was no Production model")
+
+    verdicts = [
+        _compare(judge, units, production.gating[judge], rules) for judge, units in judges.items()
+    ]
+    for outcome in ("worse", "better"):
+        if reasons := [verdict.reason for verdict in verdicts if verdict.outcome == outcome]:
+            return Verdict(outcome == "better", outcome, "; ".join(reasons))
+    return Verdict(True, "no clear difference", "; ".join(v.reason for v in verdicts))
+
+
+def _compare(
+    judge: str, candidate: list[UnitScore], production: list[UnitScore], rules: Promote
+) -> Verdict:
+    if [unit.name for unit in candidate] != [unit.name for unit in production]:
+        raise ValueError("a paired comparison needs both models driven on the same scenarios")
+    # Indexed by model, then unit.
+    counts = np.array([[u.interventions for u in units] for units in (candidate, production)])
+    offsets_m = np.array([[u.mean_offset_m for u in units] for units in (candidate, production)])
+    weights = np.array([unit.road_s for unit in candidate])
+    picks = np.random.default_rng(0).integers(len(candidate), size=(RESAMPLES, len(candidate)))
+
+    more_interventions = (counts[0] - counts[1])[picks].sum(axis=1)
+    further_m = np.average((offsets_m[0] - offsets_m[1])[picks], axis=1, weights=weights[picks])
+    means_m = np.average(offsets_m, axis=1, weights=weights)
+    reason = (
+        f"{judge}: {counts[0].sum()} interventions against Production's {counts[1].sum()}, "
+        f"mean offset {means_m[0]:.2f} m against {means_m[1]:.2f} m"
+    )
+    for difference, margin in ((more_interventions, 0), (further_m, rules.offset_margin_m)):
+        if np.mean(difference > margin) >= rules.confidence:
+            return Verdict(False, "worse", reason)
+        if np.mean(difference < -margin) >= rules.confidence:
+            return Verdict(True, "better", reason)
+    return Verdict(True, "no clear difference", reason)

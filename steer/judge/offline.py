@@ -1,0 +1,51 @@
+"""Errors on held-out frames. They can expose a broken model, but cannot show that one drives."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.metrics import mean_absolute_error, mean_squared_error
+
+from steer.data.images import Image
+from steer.data.pack import Frames
+from steer.data.table import NO_FRAME
+from steer.world.camera import LEFT, RIGHT
+
+STRAIGHT_BELOW = 0.02
+SIDE_FRAMES = 200  # enough for a mean
+
+
+def predict(
+    policy: Callable[[Image], float], frames: Frames, numbers: pd.Series
+) -> NDArray[np.float64]:
+    steering = np.array([policy(frames[number]) for number in numbers])
+    return np.where(np.isfinite(steering), steering, 0).clip(-1, 1)  # as the pilot sends it
+
+
+def offline_errors(recorded: NDArray[np.float64], model: NDArray[np.float64]) -> dict[str, float]:
+    parts = {
+        "": np.full(len(recorded), True),
+        "left.": recorded <= -STRAIGHT_BELOW,
+        "straight.": np.abs(recorded) < STRAIGHT_BELOW,
+        "right.": recorded >= STRAIGHT_BELOW,
+    }
+    errors = {"steering_std": float(model.std())}
+    for who, steering in (("", model), ("never_steer.", np.zeros_like(model))):
+        errors[f"{who}mse"] = mean_squared_error(recorded, steering)
+        for part, chosen in parts.items():
+            if chosen.any():
+                errors[f"{who}{part}mae"] = mean_absolute_error(recorded[chosen], steering[chosen])
+    return errors
+
+
+def side_response(
+    policy: Callable[[Image], float], frames: Frames, rows: pd.DataFrame
+) -> dict[str, float]:
+    """Steering back per metre of offset, on real side-camera frames. Zero never recovers."""
+    both = rows[(rows["left"] != NO_FRAME) & (rows["right"] != NO_FRAME)]
+    if both.empty:
+        return {}
+    both = both.iloc[:: max(1, len(both) // SIDE_FRAMES)]
+    change = predict(policy, frames, both["left"]) - predict(policy, frames, both["right"])
+    return {"side_response_per_m": float(change.mean() / (RIGHT.x_m - LEFT.x_m))}

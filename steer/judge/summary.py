@@ -1,0 +1,31 @@
+"""A scorecard in a few lines."""
+
+from steer.pilot.scorecard import Scorecard
+
+
+def describe(scorecard: Scorecard) -> list[str]:
+    lines = []
+    for split, prefix in (("validation", ""), ("test", "test.")):
+        if replay := _under(scorecard, f"{prefix}replay."):
+            lines.append(
+                f"Replay, {split}: {replay['interventions_2m']:.0f} interventions at 2 m in "
+                f"{replay['time_s']:.0f} s (never steering: "
+                f"{replay['never_steer.interventions_2m']:.0f}), "
+                f"autonomy {replay['autonomy_2m']:.0%}, mean offset {replay['mean_offset_m']:.2f} m"
+            )
+        if track := _under(scorecard, f"{prefix}track."):
+            lines.append(
+                f"Tracks, {split}: {track['departures']:.0f} departures in {track['km']:.1f} km at "
+                f"{scorecard.speed_mph:g} mph (never steering: "
+                f"{track['never_steer.departures']:.0f}), autonomy at 1 m "
+                f"{track['autonomy_1m']:.0%}, mean offset {track['mean_offset_m']:.2f} m"
+            )
+    return lines or ["It was not driven: there is no held-out road."]
+
+
+def _under(scorecard: Scorecard, prefix: str) -> dict[str, float]:
+    return {
+        name.removeprefix(prefix): value
+        for name, value in scorecard.metrics.items()
+        if name.startswith(prefix)
+    }

@@ -1,0 +1,66 @@
+"""The track judge: closed loop in the built-in simulator, on roads that training never saw."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from steer.data.images import Image, decode_jpeg, encode_jpeg
+from steer.judge.courses import Course, Drive, total
+from steer.pilot.scorecard import UnitScore
+from steer.world.scenarios import Scenario
+from steer.world.simulator import TrackWorld
+
+
+def track_courses(
+    scenarios: list[Scenario], distance_m: float, speed_mps: float, delay_s: float = 0.0
+) -> list[Course]:
+    return [
+        Course(
+            scenario.name,
+            partial(TrackWorld, scenario, distance_m, speed_mps, delay_s),
+            limit_m=math.inf,
+            groups=(scenario.grade, scenario.weather),
+        )
+        for scenario in scenarios
+    ]
+
+
+def through_jpeg(policy: Callable[[Image], float]) -> Callable[[Image], float]:
+    """Show `policy` its frames as they would come over the wire."""
+    return lambda frame: policy(decode_jpeg(encode_jpeg(frame)))
+
+
+def track_metrics(drives: list[Drive]) -> dict[str, float]:
+    loose, strict = total(d.loose for d in drives), total(d.strict for d in drives)
+    km = loose.distance_m / 1000
+    return {
+        "km": km,
+        "departures": loose.interventions,
+        "km_per_departure": km / max(1, loose.interventions),  # a lower bound when there is none
+        "interventions_1m": strict.interventions,
+        "autonomy_1m": strict.autonomy,
+        "mean_offset_m": loose.mean_offset_m,
+        "jerk_mps3": loose.jerk_mps3,
+    }
+
+
+def group_metrics(drives: list[Drive]) -> dict[str, float]:
+    """The same figures for each grade and each weather."""
+    return {
+        f"{group}.{name}": value
+        for group in dict.fromkeys(group for drive in drives for group in drive.course.groups)
+        for name, value in track_metrics([d for d in drives if group in d.course.groups]).items()
+    }
+
+
+def track_units(drives: list[Drive]) -> list[UnitScore]:
+    return [
+        UnitScore(
+            drive.course.unit,
+            road_s=drive.strict.time_s,
+            driven_s=drive.strict.time_s,
+            interventions=drive.strict.interventions,
+            mean_offset_m=drive.loose.mean_offset_m,
+        )
+        for drive in drives
+    ]

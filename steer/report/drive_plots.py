@@ -1,0 +1,32 @@
+"""How the model steered beside the driver, and where it went when it drove."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+
+def plot_drives(
+    path: Path, steering: pd.DataFrame, traces: dict[str, list[list[tuple[float, float, bool]]]]
+) -> None:
+    """`traces` holds, under each title, drives as (time_s, offset_m, intervened)."""
+    figure = Figure(figsize=(10, 2.2 * (1 + len(traces))), layout="constrained")
+    top, *others = figure.subplots(1 + len(traces), squeeze=False)[:, 0]
+    top.plot(steering["driver"], color="0.6", linewidth=1, label="driver")
+    top.plot(steering["model"], linewidth=1, label="model")
+    top.set(title="Steering on validation frames", xlabel="frame", ylabel="steering")
+    top.legend(loc="upper right", ncols=2)
+    for axes, (title, drives) in zip(others, traces.items(), strict=True):
+        start_s = 0.0
+        for drive in drives:
+            time_s, offset_m, intervened = np.array(drive).T
+            time_s += start_s
+            axes.axvline(start_s, color="0.85", linewidth=1)
+            axes.plot(time_s, offset_m, color="C0", linewidth=1)
+            axes.plot(time_s[intervened > 0], offset_m[intervened > 0], "x", color="C3")
+            start_s = time_s[-1]
+        axes.axhspan(-1, 1, color="C2", alpha=0.1)
+        axes.set(title=f"{title.capitalize()} (× put back)", xlabel="s", ylabel="m to the right")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=90)

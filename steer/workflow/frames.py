@@ -1,0 +1,18 @@
+"""The project's merged table and the frames that it numbers."""
+
+import pandas as pd
+
+from steer.data.pack import Frames
+from steer.errors import SteerError
+from steer.project import Project
+
+
+def open_merged(project: Project) -> tuple[pd.DataFrame, Frames]:
+    try:
+        rows = pd.read_parquet(project.merged_rows)
+        return rows, Frames(project.merged_frames, project.simulated_frames)
+    except FileNotFoundError:
+        raise SteerError(
+            "the merged data is not here. Make it with `dvc repro merge`, or fetch it with "
+            "`dvc pull`."
+        ) from None

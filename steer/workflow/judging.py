@@ -1,0 +1,129 @@
+"""Today's scenarios, and a model's scores on them."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from steer.data.held_out import held_out
+from steer.files import sha256_of
+from steer.judge.courses import Course, Drive, drive_all
+from steer.judge.offline import offline_errors, predict, side_response
+from steer.judge.replay import block_courses, clip_courses, replay_metrics, replay_units
+from steer.judge.track import group_metrics, through_jpeg, track_courses, track_metrics, track_units
+from steer.params import Params
+from steer.pilot.network import Network
+from steer.pilot.pilots import SteeringPilot, never_steer
+from steer.pilot.scorecard import Scorecard
+from steer.project import Project
+from steer.units import MPS_PER_MPH
+from steer.workflow.frames import open_merged
+from steer.world.rollout import Pilot
+from steer.world.scenarios import scenarios
+
+# Raise it when a change to the judges or the simulator makes earlier scores incomparable.
+JUDGES_VERSION = 1
+
+
+@dataclass
+class Findings:
+    """What the judges saw on one split."""
+
+    metrics: dict[str, float] = field(default_factory=dict)
+    steering: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame({"driver": [], "model": []})
+    )
+    drives: dict[str, list[Drive]] = field(default_factory=dict)
+
+    def note(self, prefix: str, metrics: dict[str, float]) -> None:
+        self.metrics |= {f"{prefix}.{name}": round(value, 6) for name, value in metrics.items()}
+
+
+class Judges:
+    def __init__(self, project: Project, params: Params) -> None:
+        rows, self._frames = open_merged(project)
+        self._rows = {split: held_out(rows, split) for split in ("validation", "test")}
+        self._settings = params.evaluate
+        self._speed_mps = params.evaluate.speed_mph * MPS_PER_MPH
+
+    @cached_property
+    def scenarios(self) -> str:
+        digest = hashlib.sha256(f"{JUDGES_VERSION} {self._settings!r}".encode())
+        for rows in self._rows.values():
+            digest.update(
+                rows[["steering", "speed_mps", "clip", "block"]].to_csv(index=False).encode()
+            )
+            for number in rows["center"]:
+                digest.update(self._frames.jpeg(number))
+        return digest.hexdigest()[:12]
+
+    def score(
+        self, model_file: Path, trained_on_simulated: bool, with_test: bool = True
+    ) -> Scorecard:
+        validation = self.examine(model_file, "validation")
+        test = self.examine(model_file, "test") if with_test else Findings()
+        return self.scorecard(model_file, trained_on_simulated, validation, test)
+
+    def examine(self, model_file: Path, split: str) -> Findings:
+        findings, rows = Findings(), self._rows[split]
+        if not rows.empty:
+            network = Network(model_file)
+            driver = rows["steering"].to_numpy()
+            model = predict(network, self._frames, rows["center"])
+            findings.steering = pd.DataFrame({"driver": driver, "model": model})
+            findings.note("offline", offline_errors(driver, model))
+            findings.note("offline", side_response(network, self._frames, rows))
+
+        def closed_loop(
+            judge: str,
+            courses: list[Course],
+            new_pilot: Callable[[], Pilot],
+            measure: Callable[[list[Drive]], dict[str, float]],
+        ) -> None:
+            if courses:
+                findings.drives[judge] = drive_all(courses, new_pilot, f"{judge}, {split}")
+                findings.note(judge, measure(findings.drives[judge]))
+                baseline = drive_all(courses, self._never_steering, "never steering", blind=True)
+                findings.note(f"{judge}.never_steer", measure(baseline))
+
+        closed_loop(
+            "replay",
+            (block_courses if split == "validation" else clip_courses)(rows, self._frames),
+            lambda: SteeringPilot(Network(model_file), self._speed_mps),
+            replay_metrics,
+        )
+        closed_loop(
+            "track",
+            self._track_courses(split),
+            lambda: SteeringPilot(through_jpeg(Network(model_file)), self._speed_mps),
+            track_metrics,
+        )
+        findings.note("track", group_metrics(findings.drives.get("track", [])))
+        return findings
+
+    def scorecard(
+        self, model_file: Path, trained_on_simulated: bool, validation: Findings, test: Findings
+    ) -> Scorecard:
+        gating = {}
+        if not self._rows["validation"]["simulated"].all():
+            gating["replay"] = replay_units(validation.drives.get("replay", []))
+        if trained_on_simulated:
+            gating["track"] = track_units(validation.drives.get("track", []))
+        metrics = validation.metrics | {f"test.{k}": value for k, value in test.metrics.items()}
+        speed_mph = self._settings.speed_mph
+        return Scorecard(sha256_of(model_file), self.scenarios, speed_mph, metrics, gating)
+
+    def _track_courses(self, split: str) -> list[Course]:
+        settings = self._settings
+        chosen = (
+            scenarios("validation", settings.tracks)
+            if split == "validation"
+            else scenarios("test", settings.test_tracks)
+        )
+        return track_courses(chosen, settings.track_m, self._speed_mps, settings.delay_s)
+
+    def _never_steering(self) -> Pilot:
+        return SteeringPilot(never_steer, self._speed_mps)

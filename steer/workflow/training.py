@@ -1,0 +1,79 @@
+"""Training the project's candidate model as one tracked run."""
+
+import hashlib
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import steer
+from steer.augment.feed import Feed
+from steer.data.held_out import held_out
+from steer.data.pack import JPEGS
+from steer.errors import SteerError
+from steer.files import sha256_of
+from steer.learn.checkpoint import Checkpoint
+from steer.learn.export import export_model
+from steer.learn.training import fit, use_threads
+from steer.params import Params
+from steer.pilot.card import MODEL_FILE, ModelCard
+from steer.project import Project
+from steer.workflow.audition import audition
+from steer.workflow.frames import open_merged
+from steer.workflow.tracking import training_run
+
+
+def train_candidate(project: Project, params: Params) -> tuple[ModelCard, Checkpoint]:
+    rows, frames = open_merged(project)
+    samples, validation_rows = pd.read_parquet(project.samples), held_out(rows, "validation")
+    simulated = bool(samples["simulated"].any())
+    data_sha256 = _data_sha256(project)
+    checkpoint_file = _checkpoint_file(project, params, data_sha256)
+
+    def drive(network: Any) -> list[float]:
+        with tempfile.TemporaryDirectory() as folder:
+            export_model(network, params.train.view, Path(folder))
+            return audition(Path(folder) / MODEL_FILE, validation_rows, frames, simulated)
+
+    with training_run(project, params, data_sha256) as run:
+        if params.train.checkpoint == "early_stopping" and validation_rows.empty:
+            raise SteerError(
+                "early stopping needs validation rows, and no clip is longer than 30 s. "
+                "Record for longer, or set train.checkpoint to last."
+            )
+        use_threads(params.train.threads)
+        feed = Feed(samples, validation_rows, frames, params.balance, params.train)
+        network, state = fit(feed, params.train, checkpoint_file, run.log_epoch, drive)
+        card = ModelCard(
+            sha256=export_model(network, params.train.view, project.candidate),
+            network=params.train.network,
+            weights=sum(weight.numpy().size for weight in network.trainable_weights),
+            trained_on_simulated=simulated,
+            data_sha256=data_sha256,
+            params={
+                name: value
+                for name, value in params.dotted().items()
+                if not name.startswith(("evaluate.", "promote."))
+            },
+            samples_seen=feed.epoch_samples * len(state.history),
+            train_s=round(state.seconds, 1),
+        )
+        card.save(project.candidate)
+        run.log_model(card)
+    checkpoint_file.unlink(missing_ok=True)
+    return card, state
+
+
+def _data_sha256(project: Project) -> str:
+    packs = (project.merged_frames / JPEGS, project.simulated_frames / JPEGS)
+    hashes = map(sha256_of, (project.samples, project.merged_rows, *packs))
+    return hashlib.sha256("".join(hashes).encode()).hexdigest()
+
+
+def _checkpoint_file(project: Project, params: Params, data_sha256: str) -> Path:
+    """Named for all that shapes a training, code included, so only that same one resumes it."""
+    sources = sorted(Path(steer.__file__).parent.rglob("*.py"))
+    inputs = (data_sha256, params.balance, params.train, [sha256_of(file) for file in sources])
+    name = hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]
+    return project.scratch / "checkpoints" / f"{name}.npz"
