@@ -1,0 +1,77 @@
+"""What a recording holds, as plain values that are safe for strict JSON."""
+
+import math
+from collections.abc import Iterable
+from statistics import fmean, pstdev
+from typing import Any
+
+import numpy as np
+
+from steer.data.clips import clip_numbers
+from steer.data.log import DUPLICATE, Row
+from steer.data.log_columns import IMAGES
+from steer.data.log_text import printable
+from steer.data.source import Source, image_problem
+from steer.progress import progress
+
+# Narrow near zero, where nearly all steering is.
+STEERING_EDGES = (-1, -0.5, -0.25, -0.1, -0.02, 0.02, 0.1, 0.25, 0.5, 1)
+
+
+def summarise(source: Source, clip_gap_s: float) -> dict[str, Any]:
+    """The keys are described in docs/logs.md."""
+    log = source.log()
+    source.check_frame_size()
+    parsed = [record for record in log.records if record.drop_reason in ("", DUPLICATE)]
+    usable = [record for record in parsed if not record.drop_reason]
+    steering = [record.steering for record in parsed]
+    speeds_mph = [record.speed_mph for record in parsed if not math.isnan(record.speed_mph)]
+    counts, _ = np.histogram(steering, STEERING_EDGES)
+    return {
+        "name": source.name,
+        "rows": len(parsed),
+        "usable_rows": len(usable),
+        "steering_mean": fmean(steering),
+        "steering_std": pstdev(steering),
+        "steering_min": min(steering),
+        "steering_max": max(steering),
+        "steering_zero_share": steering.count(0) / len(steering),
+        "steering_histogram": {"edges": STEERING_EDGES, "rows": counts.tolist()},
+        "speed_mean": fmean(speeds_mph) if speeds_mph else None,
+        "speed_max": max(speeds_mph, default=None),
+        **_timing(usable, clip_gap_s),
+        "cameras": [c for c in IMAGES if any(getattr(record, c) for record in usable)],
+        "dropped": _grouped((r.drop_reason, r.row) for r in log.records if r.drop_reason),
+        "other_lines": log.other_lines,
+        "images": len(source.image_names()),
+        "image_problems": _image_problems(source, usable) if source.image_names() else [],
+        "not_followed": source.not_followed(),
+    }
+
+
+def _timing(records: list[Row], clip_gap_s: float) -> dict[str, float | None]:
+    stamps_s = np.array([record.stamp_s for record in records])
+    clips = clip_numbers(stamps_s, clip_gap_s)
+    steps_s = np.diff(stamps_s)[np.diff(clips) == 0]
+    steps_s = steps_s[steps_s > 0]
+    return {
+        "clips": int(clips[-1]) + 1,
+        "duration_s": round(float(steps_s.sum()), 3) if len(steps_s) else None,
+        "rate_hz": round(1 / float(np.median(steps_s)), 2) if len(steps_s) else None,
+    }
+
+
+def _grouped(reasons: Iterable[tuple[str, int]]) -> dict[str, list[int]]:
+    rows: dict[str, list[int]] = {}
+    for reason, row in reasons:
+        rows.setdefault(reason, []).append(row)
+    return rows
+
+
+def _image_problems(source: Source, records: list[Row]) -> list[dict[str, Any]]:
+    return [
+        {"row": record.row, "camera": camera, "image": printable(name), "problem": problem}
+        for record in progress(records, f"checking {source.name}")
+        for camera, name in zip(IMAGES, record.images, strict=True)
+        if name and (problem := image_problem(source.image(name)))
+    ]
