@@ -2,11 +2,15 @@
 
 import logging
 import os
+import platform
 
 from steer.quiet import muted_stderr
 
 os.environ["KERAS_BACKEND"] = "tensorflow"  # whatever ~/.keras/keras.json says
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+if platform.machine() in ("x86_64", "AMD64"):
+    # TensorFlow leaves these kernels off on many CPUs. They train about twice as fast.
+    os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "1")
 
 with muted_stderr():
     import keras

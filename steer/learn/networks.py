@@ -28,9 +28,8 @@ def _dense(*widths: int, activation: str | None = None) -> Layers:
 
 def _small() -> Layers:
     # Strides instead of pooling, and no dropout: on a CPU both cost more than the convolutions.
-    sizes = ((16, 4), (24, 3), (32, 3), (48, 3))
     return [
-        *(_conv(filters, size, "relu", stride=2, padding="same") for filters, size in sizes),
+        *(_conv(filters, 3, "relu", stride=2, padding="same") for filters in (16, 24, 32, 48)),
         layers.Flatten(),
         layers.Dense(112, "relu"),
         layers.Dense(1),
