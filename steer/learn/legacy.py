@@ -1,0 +1,81 @@
+"""Rebuilding an old model from today's layers.
+
+`python -m steer.learn.legacy FILE FOLDER PREPROCESSING_JSON` converts in a process of its own,
+so that the drive server never holds TensorFlow.
+"""
+
+import sys
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from steer.errors import SteerError, run_main
+from steer.learn.backend import keras
+from steer.learn.export import export_model
+from steer.learn.legacy_file import FRAME, OldLayer, read_old_model
+from steer.learn.legacy_view import OPTIONS_HELP, Preprocessing, apply_preprocessing
+from steer.learn.networks import trainable_weights
+from steer.learn.view import pixel_layers
+from steer.params import View, flatten
+from steer.pilot.card import ModelCard
+
+
+def convert(path: Path, given: Preprocessing, folder: Path) -> ModelCard:
+    """Write a model folder. Its card comes last, and so marks it as complete."""
+    view, layers = apply_preprocessing(read_old_model(path), given)
+    network = rebuild(layers, view)
+    card = ModelCard(
+        sha256=export_model(network, view, folder),
+        network="imported",
+        weights=trainable_weights(network),
+        trained_on_simulated=False,
+        data_sha256="",
+        params=flatten(view.model_dump(), "train.view."),
+        samples_seen=0,
+        train_s=0.0,
+    )
+    card.save(folder)
+    return card
+
+
+def rebuild(layers: list[OldLayer], view: View) -> keras.Model:
+    tensor = pixels = keras.Input((view.height, view.width, 3), name="view")
+    for layer in pixel_layers(view):
+        tensor = layer(tensor)
+    tensors = {FRAME: tensor}
+    for position, old in enumerate(layers):
+        try:
+            tensor = tensors[position] = _apply(old, position, [tensors[n] for n in old.inputs])
+        except (ValueError, TypeError, LookupError) as error:
+            raise SteerError(
+                f"its layer {old.name!r} does not fit ({str(error).strip():.200}). Check that the "
+                f"weights are this model's, and that the options describe it:\n{OPTIONS_HELP}"
+            ) from None
+    if tuple(tensor.shape[1:]) != (1,):
+        raise SteerError(
+            f"its output has the shape {tuple(tensor.shape[1:])}. Save a model that gives one "
+            "number, the steering."
+        )
+    return keras.Model(pixels, tensor, name="network")
+
+
+def _apply(old: OldLayer, position: int, inputs: list[keras.KerasTensor]) -> keras.KerasTensor:
+    if old.kind in ("Dense", "Conv2D"):  # before building: a wrong size could take all memory
+        channels = inputs[0].shape[-1] // old.options.get("groups", 1)
+        needed = (channels, old.options.get("units") or old.options["filters"])
+        stored = old.weights[0].shape[-2:] if old.weights else "missing"
+        if stored != needed:
+            raise ValueError(f"its weights are {stored}, and {needed} are needed")
+    layer = getattr(keras.layers, old.kind)(**old.options, name=f"{old.kind.lower()}_{position}")
+    output = layer(inputs if len(inputs) > 1 else inputs[0])
+    layer.set_weights(old.weights)
+    return output
+
+
+def main() -> None:
+    path, folder, given = sys.argv[1:]
+    convert(Path(path), TypeAdapter(Preprocessing).validate_json(given), Path(folder))
+
+
+if __name__ == "__main__":
+    run_main(main)
