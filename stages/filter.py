@@ -1,0 +1,33 @@
+"""Smooth the training labels, and drop outward recovery steering, standstill and exclusions."""
+
+import pandas as pd
+
+from steer.data.filter import filter_rows
+from steer.data.merge_ledger import describe_ledger, ledger
+from steer.data.table import FILTERED_COLUMNS, write_table
+from steer.errors import SteerError, run_main
+from steer.files import write_json
+from steer.project import Project
+from steer.report.filter_plots import plot_filter
+
+
+def main() -> None:
+    project = Project.find()
+    params = project.params()
+    merged = pd.read_parquet(project.merged_rows)
+    rows = filter_rows(merged, params.filter)
+    reasons = rows.loc[merged["drop_reason"] == "", "drop_reason"]
+    training = rows[(rows["split"] == "train") & (rows["drop_reason"] == "")]
+    if training.empty:
+        raise SteerError(
+            f"the filter leaves nothing to train on: it {describe_ledger(reasons)}. "
+            "Loosen the filter section of params.yaml, or add a recording."
+        )
+    write_table(project.filtered_rows, rows, FILTERED_COLUMNS)
+    plot_filter(rows, project.plots / "filter.png")
+    write_json(project.metrics_of("filter"), ledger(reasons) | {"train_rows": len(training)})
+    print(f"Filter: {describe_ledger(reasons)}.")
+
+
+if __name__ == "__main__":
+    run_main(main)

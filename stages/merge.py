@@ -1,0 +1,49 @@
+"""Read every recording into one table, assign the split and pack the frames."""
+
+import pandas as pd
+
+from steer.data.merge import merge
+from steer.data.merge_ledger import describe_ledger, ledger
+from steer.data.raw import list_entries
+from steer.data.raw_format import opened_recordings
+from steer.data.table import MERGED_COLUMNS, write_table
+from steer.errors import SteerError, run_main
+from steer.files import write_json
+from steer.project import Project
+from steer.workflow.recordings import check_recordings_present, raw_lock
+
+
+def main() -> None:
+    project = Project.find()
+    params = project.params()
+    if not project.simulated_rows.exists():
+        raise SteerError("the simulate stage has not run. Run `dvc repro`.")
+    simulated = pd.read_parquet(project.simulated_rows)
+    with raw_lock(project):
+        check_recordings_present(project)
+        with opened_recordings(list_entries(project.raw)) as recordings:
+            merged = merge(recordings, simulated, project.merged_frames, params.merge)
+    rows = merged.rows
+    write_table(project.merged_rows, rows, MERGED_COLUMNS)
+
+    real = rows[~rows["simulated"]]
+    kept = real.loc[real["drop_reason"] == "", "split"]
+    splits = {split: int((kept == split).sum()) for split in ("train", "validation", "test")}
+    write_json(
+        project.metrics_of("merge"),
+        {"recordings": len(recordings), **ledger(rows["drop_reason"])}
+        | {f"real_{split}_rows": count for split, count in splits.items()}
+        | {"simulated_rows": len(simulated), "side_images_lost": merged.side_images_lost},
+    )
+    if recordings:
+        print(f"Recordings: {describe_ledger(real['drop_reason'])}.")
+        shares = ", ".join(f"{count:,} {split}" for split, count in splits.items())
+        print(f"Split: {shares}; and {len(simulated):,} simulated rows.")
+    else:
+        print(f"{len(simulated):,} simulated rows and no recording; `steer add PATH` adds yours.")
+    for note in merged.notes:
+        print(f"  {note}.")
+
+
+if __name__ == "__main__":
+    run_main(main)

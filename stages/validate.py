@@ -1,0 +1,33 @@
+"""Stop the run if the merged rows are not fit to train on."""
+
+import pandas as pd
+
+from steer.data.merge_ledger import ledger
+from steer.data.validate import validate
+from steer.errors import SteerError, run_main
+from steer.files import write_json
+from steer.project import Project
+
+
+def main() -> None:
+    project = Project.find()
+    params = project.params()
+    rows = pd.read_parquet(project.merged_rows)
+    result = validate(rows, params.validation.max_bad_share)
+    if result.failures:
+        raise SteerError("\n".join(result.failures))
+    write_json(
+        project.metrics_of("validate"),
+        ledger(rows["drop_reason"])
+        | {
+            "expectations": result.expectations,
+            "worst_bad_share": round(result.worst_bad_share, 4),
+        },
+    )
+    print(f"All {result.expectations} expectations are met.")
+    for line in result.bad_rows:
+        print(f"  Dropped from {line}.")
+
+
+if __name__ == "__main__":
+    run_main(main)

@@ -1,0 +1,151 @@
+"""Every recording, and the simulated rows, as one table over packed frames."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from steer.data.clips import clip_numbers
+from steer.data.log import DUPLICATE
+from steer.data.merge_ledger import name_rows
+from steer.data.pack import packing
+from steer.data.raw_format import Recording
+from steer.data.raw_rows import (
+    IN_ANOTHER_RECORDING,
+    CheckedRow,
+    SeenRows,
+    check_rows,
+)
+from steer.data.source import image_problem
+from steer.data.split import assign_split
+from steer.data.table import CAMERAS, MERGED_COLUMNS, NO_FRAME, SNAPSHOT
+from steer.errors import SteerError
+from steer.params import Merge
+from steer.progress import progress
+from steer.units import MPS_PER_MPH
+
+ASSUMED_SPEED_MPH = 30.0  # the simulator's top speed, at which most laps are driven
+END_OF_CLIP = "end of clip"
+SHORTEST_TRIMMED_CLIP = 10  # rows; shorter clips come from thinned or shuffled logs
+
+
+@dataclass
+class Merged:
+    rows: pd.DataFrame = field(default_factory=pd.DataFrame)
+    frames: int = 0
+    side_images_lost: int = 0
+    notes: list[str] = field(default_factory=list)  # what was assumed or passed over
+
+
+def merge(
+    recordings: list[Recording], simulated: pd.DataFrame, pack: Path, params: Merge
+) -> Merged:
+    """`recordings` come in order of precedence. Their frames are written to `pack`."""
+    if clash := {each.name for each in recordings} & set(simulated["recording"].unique()):
+        raise SteerError(
+            f"the name {min(clash)} belongs to simulated data. Take that recording out with "
+            "`steer remove`, and add it again with another --name."
+        )
+    merged, seen, tables = Merged(), SeenRows(), []
+    with packing(pack) as append:
+        for recording in recordings:
+            log = recording.source.log().rows.reset_index(drop=True)
+            rows = _pack_rows(recording, log, seen, append, merged)
+            recording.source.close()
+            rows = _place_in_time(recording, log, rows, params, merged.notes)
+            tables.append(assign_split(rows, recording.description.test_only))
+    for _, rows in simulated.groupby("recording", sort=False):
+        tables.append(assign_split(_simulated_rows(rows, merged.frames, params)))
+    table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+    merged.rows = table.reindex(columns=list(MERGED_COLUMNS)).astype(MERGED_COLUMNS)
+    return merged
+
+
+def _pack_rows(
+    recording: Recording,
+    log: pd.DataFrame,
+    seen: SeenRows,
+    append: Callable[[bytes], int],
+    merged: Merged,
+) -> pd.DataFrame:
+    name, source = recording.name, recording.source
+    frames = np.full((len(log), len(CAMERAS)), NO_FRAME)
+    sides = log[list(CAMERAS[1:])].to_numpy()
+    reasons: list[str] = []
+    owners: Counter[str] = Counter()
+    lost: list[int] = []  # one index for each side image that is named and unusable
+
+    def packed() -> Iterator[CheckedRow]:
+        for index, row in enumerate(progress(check_rows(source, log), name[:30], len(log))):
+            owner = seen.owner(row)
+            reasons.append(row.problem if owner is None else IN_ANOTHER_RECORDING)
+            if owner is not None:
+                owners[owner] += 1
+            elif not row.problem:
+                frames[index, 0] = append(row.jpeg)
+                for camera, image in enumerate(sides[index], start=1):
+                    jpeg = source.image(image) if image else None
+                    if jpeg and not image_problem(jpeg):
+                        frames[index, camera] = append(jpeg)
+                    elif image:
+                        lost.append(index)
+            yield row
+
+    seen.claim(name, packed(), bad_rows_too=recording.description.test_only)
+    merged.frames += int((frames != NO_FRAME).sum())
+    merged.side_images_lost += len(lost)
+    for owner, count in owners.items():
+        merged.notes.append(f"{name}: skipped {count:,} rows that {owner} already has")
+    if (frames[:, 0] != NO_FRAME).any() and (frames[:, 1:] == NO_FRAME).all():
+        merged.notes.append(f"{name}: centre camera only")
+    elif lost:
+        where = name_rows(log["row"].iloc[np.unique(lost)])
+        merged.notes.append(f"{name}: missing or broken side image in {where}; the rest is used")
+    return pd.DataFrame(frames, columns=list(CAMERAS)).assign(
+        recording=name,
+        kind=recording.kind,
+        row=log["row"],
+        steering=log["steering"],
+        simulated=False,
+        drop_reason=reasons,
+    )
+
+
+def _place_in_time(
+    recording: Recording, log: pd.DataFrame, rows: pd.DataFrame, params: Merge, notes: list[str]
+) -> pd.DataFrame:
+    """Add time, clip and speed. Bad rows keep their place, so dropping one moves no other."""
+    readable = log["drop_reason"] == ""
+    counted = log["drop_reason"] != DUPLICATE
+    stamp_s = log["stamp_s"].where(counted)
+    # A line that could not be read is timed, or not, like the one before it.
+    timed = stamp_s.notna().astype(float).where(readable | stamp_s.notna()).ffill().bfill() == 1
+    time_s = stamp_s.ffill().bfill().where(timed, counted.cumsum() / params.untimed_rate_hz)
+    clip = pd.Series(clip_numbers(time_s.to_numpy(), params.clip_gap_s))
+
+    # The simulator can take one more sample after the stop, at a pose from its replay.
+    clips = clip[stamp_s.notna()].groupby(clip)
+    ends = clips.tail(1).index.intersection(clips.nth[SHORTEST_TRIMMED_CLIP - 1 :].index)
+    spurious = rows.index.isin(ends) & (rows["drop_reason"] == "")
+
+    if (readable & ~timed).any():
+        rate = f"{params.untimed_rate_hz:g} rows a second (merge.untimed_rate_hz)"
+        notes.append(f"{recording.name}: no time stamps; assuming {rate}")
+    if (readable & log["speed_mph"].isna()).any():
+        notes.append(f"{recording.name}: no speed; assuming {ASSUMED_SPEED_MPH:g} mph")
+    return rows.assign(
+        time_s=time_s,
+        clip=clip,
+        speed_mps=log["speed_mph"].fillna(ASSUMED_SPEED_MPH) * MPS_PER_MPH,
+        drop_reason=rows["drop_reason"].mask(spurious, END_OF_CLIP),
+    )
+
+
+def _simulated_rows(rows: pd.DataFrame, first_frame: int, params: Merge) -> pd.DataFrame:
+    frames = {c: rows[c].where(rows[c] == NO_FRAME, rows[c] + first_frame) for c in CAMERAS}
+    clips = clip_numbers(rows["time_s"], params.clip_gap_s)
+    clip = np.where(rows["kind"] == SNAPSHOT, np.arange(len(rows)), clips)
+    return rows.assign(**frames, clip=clip, simulated=True, drop_reason="")

@@ -1,0 +1,138 @@
+"""Reading and writing an entry of data/raw. docs/recordings.md describes the format."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+from ruamel.yaml import YAML
+
+from steer.data.raw import Entry
+from steer.data.source import LOG_NAME, Source, find_recordings
+from steer.data.table import RECORDING_KINDS
+from steer.errors import SteerError
+from steer.files import write_text
+from steer.params import read_yaml
+from steer.progress import progress
+
+FORMAT = 1
+
+
+class Description(BaseModel):
+    """NAME.yaml. A copied-in entry may have none, or one with only some of these."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True)
+
+    format: int = FORMAT
+    kind: str | None = None
+    test_only: bool = False
+    source: str | None = None  # the name of the folder it was added from
+    order: int | None = None  # counts additions; a repeated row belongs to the earlier one
+
+
+@dataclass(frozen=True)
+class Recording:
+    name: str
+    kind: str
+    description: Description
+    entry: Entry
+    source: Source
+
+    @property
+    def precedence(self) -> tuple[bool, bool, int, str]:
+        """Who keeps a repeated row. Test data comes first, so that no copy of it is trained on."""
+        order = self.description.order
+        return not self.description.test_only, order is None, order or 0, self.name
+
+
+def kind_from_names(*names: str) -> str:
+    """The kind given by the first name that speaks of recovery, such as `Left_Recovery2`."""
+    for name in names:
+        words = [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]
+        if any("recover" in word for word in words):
+            joined = {re.sub("recover(y|ies|ing)?", "", word) for word in words}
+            sides = joined & {"left", "right"}
+            return f"recovery-{sides.pop()}" if len(sides) == 1 else "recovery"
+    return "normal"
+
+
+def read_description(entry: Entry) -> Description:
+    if not entry.description.is_file():
+        if entry.tracked and entry.path.suffix == ".zip":
+            raise SteerError(
+                f"data/raw/{entry.description.name} is missing, so it is not known whether that "
+                "recording is test-only. Restore it from git, or write `kind: normal` in it."
+            )
+        return Description()
+    where = f"data/raw/{entry.description.name}"
+    tree = read_yaml(entry.description)
+    if tree.get("format", FORMAT) != FORMAT:
+        raise SteerError(
+            f"{where} has format {tree['format']!r}, and this version of steer reads format "
+            f"{FORMAT}. Update steer."
+        )
+    try:
+        description = Description.model_validate(tree)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        raise SteerError(f"correct `{problem['loc'][0]}` in {where}: {problem['msg']}.") from None
+    if description.kind not in (None, *RECORDING_KINDS):
+        raise SteerError(f"`kind` in {where} must be one of {', '.join(RECORDING_KINDS)}.")
+    return description
+
+
+def write_yaml(path: Path, tree: dict[str, object]) -> None:
+    text = io.StringIO()
+    yaml = YAML()
+    yaml.width = 1000  # a long name stays on its line
+    yaml.dump(tree, text)
+    write_text(path, text.getvalue())
+
+
+def write_zip(source: Source, path: Path) -> None:
+    """The log and the images, byte for byte. The same recording always gives the same zip."""
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_STORED) as archive:
+        archive.writestr(_member(LOG_NAME), source.log_bytes())
+        for name in progress(sorted(source.image_names()), "copying"):
+            if (jpeg := source.image(name)) is not None:
+                archive.writestr(_member(f"IMG/{name}"), jpeg)
+
+
+def _member(name: str) -> zipfile.ZipInfo:
+    member = zipfile.ZipInfo(name, date_time=(1980, 1, 1, 0, 0, 0))
+    member.create_system = 3  # Unix, whichever system writes it
+    member.external_attr = 0o100644 << 16
+    return member
+
+
+@contextmanager
+def opened_sources(path: Path) -> Iterator[list[Source]]:
+    with ExitStack() as stack:
+        sources = find_recordings(path)
+        for source in sources:
+            stack.callback(source.close)
+        yield sources
+
+
+@contextmanager
+def opened_recordings(entries: list[Entry]) -> Iterator[list[Recording]]:
+    """The recordings of the entries that are present, in order of precedence."""
+    with ExitStack() as stack:
+        recordings = []
+        for entry in (entry for entry in entries if entry.path.exists()):
+            description = read_description(entry)
+            try:
+                sources = stack.enter_context(opened_sources(entry.path))
+            except SteerError as error:
+                raise SteerError(
+                    f"in data/raw/{entry.path.name}: {error} `steer remove` takes it out."
+                ) from None
+            for source in sources:
+                name = entry.name if len(sources) == 1 else f"{entry.name}/{source.name}"
+                kind = description.kind or kind_from_names(source.name, entry.name)
+                recordings.append(Recording(name, kind, description, entry, source))
+        yield sorted(recordings, key=lambda recording: recording.precedence)

@@ -1,0 +1,64 @@
+"""What the filter did, as a picture."""
+
+import warnings
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from steer.data.filter import OUTWARD
+from steer.data.table import SNAPSHOT
+from steer.files import replacing
+
+SMOOTHING_ROWS = 300
+RECOVERY_ROWS = 600
+
+
+def plot_filter(rows: pd.DataFrame, path: Path) -> None:
+    figure = Figure(figsize=(10, 8), layout="constrained")
+    smoothing, left, right = figure.subplots(3)
+    training = rows[(rows["split"] == "train") & rows["drop_reason"].isin(["", OUTWARD])]
+    _draw_smoothing(smoothing, _example(training[training["kind"] != SNAPSHOT]))
+    for axes, kind in ((left, "recovery-left"), (right, "recovery-right")):
+        _draw_recovery(axes, _example(training[training["kind"] == kind]), kind)
+    # A name may hold characters that the font lacks.
+    with replacing(path) as scratch, warnings.catch_warnings(action="ignore"):
+        figure.savefig(scratch, format="png", dpi=90)
+
+
+def _example(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the longest recording, a real one if there is any."""
+    if not rows["simulated"].all():
+        rows = rows[~rows["simulated"]]
+    return (
+        rows[rows["recording"] == rows["recording"].value_counts().idxmax()] if len(rows) else rows
+    )
+
+
+def _draw_smoothing(axes: Axes, rows: pd.DataFrame) -> None:
+    rows = rows.head(SMOOTHING_ROWS)
+    if len(rows):
+        lines = rows.set_index("row").reindex(range(rows["row"].min(), rows["row"].max() + 1))
+        axes.plot(lines["steering"], color="0.65", linewidth=1, label="raw")
+        axes.plot(lines["label"], color="tab:blue", label="smoothed")
+    _finish(axes, "Raw and smoothed steering", rows)
+
+
+def _draw_recovery(axes: Axes, rows: pd.DataFrame, kind: str) -> None:
+    rows = rows.head(RECOVERY_ROWS)
+    for reason, colour, label in (("", "tab:blue", "kept"), (OUTWARD, "tab:orange", "dropped")):
+        its = rows[rows["drop_reason"] == reason]
+        axes.scatter(its["row"], its["label"], s=8, color=colour, label=label)
+    _finish(axes, f"Kept and dropped {kind} rows", rows)
+
+
+def _finish(axes: Axes, title: str, rows: pd.DataFrame) -> None:
+    if len(rows):
+        axes.set_title(f"{title}: {rows['recording'].iloc[0][:60]}", loc="left", parse_math=False)
+        axes.set(xlabel="row", ylabel="steering (right is positive)")
+        axes.axhline(0, color="0.85", linewidth=0.8, zorder=0)
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
+    else:
+        axes.set_title(f"{title}: no such recording", loc="left")
+        axes.set_axis_off()

@@ -1,0 +1,101 @@
+"""Changing data/raw, in an order that leaves every recording whole wherever it is cut off."""
+
+import filecmp
+import hashlib
+import itertools
+import shutil
+import subprocess
+from pathlib import Path
+
+from steer.data.raw import Entry, list_entries
+from steer.data.raw_format import Description, write_yaml, write_zip
+from steer.data.source import Source
+from steer.errors import SteerError
+from steer.files import replacing, write_text
+from steer.project import Project
+from steer.workflow.recordings import raw_lock
+
+
+def store(project: Project, name: str, source: Source, description: Description) -> None:
+    """Write NAME.zip, NAME.yaml and the DVC pointer, and stage the last two in git."""
+    entry = Entry(name, project.raw / f"{name}.zip")
+    for leftover in project.raw.glob(".partial-*"):
+        leftover.unlink()
+    with replacing(entry.path) as scratch:
+        write_zip(source, scratch)
+        source.close()  # it may be the zip that is about to be replaced
+        md5 = _cache(project, scratch)
+        if entry.path.exists() and not entry.tracked and not filecmp.cmp(scratch, entry.path):
+            shutil.copy2(entry.path, _aside_folder(project, name))
+        # Before the zip appears, so that test data is never there without its mark.
+        write_yaml(entry.description, description.model_dump())
+    # `dvc add` would rewrite the pointer in place, and half a pointer stops every DVC command.
+    out = {"md5": md5, "size": entry.path.stat().st_size, "hash": "md5", "path": entry.path.name}
+    write_yaml(entry.pointer, {"outs": [out]})
+    _git(project, "add", "--", entry.pointer, entry.description)
+
+
+def remove(project: Project, name: str) -> Path | None:
+    """Move an entry to data/aside, since it may be the only copy, and return its new path."""
+    with raw_lock(project):
+        entries = {entry.name: entry for entry in list_entries(project.raw)}
+        if name not in entries:
+            if (folder := name.partition("/")[0]) in entries and name.strip("/") != folder:
+                raise SteerError(
+                    f"{name} is one run of {folder}, which was copied in. Move that run out "
+                    f"yourself, or remove all of {folder}."
+                )
+            known = f"There are: {', '.join(entries)}." if entries else "There are none."
+            raise SteerError(f"no recording is called {name}. {known}")
+        entry = entries[name]
+        files = [entry.pointer, entry.path, entry.description]
+        _git(project, "rm", "-qf", "--cached", "--ignore-unmatch", "--", *files[::2])
+        moved = set_aside(project, name, files) / entry.path.name
+        return moved if moved.exists() else None
+
+
+def set_aside(project: Project, name: str, paths: list[Path]) -> Path:
+    folder = _aside_folder(project, name)
+    for path in paths:
+        if path.exists():
+            # Under its own suffix, DVC would go on reading a pointer.
+            shutil.move(path, folder / (path.name + ".txt" * (path.suffix == ".dvc")))
+    return folder
+
+
+def _aside_folder(project: Project, name: str) -> Path:
+    aside = project.raw.with_name("aside")
+    write_text(aside / ".gitignore", "*\n")
+    names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
+    folder = next(aside / each for each in names if not (aside / each).exists())
+    folder.mkdir()
+    return folder
+
+
+def _cache(project: Project, path: Path) -> str:
+    """Copy a file into DVC's cache and return the hash that it is kept under."""
+    from dvc.exceptions import DvcException
+    from dvc.repo import Repo
+    from dvc.scm import SCMError
+
+    with path.open("rb") as file:
+        md5 = hashlib.file_digest(file, lambda: hashlib.md5(usedforsecurity=False)).hexdigest()
+    try:
+        with Repo(str(project.root)) as repo:
+            repo.cache.local.add(str(path), repo.fs, md5, hardlink=False)
+    except (DvcException, SCMError) as error:
+        raise SteerError(
+            f"DVC cannot open this project: {error}. If it was not cloned, run `git init` first."
+        ) from None
+    return md5
+
+
+def _git(project: Project, *arguments: str | Path) -> None:
+    command = ["git", "--literal-pathspecs", *map(str, arguments)]
+    done = subprocess.run(
+        command, cwd=project.root, capture_output=True, text=True, errors="replace"
+    )
+    if done.returncode:
+        raise SteerError(
+            f"git {arguments[0]} failed. Mend this and run again:\n{done.stderr.strip()}"
+        )
