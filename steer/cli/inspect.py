@@ -76,7 +76,8 @@ def _images(summary: dict[str, Any]) -> Iterator[str]:
         rows.setdefault(f"{image['problem']} ({image['camera']})", []).append(image["row"])
     for problem, numbers in rows.items():
         yield f"              {problem}: {_ranges(numbers)}"
-    if links := summary["not_followed"]:
+    links = summary["not_followed"]
+    if links and (rows or not summary["images"]):
         more = f" and {len(links) - 3:,} more" * (len(links) > 3)
         yield f"              links and `..` are not followed: {', '.join(links[:3])}{more}"
 

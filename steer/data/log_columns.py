@@ -22,7 +22,7 @@ _NAMES = {
     "steering": r"steer|lenk|direc|direz|volant|sterz|braquage|giro|转向|руль",
     "throttle": r"throt|ac+el|gas|gaz|油门|газ",
     "brake": r"brak|break|revers|brems|fren|frei|刹车|тормоз",
-    "speed": r"speed|veloc|mph|geschw|tempo\b|vitesse|速度|скорость",
+    "speed": r"speed|veloc|mph|geschw|vitesse|速度|скорость",
     "left": r"left|lt\b|l\b|link|izq|esq|gauche|sinis|左|лев",
     "right": r"right|rt\b|r\b|recht|derech|direit|droit|destr|右|прав",
     "center": r"cent|ct\b|c\b|mid|front|mitte|zentr|中|центр",

@@ -4,7 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
-from os.path import abspath, commonprefix
+from itertools import takewhile
+from os.path import abspath
 from pathlib import Path
 
 from steer.data.log import Log, parse_log
@@ -78,14 +79,18 @@ class Source:
 
     @cached_property
     def _images(self) -> dict[str, Place]:
-        wanted = {name for record in self._log.records for name in record.images if name}
+        # Windows and macOS ignore case, so logs from there can too.
+        wanted: dict[str, set[str]] = {}
+        for name in {name for record in self._log.records for name in record.images if name}:
+            wanted.setdefault(name.lower(), set()).add(name)
         home = self._log_file[:-1]
         held: dict[Place, dict[str, Place]] = {}
         for folder, listing in _walk(self._tree, home, IMAGE_DEPTH, into_other_runs=False):
-            # Windows and macOS ignore case, so logs from there can too.
-            files = {name.lower(): name for name in listing.files} | {n: n for n in listing.files}
-            matches = ((name, files.get(name) or files.get(name.lower())) for name in wanted)
-            held[folder] = {name: (*folder, file) for name, file in matches if file}
+            held[folder] = {}
+            for file in listing.files:
+                for name in wanted.get(file.lower(), ()):
+                    if name == file or name not in held[folder]:
+                        held[folder][name] = (*folder, file)
 
         def preference(folder: Place) -> tuple[bool, bool, int]:
             last = folder[-1].lower() if folder else ""
@@ -141,18 +146,17 @@ def _walk(
 
 def _recordings_in(tree: Tree, root_name: str, shown: str) -> list[Source]:
     logs: list[Place] = []
+    homes: set[Place] = set()
     for folder, listing in _walk(tree, (), RUN_DEPTH):
         _refuse_tub(listing, printable("/".join((shown, *folder))))
         names = [name for name in listing.files if name.lower() == LOG_NAME]
         # Beside or below a driving_log.csv, other tables are backups and edited copies of it.
-        if not names and not any(_covers(log, folder) for log in logs):
+        if names:
+            homes.add(folder)
+        elif not any(folder[:depth] in homes for depth in range(len(folder))):
             names = [name for name in listing.files if _is_log(tree, (*folder, name))]
         logs += [(*folder, name) for name in names]
     return [Source(n, tree, log) for n, log in zip(_names(logs, root_name), logs, strict=True)]
-
-
-def _covers(log: Place, folder: Place) -> bool:
-    return log[-1].lower() == LOG_NAME and log[:-1] == folder[: len(log) - 1]
 
 
 def _is_log(tree: Tree, file: Place) -> bool:
@@ -168,7 +172,8 @@ def _is_log(tree: Tree, file: Place) -> bool:
 def _names(logs: list[Place], root_name: str) -> list[str]:
     """A run is named by its path below the folder that all the runs share."""
     folders = [log[:-1] for log in logs]
-    shared = tuple(commonprefix(folders))
+    levels = takewhile(lambda level: len(set(level)) == 1, zip(*folders, strict=False))
+    shared = [level[0] for level in levels]
     own_name = next((part for part in reversed(shared) if part.lower() != "data"), root_name)
     logs_in = Counter(folders)
     names: list[str] = []
