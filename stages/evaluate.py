@@ -1,7 +1,5 @@
 """Judge the exported model: offline errors, then replay and generated tracks."""
 
-from steer.workflow.tracking import log_evaluation
-
 from steer.errors import run_main
 from steer.files import write_json, write_text
 from steer.judge.courses import first_traces
@@ -9,6 +7,7 @@ from steer.pilot.card import MODEL_FILE, ModelCard
 from steer.project import Project
 from steer.report.drive_plots import plot_drives
 from steer.workflow.judging import Judges
+from steer.workflow.tracking import log_evaluation
 
 # What `dvc metrics show` has room for. The scorecard and the MLflow run hold every figure.
 HEADLINES = (

@@ -1,11 +1,11 @@
 """Fit the network, keep the chosen epoch, export it, and log the run."""
 
 import pandas as pd
-from steer.workflow.recordings import check_recordings_present
 
 from steer.errors import run_main
 from steer.files import write_json, write_text
 from steer.project import Project
+from steer.workflow.recordings import check_recordings_present
 
 
 def main() -> None:

@@ -24,7 +24,7 @@ def fit(
     on_epoch: Callable[[int, dict[str, float]], None],
     score_checkpoint: Callable[[Any], list[float]],
 ) -> tuple[Any, Checkpoint]:
-    """Train, or go on from `checkpoint_file`. `score_checkpoint` drives a network; less is better."""
+    """Train, or go on from `checkpoint_file`. Less is better in `score_checkpoint`."""
     keras.utils.set_random_seed(settings.seed)
     network = build_network(settings.network, settings.view)
     state = Checkpoint.load(checkpoint_file)
