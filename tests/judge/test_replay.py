@@ -1,0 +1,89 @@
+import math
+
+import numpy as np
+import pytest
+
+from steer.judge.courses import drive_all
+from steer.judge.offline import offline_errors, side_response
+from steer.judge.replay import block_courses, clip_courses, replay_metrics, replay_units
+from steer.judge.scores import DriveScore
+from steer.pilot.pilots import SteeringPilot, never_steer
+from steer.world.car import curvature_of, steering_for
+from steer.world.replay import ReplayWorld
+from steer.world.rollout import rollout
+from tests.scenes import line_follower, road_frames, road_rows
+
+
+@pytest.fixture(scope="module")
+def frames(tmp_path_factory):
+    return road_frames(tmp_path_factory.mktemp("frames"))
+
+
+def judged(courses, policy):
+    return drive_all(courses, lambda: SteeringPilot(policy, 10), "replay")
+
+
+def test_steering_as_recorded_stays_on_the_path(frames):
+    world = ReplayWorld(road_rows(steering=0.2), frames)
+    steps = rollout(world, SteeringPilot(lambda _: 0.2, 10), blind=True)
+    assert {step.reached.offset_m for step in steps} == {0}
+
+
+def test_extra_steering_traces_a_circle_to_the_right(frames):
+    pilot = SteeringPilot(lambda _: steering_for(1 / 100), 10)
+    *_, last = rollout(ReplayWorld(road_rows(2), frames), pilot, blind=True)
+    assert last.reached.offset_m == pytest.approx(100 * (1 - math.cos(20 / 100)), abs=1e-3)
+
+
+def test_never_steering_is_put_back_as_often_as_geometry_says(frames):
+    # On a 100 m radius the car is 2 m out after just over 20 m, and 1 m out after 14.2 m.
+    rows = road_rows(21, steering=steering_for(1 / 100))
+    metrics = replay_metrics(judged(clip_courses(rows, frames), never_steer))
+    assert (metrics["interventions_2m"], metrics["interventions_1m"]) == (10, 14)
+    assert metrics["autonomy_2m"] == 0
+
+
+def test_a_line_follower_recovers_from_every_start_and_its_mirror_image_does_not(frames):
+    courses = block_courses(road_rows(6), frames)
+    good = replay_metrics(judged(courses, line_follower))
+    flipped = replay_metrics(judged(courses, lambda frame: -line_follower(frame)))
+    assert (good["interventions_1m"], good["autonomy_2m"]) == (0, 1)
+    assert good["mean_offset_m"] < 0.1
+    assert flipped["interventions_2m"] >= 4
+
+
+def test_the_starts_of_a_block_are_one_unit(frames):
+    rows = road_rows(4, block=np.arange(41) // 21)
+    units = replay_units(judged(block_courses(rows, frames), never_steer))
+    assert [unit.name for unit in units] == ["road/0/0", "road/0/1"]
+    assert (units[0].road_s, units[0].driven_s) == pytest.approx((2, 10))
+
+
+def test_standing_still_is_not_driving(frames):
+    rows = road_rows(10, speed_mps=np.where(np.arange(101) < 60, 0, 10))
+    assert ReplayWorld(rows, frames).duration_s == pytest.approx(4)
+    assert block_courses(road_rows(10, speed_mps=0), frames) == []
+
+
+def test_autonomy_charges_six_seconds_for_an_intervention():
+    assert DriveScore(time_s=600, interventions=10).autonomy == pytest.approx(0.9)
+
+
+def test_jerk_is_the_rate_of_change_of_lateral_acceleration(frames):
+    steering = iter([0.01, -0.01] * 50)
+    pilot = SteeringPilot(lambda _: next(steering), 10)
+    score = DriveScore.of(rollout(ReplayWorld(road_rows(10), frames), pilot, blind=True))
+    assert score.jerk_mps3 == pytest.approx(2 * 10**2 * curvature_of(0.01) / 0.1, rel=0.01)
+
+
+def test_offline_errors_stand_beside_never_steering():
+    errors = offline_errors(np.array([-0.2, 0, 0.4]), np.array([-0.1, 0, 0.1]))
+    assert errors["mse"] == pytest.approx(0.1 / 3)
+    assert errors["never_steer.mse"] == pytest.approx(0.2 / 3)
+    parts = [errors[f"{part}.mae"] for part in ("left", "straight", "right")]
+    assert parts == pytest.approx([0.1, 0, 0.3])
+
+
+def test_the_side_response_is_positive_for_a_policy_that_steers_back(frames):
+    assert side_response(line_follower, frames, road_rows(1))["side_response_per_m"] > 0.1
+    assert side_response(line_follower, frames, road_rows(1, left=-1)) == {}

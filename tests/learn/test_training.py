@@ -1,0 +1,89 @@
+import cv2
+import numpy as np
+import pytest
+
+from steer.augment.feed import Feed
+from steer.augment.samples import window_of
+from steer.data.balance import make_samples, mark_unused
+from steer.errors import SteerError
+from steer.learn.export import export_model
+from steer.learn.training import fit
+from steer.pilot.card import MODEL_FILE
+from steer.pilot.network import Network
+from steer.world.warp import look_through
+from tests.scenes import road_frames, road_picture, road_rows
+
+
+class Interrupted(Exception):
+    pass
+
+
+@pytest.fixture
+def train(params_with, tmp_path):
+    def train(checkpoint="state", on_epoch=lambda *_: None, drive=None, settings=None):
+        settings = {"epochs": 3, "samples_per_epoch": 32, "batch_size": 16} | (settings or {})
+        params = params_with({f"train.{name}": value for name, value in settings.items()})
+        rows, rng = road_rows(1), np.random.default_rng(0)
+        samples = make_samples(mark_unused(rows, params.balance), params.balance, rng)
+        feed = Feed(samples, rows, road_frames(tmp_path), params.balance, params.train)
+        return fit(feed, params.train, tmp_path / checkpoint, on_epoch, drive)
+
+    return train
+
+
+def same_weights(one, other):
+    return all(np.array_equal(*pair) for pair in zip(one, other, strict=True))
+
+
+def test_it_learns_to_steer_back_and_the_export_sees_what_training_saw(
+    train, params_with, tmp_path
+):
+    network, _ = train(settings={"samples_per_epoch": 640})
+    view = params_with().train.view
+    export_model(network, view, tmp_path)
+    exported = Network(tmp_path / MODEL_FILE)
+    assert exported(road_picture(offset_m=-0.8)) > 0.03
+    assert exported(road_picture(offset_m=0.8)) < -0.03
+
+    noise = np.random.default_rng(0).integers(60, size=(160, 320, 3), dtype=np.uint8)
+    frame = cv2.add(road_picture(offset_m=0.5), noise)
+    trained_on = look_through(frame, window_of(view))[None].astype(np.float32)
+    assert exported(frame) == pytest.approx(float(network(trained_on)[0, 0]), abs=0.002)
+
+
+def test_an_interrupted_training_goes_on_to_the_very_same_weights(train, capsys):
+    def interrupt(epoch, errors):
+        if epoch == 2:
+            raise Interrupted
+
+    with pytest.raises(Interrupted):
+        train(on_epoch=interrupt)
+    logged = []
+    resumed, _ = train(on_epoch=lambda epoch, errors: logged.append(epoch))
+    assert "Resuming after epoch 2" in capsys.readouterr().out
+    assert logged == [1, 2, 3]
+    assert same_weights(resumed.get_weights(), train("unbroken")[0].get_weights())
+
+
+def test_the_best_driver_among_the_last_epochs_is_kept(train):
+    scores, driven = iter([[5, 0.1], [1, 0.4], [1, 0.5]]), []
+
+    def drive(network):
+        driven.append(network.get_weights())
+        return next(scores)
+
+    settings = {"epochs": 4, "checkpoint": "best_driver", "drive_last": 3}
+    network, state = train(drive=drive, settings=settings)
+    assert (len(driven), state.best_epoch) == (3, 3)
+    assert same_weights(network.get_weights(), driven[1])
+
+
+def test_early_stopping_keeps_the_least_validation_loss(train):
+    _, state = train(settings={"epochs": 40, "checkpoint": "early_stopping", "patience": 2})
+    losses = [epoch["validation_loss"] for epoch in state.history]
+    assert state.best_epoch == np.argmin(losses) + 1 == len(losses) - 2
+
+
+def test_divergence_names_the_remedy(train):
+    with pytest.raises(SteerError, match=r"train\.learning_rate"):
+        train(settings={"learning_rate": 1e20})

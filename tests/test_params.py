@@ -1,0 +1,44 @@
+import shutil
+from pathlib import Path
+
+import pytest
+
+from steer.errors import SteerError
+from steer.params import load_params
+
+DEFAULTS = Path(__file__).parent.parent / "params.yaml"
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "message"),
+    [
+        ("train.epohcs", 3, "train.epohcs is not a parameter; did you mean train.epochs?"),
+        ("trian.epochs", 3, "trian is not a parameter; did you mean train?"),
+        ("train.epochs", "ten", "train.epochs is 'ten'"),
+        ("train.epochs", 2.5, "train.epochs is 2.5"),
+        ("train.epochs", True, "train.epochs is True"),
+        ("train.epochs", 0, "train.epochs is 0"),
+        ("train.learning_rate", float("nan"), "train.learning_rate is nan"),
+        ("train.view.crop_top", 140, "must be under 160 rows"),
+        ("validate.max_bad_share", 5, "validate.max_bad_share is 5"),
+        ("balance.cameras", "center", "'centre', 'random' or 'all'"),
+        ("balance.shares", ["lap"], "name-pattern=share"),
+        ("filter.exclude", ["lap:9-3"], "recording:first-last"),
+    ],
+)
+def test_a_wrong_parameter_is_refused_by_name(params_with, name, value, message):
+    with pytest.raises(SteerError) as refusal:
+        params_with({name: value})
+    assert message in str(refusal.value)
+
+
+def test_exponents_are_numbers_as_they_are_to_dvc(tmp_path):
+    path = Path(shutil.copy(DEFAULTS, tmp_path))
+    rate = load_params(path).train.learning_rate
+    path.write_text(path.read_text().replace(f"learning_rate: {rate}", "learning_rate: 1e-4"))
+    assert load_params(path).train.learning_rate == 0.0001
+
+
+def test_dotted_names_are_those_of_the_file(params_with):
+    dotted = params_with({"train.view.height": 40, "validate.max_bad_share": 0.5}).dotted()
+    assert (dotted["train.view.height"], dotted["validate.max_bad_share"]) == (40, 0.5)
