@@ -1,0 +1,111 @@
+"""The car's end of the link: a pilot that asks a drive server, in the Unity client's dialect."""
+
+import json
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import websocket
+from websocket import ABNF
+
+from steer.data.images import Image, encode_jpeg
+from steer.errors import SteerError
+from steer.serve import wire
+from steer.world.car import Command
+
+FRAGMENT_BYTES = 1016  # as Unity cuts its messages
+GREETING_S = 2.0
+REPLY_S = 20.0
+
+
+class RemotePilot:
+    """Keeps one frame in flight, so a drive does not depend on how fast either side runs."""
+
+    def __init__(self, link: websocket.WebSocket) -> None:
+        self._link = link
+        self._applied = Command(0.0, 0.0)
+
+    def reset(self) -> None:
+        """The server starts afresh with each connection, and only then."""
+
+    def act(self, frame: Image, speed_mps: float, dt_s: float) -> Command:
+        telemetry = wire.write_telemetry(self._applied, speed_mps, encode_jpeg(frame))
+        try:
+            self._send("42" + json.dumps(["telemetry", telemetry], separators=(",", ":")))
+            self._applied = self._reply()
+        except websocket.WebSocketTimeoutException:
+            raise SteerError(
+                f"the server gave no reply in {REPLY_S:g} s. Is it `python stages/drive.py`? "
+                "A stock python-socketio 5 server never answers the simulator."
+            ) from None
+        except (OSError, websocket.WebSocketException):
+            raise SteerError("the drive server closed the link. Its console may say why.") from None
+        return self._applied
+
+    def await_greeting(self) -> None:
+        """Take the unasked first command, which would otherwise pass for the first reply."""
+        self._send("2")
+        self._link.settimeout(GREETING_S)
+        with suppress(websocket.WebSocketTimeoutException):
+            self._reply()
+        self._link.settimeout(REPLY_S)
+
+    def _send(self, text: str) -> None:
+        message = text.encode()
+        for start in range(0, len(message), FRAGMENT_BYTES):
+            end = start + FRAGMENT_BYTES
+            opcode = ABNF.OPCODE_CONT if start else ABNF.OPCODE_TEXT
+            self._link.send_frame(
+                ABNF.create_frame(message[start:end], opcode, end >= len(message))
+            )
+
+    def _reply(self) -> Command:
+        while True:
+            text = self._link.recv()
+            if text == "2":
+                self._send("3")
+            elif isinstance(text, str) and text.startswith("42"):
+                try:
+                    name, *arguments = json.loads(text[2:])
+                    if name == "steer":
+                        return wire.read_command(*arguments)
+                except (ValueError, TypeError) as error:
+                    raise SteerError(
+                        f"the simulator could not use the server's reply ({error}). "
+                        "Drive with `python stages/drive.py`."
+                    ) from None
+                if name == "manual":
+                    return self._applied
+
+
+@contextmanager
+def remote_pilot(host: str, port: int, step_s: float) -> Iterator[RemotePilot]:
+    """Connect as a car whose frames are `step_s` apart."""
+    address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+    link = websocket.WebSocket(skip_utf8_validation=True)
+    pilot = RemotePilot(link)
+    try:
+        sock = socket.create_connection((host, port), REPLY_S)  # loopback needs no proxy
+        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        link.connect(
+            f"ws://{address}/socket.io/?EIO=4&transport=websocket",
+            socket=sock,
+            header={"User-Agent": wire.UNITY_AGENT, wire.STEP_HEADER: repr(step_s)},
+            suppress_origin=True,
+            redirect_limit=0,
+        )
+        pilot.await_greeting()
+    except (OSError, ValueError, OverflowError, websocket.WebSocketException) as error:
+        link.shutdown()
+        reason = error.strerror if isinstance(error, OSError) else "something else answers there"
+        raise SteerError(
+            f"no drive server at {address} ({reason or 'no answer'}). Start one with "
+            "`python stages/drive.py`, or give its --host and --port."
+        ) from None
+    try:
+        yield pilot
+    finally:
+        with suppress(OSError, websocket.WebSocketException):
+            link.send("41")
+            link.send("1")
+        link.close(timeout=1)

@@ -1,0 +1,124 @@
+"""One connection's drive: exactly one reply to each telemetry message, whatever it holds."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from steer.serve import wire
+from steer.serve.console import Console
+from steer.serve.tally import Latencies, Tally
+from steer.units import MPS_PER_MPH
+from steer.world.car import Command
+from steer.world.rollout import Pilot
+
+RECORDING_STEP_S = 1 / 15
+LONGEST_GAP_S = 2.0  # a longer silence is a paused simulator, not driving
+FIRST_STATUS_S, STATUS_EVERY_S = 2.0, 10.0
+
+Reply = tuple[str, dict[str, str]]  # an event's name and its argument
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What all of a server's drives share."""
+
+    new_pilot: Callable[[], Pilot]
+    decimal_mark: str | None = None  # None mirrors each client's own
+    on_frame: Callable[[bytes], None] = lambda jpeg: None
+    on_end: Callable[[dict[str, float]], None] = lambda summary: None
+
+
+class Drive:
+    def __init__(
+        self,
+        name: str,
+        settings: Settings,
+        console: Console,
+        step_s: float | None = None,
+        clock: Callable[[], float] = time.perf_counter,
+    ) -> None:
+        """`step_s` replaces the clock for a client whose time stands still between frames."""
+        self.name = name
+        self.tally = Tally()
+        self._settings, self._console, self._step_s, self._clock = settings, console, step_s, clock
+        self._pilot = settings.new_pilot()
+        self._mark = "."
+        self._steering = 0.0
+        self._manual = False
+        self._heard_s: float | None = None
+        self._status = _Status(FIRST_STATUS_S)
+
+    def answer(self, payload: object) -> Reply:
+        started_s = self._clock()
+        gap_s = 0.0 if self._heard_s is None else min(started_s - self._heard_s, LONGEST_GAP_S)
+        dt_s = gap_s if self._step_s is None or self._heard_s is None else self._step_s
+        self._heard_s = started_s
+        self.tally.time_s += dt_s
+
+        was_manual, self._manual = self._manual, wire.is_manual(payload)
+        if self._manual:
+            self.tally.takeovers += not was_manual
+            return "manual", {}
+
+        self._mark = self._settings.decimal_mark or wire.decimal_mark(payload) or self._mark
+        try:
+            telemetry = wire.read_telemetry(payload)
+            command = self._pilot.act(telemetry.frame, telemetry.speed_mps, dt_s)
+        except wire.BadMessage as problem:
+            return self._coast(str(problem))
+        except Exception as error:  # the car rolls on whatever happens here, so it needs a reply
+            return self._coast(f"the model failed with {error!r}")
+
+        self._steering = command.steering
+        self._settings.on_frame(telemetry.jpeg)
+        latency_s = self._clock() - started_s
+        self.tally.frames += 1
+        self.tally.distance_m += abs(telemetry.speed_mps) * dt_s
+        self.tally.latencies.add(latency_s)
+        if gap_s:  # the first frame ends no interval
+            self._status.add(gap_s, latency_s)
+        if self._status.elapsed_s >= self._status.due_s:
+            self._report(telemetry.speed_mps)
+        return "steer", wire.write_command(command, self._mark)
+
+    def end(self) -> None:
+        if not self.tally.frames:
+            self._console.say(f"{self.name} ended with no usable frame.")
+            return
+        self._console.say(f"{self.name} ended: {self.tally}")
+        self._settings.on_end(self.tally.summary())
+
+    def _coast(self, problem: str) -> Reply:
+        self.tally.bad_frames += 1
+        self._console.warn(f"bad frame: {problem}. Holding the wheel, with no throttle.")
+        return "steer", wire.write_command(Command(self._steering, 0.0), self._mark)
+
+    def _report(self, speed_mps: float) -> None:
+        status, self._status = self._status, _Status(STATUS_EVERY_S)
+        frame_s, latency_ms = status.elapsed_s / status.frames, status.latencies.quantile_ms(0.5)
+        self._console.say(
+            f"{self.name}: {1 / frame_s:.0f} frames per second, "
+            f"{speed_mps / MPS_PER_MPH:.1f} mph, latency {latency_ms:g} ms"
+        )
+        if frame_s > RECORDING_STEP_S and self._step_s is None:
+            remedy = (
+                "The model is the slow part: close other programs, or train a smaller network."
+                if latency_ms / 1000 > frame_s / 2
+                else "The simulator is the slow part: lower its graphics quality, or --speed."
+            )
+            self._console.warn(f"slower than a recording's 67 ms per frame. {remedy}")
+
+
+class _Status:
+    """The frames since the last status line."""
+
+    def __init__(self, due_s: float) -> None:
+        self.due_s = due_s
+        self.elapsed_s = 0.0
+        self.frames = 0
+        self.latencies = Latencies()
+
+    def add(self, gap_s: float, latency_s: float) -> None:
+        self.elapsed_s += gap_s
+        self.frames += 1
+        self.latencies.add(latency_s)

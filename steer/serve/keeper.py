@@ -1,0 +1,34 @@
+"""Storing the figures of finished drives, off the thread that answers the cars."""
+
+import queue
+import threading
+from collections.abc import Callable
+
+from steer.serve.console import Console
+
+Summary = dict[str, float]
+
+
+class Keeper:
+    def __init__(self, store: Callable[[Summary], object], console: Console) -> None:
+        self._store, self._console = store, console
+        self._waiting: queue.SimpleQueue[Summary | None] = queue.SimpleQueue()
+        # A daemon, so that a store that hangs cannot keep the process alive.
+        self._thread = threading.Thread(target=self._work, daemon=True)
+        self._thread.start()
+
+    def keep(self, summary: Summary) -> None:
+        self._waiting.put(summary)
+
+    def close(self, patience_s: float = 20.0) -> None:
+        self._waiting.put(None)
+        self._thread.join(patience_s)
+        if self._thread.is_alive():
+            self._console.say("warning: the store does not answer, so a drive was not kept.")
+
+    def _work(self) -> None:
+        for summary in iter(self._waiting.get, None):
+            try:
+                self._store(summary)
+            except Exception as error:
+                self._console.say(f"warning: that drive's figures were not kept: {error}")

@@ -1,0 +1,136 @@
+"""stages/drive.py, as a user runs it."""
+
+import re
+import signal
+import socket
+from pathlib import Path
+
+import psutil
+import pytest
+
+from steer.files import sha256_of
+from steer.pilot.card import MODEL_FILE, ModelCard
+from steer.pilot.scorecard import Scorecard
+from steer.project import Project
+from steer.workflow.catalog import open_catalog
+from steer.workflow.promotion import promote_by_hand, register_model
+from tests.serve.parts import picture, write_model
+from tests.serve.unity import Unity, drive_server, telemetry
+
+RED, BLUE = picture(200, 40), picture(40, 200)
+OLD_FRAME = "2017_02_12_11_46_40_998.jpg"
+SUMMARY = r"ended: time [\d.]+ s, distance \d+ m, frames {}, latency .* takeovers {}"
+
+
+def register(folder, gain, speed_mph):
+    project, model = Project(folder), folder / f"gain {gain}"
+    model.mkdir()
+    sha256 = sha256_of(write_model(model / MODEL_FILE, gain))
+    ModelCard(sha256, "imported", 1, False, "", {}, 0, 0.0).save(model)
+    scorecard = Scorecard(sha256, "none", speed_mph, {}, {})
+    return register_model(project, project.params(), model, scorecard)
+
+
+def drives_of(folder, version):
+    with open_catalog(Project(folder)) as catalog:
+        return catalog.find(str(version)).drives
+
+
+def has_tensorflow(server):
+    maps = psutil.Process(server.process.pid).memory_maps()
+    assert any("ai_edge_litert" in library.path for library in maps)
+    return any("tensorflow" in Path(library.path).parts for library in maps)
+
+
+def test_production_drives_at_its_judged_speed_and_every_ending_is_kept(project, env, monkeypatch):
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+    promote_by_hand(Project(project), str(register(project, 1.0, 12.0)), force=True)
+    register(project, -1.0, 25.0)
+
+    with drive_server(cwd=project, env=env) as server:
+        assert "version 1, Production, at 12 mph" in server.output
+        for frames, leave in ((1, Unity.close), (2, Unity.quit)):
+            car = Unity(server.port).greeted()
+            assert [car.steer(RED)[0] > 0.5 for _ in range(frames)] == [True] * frames
+            leave(car)
+            server.wait_for(SUMMARY.format(frames, 0) + r"[\s\S]*Kept with version 1")
+        assert not has_tensorflow(server)
+        with Unity(server.port) as car:
+            assert car.greeted().steer(RED, "11.0000")[1] > 0 > car.steer(RED, "13.0000")[1]
+            assert car.owed_nothing()  # which is a takeover
+            car.steer(RED)
+            assert server.stop(signal.SIGINT) == 0
+        server.wait_for(SUMMARY.format(3, 1))
+    kept = [(drive["frames"], drive["takeovers"]) for drive in drives_of(project, 1)]
+    assert kept == [(1, 0), (2, 0), (3, 1)]
+
+    with drive_server("--model", "models:/steer/2", cwd=project, env=env) as second:
+        assert "version 2, at 25 mph" in second.output
+        with Unity(second.port) as car:
+            assert car.greeted().steer(RED)[0] < -0.5
+            assert second.stop(signal.SIGTERM) == 0
+        second.wait_for(SUMMARY.format(1, 0))
+    assert [drive["frames"] for drive in drives_of(project, 2)] == [1]
+    assert "Traceback" not in server.output + second.output
+
+
+def test_with_nothing_promoted_it_names_the_next_command(run):
+    done = run("stages/drive.py", "--port", 0)
+    assert done.returncode == 1
+    assert re.fullmatch(r"error: no model has been promoted yet\..*`dvc repro`.*\n", done.stderr)
+
+
+def test_a_taken_port_is_one_line_and_costs_no_frames(run, project):
+    (project / "run1").mkdir()
+    (project / "run1" / OLD_FRAME).write_bytes(RED)
+    # Another eventlet server would offer to share its port in this way.
+    with socket.create_server(("127.0.0.1", 0), reuse_port=True) as other:
+        port = other.getsockname()[1]
+        done = run("stages/drive.py", "model.tflite", "run1", "--overwrite", "--port", port)
+    assert done.returncode == 1
+    assert re.fullmatch(rf"error: port {port} is taken.*--port.*\n", done.stderr)
+    assert (project / "run1" / OLD_FRAME).read_bytes() == RED
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["gone.tflite"], "there is no model at gone.tflite"),
+        (["gone.h5"], "gone.h5"),
+        (["model.tflite", "--speed", "nan"], "--speed is in mph"),
+        (["model.tflite", "--crop", 60, 25], "--crop describes an old Keras file"),
+        (["model.tflite", "stages"], "--overwrite"),
+    ],
+)
+def test_a_mistake_in_the_command_is_explained(run, arguments, message):
+    done = run("stages/drive.py", *arguments, "--port", 0)
+    assert done.returncode
+    assert message in done.stderr
+
+
+def test_frames_are_saved_as_sent_and_overwrite_deletes_only_frames(project, env):
+    folder = project / "run1"
+    folder.mkdir()
+    (folder / OLD_FRAME).write_bytes(RED)
+    (folder / "notes.txt").write_text("mine")
+    with (
+        drive_server("model.tflite", "run1", "--overwrite", cwd=project, env=env) as server,
+        Unity(server.port) as car,
+    ):
+        car.greeted()
+        for jpeg in (BLUE, b"broken", RED):
+            car.steer(jpeg)
+    *frames, notes = sorted(folder.iterdir())
+    assert [frame.read_bytes() for frame in frames] == [BLUE, RED]
+    assert all(re.fullmatch(r"20\d\d(_\d\d){5}_\d{3}\.jpg", frame.name) for frame in frames)
+    assert notes.read_text() == "mine"
+
+
+def test_the_decimal_mark_can_be_forced_and_only_loopback_is_bound(project, env):
+    with (
+        drive_server("model.tflite", "--decimal", "comma", cwd=project, env=env) as server,
+        Unity(server.port) as car,
+    ):
+        assert car.greeted().ask(telemetry(RED, "9.0000"))[1]["throttle"] == "1,000000"
+        bound = psutil.Process(server.process.pid).net_connections()
+        assert {link.laddr.ip for link in bound} == {"127.0.0.1"}

@@ -1,0 +1,144 @@
+import base64
+import math
+import threading
+
+import pytest
+
+from steer.errors import SteerError
+from steer.pilot.pilots import SteeringPilot, never_steer
+from steer.serve.console import REPEAT_S, WARNINGS_PER_REPEAT, Console
+from steer.serve.drive import Drive, Settings
+from steer.serve.frames import FrameFolder
+from steer.serve.keeper import Keeper
+from steer.serve.tally import Latencies
+from steer.units import MPS_PER_MPH
+from tests.serve.parts import picture
+
+FRAME = {"speed": "20.0000", "image": base64.b64encode(picture()).decode()}
+
+
+class Clock:
+    now_s = 0.0
+
+    def __call__(self):
+        return self.now_s
+
+
+def drive_with(policy, clock, step_s=None, **settings):
+    settings = Settings(lambda: SteeringPilot(policy, 10.0), **settings)
+    return Drive("Drive 1", settings, Console(clock), step_s, clock)
+
+
+def test_a_drive_adds_up_time_distance_and_takeovers(capsys):
+    clock, kept = Clock(), []
+    drive = drive_with(never_steer, clock, on_end=kept.append)
+    for payload in [FRAME] * 11 + [None] * 5 + [FRAME] * 10 + [None] * 5:
+        drive.answer(payload)
+        clock.now_s += 0.05
+    clock.now_s += 45  # a dead link lingers before it is noticed
+    drive.end()
+    assert kept[0]["time_s"] == pytest.approx(1.5)
+    assert kept[0]["distance_m"] == pytest.approx(20 * MPS_PER_MPH)
+    assert (kept[0]["frames"], kept[0]["takeovers"]) == (21, 2)
+    assert "time 1.5 s, distance 9 m, frames 21, latency" in capsys.readouterr().out
+
+
+def test_a_stated_step_replaces_the_clock():
+    drive = drive_with(never_steer, Clock(), step_s=0.1)
+    for _ in range(11):
+        drive.answer(FRAME)
+    assert drive.tally.time_s == pytest.approx(1)
+
+
+def test_a_drive_without_frames_is_not_kept():
+    kept = []
+    drive_with(never_steer, Clock(), on_end=kept.append).end()
+    assert kept == []
+
+
+@pytest.mark.parametrize(
+    ("model_s", "simulator_s", "slow_part"),
+    [(0.001, 0.03, None), (0.1, 0, "model"), (0, 0.1, "simulator")],
+)
+def test_the_rate_is_shown_and_a_slow_one_is_blamed_on_its_cause(
+    capsys, model_s, simulator_s, slow_part
+):
+    clock = Clock()
+
+    def policy(frame):
+        clock.now_s += model_s
+        return 0.0
+
+    drive = drive_with(policy, clock)
+    while clock.now_s < 3:
+        drive.answer(FRAME)
+        clock.now_s += simulator_s
+    printed = capsys.readouterr().out
+    assert f"{1 / (model_s + simulator_s):.0f} frames per second" in printed
+    assert f"The {slow_part} is the slow part" in printed if slow_part else "warn" not in printed
+
+
+@pytest.mark.parametrize("policy", [lambda _: math.nan, lambda _: -math.inf, lambda _: 1 / 0])
+def test_a_failing_model_still_gives_a_finite_reply(policy):
+    name, reply = drive_with(policy, Clock()).answer(FRAME)
+    assert (name, float(reply["steering_angle"])) == ("steer", 0)
+
+
+def test_latency_quantiles():
+    latencies = Latencies()
+    for latency_ms in range(1, 101):
+        latencies.add(latency_ms / 1000)
+    assert (latencies.quantile_ms(0.5), latencies.quantile_ms(0.95)) == (50, 95)
+
+
+def test_warnings_do_not_flood_and_come_back_later(capsys):
+    clock = Clock()
+    console = Console(clock)
+    for number in range(1000):
+        console.warn(f"size {number // 2}")
+    assert len(capsys.readouterr().out.splitlines()) == WARNINGS_PER_REPEAT
+    clock.now_s += REPEAT_S
+    console.warn("size 0")
+    assert capsys.readouterr().out == "warning: size 0\n"
+
+
+def test_a_stuck_or_failing_store_holds_nothing_up(capsys):
+    unstuck, stored = threading.Event(), []
+
+    def store(summary):
+        unstuck.wait()
+        stored.append(1 / summary["frames"])
+
+    keeper = Keeper(store, Console())
+    keeper.keep({"frames": 0})
+    keeper.keep({"frames": 1})
+    keeper.close(patience_s=0.01)
+    assert "does not answer" in capsys.readouterr().out
+    unstuck.set()
+    keeper.close()
+    assert "not kept: division by zero" in capsys.readouterr().out
+    assert stored == [1]
+
+
+def test_frames_in_one_millisecond_keep_their_order(tmp_path, monkeypatch):
+    monkeypatch.setattr("time.time_ns", lambda: 1_486_900_000_998_000_000)
+    frames = FrameFolder(tmp_path, False, pytest.fail)
+    for number in range(3):
+        frames.save(bytes([number]))
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {
+        "2017_02_12_11_46_40_998.jpg": b"\0",
+        "2017_02_12_11_46_40_999.jpg": b"\1",
+        "2017_02_12_11_46_41_000.jpg": b"\2",
+    }
+
+
+def test_frames_that_cannot_be_saved_are_only_a_warning(tmp_path):
+    warnings = []
+    FrameFolder(tmp_path / "gone", False, warnings.append).save(b"jpeg")
+    assert "cannot save frames" in warnings[0]
+
+
+def test_a_file_is_no_frame_folder(tmp_path):
+    (tmp_path / "run1").touch()
+    with pytest.raises(SteerError, match="is a file"):
+        FrameFolder(tmp_path / "run1", True, pytest.fail)
