@@ -1,0 +1,24 @@
+"""Register the model and, outside an experiment, put it to the gate. Runs every time."""
+
+from steer.errors import run_main
+from steer.files import write_json
+from steer.project import Project
+from steer.workflow.outcome import recall
+from steer.workflow.recordings import check_recordings_present
+
+
+def main() -> None:
+    project = Project.find()
+    params = project.params()
+    check_recordings_present(project)
+    outcome = recall(project, params)
+    if outcome is None:
+        from steer.workflow.promotion import promote_candidate  # imports MLflow, which is slow
+
+        outcome = promote_candidate(project, params)
+    write_json(project.metrics_of("promote"), {"is_production": int(outcome.is_production)})
+    print(*outcome.lines, sep="\n")
+
+
+if __name__ == "__main__":
+    run_main(main)

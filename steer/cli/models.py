@@ -1,0 +1,101 @@
+"""`steer models`: the registered versions, their scores and their drives over the socket."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from tabulate import tabulate
+
+from steer.pilot.scorecard import Scorecard
+from steer.project import Project
+
+if TYPE_CHECKING:
+    from steer.registry.versions import Version
+
+SCORES = {
+    "replay\nautonomy": ("replay.autonomy_2m", ".0%"),
+    "replay\noffset m": ("replay.mean_offset_m", ".2f"),
+    "track\nautonomy": ("track.autonomy_1m", ".0%"),
+    "track\noffset m": ("track.mean_offset_m", ".2f"),
+    "track\ndepartures": ("track.departures", ".0f"),
+}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Scores are on validation scenarios. `mlflow ui` has every figure."
+
+
+def run(args: argparse.Namespace) -> None:
+    from steer.workflow.catalog import open_catalog
+
+    project = Project.find()
+    with open_catalog(project) as catalog:
+        production = catalog.production()
+        versions = catalog.versions.all()
+        if not versions:
+            print("There are no versions yet. Run `dvc repro`, or in a clone `dvc pull`.")
+            return
+        scorecards = {version.number: catalog.versions.scorecard(version) for version in versions}
+
+    known = [scorecard for scorecard in scorecards.values() if scorecard]
+    if project.scorecard.is_file():
+        known.append(Scorecard.load(project.scorecard))
+    latest = known[-1].scenarios if known else ""
+    rows = [_row(version, scorecards[version.number], latest, production) for version in versions]
+    headers = ["version", "experiment", "network", "mph", *SCORES, "scenarios", "status"]
+    print(tabulate(rows, headers, disable_numparse=True))
+    if any(scorecard.scenarios != latest for scorecard in known):
+        print(
+            "* Scored on other scenarios than the latest model. `steer compare` drives them alike."
+        )
+    if production is None:
+        print("No version is Production yet. Choose one with `steer promote VERSION`.")
+    if driven := [_drives_row(version) for version in versions if version.drives]:
+        headers = [
+            "version",
+            "drives",
+            "minutes",
+            "km",
+            "takeovers",
+            "last median ms",
+            "last p95 ms",
+        ]
+        print("\nDriven over the socket:")
+        print(tabulate(driven, headers, disable_numparse=True))
+
+
+def _row(
+    version: "Version", scorecard: Scorecard | None, latest: str, production: "Version | None"
+) -> list[str]:
+    metrics = scorecard.metrics if scorecard else {}
+    if production and production.number == version.number:
+        status = "Production"
+    elif version.stage == "Archived":
+        status = "earlier"
+    else:
+        status = version.tags.get("gate", "").partition(":")[0]
+    return [
+        str(version.number),
+        _printable(", ".join(version.names)),
+        _printable(version.tags.get("network", "")),
+        f"{scorecard.speed_mph:g}" if scorecard else "-",
+        *(format(metrics[key], form) if key in metrics else "-" for key, form in SCORES.values()),
+        scorecard.scenarios[:6] + "*" * (scorecard.scenarios != latest) if scorecard else "-",
+        status,
+    ]
+
+
+def _drives_row(version: "Version") -> list[str]:
+    drives = version.drives
+    return [
+        str(version.number),
+        str(len(drives)),
+        f"{sum(drive['time_s'] for drive in drives) / 60:.1f}",
+        f"{sum(drive['distance_m'] for drive in drives) / 1000:.2f}",
+        f"{sum(drive['takeovers'] for drive in drives):.0f}",
+        f"{drives[-1]['latency_median_ms']:.1f}",
+        f"{drives[-1]['latency_p95_ms']:.1f}",
+    ]
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else "?" for character in text)

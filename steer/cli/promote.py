@@ -1,0 +1,16 @@
+"""`steer promote`: put a version to the gate, or make it Production outright."""
+
+import argparse
+
+from steer.project import Project
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="VERSION_OR_EXPERIMENT", help="as `steer models` lists it")
+    parser.add_argument("--force", action="store_true", help="skip the gate, and drive nothing")
+
+
+def run(args: argparse.Namespace) -> None:
+    from steer.workflow.promotion import promote_by_hand
+
+    print(*promote_by_hand(Project.find(), args.model, args.force).lines, sep="\n")

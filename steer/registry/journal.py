@@ -1,0 +1,109 @@
+"""A training's log, written to disk before it is sent to the store.
+
+A lost server then costs nothing, and a killed training is known by a journal that no process
+holds. `settle` finishes such runs.
+"""
+
+import hashlib
+import json
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from steer.files import write_json
+from steer.registry import runs
+from steer.registry.backend import mlflow
+from steer.registry.location import tracking_setting
+from steer.registry.store import Store, StoreError, is_absent
+
+STORE_LOST = "warning: the MLflow store is lost. Training goes on; a later stage sends its log."
+
+
+class Journal:
+    def __init__(self, store: Store, run_id: str) -> None:
+        self._store = store
+        self._path = _folder(store) / f"{run_id}.json"
+        self._entries: list[dict[str, Any]] = []
+        self._sending = True
+        write_json(self._path, self._entries)
+
+    def add(
+        self, metrics: Mapping[str, float], step: int = 0, tags: Mapping[str, str] | None = None
+    ) -> None:
+        # As text, because JSON has no NaN and a diverged loss is worth seeing.
+        values = {name: repr(float(value)) for name, value in metrics.items()}
+        self._add({"metrics": values, "step": step, "tags": dict(tags or {})})
+
+    def close(self, status: str, tags: Mapping[str, str]) -> None:
+        self._add({"metrics": {}, "step": 0, "tags": dict(tags), "status": status})
+        if self._sending:
+            self._path.unlink(missing_ok=True)
+
+    def _add(self, entry: dict[str, Any]) -> None:
+        self._entries.append({**entry, "at_ms": runs.now_ms()})
+        with suppress(OSError):  # a full disk must not hide the error that it causes elsewhere
+            write_json(self._path, self._entries)
+        if not self._sending:
+            return
+        try:
+            with self._store.explaining():
+                _send(self._store, self._path.stem, self._entries[-1])
+        except StoreError:
+            self._sending = False  # each further try could stall the training for a minute
+            print(STORE_LOST, file=sys.stderr)
+
+
+@contextmanager
+def journal_of(store: Store, run_id: str) -> Iterator[Journal]:
+    """Leave the run FINISHED, FAILED or KILLED, according to how the block ends."""
+    with FileLock(_folder(store) / f"{run_id}.lock") as lock:
+        journal = Journal(store, run_id)
+        try:
+            yield journal
+        except BaseException as error:
+            status = "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED"
+            journal.close(status, {"error": f"{type(error).__name__}: {error}"[:5000]})
+            raise
+        journal.close("FINISHED", {})
+    Path(lock.lock_file).unlink(missing_ok=True)
+
+
+def settle(store: Store) -> None:
+    """Send the journals that their trainings left behind."""
+    with store.lock:
+        for path in _folder(store).glob("[0-9a-f]*.json"):
+            with suppress(Timeout, FileNotFoundError):
+                with FileLock(path.with_suffix(".lock"), timeout=0):
+                    _replay(store, path.stem, json.loads(path.read_bytes()))
+                    path.unlink()
+                path.with_suffix(".lock").unlink()
+
+
+def _replay(store: Store, run_id: str, entries: list[dict[str, Any]]) -> None:
+    try:
+        if store.client.get_run(run_id).info.lifecycle_stage == "deleted":
+            return
+    except mlflow.exceptions.MlflowException as error:
+        if is_absent(error):
+            return
+        raise
+    for entry in entries:
+        _send(store, run_id, entry)
+    if not any("status" in entry for entry in entries):
+        runs.finish(store, run_id, "KILLED", entries[-1]["at_ms"] if entries else None)
+
+
+def _send(store: Store, run_id: str, entry: dict[str, Any]) -> None:
+    runs.log_metrics(store, run_id, entry["metrics"], entry["step"], entry["at_ms"])
+    runs.log_tags(store, run_id, entry["tags"])
+    if "status" in entry:
+        runs.finish(store, run_id, entry["status"], entry["at_ms"])
+
+
+def _folder(store: Store) -> Path:
+    """One per store, so that a journal waits for the store that knows its run."""
+    return store.scratch / "runs" / hashlib.sha256(tracking_setting().encode()).hexdigest()[:12]

@@ -1,0 +1,85 @@
+"""One run per training, found again by the hash of the model that it made."""
+
+import hashlib
+import json
+import re
+import time
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from steer.errors import SteerError
+from steer.pilot.scorecard import Scorecard
+from steer.registry.backend import mlflow
+from steer.registry.store import Store
+
+MODEL_TAG = "model_sha256"
+EXPERIMENT_TAG = "dvc.experiment"
+
+
+@dataclass(frozen=True)
+class Run:
+    id: str
+    name: str
+    params: dict[str, str]
+    tags: dict[str, str]
+
+
+def now_ms() -> int:
+    return round(time.time() * 1000)
+
+
+def digest(scorecard: Scorecard, *more: object) -> str:
+    """A short name for a scorecard and whatever else a decision rests on."""
+    text = json.dumps([asdict(scorecard), *more], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+def start(store: Store, name: str, tags: Mapping[str, str]) -> Run:
+    created = store.client.create_run(store.experiment_id, tags=dict(tags), run_name=name)
+    return Run(created.info.run_id, name, {}, dict(tags))
+
+
+def finish(store: Store, run_id: str, status: str = "FINISHED", at_ms: int | None = None) -> None:
+    store.client.set_terminated(run_id, status, at_ms)
+
+
+def find(store: Store, sha256: str, experiment: str | None = None) -> Run | None:
+    """The run that made this model: that DVC experiment's own if it has one, or the newest."""
+    if not re.fullmatch("[0-9a-f]{64}", sha256):  # it goes into a filter string
+        raise SteerError(f"{sha256!r} is not a model's hash. Run `dvc repro -f train`.")
+    found = [
+        Run(run.info.run_id, run.info.run_name, run.data.params, run.data.tags)
+        for run in store.client.search_runs(
+            [store.experiment_id], f"tags.{MODEL_TAG} = '{sha256}'", order_by=["start_time DESC"]
+        )
+    ]
+    own = [run for run in found if experiment and run.tags.get(EXPERIMENT_TAG) == experiment]
+    return next(iter(own + found), None)
+
+
+def log_params(store: Store, run_id: str, params: Mapping[str, Any]) -> None:
+    entries = [mlflow.entities.Param(name, str(value)) for name, value in params.items()]
+    store.client.log_batch(run_id, params=entries)
+
+
+def log_tags(store: Store, run_id: str, tags: Mapping[str, str]) -> None:
+    store.client.log_batch(run_id, tags=[mlflow.entities.RunTag(*tag) for tag in tags.items()])
+
+
+def log_metrics(
+    store: Store, run_id: str, metrics: Mapping[str, float], step: int = 0, at_ms: int | None = None
+) -> None:
+    """Logging the same values with the same `at_ms` again adds nothing."""
+    at_ms = at_ms or now_ms()
+    entries = [
+        # A recording's name can be part of a key, and MLflow takes keys for paths.
+        mlflow.entities.Metric(re.sub(r"[^\w. -]|^\.+", "_", name)[:250], float(value), at_ms, step)
+        for name, value in metrics.items()
+    ]
+    store.client.log_batch(run_id, metrics=entries)
+
+
+def log_folder(store: Store, run_id: str, folder: Path, name: str) -> None:
+    store.client.log_artifacts(run_id, str(folder), name)

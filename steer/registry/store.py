@@ -1,0 +1,120 @@
+"""Opening the MLflow store: the project's own, or the one that MLFLOW_TRACKING_URI names."""
+
+import re
+import shutil
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import requests
+from filelock import FileLock
+from sqlalchemy.exc import SQLAlchemyError
+
+from steer.errors import SteerError
+from steer.registry import database
+from steer.registry.backend import mlflow
+from steer.registry.location import database_file, tracking_setting
+
+NAME = "steer"  # of the MLflow experiment and of the registered model
+ANSWER_WITHIN_S = 5
+FAILURES = (
+    mlflow.exceptions.MlflowException,
+    SQLAlchemyError,
+    sqlite3.Error,
+    requests.RequestException,
+    shutil.Error,
+)
+DISK_FULL = re.compile("disk is full|disk I/O error|No space left|quota exceeded|File too large")
+
+
+class StoreError(SteerError):
+    """The store cannot be reached, read or written."""
+
+
+class Store:
+    """`home` holds the default database, and `scratch` what is safe to delete."""
+
+    def __init__(self, home: Path, scratch: Path) -> None:
+        self.scratch = scratch
+        self.file = database_file(home)
+        self.uri = database.uri_of(self.file) if self.file else tracking_setting()
+        # Re-entrant. It guards first use, registration and moves of Production.
+        self.lock = FileLock(f"{self.file}.lock" if self.file else scratch / "store.lock")
+        with self.explaining():
+            self._check_server()
+            with self.lock:
+                if self.file and not self.file.exists():
+                    database.create(self.file)
+                try:
+                    self.client = mlflow.MlflowClient(self.uri, registry_uri=self.uri)
+                except ImportError as error:  # a database's driver
+                    raise self._failure(error) from None
+                self.experiment_id: str = self._experiment(home)
+
+    def _check_server(self) -> None:
+        if self.uri.startswith(("http://", "https://")):
+            # Any answer will do. MLflow itself deals with certificates and credentials.
+            try:
+                requests.get(f"{self.uri.rstrip('/')}/health", timeout=ANSWER_WITHIN_S)
+            except requests.exceptions.SSLError:
+                return
+
+    def _experiment(self, home: Path) -> str:
+        experiment = self.client.get_experiment_by_name(NAME)
+        if experiment is None:
+            served = self.uri.startswith(("http", "databricks"))
+            root = database.artifact_root(self.file or home / "mlflow.db")
+            return self.client.create_experiment(
+                NAME,
+                artifact_location=None if served else f"{root}/{NAME}",
+                # Without this the UI opens on its GenAI pages, which show no runs.
+                tags={"mlflow.experimentKind": "custom_model_development"},
+            )
+        if experiment.lifecycle_stage == "deleted":
+            self.client.restore_experiment(experiment.experiment_id)
+        if self.file:
+            database.relocate(self.file, experiment)
+        return experiment.experiment_id
+
+    @contextmanager
+    def explaining(self) -> Iterator[None]:
+        """Turn a failure of the store into one message with its remedy."""
+        try:
+            yield
+        except FAILURES as error:
+            raise self._failure(error) from None
+
+    def _failure(self, error: Exception) -> StoreError:
+        return StoreError(re.sub(r"://[^/\s]*@", "://", self._explain(error)))  # no password
+
+    def _explain(self, error: Exception) -> str:
+        cause = (str(error).strip() or repr(error)).splitlines()[0][:300]
+        if DISK_FULL.search(str(error)):
+            return "cannot write to the MLflow store: the disk is full. Free some space and retry."
+        if not self.file:
+            if isinstance(error, requests.RequestException) or "Max retries" in str(error):
+                cause = "it does not answer"
+            return (
+                f"cannot use the MLflow store at {self.uri}: {cause}. Start it or correct "
+                "MLFLOW_TRACKING_URI (unset, the project's own store is used), then run this again."
+            )
+        if "database is locked" in cause:
+            return f"another program holds {self.file}. Close it and run this again."
+        if "out-of-date database schema" in cause:
+            return f"{self.file} is from another MLflow. Run: mlflow db upgrade {self.uri}"
+        return (
+            f"cannot use {self.file} ({cause}). If it is damaged, move it away and run "
+            "`dvc repro`: Production and the workspace's model come back from DVC."
+        )
+
+
+@contextmanager
+def open_store(home: Path, scratch: Path) -> Iterator[Store]:
+    store = Store(home, scratch)
+    with store.explaining():
+        yield store
+
+
+def is_absent(error: Exception) -> bool:
+    return getattr(error, "error_code", None) == "RESOURCE_DOES_NOT_EXIST"

@@ -1,0 +1,175 @@
+"""Registered versions: one per model hash, each with its latest scorecard and its real drives."""
+
+import json
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from steer.errors import SteerError
+from steer.pilot.card import ModelCard
+from steer.pilot.scorecard import Scorecard
+from steer.registry import runs
+from steer.registry.backend import get_artifact_repository, mlflow
+from steer.registry.folder import checked_card, copy_model
+from steer.registry.store import NAME, Store, is_absent
+
+STORED_FOLDER = "model/data/steer"  # among the run's artifacts
+NAMES_KEPT = 30  # a tag holds 5,000 characters
+
+
+class DamagedModel(SteerError):
+    """The store's copy of a model is missing or changed."""
+
+
+@dataclass(frozen=True)
+class Version:
+    number: int
+    artifact_uri: str  # its run's; the files are found even if that run is deleted
+    stage: str
+    tags: dict[str, str]
+
+    @property
+    def sha256(self) -> str:
+        return self.tags[runs.MODEL_TAG]
+
+    @property
+    def names(self) -> list[str]:
+        """The experiments that made this model, oldest first."""
+        return self.tags.get("experiments", "").splitlines()
+
+    @property
+    def drives(self) -> list[dict[str, float]]:
+        return [json.loads(self.tags[key]) for key in sorted(self.tags) if key.startswith("drive.")]
+
+
+class Versions:
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self._client = store.client
+
+    def all(self) -> list[Version]:
+        """Oldest first. A version that steer did not register has no hash and is left out."""
+        page = self._client.search_model_versions(f"name = '{NAME}'")
+        found = list(page)
+        while page.token:
+            page = self._client.search_model_versions(f"name = '{NAME}'", page_token=page.token)
+            found += page
+        ours = [_version(entry) for entry in found if runs.MODEL_TAG in entry.tags]
+        return sorted(ours, key=lambda version: version.number)
+
+    def with_hash(self, sha256: str) -> Version | None:
+        return next((version for version in self.all() if version.sha256 == sha256), None)
+
+    def named(self, reference: str) -> Version | None:
+        """By number, or else by the name of an experiment. Names are matched here, not in SQL."""
+        versions = self.all()
+        numbered = [version for version in versions if reference == str(version.number)]
+        named = [version for version in reversed(versions) if reference in version.names]
+        return next(iter(numbered + named), None)
+
+    def register(self, folder: Path, run_id: str) -> Version:
+        """The files go first, so that a version never lacks them. Hold the store's lock."""
+        card = checked_card(folder)
+        artifact_uri = self._client.get_run(run_id).info.artifact_uri
+        self._upload(folder, artifact_uri)
+        try:
+            self._client.get_registered_model(NAME)
+        except mlflow.exceptions.MlflowException as error:
+            if not is_absent(error):
+                raise
+            self._client.create_registered_model(NAME, description="Raw RGB frame to steering")
+        tags = {runs.MODEL_TAG: card.sha256, "network": card.network}
+        return _version(
+            self._client.create_model_version(NAME, f"{artifact_uri}/model", run_id, tags)
+        )
+
+    def mend(self, version: Version, folder: Path) -> None:
+        """Store the model again from `folder`, if the store's copy is damaged."""
+        try:
+            self.fetch(version)
+        except DamagedModel:
+            self._upload(folder, version.artifact_uri)
+
+    def fetch(self, version: Version) -> tuple[Path, ModelCard]:
+        """A local folder with the version's files, checked against its hash."""
+        with self._reading(version, STORED_FOLDER) as stored:
+            if (card := checked_card(stored)).sha256 == version.sha256:
+                folder = self.store.scratch / "models" / card.sha256
+                copy_model(stored, folder)
+                return folder, card
+        raise DamagedModel(
+            f"the store's copy of version {version.number} is missing or damaged. A `dvc repro` "
+            "of its parameters stores it again, or `steer promote VERSION --force` takes another."
+        )
+
+    def scorecard(self, version: Version) -> Scorecard | None:
+        if name := version.tags.get("scorecard"):
+            with self._reading(version, f"scorecards/{name}.json") as path:
+                return Scorecard.load(path)
+        return None
+
+    def set_scorecard(self, version: Version, scorecard: Scorecard) -> None:
+        """A new file and then one tag, so that a speed never stands beside another's scores."""
+        if self.scorecard(version) == scorecard:
+            return
+        name = runs.digest(scorecard)
+        with tempfile.TemporaryDirectory() as folder:
+            scorecard.save(Path(folder, f"{name}.json"))
+            self._artifacts(version.artifact_uri).log_artifacts(folder, "scorecards")
+        self.tag(version, "scorecard", name)
+
+    def add_name(self, version: Version, name: str) -> None:
+        """A name that is used again passes to the newer model. Hold the store's lock."""
+        if name not in version.names:
+            self.tag(version, "experiments", "\n".join([*version.names, name][-NAMES_KEPT:]))
+        for other in self.all():
+            if other.number != version.number and name in other.names:
+                self.tag(other, "experiments", "\n".join(n for n in other.names if n != name))
+
+    def add_drive(self, version: Version, summary: Mapping[str, float]) -> None:
+        key = f"drive.{datetime.now(UTC):%Y-%m-%d %H.%M.%S.%f}"
+        self.tag(version, key, json.dumps({k: round(float(v), 2) for k, v in summary.items()}))
+
+    def tag(self, version: Version, key: str, value: str) -> None:
+        self._client.set_model_version_tag(NAME, str(version.number), key, value)
+        version.tags[key] = value
+
+    def _upload(self, folder: Path, artifact_uri: str) -> None:
+        with tempfile.TemporaryDirectory() as scratch:
+            copy_model(folder, Path(scratch, "steer"))
+            # No input signature: one would fix the rank, and so refuse a single frame.
+            mlflow.pyfunc.save_model(
+                Path(scratch, "model"),
+                loader_module="steer.registry.pyfunc",
+                data_path=str(Path(scratch, "steer")),
+                pip_requirements=[f"ai-edge-litert=={metadata.version('ai-edge-litert')}"],
+            )
+            self._artifacts(artifact_uri).log_artifacts(str(Path(scratch, "model")), "model")
+
+    @contextmanager
+    def _reading(self, version: Version, artifact: str) -> Iterator[Path]:
+        """Yield a download. If it proves missing or damaged, the rest of the block is skipped."""
+        artifacts = self._artifacts(version.artifact_uri)
+        with tempfile.TemporaryDirectory() as scratch:
+            # Listing first tells a missing file apart from a lost server.
+            listed = artifacts.list_artifacts(artifact.rpartition("/")[0])
+            if artifact in [entry.path for entry in listed]:
+                artifacts.download_artifacts(artifact, scratch)
+            try:
+                yield Path(scratch, artifact)
+            except SteerError as error:
+                if "newer steer" in str(error):  # not damage, so it must not be mended
+                    raise
+
+    def _artifacts(self, uri: str) -> Any:
+        return get_artifact_repository(uri, tracking_uri=self.store.uri)
+
+
+def _version(entry: "mlflow.entities.model_registry.ModelVersion") -> Version:
+    artifact_uri = entry.source.removesuffix("/model")
+    return Version(int(entry.version), artifact_uri, entry.current_stage, dict(entry.tags))

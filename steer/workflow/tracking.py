@@ -1,0 +1,160 @@
+"""What the train and evaluate stages tell MLflow."""
+
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from steer.params import Params, flatten
+from steer.pilot.card import ModelCard
+from steer.pilot.scorecard import Scorecard
+from steer.project import Project
+from steer.registry import runs
+from steer.registry.journal import Journal, journal_of, settle
+from steer.registry.store import Store, StoreError, open_store
+
+JUDGING_SECTIONS = ("evaluate.", "promote.")
+STAGES_BEFORE_JUDGING = ("simulate", "merge", "validate", "filter", "balance", "train")
+WRITTEN_BY_THE_PIPELINE = ("dvc.lock", "metrics", "models")
+
+
+@contextmanager
+def project_store(project: Project) -> Iterator[Store]:
+    """The store, with the runs of killed or cut-off trainings brought up to date."""
+    with open_store(project.home, project.scratch) as store:
+        settle(store)
+        yield store
+
+
+class TrainingRun:
+    """Neither method raises when the store is lost."""
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+
+    def log_epoch(self, epoch: int, metrics: dict[str, float]) -> None:
+        self._journal.add(metrics, step=epoch)
+
+    def log_model(self, card: ModelCard) -> None:
+        self._journal.add(_training_metrics(card), tags={runs.MODEL_TAG: card.sha256})
+
+
+@contextmanager
+def training_run(project: Project, params: Params, data_sha256: str) -> Iterator[TrainingRun]:
+    name = project.experiment or f"repro {datetime.now():%Y-%m-%d %H:%M:%S}"
+    tags = {"data_sha256": data_sha256, **_provenance(project)}
+    with project_store(project) as store:
+        run = runs.start(store, name, tags)
+    with journal_of(store, run.id) as journal:
+        with store.explaining():
+            runs.log_params(store, run.id, _params(params, judging=False))
+        yield TrainingRun(journal)
+
+
+def log_evaluation(project: Project, params: Params, card: ModelCard, scorecard: Scorecard) -> None:
+    """A lost store does not fail the evaluation, since the promote stage logs it again."""
+    try:
+        with project_store(project) as store:
+            run = run_of(store, card, project.experiment)
+            if not add_evaluation(store, project, params, run, scorecard):
+                print(f"The MLflow run {run.name!r} keeps the scores of its own parameters.")
+    except StoreError as error:
+        print(f"warning: {error}", file=sys.stderr)
+
+
+def run_of(
+    store: Store, card: ModelCard, experiment: str | None = None, name: str | None = None
+) -> runs.Run:
+    """The model's run. One that was trained elsewhere gets a run made from its card."""
+    with store.lock:
+        if run := runs.find(store, card.sha256, experiment):
+            return run
+        tags = {"data_sha256": card.data_sha256, "trained_here": "false"}
+        run = runs.start(store, name or f"restored {card.sha256[:8]}", tags)
+        runs.finish(store, run.id)
+        runs.log_params(store, run.id, card.params)
+        runs.log_metrics(store, run.id, _training_metrics(card))
+        runs.log_tags(store, run.id, {runs.MODEL_TAG: card.sha256})
+        return run
+
+
+def add_evaluation(
+    store: Store, project: Project, params: Params, run: runs.Run, scorecard: Scorecard
+) -> bool:
+    """Put the workspace's evaluation on `run`, unless that would misdescribe the run."""
+    if run.tags.get("scorecard") == runs.digest(scorecard):
+        return True
+    visiting = project.experiment not in (None, run.tags.get(runs.EXPERIMENT_TAG))
+    if (visiting and "scorecard" in run.tags) or not judged_alike(run, params):
+        return False
+    runs.log_metrics(store, run.id, _stage_metrics(project))
+    if project.plots.is_dir():
+        runs.log_folder(store, run.id, project.plots, "plots")
+    add_scores(store, params, run, scorecard)
+    return True
+
+
+def judged_alike(run: runs.Run, params: Params) -> bool:
+    """MLflow never changes a run's parameters, so its scores must stay those of its own."""
+    return all(
+        run.params.get(name, str(value)) == str(value)
+        for name, value in params.dotted().items()
+        if name.startswith("evaluate.")
+    )
+
+
+def add_scores(store: Store, params: Params, run: runs.Run, scorecard: Scorecard) -> None:
+    judging = _params(params, judging=True)
+    runs.log_params(store, run.id, {k: v for k, v in judging.items() if k not in run.params})
+    runs.log_metrics(store, run.id, scorecard.metrics)
+    # Last, because it marks the evaluation as logged.
+    tags = {"scenarios": scorecard.scenarios, "scorecard": runs.digest(scorecard)}
+    runs.log_tags(store, run.id, tags)
+
+
+def _params(params: Params, judging: bool) -> dict[str, Any]:
+    """Those of judging are logged with the scores: they may change before there are any."""
+    dotted = params.dotted()
+    return {name: dotted[name] for name in dotted if name.startswith(JUDGING_SECTIONS) == judging}
+
+
+def _training_metrics(card: ModelCard) -> dict[str, float]:
+    return {
+        "train.weights": card.weights,
+        "train.samples_seen": card.samples_seen,
+        "train.time_s": card.train_s,
+    }
+
+
+def _stage_metrics(project: Project) -> dict[str, float]:
+    files = {stage: project.metrics_of(stage) for stage in STAGES_BEFORE_JUDGING}
+    tree = {stage: json.loads(path.read_bytes()) for stage, path in files.items() if path.is_file()}
+    return {name: value for name, value in flatten(tree).items() if isinstance(value, int | float)}
+
+
+def _provenance(project: Project) -> dict[str, str]:
+    commit = os.environ.get("DVC_EXP_BASELINE_REV") or _git(project.root, "rev-parse", "HEAD")
+    outputs = [f":!{path}" for path in WRITTEN_BY_THE_PIPELINE]
+    changes = _git(project.root, "status", "--porcelain", "--", ".", *outputs)
+    tags = {
+        "mlflow.source.name": "stages/train.py",
+        "mlflow.source.type": "LOCAL",
+        "mlflow.source.git.commit": commit,
+        "git.dirty": str(bool(changes) or not commit).lower(),
+        runs.EXPERIMENT_TAG: project.experiment,
+    }
+    return {key: value for key, value in tags.items() if value}
+
+
+def _git(folder: Path, *arguments: str) -> str:
+    """Its output, or nothing where there is no git, repository or commit."""
+    try:
+        done = subprocess.run(["git", *arguments], cwd=folder, capture_output=True, check=True)
+    except (OSError, subprocess.CalledProcessError):
+        return ""
+    return done.stdout.decode(errors="replace").strip()

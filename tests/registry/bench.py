@@ -1,0 +1,133 @@
+"""A project with a real store, git and DVC, whose models are written instead of trained."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from steer.files import sha256_of
+from steer.params import load_params
+from steer.pilot.card import MODEL_FILE, ModelCard
+from steer.pilot.scorecard import Scorecard, UnitScore
+from steer.project import Project
+from steer.workflow.catalog import open_catalog
+from steer.workflow.models import resolve_model
+from steer.workflow.promotion import promote_candidate
+from steer.workflow.tracking import log_evaluation, training_run
+from tests.serve.parts import write_model
+
+ROOT = Path(__file__).parents[2]
+
+
+class ScriptedJudges:
+    """Gives each model the interventions that its test chose. test_real_gate.py really drives."""
+
+    def __init__(self):
+        self.scenarios = "today"
+        self.interventions = {}
+        self.driven = []
+
+    def score(self, model_file, trained_on_simulated, with_test=True):
+        self.driven.append((sha256_of(model_file), trained_on_simulated, with_test))
+        return self.scorecard(sha256_of(model_file))
+
+    def scorecard(self, sha256, road_s=15, speed_mph=30.0):
+        count = self.interventions[sha256]
+        units = [UnitScore(f"block {n}", road_s, 75, count, 0.3) for n in range(4)]
+        figures = {
+            "interventions_2m": 4 * count,
+            "never_steer.interventions_2m": 150,
+            "time_s": 300,
+            "autonomy_2m": 1 - 6 * count / 75,
+            "mean_offset_m": 0.3,
+        }
+        metrics = {f"replay.{name}": value for name, value in figures.items()}
+        return Scorecard(sha256, self.scenarios, speed_mph, metrics, {"replay": units})
+
+
+class Bench:
+    def __init__(self, root, judges):
+        self.root, self.judges = root, judges
+        self.overrides = {}
+
+    @property
+    def project(self):
+        return Project(self.root)
+
+    @property
+    def params(self):
+        return load_params(self.root / "params.yaml", self.overrides)
+
+    def write_candidate(self, gain, simulated=False):
+        folder = self.project.candidate
+        folder.mkdir(parents=True, exist_ok=True)
+        sha256 = sha256_of(write_model(folder / MODEL_FILE, gain))
+        card = ModelCard(sha256, "linear", 3, simulated, "d" * 64, {"train.seed": 0}, 100, 1.5)
+        card.save(folder)
+        return card
+
+    def train(self, gain, interventions=0, simulated=False, **judged):
+        """What the train and evaluate stages do. Each gain is another model."""
+        with training_run(self.project, self.params, "d" * 64) as run:
+            run.log_epoch(1, {"loss": 0.5})
+            run.log_epoch(2, {"loss": 0.25})
+            card = self.write_candidate(gain, simulated)
+            run.log_model(card)
+        log_evaluation(self.project, self.params, card, self.judge(card, interventions, **judged))
+        return card.sha256
+
+    def judge(self, card, interventions=0, **judged):
+        self.judges.interventions[card.sha256] = interventions
+        scorecard = self.judges.scorecard(card.sha256, **judged)
+        scorecard.save(self.project.scorecard)
+        return scorecard
+
+    def promote(self):
+        return "\n".join(promote_candidate(self.project, self.params).lines)
+
+    def repro(self, gain, interventions=0, **options):
+        sha256 = self.train(gain, interventions, **options)
+        self.said = self.promote()
+        return sha256
+
+    def production(self):
+        return sha256_of(resolve_model(self.project, "models:/steer/Production").model_file)
+
+    def copied(self):
+        return sha256_of(self.project.production / MODEL_FILE)
+
+    def versions(self):
+        with open_catalog(self.project) as catalog:
+            return catalog.versions.all()
+
+    def client(self):
+        with open_catalog(self.project) as catalog:
+            return catalog.store.client
+
+    def runs(self):
+        with open_catalog(self.project) as catalog:
+            experiments = [catalog.store.experiment_id]
+            return catalog.store.client.search_runs(experiments, order_by=["start_time"])
+
+    def start(self, *arguments, **options):
+        """Python, in a process of its own."""
+        return subprocess.Popen(
+            [sys.executable, *map(str, arguments)],
+            cwd=self.root,
+            env=os.environ | {"PYTHONPATH": str(ROOT)},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            **options,
+        )
+
+    def python(self, *arguments):
+        process = self.start(*arguments)
+        output = process.communicate()[0]
+        assert process.returncode == 0, output
+        return output
+
+    def git(self, *arguments):
+        command = ["git", "-c", "user.name=t", "-c", "user.email=t@example.com", *arguments]
+        done = subprocess.run(command, cwd=self.root, check=True, capture_output=True, text=True)
+        return done.stdout.strip()
