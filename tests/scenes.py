@@ -1,4 +1,4 @@
-"""Pictures of a flat, straight road whose every pixel follows from the camera's geometry."""
+"""Pictures of a flat road whose every pixel follows from the camera's geometry."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from steer.world.camera import CENTRE, RECORDING_CAMERAS, turned_right
 SKY, ROAD = (90, 150, 220), (60, 60, 60)
 
 
-def road_picture(camera=CENTRE, offset_m=0.0, heading_rad=0.0):
+def road_picture(camera=CENTRE, offset_m=0.0, heading_rad=0.0, curvature_per_m=0.0):
     """A dark plain under a blue sky, with a soft white line along the path."""
     columns, rows = np.meshgrid(np.arange(320), np.arange(160))
     turn = turned_right(heading_rad)
@@ -19,6 +19,7 @@ def road_picture(camera=CENTRE, offset_m=0.0, heading_rad=0.0):
     ground = rays[..., 1] < 0
     reach = camera.height_m / np.maximum(-rays[..., 1], 1e-6)
     x_m = offset_m + (turn @ camera.position)[0] + reach * rays[..., 0]
+    x_m -= curvature_per_m * (camera.z_m + reach * rays[..., 2]) ** 2 / 2
     plain = np.add(ROAD, 190 * np.exp(-((x_m / 0.3) ** 2))[..., None])
     return np.where(ground[..., None], plain, SKY).round().astype(np.uint8)
 

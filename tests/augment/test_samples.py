@@ -92,8 +92,10 @@ def test_rotation_tilts_the_horizon(draws):
 
 
 def test_zoom_moves_the_horizon_about_the_middle(draws, frames):
-    heights = [80 - horizon_row(image) for image, _ in draws(100, zoom=0.3)]
-    scales = np.array(heights) / (80 - horizon_row(frames[0]))
+    def height(image):
+        return 80 - (horizon_row(image, 20) + horizon_row(image, 299)) / 2
+
+    scales = np.array([height(image) for image, _ in draws(60, zoom=0.3)]) / height(frames[0])
     assert (scales.min(), scales.max()) == pytest.approx((0.7, 1.3), abs=0.06)
 
 

@@ -1,0 +1,80 @@
+"""A small real `dvc repro`, and a drive over the socket with what it promoted."""
+
+import pytest
+
+from steer.data.images import decode_jpeg
+from steer.params import load_params
+from steer.pilot.network import Network
+from steer.world.car import steering_for
+from tests.pipeline.clone import Clone, bend, stages_run
+
+STAGES = ["simulate", "merge", "validate", "filter", "balance", "train", "evaluate", "promote"]
+
+
+def test_the_first_run_ends_with_how_it_drove_and_what_to_do_next(promoted):
+    output = promoted.first_output
+    assert stages_run(output) == STAGES
+    ending = output[output.index("Running stage 'promote'") :]
+    for words in ("Replay, validation", "Promoted version 1", "python stages/drive.py"):
+        assert words in ending
+    assert "warning" not in output.lower()
+
+
+def test_the_model_drives_where_never_steering_does_not(promoted):
+    scores = promoted.metrics("evaluate")
+    assert scores["replay.interventions_2m"] == 0
+    assert scores["replay.never_steer.interventions_2m"] > 20
+
+
+def test_production_answers_the_socket_as_it_answered_the_judges(promoted):
+    judged = Network(promoted.root / "models/candidate/model.tflite")
+    with promoted.driving("--model", "models:/steer/Production") as steer:
+        for curvature_per_m in (-0.02, 0.02):
+            jpeg = bend(curvature_per_m)
+            assert steer(jpeg) == pytest.approx(judged(decode_jpeg(jpeg)), abs=1e-4)
+            assert steer(jpeg) == pytest.approx(steering_for(curvature_per_m), abs=0.06)
+
+
+def test_one_run_holds_every_parameter_the_curves_and_the_scores(promoted):
+    [(name, status)] = promoted.runs().items()
+    assert status == "FINISHED"
+    assert set(promoted.logged("params", name)) == set(
+        load_params(promoted.root / "params.yaml").dotted()
+    )
+    assert promoted.metrics("evaluate").items() <= promoted.logged("latest_metrics", name).items()
+    assert promoted.query("select step from metrics where key = 'loss'") == [(1,), (2,)]
+    assert {"data_sha256", "mlflow.source.git.commit"} <= set(promoted.logged("tags", name))
+
+
+def test_git_holds_no_recording_frame_or_model(promoted):
+    tracked = promoted.run("git", "ls-files", "data", "models").split()
+    assert "data/raw/winding.yaml" in tracked
+    assert all(name.endswith((".dvc", ".yaml", ".gitkeep", ".gitignore")) for name in tracked)
+
+
+def test_a_second_run_has_nothing_to_do(promoted):
+    output = promoted.run("dvc", "repro")
+    assert stages_run(output) == ["promote"]
+    assert "Nothing to do" in output
+    assert promoted.run("git", "status", "--porcelain") == ""
+
+
+def test_a_changed_parameter_reruns_only_what_it_affects(clone):
+    clone.set(evaluate={"track_m": 40})
+    assert stages_run(clone.run("dvc", "repro")) == ["evaluate", "promote"]
+    assert "track.mean_offset_m" in clone.run("dvc", "metrics", "diff")
+
+
+def test_dvc_shows_the_metrics_and_plots(clone):
+    assert "replay.interventions_2m" in clone.run("dvc", "metrics", "show", "--md")
+    assert "WARNING" not in clone.run("dvc", "plots", "show")
+    page = (clone.root / "dvc_plots/index.html").read_text()
+    assert all(name in page for name in ("validation_loss", "driver", "filter.png", "drives.png"))
+
+
+def test_an_ill_typed_parameter_stops_the_first_stage_by_name(tmp_path):
+    clone = Clone.create(tmp_path)
+    clone.set(train={"epochs": "many"})
+    output = clone.run("dvc", "repro", fails=True)
+    assert stages_run(output) == ["simulate"]
+    assert "train.epochs is 'many'" in output
