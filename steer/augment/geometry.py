@@ -1,8 +1,7 @@
 """Changes of viewpoint, each with the steering that goes with it."""
 
-from dataclasses import replace
+import math
 
-import cv2
 import numpy as np
 
 from steer.units import FRAME_HEIGHT, FRAME_WIDTH
@@ -10,7 +9,7 @@ from steer.world.car import curvature_of, steering_for
 from steer.world.warp import Window
 
 _MIRROR = np.array([[-1, 0, FRAME_WIDTH - 1], [0, 1, 0], [0, 0, 1]], np.float64)
-_MIDDLE = ((FRAME_WIDTH - 1) / 2, (FRAME_HEIGHT - 1) / 2)
+_MIDDLE_X, _MIDDLE_Y = (FRAME_WIDTH - 1) / 2, (FRAME_HEIGHT - 1) / 2
 
 
 def steering_back(
@@ -22,14 +21,19 @@ def steering_back(
 
 
 def mirrored(window: Window) -> Window:
-    return replace(window, to_frame=_MIRROR @ window.to_frame)
+    return Window(window.width, window.height, _MIRROR @ window.to_frame)
 
 
 def jolted(
     window: Window, right_px: float, down_px: float, rotation_deg: float, zoom: float
 ) -> Window:
     """The window on a frame that is turned and scaled about its middle, then shifted."""
-    undo = np.eye(3)
-    undo[:2] = cv2.getRotationMatrix2D(_MIDDLE, -rotation_deg, 1 / zoom)
-    undo[:2, 2] -= undo[:2, :2] @ (right_px, down_px)
-    return replace(window, to_frame=undo @ window.to_frame)
+    angle_rad = math.radians(rotation_deg)
+    cos, sin = math.cos(angle_rad) / zoom, math.sin(angle_rad) / zoom
+    x, y = _MIDDLE_X + right_px, _MIDDLE_Y + down_px
+    undo = [
+        [cos, -sin, _MIDDLE_X - cos * x + sin * y],
+        [sin, cos, _MIDDLE_Y - sin * x - cos * y],
+        [0, 0, 1],
+    ]
+    return Window(window.width, window.height, undo @ window.to_frame)

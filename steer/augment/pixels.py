@@ -13,11 +13,12 @@ def brighten(image: Image, gain: float) -> Image:
 def cast_shadow(image: Image, rng: np.random.Generator) -> Image:
     """Darken one side of a line from the top edge to the bottom one."""
     height, width = image.shape[:2]
-    top, bottom, side, depth = rng.random(4)
-    edge = np.linspace(top, bottom, height)[:, None] * (width - 2) + 0.5
-    shaded = (np.arange(width) < edge) == (side < 0.5)
+    top, bottom, side, depth = rng.random(4).tolist()
+    edge = 0 if side < 0.5 else width - 1
+    corners = [(edge, 0), (top * width, 0), (bottom * width, height), (edge, height)]
+    shaded = cv2.fillConvexPoly(np.zeros((height, width), np.uint8), np.array(corners, np.int32), 1)
     darker = brighten(image, 0.35 + 0.4 * depth)
-    return np.asarray(cv2.copyTo(darker, shaded.view(np.uint8), image.copy()), np.uint8)
+    return np.asarray(cv2.copyTo(darker, shaded, image.copy()), np.uint8)
 
 
 def black_out(image: Image, count: int, width: int, height: int, rng: np.random.Generator) -> Image:

@@ -43,7 +43,7 @@ def augment(
 ) -> tuple[Image, float]:
     varied = sample.fill or not settings.augment_fills_only
     flip = (sample.copy == "mirror") != (varied and rng.random() < settings.flip_chance)
-    right, down, turn, zoom = rng.uniform(-1, 1, 4) * varied
+    right, down, turn, zoom = (rng.uniform(-1, 1, 4) * varied).tolist()
     right_px = right * settings.shift_x_px
     down_px = down * settings.shift_y_px
     moved = geometry.jolted(

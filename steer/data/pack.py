@@ -29,19 +29,32 @@ def packing(folder: Path) -> Iterator[Callable[[bytes], int]]:
 
 
 class Frames:
-    """The frames of some packs, numbered straight through in the order given."""
+    """The frames of some packs, numbered straight through in the order given.
 
-    def __init__(self, *folders: Path) -> None:
+    The first `cache_mb` of decoded frames are kept. Training draws at random, so evicting one
+    for another would gain nothing.
+    """
+
+    def __init__(self, *folders: Path, cache_mb: int = 0) -> None:
         # Plain reads, since the pages of a memory map would count as this process's memory.
         self._files = [(folder / JPEGS).open("rb", buffering=0) for folder in folders]
         self._offsets = [np.load(folder / OFFSETS) for folder in folders]
         self._lock = threading.Lock()
+        self._decoded: dict[int, Image] = {}
+        self._room_bytes = cache_mb * 10**6
 
     def __len__(self) -> int:
         return sum(len(offsets) - 1 for offsets in self._offsets)
 
     def __getitem__(self, number: int) -> Image:
-        return decode_jpeg(self.jpeg(number))
+        image = self._decoded.get(number)
+        if image is None:
+            image = decode_jpeg(self.jpeg(number))
+            if image.nbytes <= self._room_bytes:
+                image.flags.writeable = False
+                self._decoded[number] = image
+                self._room_bytes -= image.nbytes
+        return image
 
     def __del__(self) -> None:
         for file in getattr(self, "_files", []):

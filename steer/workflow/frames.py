@@ -7,10 +7,10 @@ from steer.errors import SteerError
 from steer.project import Project
 
 
-def open_merged(project: Project) -> tuple[pd.DataFrame, Frames]:
+def open_merged(project: Project, cache_mb: int = 0) -> tuple[pd.DataFrame, Frames]:
     try:
         rows = pd.read_parquet(project.merged_rows)
-        return rows, Frames(project.merged_frames, project.simulated_frames)
+        return rows, Frames(project.merged_frames, project.simulated_frames, cache_mb=cache_mb)
     except FileNotFoundError:
         raise SteerError(
             "the merged data is not here. Make it with `dvc repro merge`, or fetch it with "

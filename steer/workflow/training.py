@@ -23,9 +23,11 @@ from steer.workflow.audition import audition
 from steer.workflow.frames import open_merged
 from steer.workflow.tracking import training_run
 
+DECODED_FRAMES_MB = 1000  # decoding a frame costs more than learning from it
+
 
 def train_candidate(project: Project, params: Params) -> tuple[ModelCard, Checkpoint]:
-    rows, frames = open_merged(project)
+    rows, frames = open_merged(project, DECODED_FRAMES_MB)
     samples, validation_rows = pd.read_parquet(project.samples), held_out(rows, "validation")
     simulated = bool(samples["simulated"].any())
     data_sha256 = _data_sha256(project)

@@ -3,7 +3,9 @@
 Everything below the horizon is taken to lie on flat ground, and everything above at infinity.
 """
 
+import math
 from dataclasses import dataclass
+from functools import cache
 
 import cv2
 import numpy as np
@@ -40,7 +42,7 @@ def nearest_camera(offset_m: float, available: list[int]) -> int:
 
 def look_through(image: Image, window: Window) -> Image:
     """Sample a frame, stored at any scale, through `window`."""
-    return _sample(image, _from_frame(image) @ window.to_frame, window.width, window.height)
+    return _sample(image, _from_frame(len(image)) @ window.to_frame, window.width, window.height)
 
 
 def reproject(
@@ -56,24 +58,26 @@ def reproject(
     rays = turn @ target.pixel_to_ray @ window.to_frame
     moved_m = turn @ target.position - source.position
     moved_m[0] += offset_m
-    to_image = _from_frame(image) @ source.ray_to_pixel
+    to_image = _from_frame(len(image)) @ source.ray_to_pixel
     # The bonnet moves with the car, so it must not be spread over the road.
     scenery = image[: BONNET_ROW * len(image) // FRAME_HEIGHT]
-    on_ground = rays - np.outer(moved_m, rays[1]) / target.height_m
+    on_ground = rays - (moved_m / target.height_m)[:, None] * rays[1]
     view = _sample(scenery, to_image @ on_ground, window.width, window.height)
 
-    per_column, per_row, rise = rays[1]
-    horizon_rows = -(rise + per_column * np.arange(window.width)) / per_row
-    sky_rows = min(window.height, int(max(horizon_rows[0], horizon_rows[-1])) + 1)
-    if sky_rows > 0 and moved_m.any():
+    per_column, per_row, rise = rays[1].tolist()
+    lowest_horizon_row = -(rise + max(0, per_column * (window.width - 1))) / per_row
+    sky_rows = min(window.height, math.ceil(lowest_horizon_row))
+    if sky_rows > 0 and any(moved_m.tolist()):
         sky = _sample(scenery, to_image @ rays, window.width, sky_rows)
+        horizon_rows = (np.arange(window.width) * per_column + rise) / -per_row
         is_sky = np.arange(sky_rows)[:, None] < horizon_rows
         cv2.copyTo(sky, is_sky.view(np.uint8), view[:sky_rows])
     return view
 
 
-def _from_frame(image: Image) -> Matrix:
-    scale = len(image) / FRAME_HEIGHT
+@cache
+def _from_frame(image_height: int) -> Matrix:
+    scale = image_height / FRAME_HEIGHT
     return np.array([[scale, 0, (scale - 1) / 2], [0, scale, (scale - 1) / 2], [0, 0, 1]])
 
 
