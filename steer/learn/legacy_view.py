@@ -56,6 +56,8 @@ def apply_preprocessing(model: OldModel, given: Preprocessing) -> tuple[View, li
         raise SteerError(f"it takes {width}x{height} pictures. Use --size {width}x{height}.")
 
     top, bottom = given.crop or (0, 0)
+    if lambdas and (top or bottom) and size == (FRAME_HEIGHT, FRAME_WIDTH):
+        size = None  # it took whole frames, so the crop is one that a Lambda made
     height, width = size or given.size or (FRAME_HEIGHT - top - bottom, FRAME_WIDTH)
     view = View(
         crop_top=top,

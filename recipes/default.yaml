@@ -1,0 +1,2 @@
+# The project's own: params.yaml as it stands
+{}

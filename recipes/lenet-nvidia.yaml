@@ -1,0 +1,47 @@
+# Four pooled convolutions under NVIDIA's dense layers, stopped early
+
+filter:
+  smooth_s: 0
+  smooth_rows: 0
+  inward_only: false
+  min_speed_mph: 0
+
+balance:
+  copies: [mirror]           # chosen: it flips, and does not say how often
+  cameras: all
+  side_correction: 0.2       # it also names 0.15
+  # Not used
+  shares: []
+  straight_keep: 1
+  bootstrap: false
+  fill_bins: 0
+  reproject: false
+  augment_fills_only: false
+  flip_chance: 0
+  shift_x_px: 0
+  shift_y_px: 0
+  rotation_deg: 0
+  zoom: 0
+  brightness: 0
+  shadow_chance: 0
+  squares: 0
+  pixel_noise: 0
+  label_noise: 0
+
+train:
+  network: lenet-nvidia
+  view:
+    crop_top: 70             # chosen: its text's 75 and 50 contradict its shapes
+    crop_bottom: 25          # chosen
+    height: 65
+    width: 320
+    colour: rgb              # chosen
+    divide_by: 255           # chosen: it says only "normalised"
+    offset: -0.5             # chosen
+  epochs: 10                 # chosen: the most it may run
+  samples_per_epoch: 0
+  batch_size: 32             # chosen: Keras's default
+  learning_rate: 0.001       # Adam's default
+  schedule: constant
+  checkpoint: early_stopping
+  patience: 2                # chosen

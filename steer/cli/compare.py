@@ -1,0 +1,49 @@
+"""`steer compare`: models side by side, on the same scenarios."""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+from steer.errors import SteerError
+from steer.project import Project
+from steer.workflow.legacy import add_legacy_options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "models",
+        nargs="*",
+        metavar="MODEL",
+        help="versions, experiments or files; default: Production and the newest versions",
+    )
+    parser.add_argument("--test", action="store_true", help="show test scores, not validation")
+    parser.add_argument("--out", type=Path, metavar="FOLDER", help="default: build/compare")
+    add_legacy_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from steer.report.comparison import Comparison, Entry
+    from steer.report.comparison_plot import plot_judges
+    from steer.workflow.comparison import default_models, todays_judges, todays_scorecard
+    from steer.workflow.serving import model_to_drive
+
+    project = Project.find()
+    folder = args.out or project.root / "build/compare"
+    if any(path.is_file() for path in (folder, *folder.parents)):
+        raise SteerError(f"{folder} cannot be a folder: a file is in the way. Give another --out.")
+    labels = {name: f"version {name}" if name.isdecimal() else name for name in args.models}
+    # All are found before any is driven, so that a mistyped name costs no time.
+    models = [
+        replace(model_to_drive(project, reference, args), label=label)
+        for reference, label in (labels or default_models(project)).items()
+    ]
+    judges = todays_judges(project)
+    entries = [Entry(m.label, m.card, todays_scorecard(project, judges, m)) for m in models]
+    split = "test" if args.test else "validation"
+    comparison = Comparison(entries, split)
+    print(comparison.as_text())
+
+    written = comparison.save(folder / split)
+    if plot_judges(plot := folder / f"{split}.png", comparison.rows):
+        written.append(plot)
+    print(f"Wrote {', '.join(path.name for path in written)} in {folder}.")

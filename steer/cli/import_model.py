@@ -1,0 +1,36 @@
+"""`steer import-model`: an old Keras file becomes a registered, judged version."""
+
+import argparse
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from steer.project import Project
+from steer.workflow.legacy import add_legacy_options, converted_model
+from steer.workflow.recipes import checked_name
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", type=Path, help="model.h5, model.keras, or model.json beside its .h5"
+    )
+    parser.add_argument("--name", help="what to call it; default: imported- and the file's stem")
+    add_legacy_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from steer.judge.summary import describe
+    from steer.workflow.comparison import todays_judges, todays_scorecard
+    from steer.workflow.models import resolve_model
+    from steer.workflow.promotion import register_model
+
+    project = Project.find()
+    params = project.params()
+    name = checked_name(args.name or re.sub(r"\W+", "-", f"imported-{args.file.stem:.60}"))
+    model_file = converted_model(project, args.file, args)
+    model = replace(resolve_model(project, str(model_file)), label=name)
+    scorecard = todays_scorecard(project, todays_judges(project), model)
+    print(*describe(scorecard), sep="\n")
+    version = register_model(project, params, model_file.parent, scorecard, name)
+    print(f"{name} is version {version}. Drive it: python stages/drive.py --model {version}")
+    print(f"To put it to the gate: steer promote {version}")

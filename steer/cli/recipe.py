@@ -1,0 +1,35 @@
+"""`steer recipe`: list the recipes, or run one as a DVC experiment."""
+
+import argparse
+
+from tabulate import tabulate
+
+from steer.errors import SteerError
+from steer.project import Project
+from steer.workflow.recipes import recipe_files, run_recipe, summary_of
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recipe", nargs="?", metavar="NAME", help="leave it out to list them")
+    parser.add_argument(
+        "-S",
+        "--set-param",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a parameter, as with `dvc exp run`; it wins over the recipe",
+    )
+    parser.add_argument("-n", "--name", help="of the experiment; default: NAME, then NAME-2...")
+
+
+def run(args: argparse.Namespace) -> None:
+    project = Project.find()
+    if args.recipe is not None:
+        name = run_recipe(project, args.recipe, args.set_param, args.name)
+        print(f"\nSee {name} beside the other models: steer compare")
+    elif args.set_param or args.name:
+        raise SteerError(f"name the recipe to run: {', '.join(recipe_files(project))}.")
+    else:
+        rows = [(name, summary_of(path)) for name, path in recipe_files(project).items()]
+        print(tabulate(rows, tablefmt="plain", disable_numparse=True))
+        print("\nRun one: steer recipe NAME [-S train.max_samples=100000]")

@@ -1,0 +1,154 @@
+"""Models side by side: one table, for the terminal, Markdown and spreadsheets."""
+
+import csv
+import io
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tabulate import tabulate
+
+from steer.errors import SteerError
+from steer.files import write_text
+from steer.pilot.card import ModelCard
+from steer.pilot.scorecard import Scorecard
+
+# Each column's name in the CSV, its heading, and its format.
+COLUMNS = {
+    "model": ("model", "s"),
+    "offline.mse": ("offline\nMSE", ".4f"),
+    "replay.interventions_2m": ("replay\nresets", ".0f"),
+    "replay.autonomy_2m": ("replay\nautonomy", ".0%"),
+    "replay.mean_offset_m": ("replay\noffset m", ".2f"),
+    "track.departures": ("track\ndepartures", ".0f"),
+    "track.interventions_1m": ("track\nresets", ".0f"),
+    "track.autonomy_1m": ("track\nautonomy", ".0%"),
+    "track.mean_offset_m": ("track\noffset m", ".2f"),
+    "track.jerk_mps3": ("track\njerk m/s³", ".1f"),
+    "parameters": ("parameters", ",d"),
+    "samples": ("samples", ",d"),
+    "train_s": ("training\ns", ".0f"),
+    "capped": ("capped", "s"),
+}
+BASELINE = "never steering"
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Entry:
+    label: str
+    card: ModelCard | None  # a bare .tflite has none
+    scorecard: Scorecard
+
+
+class Comparison:
+    """Of entries that were judged on the same scenarios."""
+
+    def __init__(self, entries: list[Entry], split: str) -> None:
+        self._split, self._first = split, entries[0].scorecard
+        self.rows = [
+            {"model": _printable(entry.label)}
+            | _metrics(entry.scorecard, split)
+            | _training(entry.card)
+            for entry in entries
+        ]
+        metrics = _metrics(self._first, split)
+        if not metrics:
+            raise SteerError(
+                f"there is no {split} road to compare on. Raise evaluate.tracks and "
+                "evaluate.test_tracks in params.yaml, or add a recording with `steer add`."
+            )
+        if not any(entry.card and entry.card.network == "never-steer" for entry in entries):
+            baseline = {
+                name.replace(".never_steer.", "."): value
+                for name, value in metrics.items()
+                if ".never_steer." in name
+            }
+            self.rows.append({"model": BASELINE} | baseline)
+        self._columns = [name for name in COLUMNS if any(name in row for row in self.rows)]
+
+    def as_text(self) -> str:
+        return f"{self._table('simple', lambda text: text)}\n{self._caption()}"
+
+    def as_markdown(self) -> str:
+        return f"{self._table('pipe', _markdown_text)}\n\n{self._caption()}\n"
+
+    def as_csv(self) -> str:
+        text = io.StringIO()
+        writer = csv.DictWriter(text, self._columns, extrasaction="ignore", lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(row | {"model": _spreadsheet_text(row["model"])} for row in self.rows)
+        return text.getvalue()
+
+    def save(self, stem: Path) -> list[Path]:
+        texts = {".csv": self.as_csv(), ".md": self.as_markdown()}
+        for suffix, text in texts.items():
+            write_text(stem.with_suffix(suffix), text)
+        return [stem.with_suffix(suffix) for suffix in texts]
+
+    def _table(self, style: str, escape: Callable[[str], str]) -> str:
+        headings, formats = zip(*(COLUMNS[name] for name in self._columns), strict=True)
+        cells = [
+            [
+                escape(format(row[name], form)) if name in row else "-"
+                for name, form in zip(self._columns, formats, strict=True)
+            ]
+            for row in self.rows
+        ]
+        alignment = ["left" if form == "s" else "right" for form in formats]
+        headers = [escape(heading) for heading in headings]
+        return tabulate(cells, headers, style, disable_numparse=True, colalign=alignment)
+
+    def _caption(self) -> str:
+        parts, row = (
+            [f"{self._split.capitalize()} scenarios {self._first.scenarios}."],
+            self.rows[0],
+        )
+        if "replay.time_s" in row:
+            parts.append(f"Replay: {row['replay.time_s']:.0f} s, reset at 2 m.")
+        if "track.km" in row:
+            speed_mph = self._first.speed_mph
+            parts.append(f"Tracks: {row['track.km']:.1f} km at {speed_mph:g} mph, reset at 1 m.")
+        return " ".join(parts)
+
+
+def _metrics(scorecard: Scorecard, split: str) -> Row:
+    return {
+        name.removeprefix("test."): value
+        for name, value in scorecard.metrics.items()
+        if name.startswith("test.") == (split == "test")
+    }
+
+
+def _training(card: ModelCard | None) -> Row:
+    if card is None:
+        return {}
+    if card.network == "imported":
+        return {"parameters": card.weights}
+    row = {"parameters": card.weights, "samples": card.samples_seen, "train_s": card.train_s}
+    return row | ({"capped": "yes"} if _was_capped(card) else {})
+
+
+def _was_capped(card: ModelCard) -> bool:
+    """Whether train.max_samples made its epochs shorter."""
+    if not (card.params.get("train.max_samples") and card.samples_seen):
+        return False
+    most = max(1, card.params["train.max_samples"] // card.params["train.epochs"])
+    if asked := card.params["train.samples_per_epoch"]:
+        return most < asked
+    return card.samples_seen % most == 0  # a whole pass is not on the card, nor the epochs run
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
+def _markdown_text(text: str) -> str:
+    return re.sub(r"[\\`*_\[\]<>|&$~]", r"\\\g<0>", text).replace("\n", " ")
+
+
+def _spreadsheet_text(text: str) -> str:
+    """Only a letter at the start is safe from being read as a formula, a number or a date."""
+    return text if text[:1].isalpha() else f"'{text}"

@@ -1,0 +1,53 @@
+"""Whether the judges agree: each one's verdict on the models, against each other's."""
+
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import FormatStrFormatter
+
+from steer.files import replacing
+
+OFFLINE, REPLAY, TRACK = "offline.mse", "replay.interventions_2m", "track.interventions_1m"
+LABELS = {OFFLINE: "Offline MSE", REPLAY: "Replay: resets at 2 m", TRACK: "Tracks: resets at 1 m"}
+PAIRS = ((OFFLINE, TRACK), (REPLAY, TRACK), (OFFLINE, REPLAY))
+LINEAR_BELOW = {OFFLINE: 0.001, REPLAY: 1, TRACK: 1}  # the axes are logarithmic, yet show a zero
+MARKERS = "os^Dv<>PX"  # nine, against ten colours, so that pairs of the two do not repeat
+
+
+def plot_judges(path: Path, scores: list[dict[str, Any]]) -> bool:
+    """False, and no file, when fewer than two judges had anything to judge."""
+    table = pd.DataFrame(scores)
+    pairs = [(x, y) for x, y in PAIRS if x in table and y in table]
+    if not pairs:
+        path.unlink(missing_ok=True)  # an earlier one would pass for this table's
+        return False
+    figure = Figure(figsize=(4 * len(pairs) + 2.5, 4.2), layout="constrained")
+    for axes, (x, y) in zip(figure.subplots(1, len(pairs), squeeze=False)[0], pairs, strict=True):
+        axes.set_xscale("symlog", linthresh=LINEAR_BELOW[x], linscale=0.3, subs=[2, 5])
+        axes.set_yscale("symlog", linthresh=LINEAR_BELOW[y], linscale=0.3, subs=[2, 5])
+        points = [
+            axes.plot(across, up, marker, markersize=8, alpha=0.8)[0]
+            for across, up, marker in zip(table[x], table[y], cycle(MARKERS))
+        ]
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter(FormatStrFormatter("%g"))
+            axis.set_minor_formatter(FormatStrFormatter("%g"))
+        axes.tick_params(which="both", labelsize=8)
+        axes.grid(which="both", color="0.92")
+        axes.set(xlabel=LABELS[x], ylabel=LABELS[y], title=_agreement(table[x], table[y]))
+    # A name is text: a dollar would start a formula.
+    names = [name.replace("$", r"\$") for name in table["model"]]
+    figure.legend(points, names, loc="outside right center", frameon=False, fontsize=9)
+    figure.suptitle("Less is better on every axis")
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=100)
+    return True
+
+
+def _agreement(one: pd.Series, other: pd.Series) -> str:
+    if len(one) < 4 or min(one.nunique(), other.nunique()) < 2:
+        return ""
+    return f"Rank correlation {one.corr(other, method='spearman'):.2f}"

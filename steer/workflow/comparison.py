@@ -1,0 +1,54 @@
+"""Several models' scores on today's scenarios, driving only those that have none yet."""
+
+from contextlib import suppress
+
+from steer.errors import SteerError
+from steer.files import sha256_of
+from steer.pilot.scorecard import Scorecard
+from steer.project import Project
+from steer.workflow.dvc_command import run_dvc
+from steer.workflow.judging import Judges
+from steer.workflow.models import ResolvedModel
+
+NEWEST = 12  # room for one run of every recipe
+
+
+def default_models(project: Project) -> dict[str, str]:
+    """Production and the newest versions: the number of each, and what to call it."""
+    from steer.workflow.catalog import label_of, open_catalog
+
+    with open_catalog(project) as catalog:
+        production = catalog.production()
+        labels = {str(v.number): label_of(v) for v in catalog.versions.all()[-NEWEST:]}
+    if production:
+        labels.pop(str(production.number), None)
+        labels = {str(production.number): f"{label_of(production)}, Production", **labels}
+    if not labels:
+        raise SteerError(
+            "there is no model to compare. Train one with `dvc repro` or `steer recipe NAME`."
+        )
+    return labels
+
+
+def todays_judges(project: Project) -> Judges:
+    params = project.params()
+    if not project.merged_rows.is_file():  # recipes run in a copy, and leave nothing here
+        print("The judges need the merged data: running `dvc repro merge`.")
+        run_dvc(project, ["repro", "merge"], "merge the data")
+    return Judges(project, params)
+
+
+def todays_scorecard(project: Project, judges: Judges, model: ResolvedModel) -> Scorecard:
+    """Driving is deterministic, so scores with today's scenario hash stand.
+
+    New scores are kept outside the registry, where they would change the speed it serves at.
+    """
+    if model.scorecard and model.scorecard.scenarios == judges.scenarios:
+        return model.scorecard
+    kept = project.scratch / "scores" / f"{sha256_of(model.model_file)}-{judges.scenarios}.json"
+    with suppress(SteerError):
+        return Scorecard.load(kept)
+    print(f"Driving {model.label}.", flush=True)
+    scorecard = judges.score(model.model_file, bool(model.card and model.card.trained_on_simulated))
+    scorecard.save(kept)
+    return scorecard

@@ -1,0 +1,103 @@
+"""The files in recipes/, and running one as a DVC experiment."""
+
+import itertools
+import json
+import re
+import subprocess
+from pathlib import Path
+from typing import Any
+
+from steer.errors import SteerError
+from steer.params import flatten, load_params, read_yaml
+from steer.project import Project
+from steer.workflow.dvc_command import run_dvc
+
+
+def recipe_files(project: Project) -> dict[str, Path]:
+    return {path.stem: path for path in sorted(project.recipes.glob("*.yaml"))}
+
+
+def summary_of(path: Path) -> str:
+    """The comment on a recipe's first line."""
+    first = path.read_text(encoding="utf-8", errors="replace").partition("\n")[0]
+    return first.lstrip("# ") if first.startswith("#") else ""
+
+
+def read_recipe(project: Project, recipe: str) -> dict[str, Any]:
+    """Its values, under their dotted names."""
+    files = recipe_files(project)
+    if recipe not in files:
+        raise SteerError(f"there is no recipe {recipe!r}. recipes/ has: {', '.join(files)}.")
+    return flatten(read_yaml(files[recipe]))
+
+
+def run_recipe(project: Project, recipe: str, overrides: list[str], name: str | None) -> str:
+    """Run it in a copy of the project, and return the experiment's name."""
+    settings = checked_settings(project, recipe, overrides)
+    name = free_name(project, recipe, name)
+    options = [f"--set-param={setting}" for setting in settings]
+    print(f"Running {recipe} as the experiment {name}.")
+    run_dvc(project, ["exp", "run", "--temp", f"--name={name}", *options], f"run {name}")
+    return name
+
+
+def checked_settings(project: Project, recipe: str, overrides: list[str]) -> list[str]:
+    """What to give `dvc exp run -S`: the recipe's values, then the user's as they were typed."""
+    values = read_recipe(project, recipe)
+    changed = {name: value for text in overrides for name, value in _parse(text).items()}
+    try:
+        load_params(project.params_file, values | changed)
+    except SteerError as error:
+        raise SteerError(f"with recipes/{recipe}.yaml applied, {error}") from None
+    kept = {name: value for name, value in values.items() if name not in changed}
+    return [*(f"{k}={json.dumps(v, ensure_ascii=False)}" for k, v in kept.items()), *overrides]
+
+
+def free_name(project: Project, recipe: str, wanted: str | None) -> str:
+    """`wanted`, or else the first of vgg, vgg-2, vgg-3... that no experiment has."""
+    taken = experiment_names(project)
+    if wanted in taken:
+        raise SteerError(
+            f"there is already an experiment {wanted!r}. Give another --name, or remove that one "
+            "with `dvc exp remove`."
+        )
+    numbered = itertools.chain([recipe], (f"{recipe}-{number}" for number in itertools.count(2)))
+    return checked_name(next(n for n in numbered if n not in taken) if wanted is None else wanted)
+
+
+def checked_name(name: str) -> str:
+    """A name by which every command can find the model again."""
+    reads_as_another = name.isdecimal() or name.lower() == "production"
+    is_file = name.lower().endswith((".h5", ".hdf5", ".json", ".keras", ".tflite"))
+    if reads_as_another or is_file or not re.fullmatch(r"\w[\w.+=,-]{0,99}", name):
+        raise SteerError(
+            f"{name!r} cannot name a model. Give a --name of letters, digits, dots and dashes "
+            "that does not read as a version or a file, such as vgg-long."
+        )
+    return name
+
+
+def experiment_names(project: Project) -> set[str]:
+    """Of every commit, since the registry knows a model by its name alone."""
+    command = ["git", "for-each-ref", "--format=%(refname:lstrip=4)", "refs/exps"]
+    listed = subprocess.run(command, cwd=project.root, capture_output=True, encoding="utf-8")
+    return set(listed.stdout.split())  # outside a repository there are none, and DVC will say so
+
+
+def _parse(override: str) -> dict[str, Any]:
+    """Read it with DVC's own parser, so that what is checked is what will run."""
+    from dvc.utils.hydra import to_hydra_overrides
+    from hydra.errors import HydraException
+
+    try:
+        (parsed,) = to_hydra_overrides([override.removeprefix("params.yaml:")])
+    except HydraException:
+        parsed = None
+    if parsed is None or parsed.is_delete() or parsed.is_add():
+        raise SteerError(
+            f"cannot read -S {override!r}. Write it as name=value, such as train.epochs=5 or "
+            "'balance.shares=[\"*strong*=0.5\"]'."
+        )
+    if parsed.is_sweep_override():
+        raise SteerError(f"-S {override!r} has several values. Run the recipe once for each.")
+    return flatten({parsed.key_or_group: parsed.value()})

@@ -1,0 +1,83 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from steer.errors import SteerError
+from steer.learn.backend import keras
+from steer.learn.export import export_model, frame_model
+from steer.learn.legacy import convert
+from steer.learn.legacy_view import Preprocessing
+from steer.learn.networks import NETWORKS, build_network
+from steer.params import View, flatten, read_yaml
+from steer.pilot.network import Network
+from tests.conftest import ROOT
+from tests.learn.old_files import frames
+
+VIEW = View(crop_top=50, crop_bottom=20, height=16, width=32, colour="yuv", divide_by=255, offset=0)
+LOAD_ALONE = """
+import sys, keras, numpy
+model = keras.saving.load_model("model.keras", safe_mode=True)
+assert not any(name.split(".")[0] == "steer" for name in sys.modules)
+print(float(model(numpy.load("frame.npy"))[0, 0]))
+"""
+
+
+def small(seed):
+    keras.utils.set_random_seed(seed)
+    return build_network("small", VIEW)
+
+
+@pytest.fixture(scope="module")
+def exported(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("model")
+    return folder, export_model(small(0), VIEW, folder)
+
+
+def test_the_hash_depends_on_the_weights_alone(exported, tmp_path):
+    assert export_model(small(0), VIEW, tmp_path) == exported[1]
+    assert export_model(small(1), VIEW, tmp_path) != exported[1]
+
+
+def test_the_keras_file_loads_in_safe_mode_without_this_project(exported, tmp_path):
+    folder, _ = exported
+    np.save(folder / "frame.npy", frames(1))
+    done = subprocess.run(
+        [sys.executable, "-c", LOAD_ALONE], cwd=folder, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    expected = Network(folder / "model.tflite")(frames(1)[0])
+    assert abs(expected) > 1e-3
+    assert float(done.stdout) == pytest.approx(expected, abs=1e-5)
+
+
+def test_the_keras_file_converts_back_to_the_same_steering(exported, tmp_path):
+    folder, _ = exported
+    convert(folder / "model.keras", Preprocessing(), tmp_path)
+    before, after = Network(folder / "model.tflite"), Network(tmp_path / "model.tflite")
+    assert [after(f) for f in frames()] == pytest.approx([before(f) for f in frames()], abs=1e-5)
+
+
+def test_a_diverged_network_leaves_the_earlier_files(tmp_path):
+    (tmp_path / "model.tflite").write_text("earlier")
+    network = small(0)
+    network.layers[-1].bias.assign([np.nan])
+    with pytest.raises(SteerError, match="not a number"):
+        export_model(network, VIEW, tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name in NETWORKS if name != "small"])
+def test_every_recipe_exports_repeatably_and_steers_as_in_keras(name, params_with, tmp_path):
+    view = params_with(flatten(read_yaml(ROOT / f"recipes/{name}.yaml"))).train.view
+    hashes = set()
+    for _ in range(2):
+        keras.utils.set_random_seed(0)
+        network = build_network(name, view)
+        hashes.add(export_model(network, view, tmp_path))
+    assert len(hashes) == 1
+    expected = np.asarray(frame_model(network, view)(frames()))[:, 0]
+    lite = Network(tmp_path / "model.tflite")
+    assert [lite(frame) for frame in frames()] == pytest.approx(expected, abs=1e-3)

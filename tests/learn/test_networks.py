@@ -1,0 +1,104 @@
+from typing import get_args
+
+import cv2
+import numpy as np
+import pytest
+
+from steer.errors import SteerError
+from steer.learn.backend import keras
+from steer.learn.export import frame_model
+from steer.learn.networks import NETWORKS, build_network, trainable_weights
+from steer.learn.view import frame_layers, pixel_layers
+from steer.params import NetworkName, View, flatten, read_yaml
+from tests.conftest import ROOT
+from tests.learn.old_files import frames
+
+# The picture it takes, the last feature map, the dense widths, the dropouts, the parameters.
+PUBLISHED = {
+    "yuv64": ((64, 64, 3), (4, 4, 64), [100, 50, 10, 1], [0.5], 239_419),
+    "vgg": ((80, 160, 3), (1, 6, 128), [128, 64, 1], [0.4] * 2, 205_137),
+    "nvidia": ((65, 320, 3), (1, 33, 64), [100, 50, 10, 1], [0.1] * 2, 348_219),
+    "lenet-nvidia": ((65, 320, 3), (2, 18, 256), [100, 50, 10, 1], [0.2] * 4, 1_315_687),
+    "steery": ((160, 320, 1), (3, 8, 64), [1024, 512, 256, 128, 32, 1], [0.5] * 6, 2_377_677),
+    "bootstrap": ((80, 160, 3), (5, 11, 48), [256, 128, 16, 1], [0.5] * 2, 730_033),
+    # No count is published for these three: theirs are worked out from the layers.
+    "batchnorm64": ((64, 64, 3), (12, 12, 8), [512, 256, 128, 1], [0.5], 759_305),
+    "lenet": ((65, 320, 3), (13, 77, 16), [120, 84, 1], [], 1_935_161),
+    "linear": ((65, 320, 3), (65, 320, 3), [1], [], 62_401),
+}
+
+
+@pytest.fixture
+def view_of(params_with):
+    return lambda name: params_with(flatten(read_yaml(ROOT / f"recipes/{name}.yaml"))).train.view
+
+
+def of_kind(network, kind):
+    return [layer for layer in network.layers if type(layer).__name__ == kind]
+
+
+def test_every_name_that_params_allows_is_a_network():
+    assert set(NETWORKS) == set(get_args(NetworkName))
+
+
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_a_network_has_its_published_shapes_and_count(name, view_of):
+    network = build_network(name, view_of(name))
+    assert (
+        network.get_layer("scale").output.shape[1:],
+        of_kind(network, "Flatten")[0].input.shape[1:],
+        [layer.units for layer in of_kind(network, "Dense")],
+        [layer.rate for layer in of_kind(network, "Dropout")],
+        trainable_weights(network),
+    ) == PUBLISHED[name]
+    is_tanh = network.layers[-1].activation is keras.activations.tanh
+    assert is_tanh == (name in ("lenet-nvidia", "batchnorm64"))
+
+
+@pytest.mark.parametrize(
+    ("name", "shapes"),
+    [("yuv64", [(32, 32), (16, 16), (8, 8)]), ("bootstrap", [(39, 79), (12, 25), (5, 11)])],
+)
+def test_pooled_shapes_are_as_published(name, shapes, view_of):
+    pools = of_kind(build_network(name, view_of(name)), "MaxPooling2D")
+    assert [pool.output.shape[1:3] for pool in pools] == shapes
+
+
+def test_never_steer_gives_zero_and_random_gives_anything(view_of):
+    def steering(name):
+        network = build_network(name, view_of(name))
+        assert trainable_weights(network) == 0
+        return np.asarray(frame_model(network, view_of(name))(frames(100)))
+
+    assert not steering("never-steer").any()
+    assert np.histogram(steering("random"), bins=4, range=(-1, 1))[0].min() >= 10
+
+
+def test_a_view_too_small_for_the_network_is_refused(view_of):
+    with pytest.raises(SteerError, match=r"16x8 is too small .* train\.view\.height"):
+        build_network("nvidia", view_of("never-steer"))
+
+
+@pytest.mark.parametrize(
+    ("colour", "code"),
+    [
+        ("rgb", None),
+        ("bgr", cv2.COLOR_RGB2BGR),
+        ("grey", cv2.COLOR_RGB2GRAY),
+        ("yuv", cv2.COLOR_RGB2YUV),
+        ("yuv-old", cv2.COLOR_BGR2YUV),  # what old OpenCV did when asked for RGB2YUV
+    ],
+)
+def test_a_view_is_what_opencv_makes(colour, code):
+    view = View(
+        crop_top=40, crop_bottom=20, height=66, width=200, colour=colour, divide_by=127.5, offset=-1
+    )
+    frame = frames(1)[0]
+    frame[60:80, :40], frame[60:80, 40:80] = (255, 0, 0), (0, 255, 255)  # V overflows both ways
+    seen = frame[None]
+    for layer in (*frame_layers(view), *pixel_layers(view)):
+        seen = layer(seen)
+    expected = cv2.resize(frame[40:140], (200, 66))
+    expected = expected if code is None else cv2.cvtColor(expected, code)
+    levels = (np.asarray(seen)[0] + 1) * 127.5
+    assert np.abs(levels - expected.reshape(66, 200, -1)).max() < 1.6  # OpenCV rounds twice
