@@ -6,6 +6,7 @@ simulate:
   snapshots: 60000        # independent frames, each with its own road, look, pose and exact label
   laps: 2                 # keyboard laps by a human-like driver, each on its own track
   recovery_laps: 1        # zigzag laps per side of the road
+  lap_m: 700.0            # length of a keyboard lap (under 420 has no validation block); recovery: half
   lookahead_m: 8.0        # how far ahead the expert aims when it labels a snapshot
 
 merge:

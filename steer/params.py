@@ -50,6 +50,7 @@ class Simulate(Section):
     snapshots: Count
     laps: Count
     recovery_laps: Count
+    lap_m: Positive
     lookahead_m: Positive
 
 

@@ -1,0 +1,34 @@
+"""Make training data in the built-in simulator: snapshots of many looks, and a few laps."""
+
+from steer.data.pack import JPEGS
+from steer.data.table import SNAPSHOT, SOURCE_COLUMNS, write_table
+from steer.errors import run_main
+from steer.files import write_json
+from steer.project import Project
+from steer.world.dataset import simulate
+
+
+def main() -> None:
+    project = Project.find()
+    settings = project.params().simulate
+    # The table is written last, so an interrupted run leaves no rows that point at other frames.
+    project.simulated_rows.unlink(missing_ok=True)
+    rows = simulate(settings, project.simulated_frames)
+    write_table(project.simulated_rows, rows, SOURCE_COLUMNS)
+
+    laps = rows[rows["kind"] != SNAPSHOT]
+    counts = {
+        "snapshots": len(rows) - len(laps),
+        "laps": laps["recording"].nunique(),
+        "lap_rows": len(laps),
+        "megabytes": round((project.simulated_frames / JPEGS).stat().st_size / 1e6, 1),
+    }
+    write_json(project.metrics_of("simulate"), counts)
+    print(
+        "Simulated {snapshots:,} snapshots and {laps} laps of {lap_rows:,} rows in all "
+        "({megabytes} MB).".format(**counts)
+    )
+
+
+if __name__ == "__main__":
+    run_main(main)

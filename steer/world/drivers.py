@@ -1,0 +1,107 @@
+"""Pilots that know where the road is, and so need no picture."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from random import Random
+
+from steer.data.images import Image
+from steer.world.car import Command, clamp
+from steer.world.motion import DRAG_PER_S, FULL_THROTTLE_MPS2, GRAVITY_MPS2
+from steer.world.simulator import HALF_TRACK_M, RATE_HZ, TrackWorld
+
+KEY_PRESSED_PER_S = 2.5  # how fast Unity turns the wheel while a key is down
+KEY_RELEASED_PER_S = 3.0
+
+
+class Driver:
+    """Holds a speed. After `act`, `label` is the steering that a recording should hold."""
+
+    def __init__(self, world: TrackWorld, speed_mps: float) -> None:
+        self._world, self._speed_mps = world, speed_mps
+        self.reset()
+
+    def reset(self) -> None:
+        self._rng = Random(f"driver {self._world.scenario.seed}")
+        self._time_s = self.label = 0.0
+
+    def act(self, frame: Image, speed_mps: float, dt_s: float) -> Command:
+        self._time_s += dt_s
+        climb_mps2 = GRAVITY_MPS2 * self._world.track.slope_at(self._world.position.along_m)
+        wanted_mps2 = 2 * (self._speed_mps - speed_mps) + DRAG_PER_S * speed_mps + climb_mps2
+        throttle = wanted_mps2 / FULL_THROTTLE_MPS2
+        # The brake is some twenty times stronger than the engine.
+        return Command(self._steer(), clamp(throttle if throttle > 0 else throttle / 20))
+
+    def _steer(self) -> float:
+        raise NotImplementedError
+
+    def _pursue(self, lookahead_m: float, aim_offset_m: float = 0.0) -> float:
+        return self._world.track.pursue(self._world.position, lookahead_m, aim_offset_m)
+
+
+class Expert(Driver):
+    """Follows the centre line. Gusts of up to `disturbance` push the wheel but not the label,
+    so a recording shows how to recover (Laskey et al., DART, arXiv 1703.09327)."""
+
+    LOOKAHEAD_M = 5.0
+
+    def __init__(self, world: TrackWorld, speed_mps: float, disturbance: float = 0.0) -> None:
+        self._disturbance = disturbance
+        super().__init__(world, speed_mps)
+
+    def reset(self) -> None:
+        super().reset()
+        self._gust, self._gust_ends_s = 0.0, 1.0
+
+    def _steer(self) -> float:
+        if self._time_s >= self._gust_ends_s:
+            self._gust = 0.0 if self._gust else self._disturbance * self._rng.uniform(-1, 1)
+            self._gust_ends_s += self._rng.uniform(*((0.3, 0.8) if self._gust else (1, 3)))
+        self.label = self._pursue(self.LOOKAHEAD_M)
+        return clamp(self.label + self._gust)
+
+
+class Keyboard(Driver):
+    """Taps a key once the steering it owes has added up, and wanders a little, as people do."""
+
+    LOOKAHEAD_M = 8.0
+
+    def reset(self) -> None:
+        super().reset()
+        self._owed, self._patience = 0.0, 0.2
+        self._phase_rad = self._rng.uniform(0, math.tau)
+
+    def _steer(self) -> float:
+        wanted = self._pursue(self.LOOKAHEAD_M, self._aim_offset_m())
+        self._owed = 0.8 * self._owed + wanted - self.label
+        if abs(self._owed) > self._patience and self._owed * self.label >= 0:
+            self.label = clamp(self.label + math.copysign(KEY_PRESSED_PER_S / RATE_HZ, self._owed))
+        elif self.label:
+            self.label -= clamp(self.label, KEY_RELEASED_PER_S / RATE_HZ)
+            self._patience = self._rng.uniform(0.1, 0.35)
+        return self.label
+
+    def _aim_offset_m(self) -> float:
+        return 0.4 * math.sin(self._phase_rad + self._time_s * math.tau / 11)
+
+
+class Recovery(Keyboard):
+    """Zigzags between the centre line and one edge: `side` is -1 for the left, 1 for the right."""
+
+    PERIOD_S = 5.0
+
+    def __init__(self, world: TrackWorld, speed_mps: float, side: int) -> None:
+        self._edge_m = side * (world.half_width_m - HALF_TRACK_M - 0.9)
+        super().__init__(world, speed_mps)
+
+    def _aim_offset_m(self) -> float:
+        return self._edge_m * min(1.0, max(0.0, 2 * (self._time_s / self.PERIOD_S % 1) - 0.5))
+
+
+DRIVERS: dict[str, Callable[[TrackWorld, float], Driver]] = {
+    "expert": partial(Expert, disturbance=0.4),
+    "keyboard": Keyboard,
+    "recovery-left": partial(Recovery, side=-1),
+    "recovery-right": partial(Recovery, side=1),
+}

@@ -1,0 +1,66 @@
+"""Recording a driver with the three cameras, in memory or as the Unity simulator would."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import NamedTuple
+
+from steer.data.images import encode_jpeg
+from steer.data.table import CAMERAS
+from steer.errors import SteerError
+from steer.files import write_text
+from steer.units import MPS_PER_MPH
+from steer.world.camera import RECORDING_CAMERAS
+from steer.world.drivers import DRIVERS
+from steer.world.scenarios import Scenario
+from steer.world.simulator import RATE_HZ, TrackWorld
+
+LOG = "driving_log.csv"
+
+
+class Instant(NamedTuple):
+    time_s: float
+    steering: float
+    throttle: float
+    speed_mps: float
+    jpegs: list[bytes]  # in the order of CAMERAS
+
+
+def drive(
+    scenario: Scenario, driver: str, distance_m: float, speed_mps: float
+) -> Iterator[Instant]:
+    """Each instant's pictures, with the controls that the driver chose on seeing them."""
+    if driver not in DRIVERS:
+        raise SteerError(f"{driver!r} is not a driver. Choose one of: {', '.join(DRIVERS)}.")
+    world = TrackWorld(scenario, distance_m, speed_mps)
+    pilot = DRIVERS[driver](world, speed_mps)
+    state, dt_s = world.reset(), 0.0
+    while not state.finished:
+        frames = [world.frame(camera) for camera in RECORDING_CAMERAS]
+        command = pilot.act(frames[0], state.speed_mps, dt_s)
+        jpegs = [encode_jpeg(frame) for frame in frames]
+        yield Instant(state.time_s, pilot.label, command.throttle, state.speed_mps, jpegs)
+        state, dt_s = world.step(command), 1 / RATE_HZ
+
+
+def record(
+    folder: Path, scenario: Scenario, driver: str, distance_m: float, speed_mps: float
+) -> int:
+    """Write driving_log.csv and IMG/ into `folder`, and return the number of rows."""
+    images = folder.resolve() / "IMG"
+    if (folder / LOG).exists():
+        raise SteerError(f"{folder} already holds a recording. Choose another folder.")
+    if any(path.exists() and not path.is_dir() for path in (images, *images.parents)):
+        raise SteerError(f"a file is in the way of the folder {images}. Choose another folder.")
+    started, lines = datetime.now(), []
+    for instant in drive(scenario, driver, distance_m, speed_mps):
+        images.mkdir(parents=True, exist_ok=True)
+        stamp = f"{started + timedelta(seconds=instant.time_s):%Y_%m_%d_%H_%M_%S_%f}"[:-3]
+        paths = [images / f"{camera}_{stamp}.jpg" for camera in CAMERAS]
+        for path, jpeg in zip(paths, instant.jpegs, strict=True):
+            path.write_bytes(jpeg)
+        pedals = max(0.0, instant.throttle), max(0.0, -instant.throttle)
+        numbers = instant.steering, *pedals, instant.speed_mps / MPS_PER_MPH
+        lines.append(",".join([*map(str, paths), *(f"{number:.7G}" for number in numbers)]) + "\n")
+    write_text(folder / LOG, "".join(lines))
+    return len(lines)

@@ -1,0 +1,145 @@
+"""The road in cross-section: bands of paint, kerb and verge, which change along the lap."""
+
+import math
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from steer.world.camera import Matrix
+from steer.world.colours import (
+    GREENS,
+    RED,
+    SOILS,
+    STONES,
+    WHITE,
+    YELLOW,
+    Colour,
+    blend,
+    grey,
+    like,
+    varied,
+)
+from steer.world.textures import RAIL, WALL
+from steer.world.track import BRIDGE
+
+SECTIONS = 64  # per lap; each has one style on the left and one on the right
+STYLES = 3  # and one more for the bridge
+LEAST_CONTRAST = 32  # between a road and a bare verge, as a distance in RGB
+Row = tuple[float, ...]
+
+
+class Roadside(NamedTuple):
+    half_width_m: float
+    bands: Matrix  # by style, from the centre line outwards: the rows of `band`
+    barriers: Matrix  # by style: offset, height (0 for none), sprite, colour
+    sections: NDArray[np.int64]  # styles by side (left, right) and section
+
+
+def band(
+    outer_m: float,
+    colour: Colour,
+    grain: float = 1.0,
+    between: Colour | None = None,
+    period_m: float = 1.0,
+    duty: float = 0.5,
+) -> Row:
+    """A strip that ends `outer_m` from the centre line; with `between`, a dashed one."""
+    return (outer_m, grain, 1 / period_m, duty if between else 1.0, *colour, *(between or colour))
+
+
+def random_roadside(rng: Random, ground: Colour) -> Roadside:
+    half_m = rng.uniform(3.5, 5.0)
+    surface = _surface(rng)
+    deck = _surface(rng) if rng.random() < 0.7 else surface
+    centre, lines = _centre_line(rng, surface), _edge_lines(rng, surface, half_m)
+    bands, barriers = [], []
+    for _ in range(STYLES):
+        painted = lines if rng.random() < 0.75 else _no_lines(surface)
+        edge = _edge(rng, surface, ground, half_m, marked=painted[1][0] > 0)
+        bands.append([centre, *painted, *edge])
+        barriers.append(_barrier(rng, half_m + rng.uniform(0.2, 1.3), chance=0.15))
+    edge = _edge(rng, deck, ground, half_m, marked=True)
+    bands.append([band(0, deck), *_no_lines(deck), *edge])
+    barriers.append(_barrier(rng, half_m + rng.uniform(0, 0.4), chance=1))
+    return Roadside(half_m, np.array(bands), np.array(barriers), _sections(rng))
+
+
+def _surface(rng: Random) -> Colour:
+    return grey(rng, 45, 185) if rng.random() < 0.8 else like(rng, *SOILS, odd_chance=0.3)
+
+
+def _centre_line(rng: Random, surface: Colour) -> Row:
+    if rng.random() < 0.6:
+        return band(0, surface)
+    between = surface if rng.random() < 0.75 else None
+    paint = like(rng, WHITE, WHITE, YELLOW)
+    return band(rng.uniform(0.05, 0.14), paint, 0.5, between, rng.uniform(3, 10))
+
+
+def _no_lines(surface: Colour) -> list[Row]:
+    return [band(0, surface)] * 4
+
+
+def _edge_lines(rng: Random, surface: Colour, half_m: float) -> list[Row]:
+    """The lane, then a single or double line."""
+    if rng.random() < 0.2:
+        return _no_lines(surface)
+    paint = blend(like(rng, WHITE, YELLOW), surface, rng.uniform(0, 0.5))
+    width_m = rng.uniform(0.06, 0.22)
+    gap_m, second_m = (rng.uniform(0.1, 0.3), width_m) if rng.random() < 0.35 else (0, 0)
+    inner_m = max(2.9, half_m - 2 * width_m - gap_m - rng.uniform(0, 1.3))
+    between = surface if rng.random() < 0.15 else None
+    dashes = (0.5, between, rng.uniform(2, 6), 0.6)
+    return [
+        band(inner_m, surface),
+        band(inner_m + width_m, paint, *dashes),
+        band(inner_m + width_m + gap_m, blend(surface, (0, 0, 0), rng.uniform(0, 0.6))),
+        band(inner_m + width_m + gap_m + second_m, paint, *dashes),
+    ]
+
+
+def _edge(rng: Random, surface: Colour, ground: Colour, half_m: float, marked: bool) -> list[Row]:
+    """The rest of the road's surface, a kerb, and a verge."""
+    kind, edge_m = rng.random(), half_m + rng.uniform(-0.2, 0.2)
+    verge = ground if rng.random() < 0.3 else like(rng, *SOILS, *SOILS, *GREENS, *STONES)
+    if rng.random() < 0.2:
+        verge = blend(verge, surface, 0.5)
+    if kind < 0.25:
+        edge_m -= rng.uniform(0, 0.4)  # a racing kerb lies partly on the road
+        stripes = like(rng, RED, odd_chance=0.3), 0.3, like(rng, WHITE), rng.uniform(0.8, 3)
+        kerb = band(edge_m + rng.uniform(0.4, 1.5), *stripes)
+    elif kind < 0.6:
+        concrete = grey(rng, 140, 240) if rng.random() < 0.7 else like(rng, *STONES)
+        joints = blend(concrete, surface, rng.random()), rng.uniform(1, 5), 0.93
+        kerb = band(edge_m + rng.uniform(0.2, 1.6), concrete, 0.4, *joints)
+        marked = marked or math.dist(concrete, surface) > LEAST_CONTRAST
+    else:
+        kerb = band(edge_m + rng.uniform(0, 0.5), blend(surface, verge, 0.5))
+    while kind >= 0.25 and not marked and math.dist(verge, surface) < LEAST_CONTRAST:
+        verge = like(rng, *SOILS, *GREENS)  # a road that cannot be seen teaches nothing
+    shoulder = varied(rng, surface, 0.25, 5) if marked and rng.random() < 0.2 else surface
+    return [
+        band(0 if shoulder is surface else 3.2, surface),
+        band(edge_m, shoulder),
+        kerb,
+        band(kerb[0] + 0.6 * 15 ** rng.random(), verge, rng.uniform(0.2, 1.5)),
+    ]
+
+
+def _barrier(rng: Random, offset_m: float, chance: float) -> Row:
+    height_m = rng.uniform(0.4, 1.3) if rng.random() < chance else 0.0
+    return (offset_m, height_m, rng.choice((WALL, WALL, RAIL)), *like(rng, *STONES, *SOILS))
+
+
+def _sections(rng: Random) -> NDArray[np.int64]:
+    left: list[int] = []
+    right: list[int] = []
+    while len(left) < SECTIONS:
+        run, style = 2 + int(6 * rng.random()), int(STYLES * rng.random())
+        left += [style] * run
+        right += [style if rng.random() < 0.5 else int(STYLES * rng.random())] * run
+    sections = np.array([left[:SECTIONS], right[:SECTIONS]], np.int64)
+    sections[:, round(BRIDGE[0] * SECTIONS) : round(BRIDGE[1] * SECTIONS)] = STYLES
+    return sections

@@ -1,0 +1,106 @@
+"""The built-in simulator as a world: a car on a generated track."""
+
+import math
+from collections import deque
+from functools import cached_property
+from random import Random
+
+import numpy as np
+
+from steer.data.images import Image
+from steer.world.camera import DRIVING, Camera
+from steer.world.car import Command
+from steer.world.landscape import Landscape, generate_landscape
+from steer.world.layout import generate_track
+from steer.world.look import random_look
+from steer.world.motion import DRAG_PER_S, FULL_THROTTLE_MPS2, next_pose, next_speed
+from steer.world.renderer import Scene, render
+from steer.world.rollout import State
+from steer.world.scenarios import Scenario
+from steer.world.track import Place, Track
+
+RATE_HZ = 15
+HALF_TRACK_M = 1.0  # from the middle of the car to its wheels
+SPARE_S = 60.0  # on top of five times the time needed, so that a car that stands still finishes
+
+
+def track_of(scenario: Scenario) -> Track:
+    return generate_track(scenario.grade, np.random.default_rng([scenario.seed, 0]))
+
+
+def landscape_of(scenario: Scenario, track: Track) -> Landscape:
+    return generate_landscape(track, np.random.default_rng([scenario.seed, 1]))
+
+
+class TrackWorld:
+    """Finishes after `distance_m`, which may be many laps. Off the road means a wheel is."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        distance_m: float,
+        speed_mps: float,
+        delay_s: float = 0.0,
+        camera: Camera = DRIVING,
+    ) -> None:
+        self.scenario, self.camera = scenario, camera
+        self.track = track_of(scenario)
+        self.look = random_look(scenario.weather, Random(scenario.seed))
+        self.half_width_m = self.look.roadside.half_width_m
+        self._distance_m, self._start_mps = distance_m, speed_mps
+        self._time_limit_s = 5 * distance_m / max(speed_mps, 0.4) + SPARE_S
+        self._late_steps, self._late_share = divmod(round(delay_s * RATE_HZ, 9), 1)
+        self.reset()
+
+    def reset(self) -> State:
+        self._steps, self._speed_mps = 0, self._start_mps
+        cruising = Command(0.0, self._start_mps * DRAG_PER_S / FULL_THROTTLE_MPS2)
+        self._commands = deque([cruising], maxlen=int(self._late_steps) + 2)
+        return self.place(0.0)
+
+    def place(self, along_m: float, offset_m: float = 0.0, heading_rad: float = 0.0) -> State:
+        """Put the car `along_m` from the start, right of the centre line and turned right."""
+        self.position = Place(along_m, offset_m, heading_rad)
+        self._pose = self.track.pose(self.position)
+        return self._state()
+
+    def recentre(self) -> State:
+        return self.place(self.position.along_m)
+
+    def step(self, command: Command) -> State:
+        self._commands.append(command)
+        # A delay that is no whole number of steps changes command in the middle of one.
+        older = self._commands[0]
+        newer = self._commands[1] if len(self._commands) == self._commands.maxlen else older
+        self._drive(older, self._late_share / RATE_HZ)
+        self._drive(newer, (1 - self._late_share) / RATE_HZ)
+        self.position = self.track.locate(self._pose, self.position.along_m)
+        self._steps += 1
+        return self._state()
+
+    def frame(self, camera: Camera | None = None) -> Image:
+        return render(self._scene, self.position, camera or self.camera)
+
+    @cached_property
+    def _scene(self) -> Scene:
+        """Built at the first frame, since a blind drive needs no landscape."""
+        return Scene(self.track, landscape_of(self.scenario, self.track), self.look)
+
+    def _drive(self, command: Command, dt_s: float) -> None:
+        slope = self.track.slope_at(self.position.along_m) * math.cos(self.position.heading_rad)
+        before_mps = self._speed_mps
+        self._speed_mps = next_speed(before_mps, command.throttle, slope, dt_s)
+        level_m = (before_mps + self._speed_mps) / 2 * dt_s / math.hypot(1, slope)
+        self._pose = next_pose(self._pose, command.steering, level_m)
+
+    def _state(self) -> State:
+        along_m, offset_m, _ = self.position
+        time_s = self._steps / RATE_HZ
+        return State(
+            time_s=time_s,
+            distance_m=along_m,
+            speed_mps=self._speed_mps,
+            offset_m=offset_m,
+            off_road=abs(offset_m) + HALF_TRACK_M > self.half_width_m,
+            finished=along_m >= self._distance_m or time_s >= self._time_limit_s,
+        )
