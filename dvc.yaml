@@ -8,7 +8,16 @@ stages:
     outs: [data/simulated]
     metrics: [metrics/simulate.json: {cache: false}]
     deps: [
-
+      stages/simulate.py,
+      steer/errors.py, steer/files.py, steer/params.py, steer/progress.py, steer/project.py,
+      steer/units.py,
+      steer/data/images.py, steer/data/pack.py, steer/data/table.py,
+      steer/world/camera.py, steer/world/car.py, steer/world/colours.py, steer/world/dataset.py,
+      steer/world/drivers.py, steer/world/landscape.py, steer/world/layout.py, steer/world/look.py,
+      steer/world/motion.py, steer/world/paint.py, steer/world/raycast.py, steer/world/recorder.py,
+      steer/world/renderer.py, steer/world/roadside.py, steer/world/rollout.py,
+      steer/world/scenarios.py, steer/world/simulator.py, steer/world/snapshots.py,
+      steer/world/textures.py, steer/world/track.py, steer/world/uprights.py, steer/world/warp.py,
     ]
 
   merge:
@@ -22,11 +31,12 @@ stages:
       stages/merge.py,
       steer/errors.py, steer/files.py, steer/params.py, steer/progress.py, steer/project.py,
       steer/units.py,
-      steer/data/clips.py, steer/data/images.py, steer/data/log.py, steer/data/log_columns.py,
-      steer/data/log_numbers.py, steer/data/log_text.py, steer/data/merge.py,
-      steer/data/merge_ledger.py, steer/data/pack.py, steer/data/raw.py, steer/data/raw_format.py,
+      steer/data/clips.py, steer/data/images.py, steer/data/ledger.py, steer/data/log.py,
+      steer/data/log_columns.py, steer/data/log_numbers.py, steer/data/log_text.py,
+      steer/data/merge.py, steer/data/pack.py, steer/data/raw.py, steer/data/raw_format.py,
       steer/data/raw_rows.py, steer/data/source.py, steer/data/source_files.py,
-      steer/data/source_images.py, steer/data/split.py, steer/data/table.py,
+      steer/data/source_images.py, steer/data/source_search.py, steer/data/split.py,
+      steer/data/table.py,
       steer/workflow/recordings.py,
     ]
 
@@ -38,13 +48,8 @@ stages:
     deps: [
       data/merged/rows.parquet,
       stages/validate.py,
-      steer/errors.py, steer/files.py, steer/params.py, steer/progress.py, steer/project.py,
-      steer/units.py,
-      steer/data/clips.py, steer/data/images.py, steer/data/log.py, steer/data/log_columns.py,
-      steer/data/log_numbers.py, steer/data/log_text.py, steer/data/merge.py,
-      steer/data/merge_ledger.py, steer/data/pack.py, steer/data/raw.py, steer/data/raw_format.py,
-      steer/data/raw_rows.py, steer/data/source.py, steer/data/source_files.py,
-      steer/data/source_images.py, steer/data/split.py, steer/data/table.py, steer/data/validate.py,
+      steer/errors.py, steer/files.py, steer/params.py, steer/project.py, steer/units.py,
+      steer/data/ledger.py, steer/data/table.py, steer/data/validate.py,
     ]
 
   filter:
@@ -57,10 +62,7 @@ stages:
       data/merged/rows.parquet, metrics/validate.json,
       stages/filter.py,
       steer/errors.py, steer/files.py, steer/params.py, steer/project.py, steer/units.py,
-      steer/data/filter.py, steer/data/log.py, steer/data/log_columns.py, steer/data/log_numbers.py,
-      steer/data/log_text.py, steer/data/merge_ledger.py, steer/data/raw_rows.py,
-      steer/data/source.py, steer/data/source_files.py, steer/data/source_images.py,
-      steer/data/split.py, steer/data/table.py,
+      steer/data/filter.py, steer/data/ledger.py, steer/data/table.py,
       steer/report/filter_plots.py,
     ]
 
@@ -93,18 +95,22 @@ stages:
       steer/quiet.py, steer/units.py,
       steer/augment/feed.py, steer/augment/geometry.py, steer/augment/pixels.py,
       steer/augment/samples.py,
-      steer/data/balance.py, steer/data/held_out.py, steer/data/images.py, steer/data/pack.py,
-      steer/data/raw.py, steer/data/table.py,
+      steer/data/balance.py, steer/data/held_out.py, steer/data/images.py, steer/data/log_text.py,
+      steer/data/pack.py, steer/data/raw.py, steer/data/table.py,
       steer/judge/courses.py, steer/judge/replay.py, steer/judge/scores.py, steer/judge/track.py,
       steer/learn/backend.py, steer/learn/checkpoint.py, steer/learn/export.py,
       steer/learn/networks.py, steer/learn/training.py, steer/learn/view.py,
       steer/pilot/card.py, steer/pilot/network.py, steer/pilot/pilots.py, steer/pilot/scorecard.py,
       steer/registry/backend.py, steer/registry/database.py, steer/registry/journal.py,
-      steer/registry/runs.py, steer/registry/store.py,
+      steer/registry/location.py, steer/registry/runs.py, steer/registry/store.py,
       steer/workflow/audition.py, steer/workflow/frames.py, steer/workflow/recordings.py,
       steer/workflow/tracking.py, steer/workflow/training.py,
-      steer/world/camera.py, steer/world/car.py, steer/world/replay.py, steer/world/rollout.py,
-      steer/world/warp.py,
+      steer/world/camera.py, steer/world/car.py, steer/world/colours.py, steer/world/landscape.py,
+      steer/world/layout.py, steer/world/look.py, steer/world/motion.py, steer/world/paint.py,
+      steer/world/raycast.py, steer/world/renderer.py, steer/world/replay.py,
+      steer/world/roadside.py, steer/world/rollout.py, steer/world/scenarios.py,
+      steer/world/simulator.py, steer/world/textures.py, steer/world/track.py,
+      steer/world/uprights.py, steer/world/warp.py,
     ]
 
   evaluate:
@@ -123,11 +129,15 @@ stages:
       steer/judge/track.py,
       steer/pilot/card.py, steer/pilot/network.py, steer/pilot/pilots.py, steer/pilot/scorecard.py,
       steer/registry/backend.py, steer/registry/database.py, steer/registry/journal.py,
-      steer/registry/runs.py, steer/registry/store.py,
+      steer/registry/location.py, steer/registry/runs.py, steer/registry/store.py,
       steer/report/drive_plots.py,
       steer/workflow/frames.py, steer/workflow/judging.py, steer/workflow/tracking.py,
-      steer/world/camera.py, steer/world/car.py, steer/world/replay.py, steer/world/rollout.py,
-      steer/world/warp.py,
+      steer/world/camera.py, steer/world/car.py, steer/world/colours.py, steer/world/landscape.py,
+      steer/world/layout.py, steer/world/look.py, steer/world/motion.py, steer/world/paint.py,
+      steer/world/raycast.py, steer/world/renderer.py, steer/world/replay.py,
+      steer/world/roadside.py, steer/world/rollout.py, steer/world/scenarios.py,
+      steer/world/simulator.py, steer/world/textures.py, steer/world/track.py,
+      steer/world/uprights.py, steer/world/warp.py,
     ]
 
   promote:

@@ -1,0 +1,93 @@
+"""Time and peak memory at ten times a recording's size: python -m benchmarks.scale RECORDING
+
+It works in temporary clones of the project, with no simulated data, and each epoch is one pass over
+the rows, so that the work grows with the data.
+"""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from ruamel.yaml import YAML
+from tabulate import tabulate
+
+from steer.errors import SteerError, run_main
+from steer.project import Project
+
+PARAMS = {
+    "simulate": {"snapshots": 0, "laps": 0, "recovery_laps": 0},
+    "train": {"epochs": 2, "samples_per_epoch": 0},
+    "evaluate": {"tracks": 0, "test_tracks": 0},
+}
+STAGES = ("merge", "validate", "filter", "balance", "train", "evaluate")
+
+
+def multiply(recording: Path, times: int, folder: Path) -> Path:
+    """One recording that repeats the log under other years, with bytes of its own per image."""
+    (folder / "IMG").mkdir(parents=True)
+    log = (recording / "driving_log.csv").read_text()
+    images = sorted((recording / "IMG").glob("*.jpg"))
+    year = f"_{images[0].name.split('_')[1]}_"
+    with (folder / "driving_log.csv").open("w") as longer:
+        for copy in range(times):
+            other_year = f"_{2000 + copy}_"
+            longer.write(log.replace(year, other_year))
+            comment = b"\xff\xfe\x00\x04%02d" % copy
+            for image in images:
+                jpeg = image.read_bytes()
+                name = image.name.replace(year, other_year)
+                (folder / "IMG" / name).write_bytes(jpeg[:2] + comment + jpeg[2:])
+    return folder
+
+
+def measure(folder: Path, *arguments: str) -> tuple[float, float]:
+    """Seconds, and the peak megabytes of the largest process."""
+    started_s = time.perf_counter()
+    command = [sys.executable, "-m", *arguments]
+    process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SteerError(f"{' '.join(arguments)} failed, as it says above.")
+    return time.perf_counter() - started_s, usage.ru_maxrss / 1024
+
+
+def pipeline(recording: Path, times: int) -> dict[str, tuple[float, float]]:
+    with tempfile.TemporaryDirectory() as scratch:
+        clone, yaml = Path(scratch, "project"), YAML()
+        subprocess.run(["git", "clone", "-q", Project.find().root, clone], check=True)
+        for about_other_data in (*clone.glob("data/raw/[!.]*"), clone / "dvc.lock"):
+            about_other_data.unlink(missing_ok=True)
+        params = yaml.load(clone / "params.yaml")
+        for section, values in PARAMS.items():
+            params[section].update(values)
+        yaml.dump(params, clone / "params.yaml")
+        measure(clone, "stages.simulate")
+        source = multiply(recording, times, Path(scratch, "laps"))
+        figures = {"steer add": measure(clone, "steer", "add", str(source))}
+        shutil.rmtree(source)
+        figures |= {stage: measure(clone, f"stages.{stage}") for stage in STAGES}
+    seconds, megabytes = zip(*figures.values(), strict=True)
+    return figures | {"all": (sum(seconds), max(megabytes))}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("recording", type=Path, help="a folder with driving_log.csv and IMG")
+    recording = parser.parse_args().recording
+    os.environ.pop("MLFLOW_TRACKING_URI", None)  # these runs belong in no lasting store
+    once, tenfold = pipeline(recording, 1), pipeline(recording, 10)
+    rows = [
+        (step, seconds, tenfold[step][0] / seconds, megabytes, tenfold[step][1] / megabytes)
+        for step, (seconds, megabytes) in once.items()
+    ]
+    headers = ("step", "seconds", "tenfold, ratio", "peak MB", "tenfold, ratio")
+    print(tabulate(rows, headers, "github", floatfmt=("", ".1f", ".2f", ".0f", ".2f")))
+
+
+if __name__ == "__main__":
+    run_main(main)
