@@ -105,18 +105,21 @@ class Catalog:
     def note_scores(self, version: Version, scorecard: Scorecard, name: str | None = None) -> None:
         """A version keeps its latest scores, but an experiment leaves Production's alone."""
         with self.store.lock:
-            production = self.moves.current()
+            production = self.production()
             if not (name and production and production.number == version.number):
                 self.versions.set_scorecard(version, scorecard)
             if name:  # read again: another experiment may just have added its own
                 self.versions.add_name(self.versions.with_hash(version.sha256) or version, name)
 
     def copy_production(self) -> None:
-        with self.store.lock:
-            if version := self.moves.current():
-                folder, _ = self.fetch(version)
-                scorecard = self.versions.scorecard(version)
-                production_copy.write(self.project, folder, scorecard, self.moves.held())
+        try:
+            with self.store.lock:
+                if version := self.production():
+                    folder, _ = self.fetch(version)
+                    scorecard = self.versions.scorecard(version)
+                    production_copy.write(self.project, folder, scorecard, self.moves.held())
+        except OSError as error:  # "run this again" would make one rollback two
+            raise SteerError(production_copy.NOT_COPIED.format(error)) from None
 
 
 @contextmanager

@@ -1,13 +1,9 @@
 """Registering a model and moving Production: by the pipeline, by hand, and back again."""
 
 import shlex
-from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from steer.errors import SteerError
-from steer.judge.gate import Verdict, decide
-from steer.judge.summary import describe
 from steer.params import Params
 from steer.pilot.card import MODEL_FILE, ModelCard
 from steer.pilot.scorecard import Scorecard
@@ -15,14 +11,10 @@ from steer.project import Project
 from steer.registry import runs
 from steer.registry.folder import checked_card
 from steer.registry.versions import Version
-from steer.workflow import production_copy, tracking
-from steer.workflow.catalog import NOT_PULLED, Catalog, label_of, open_catalog
+from steer.workflow import gating, tracking
+from steer.workflow.catalog import label_of, open_catalog
+from steer.workflow.gating import DRIVE, judged, same
 from steer.workflow.outcome import Outcome, fingerprint, remember
-
-if TYPE_CHECKING:
-    from steer.workflow.judging import Judges
-
-DRIVE = "Drive it: python stages/drive.py"
 
 
 def register_model(
@@ -53,17 +45,17 @@ def promote_candidate(project: Project, params: Params) -> Outcome:
         version = catalog.register(project.candidate, run)
         catalog.note_scores(version, scorecard, project.experiment)
         if project.experiment:
-            is_production = _same(catalog.production(), version)
+            is_production = same(catalog.production(), version)
             lines = _experiment_lines(project.experiment, version, run, is_production)
-            return _outcome(scorecard, is_production, *lines)
+            return judged(scorecard, is_production, *lines)
 
-        outcome = _standing(catalog, params, version, scorecard)
+        outcome = gating.standing(catalog, params, version, scorecard)
         if outcome is None:
-            outcome = _gate(catalog, params, version, scorecard, by_hand=False)
+            outcome = gating.put_to_gate(catalog, params, version, scorecard, by_hand=False)
         catalog.copy_production()
         # In this order, so that a change in between leaves a note that matches nothing.
         state = fingerprint(project, params)
-        if state and (standing := _standing(catalog, params, version, scorecard)):
+        if state and (standing := gating.standing(catalog, params, version, scorecard)):
             remember(project, state, standing)
         return outcome
 
@@ -72,22 +64,22 @@ def promote_by_hand(project: Project, reference: str, force: bool) -> Outcome:
     with open_catalog(project) as catalog:
         version = catalog.find(reference.removeprefix("models:/steer/"))
         folder, card = catalog.fetch(version)
-        if _same(catalog.production(), version):
+        if same(catalog.production(), version):
             line = f"Nothing to do: {label_of(version)} is Production already."
             outcome = Outcome([line, DRIVE], True)
         elif force:
-            catalog.moves.move_to(version, _passed_over(catalog))
+            catalog.moves.move_to(version, gating.passed_over(catalog))
             line = f"Promoted {label_of(version)} to Production, without the gate."
             outcome = Outcome([line, DRIVE], True)
         else:
             params = project.params()
-            judges = _judges(project, params)
+            judges = gating.todays_judges(project, params)
             scorecard = catalog.versions.scorecard(version)
             if scorecard is None or scorecard.scenarios != judges.scenarios:
                 print(f"Driving {label_of(version)} on today's scenarios.", flush=True)
                 scorecard = judges.score(folder / MODEL_FILE, card.trained_on_simulated)
                 catalog.note_scores(version, scorecard)
-            outcome = _gate(catalog, params, version, scorecard, by_hand=True)
+            outcome = gating.put_to_gate(catalog, params, version, scorecard, by_hand=True)
         catalog.copy_production()
         return outcome
 
@@ -101,84 +93,10 @@ def roll_back(project: Project) -> Outcome:
                 f"{catalog.what_exists()} Choose one with `steer promote VERSION --force`."
             )
         catalog.fetch(previous)  # never move to a model that would not load
-        catalog.moves.roll_back_to(previous, _passed_over(catalog))
+        catalog.moves.roll_back_to(previous, gating.passed_over(catalog))
         catalog.copy_production()
     line = f"Rolled back from {label_of(production)} to {label_of(previous)}."
     return Outcome([line, DRIVE], True)
-
-
-def _standing(
-    catalog: Catalog, params: Params, version: Version, scorecard: Scorecard
-) -> Outcome | None:
-    """An earlier decision on this model that still holds."""
-    production, number = catalog.production(), version.number
-    if _same(production, version):
-        lines = [f"Nothing to do: version {number} is Production already."]
-        if not (verdict := decide(scorecard, None, params.promote)).promote:
-            lines.append(f"It would not pass today ({verdict.outcome}: {verdict.reason}).")
-        return _outcome(scorecard, True, *lines, DRIVE)
-    if production and catalog.moves.is_held(version.sha256):
-        return _outcome(
-            scorecard,
-            False,
-            f"Nothing to do: another model was chosen over version {number} by hand, "
-            f"so {label_of(production)} stays Production.",
-            f"To put version {number} to the gate: steer promote {number}",
-        )
-    if version.tags.get("refused_on") == _grounds(scorecard, params):
-        return _refusal(version, scorecard, "Nothing to do. ")
-    return None
-
-
-def _gate(
-    catalog: Catalog, params: Params, version: Version, scorecard: Scorecard, by_hand: bool
-) -> Outcome:
-    """Drive with the lock released, and start again if Production moved meanwhile."""
-    while True:
-        production = catalog.production()
-        if production is None and production_copy.pointer_of(catalog.project).is_file():
-            raise SteerError(NOT_PULLED)
-        verdict = _verdict(catalog, params, version, scorecard, production)
-        with catalog.store.lock:
-            if not by_hand and (standing := _standing(catalog, params, version, scorecard)):
-                return standing  # a person chose meanwhile
-            if not _same(catalog.production(), production):
-                continue
-            result = f"{verdict.outcome}: {verdict.reason}"
-            catalog.versions.tag(version, "gate", result)
-            grounds = "" if verdict.promote else _grounds(scorecard, params)
-            catalog.versions.tag(version, "refused_on", grounds)
-            if not verdict.promote:
-                return _refusal(version, scorecard)
-            catalog.moves.move_to(version, _passed_over(catalog) if by_hand else [])
-        replaced = f" in place of {label_of(production)}" if production else ""
-        line = f"Promoted {label_of(version)} to Production{replaced} ({result})."
-        return _outcome(scorecard, True, line, DRIVE)
-
-
-def _verdict(
-    catalog: Catalog,
-    params: Params,
-    version: Version,
-    scorecard: Scorecard,
-    production: Version | None,
-) -> Verdict:
-    alone = decide(scorecard, None, params.promote)
-    if production is None or not alone.promote:
-        return alone
-    judges = _judges(catalog.project, params)
-    if judges.scenarios != scorecard.scenarios:
-        raise SteerError("the scenarios have changed since the model was judged. Run `dvc repro`.")
-    print(f"Driving Production, {label_of(production)}, on the same scenarios.", flush=True)
-    simulated = catalog.fetch(version)[1].trained_on_simulated
-    rival = judges.score(catalog.fetch(production)[0] / MODEL_FILE, simulated, with_test=False)
-    return decide(scorecard, rival, params.promote)
-
-
-def _judges(project: Project, params: Params) -> "Judges":
-    from steer.workflow.judging import Judges  # slow to import, and mostly nothing is driven
-
-    return Judges(project, params)
 
 
 def _experiment_lines(name: str, version: Version, run: runs.Run, is_production: bool) -> list[str]:
@@ -194,38 +112,8 @@ def _experiment_lines(name: str, version: Version, run: runs.Run, is_production:
     return [what, f"Experiments never move Production. Next: steer promote {shlex.quote(name)}"]
 
 
-def _refusal(version: Version, scorecard: Scorecard, opening: str = "") -> Outcome:
-    return _outcome(
-        scorecard,
-        False,
-        f"{opening}Version {version.number} was not promoted ({version.tags['gate']}).",
-        f"`steer models` compares. To promote it anyway: steer promote {version.number} --force",
-    )
-
-
-def _outcome(scorecard: Scorecard, is_production: bool, *lines: str) -> Outcome:
-    return Outcome([*describe(scorecard), *lines], is_production)
-
-
-def _grounds(scorecard: Scorecard, params: Params) -> str:
-    """A refusal stands until these change."""
-    return runs.digest(scorecard, params.promote.model_dump())
-
-
 def _card_of(folder: Path, scorecard: Scorecard) -> ModelCard:
     card = checked_card(folder)
     if card.sha256 != scorecard.model_sha256:
         raise SteerError(f"the scores are not those of the model in {folder}. Run `dvc repro`.")
     return card
-
-
-def _passed_over(catalog: Catalog) -> list[str]:
-    """The models with which a later `dvc repro` would otherwise undo a person's choice."""
-    hashes = [production.sha256] if (production := catalog.production()) else []
-    with suppress(SteerError):
-        hashes.append(ModelCard.load(catalog.project.candidate).sha256)
-    return hashes
-
-
-def _same(one: Version | None, other: Version | None) -> bool:
-    return (one and one.number) == (other and other.number)

@@ -1,6 +1,7 @@
 """A project with a real store, git and DVC, whose models are written instead of trained."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -58,6 +59,10 @@ class Bench:
     def params(self):
         return load_params(self.root / "params.yaml", self.overrides)
 
+    def replace_with(self, snapshot):
+        shutil.rmtree(self.root)
+        os.chdir(shutil.copytree(snapshot, self.root))
+
     def write_candidate(self, gain, simulated=False):
         folder = self.project.candidate
         folder.mkdir(parents=True, exist_ok=True)
@@ -90,8 +95,14 @@ class Bench:
         self.said = self.promote()
         return sha256
 
+    def resolve(self, reference):
+        return resolve_model(self.project, reference)
+
+    def resolved(self, reference):
+        return sha256_of(self.resolve(reference).model_file)
+
     def production(self):
-        return sha256_of(resolve_model(self.project, "models:/steer/Production").model_file)
+        return self.resolved("models:/steer/Production")
 
     def copied(self):
         return sha256_of(self.project.production / MODEL_FILE)

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from steer.workflow import promotion
+from steer.workflow import gating
 from tests.registry.bench import ROOT, Bench, ScriptedJudges
 
 OUTER_SETTINGS = ("MLFLOW_TRACKING_URI", "DVC_EXP_NAME", "DVC_EXP_BASELINE_REV", "DVC_ROOT")
@@ -37,8 +37,33 @@ def bench(empty_project, tmp_path, monkeypatch):
     root = shutil.copytree(empty_project, tmp_path / "my project")
     monkeypatch.chdir(root)
     judges = ScriptedJudges()
-    monkeypatch.setattr(promotion, "_judges", lambda project, params: judges)
+    monkeypatch.setattr(gating, "todays_judges", lambda project, params: judges)
     return Bench(root, judges)
+
+
+@pytest.fixture(scope="session")
+def snapshots():
+    return {}
+
+
+@pytest.fixture
+def promoted(bench, snapshots, tmp_path_factory):
+    """promoted(n): the hashes of n models, of gain 0.1, 0.2..., that were promoted in turn."""
+
+    def promote(count):
+        if count not in snapshots:
+            earlier = promote(count - 1) if count > 1 else []
+            hashes = [*earlier, bench.repro(count / 10)]
+            folder = shutil.copytree(bench.root, tmp_path_factory.mktemp("promoted") / "project")
+            snapshots[count] = folder, hashes
+        else:
+            folder, hashes = snapshots[count]
+            bench.replace_with(folder)
+        bench.judges.interventions |= dict.fromkeys(hashes, 0)
+        bench.judges.driven.clear()
+        return hashes
+
+    return promote
 
 
 @pytest.fixture

@@ -30,8 +30,9 @@ def test_an_idle_repro_does_not_import_mlflow(bench):
     assert bench.python("-c", script).strip() == bench.promote()
 
 
-def test_the_idle_note_lapses_when_anything_changes(bench):
-    bench.repro(0.1)
+def test_the_idle_note_lapses_when_anything_changes(bench, promoted):
+    promoted(1)
+    bench.promote()
     changes = [
         lambda: bench.overrides.update({"promote.min_autonomy": 0.5}),
         lambda: bench.client().set_registered_model_tag("steer", "note", "from the UI"),
@@ -46,8 +47,8 @@ def test_the_idle_note_lapses_when_anything_changes(bench):
         bench.promote()
 
 
-def test_production_is_driven_again_and_a_worse_model_is_refused_once(bench):
-    first = bench.repro(0.1)
+def test_production_is_driven_again_and_a_worse_model_is_refused_once(bench, promoted):
+    (first,) = promoted(1)
     bench.repro(0.2, interventions=2, simulated=True)
     assert "not promoted (worse: replay: 8 interventions against Production's 0" in bench.said
     assert bench.said.endswith("steer promote 2 --force")
@@ -56,8 +57,8 @@ def test_production_is_driven_again_and_a_worse_model_is_refused_once(bench):
     assert bench.production() == bench.copied() == first
 
 
-def test_todays_drive_of_production_counts_and_its_old_scores_do_not(bench):
-    first = bench.repro(0.1)
+def test_todays_drive_of_production_counts_and_its_old_scores_do_not(bench, promoted):
+    (first,) = promoted(1)
     bench.judges.scenarios, bench.judges.interventions[first] = "harder", 3
     second = bench.repro(0.2, interventions=2)
     assert "in place of version 1 (better" in bench.said
@@ -80,8 +81,10 @@ def test_a_model_that_no_judge_could_score_waits_for_a_person(bench):
     assert bench.production() == bench.copied() == model
 
 
-def test_an_experiment_never_moves_production_but_a_repro_of_it_reaches_the_gate(bench, experiment):
-    first = bench.repro(0.1, interventions=2)
+def test_an_experiment_never_moves_production_but_a_repro_of_it_reaches_the_gate(
+    bench, promoted, experiment
+):
+    (first,) = promoted(1)
     second = experiment("wider", 0.2)
     assert bench.said.endswith("Next: steer promote wider")
     assert "already" in by_hand(bench, "1")
@@ -90,8 +93,8 @@ def test_an_experiment_never_moves_production_but_a_repro_of_it_reaches_the_gate
     assert bench.production() == second
 
 
-def test_promoting_by_hand_gates_on_todays_scenarios(bench, experiment):
-    first = bench.repro(0.1)
+def test_promoting_by_hand_gates_on_todays_scenarios(bench, promoted, experiment):
+    (first,) = promoted(1)
     weak = experiment("weak", 0.2, interventions=2)
     bench.judges.scenarios = "tomorrow"
     assert "not promoted (worse" in by_hand(bench, "weak")
@@ -101,8 +104,8 @@ def test_promoting_by_hand_gates_on_todays_scenarios(bench, experiment):
     assert bench.production() == bench.copied() == weak
 
 
-def test_rollbacks_go_back_one_by_one_and_no_repro_undoes_them(bench):
-    first, second, third = (bench.repro(gain) for gain in (0.1, 0.2, 0.3))
+def test_rollbacks_go_back_one_by_one_and_no_repro_undoes_them(bench, promoted):
+    first, second, third = promoted(3)
     for expected in (second, first):
         roll_back(bench.project)
         assert bench.promote().endswith("steer promote 3")
@@ -116,16 +119,15 @@ def test_rollbacks_go_back_one_by_one_and_no_repro_undoes_them(bench):
     assert bench.production() == third
 
 
-def test_going_back_to_earlier_parameters_reaches_the_gate(bench):
-    first = bench.repro(0.1)
-    bench.repro(0.2)
+def test_going_back_to_earlier_parameters_reaches_the_gate(bench, promoted):
+    first, _ = promoted(2)
     bench.repro(0.1)
     assert bench.production() == first
     assert len(bench.versions()) == 2
 
 
-def test_a_rollback_made_while_the_gate_drives_is_kept(bench, monkeypatch):
-    first, _ = bench.repro(0.1), bench.repro(0.2)
+def test_a_rollback_made_while_the_gate_drives_is_kept(bench, promoted, monkeypatch):
+    first, _ = promoted(2)
     score = bench.judges.score
 
     def interrupted(*arguments, **options):
@@ -138,8 +140,8 @@ def test_a_rollback_made_while_the_gate_drives_is_kept(bench, monkeypatch):
 
 
 @pytest.mark.parametrize("mark", ["alias", "stage"])
-def test_a_move_made_in_mlflow_is_taken_up_and_kept(bench, mark):
-    first, _ = bench.repro(0.1), bench.repro(0.2)
+def test_a_move_made_in_mlflow_is_taken_up_and_kept(bench, promoted, mark):
+    first, _ = promoted(2)
     client = bench.client()
     if mark == "alias":
         client.set_registered_model_alias("steer", "production", "1")
