@@ -3,7 +3,7 @@
 import pandas as pd
 
 from steer.data.filter import filter_rows
-from steer.data.merge_ledger import describe_ledger, ledger
+from steer.data.ledger import describe_ledger, ledger
 from steer.data.table import FILTERED_COLUMNS, write_table
 from steer.errors import SteerError, run_main
 from steer.files import write_json

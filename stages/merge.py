@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from steer.data.ledger import describe_ledger, ledger
 from steer.data.merge import merge
-from steer.data.merge_ledger import describe_ledger, ledger
 from steer.data.raw import list_entries
 from steer.data.raw_format import opened_recordings
 from steer.data.table import MERGED_COLUMNS, write_table

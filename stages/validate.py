@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from steer.data.merge_ledger import ledger
+from steer.data.ledger import ledger
 from steer.data.validate import validate
 from steer.errors import SteerError, run_main
 from steer.files import write_json

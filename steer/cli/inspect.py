@@ -4,17 +4,17 @@ import argparse
 import json
 from collections.abc import Iterator
 from contextlib import closing
-from itertools import groupby, pairwise
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from steer.data.source import find_recordings
+from steer.data.ledger import name_rows
+from steer.data.source_search import find_recordings
 from steer.data.source_summary import summarise
 from steer.errors import SteerError
 from steer.project import Project
 
 BAR_CHARS = 40
-RANGES_SHOWN = 12
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -45,9 +45,9 @@ def _describe(summary: dict[str, Any]) -> Iterator[str]:
     dropped = sum(map(len, summary["dropped"].values()))
     yield f"  rows      {summary['usable_rows']:,} usable, {dropped:,} dropped"
     for reason, rows in summary["dropped"].items():
-        yield f"              {reason}: {_ranges(rows)}"
+        yield f"              {reason}: {name_rows(rows)}"
     if summary["other_lines"]:
-        yield f"              other text, passed over: {_ranges(summary['other_lines'])}"
+        yield f"              other text, passed over: {name_rows(summary['other_lines'])}"
     timing = "no time stamps to give a rate"
     if summary["rate_hz"]:
         timing = f"{summary['duration_s']:,.1f} s at {summary['rate_hz']:.1f} Hz"
@@ -75,16 +75,8 @@ def _images(summary: dict[str, Any]) -> Iterator[str]:
     for image in summary["image_problems"]:
         rows.setdefault(f"{image['problem']} ({image['camera']})", []).append(image["row"])
     for problem, numbers in rows.items():
-        yield f"              {problem}: {_ranges(numbers)}"
+        yield f"              {problem}: {name_rows(numbers)}"
     links = summary["not_followed"]
     if links and (rows or not summary["images"]):
         more = f" and {len(links) - 3:,} more" * (len(links) > 3)
         yield f"              links and `..` are not followed: {', '.join(links[:3])}{more}"
-
-
-def _ranges(rows: list[int]) -> str:
-    """As in "rows 3, 7-9"."""
-    runs = [[row for _, row in run] for _, run in groupby(enumerate(rows), lambda p: p[1] - p[0])]
-    shown = [f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs[:RANGES_SHOWN]]
-    more = f", ... ({len(rows):,} in all; --json lists them)" * (len(runs) > RANGES_SHOWN)
-    return f"row{'s' * (len(rows) > 1)} {', '.join(shown)}{more}"

@@ -33,7 +33,7 @@ def _lines(entry: Entry) -> list[list[str]]:
     lines = []
     with opened_recordings([entry]) as recordings:
         for recording in recordings:
-            rows, images = recording.source.log().rows, recording.source.image_names()
+            rows, images = recording.log().rows, recording.source.image_names()
             sides = sum(rows[camera].isin(images).any() for camera in ("left", "right"))
             use = "train, validation" if recording.kind == "normal" else "train"
             lines.append(

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from steer.data.raw_rows import IN_ANOTHER_RECORDING
-from steer.data.split import BESIDE_VALIDATION
+from steer.data.ledger import BESIDE_VALIDATION, IN_ANOTHER_RECORDING
 from steer.data.table import SNAPSHOT
 from steer.errors import SteerError
 from steer.params import Filter, parse_exclusion

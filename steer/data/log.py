@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
+from steer.data.ledger import DUPLICATE
 from steer.data.log_columns import (
     CUT_SHORT,
     NO_CENTRE,
@@ -18,7 +19,16 @@ from steer.data.log_columns import (
     leading_numbers,
     read_header,
 )
-from steer.data.log_numbers import IMPOSSIBLE, BadRow, Values, is_number, read_values, regroup
+from steer.data.log_numbers import (
+    AMBIGUOUS,
+    IMPOSSIBLE,
+    BadRow,
+    Values,
+    is_blank,
+    is_number,
+    read_values,
+    regroup,
+)
 from steer.data.log_text import (
     SEPARATORS,
     bare,
@@ -34,7 +44,6 @@ from steer.errors import SteerError
 if TYPE_CHECKING:
     import pandas as pd
 
-DUPLICATE = "duplicate"
 MAX_OTHER_LINES = 1000  # of text that is neither a row nor a header
 
 _STAMP = re.compile(r"(\d{4})_(\d\d)_(\d\d)_(\d\d)_(\d\d)_(\d\d)_(\d{3})")
@@ -66,7 +75,7 @@ class Row(NamedTuple):
 class Log:
     records: list[Row]
     other_lines: list[int]  # titles, comments, merge markers: neither rows, headers nor blank
-    image_folder: str  # where the first row says its image is
+    image_folder: list[str]  # where the first row says its image is
 
     @cached_property
     def rows(self) -> "pd.DataFrame":
@@ -89,7 +98,8 @@ def parse_log(data: bytes, name: str) -> Log:
     other_lines: list[int] = []
     lines = list(_data_lines(texts, other_lines, name))
     if not lines:
-        found = f"it starts {_shown(texts[other_lines[0] - 1])}" if other_lines else "it is empty"
+        start = next(filter(str.strip, texts), None)
+        found = f"it starts {_shown(start)}" if start else "it is empty"
         raise SteerError(f"{name} has no row that names a .jpg or .png image: {found}. {_EXPECTED}")
     widths = _plain_widths(lines)
     records = [_read_row(line, widths) for line in lines]
@@ -99,7 +109,7 @@ def parse_log(data: bytes, name: str) -> Log:
     if first is None:
         raise SteerError(f"{name}: {_why_unusable(lines[0], records[0])}")
     folders = path_parts(next(filter(is_image, _cells(first))))[:-1]
-    return Log(list(_duplicates_marked(records)), other_lines, folders[-1] if folders else "")
+    return Log(list(_duplicates_marked(records)), other_lines, folders)
 
 
 def _data_lines(texts: list[str], other_lines: list[int], name: str) -> Iterator[_Line]:
@@ -131,8 +141,9 @@ def _is_damaged_row(text: str, previous: str) -> bool:
     """Whether a line with no image in it starts like the row before, or has a row's numbers."""
     cells = [bare(cell) for cell in text.split(max(SEPARATORS[:-1], key=text.count))]
     pandas_header = "0,1,2,3,4" in ",".join(cells)
-    has_numbers = sum(map(is_number, cells)) >= len(NUMBERS) and not pandas_header
-    return has_numbers or previous.startswith(text[:12])
+    total = cells[0].isalpha() and not is_blank(cells[0])
+    has_numbers = sum(map(is_number, cells)) >= len(NUMBERS)
+    return (has_numbers and not pandas_header and not total) or previous.startswith(text[:12])
 
 
 def _cells(line: _Line) -> list[str]:
@@ -187,6 +198,8 @@ def _values(line: _Line, cells: list[str], widths: set[int]) -> Values:
         pieces = numbers[: len(numbers) - max(named_extras, 0)]
         if len(pieces) > len(NUMBERS):
             cells = regroup(pieces)
+        elif 1 < len(numbers) < len(NUMBERS) < len(cells):
+            raise BadRow(AMBIGUOUS)  # in `0,1,,,` the 1 is a throttle, or the steering's tenths
     return read_values(cells[: len(NUMBERS)])
 
 

@@ -43,10 +43,16 @@ class Columns:
 
     def pick(self, cells: Sequence[str], separator: str) -> tuple[list[str], list[str]]:
         """A row's three image cells, and its cells from the steering on in the usual order."""
-        images, numbers = _in_order(cells) if self.standard else self._by_name(cells, separator)
+        by_name = not self.standard and self._describes(cells)
+        images, numbers = self._by_name(cells, separator) if by_name else _in_order(cells)
         if not is_image(images[0]):
             raise BadRow(NO_CENTRE)
         return [image if is_image(image) else "" for image in images], numbers
+
+    def _describes(self, cells: Sequence[str]) -> bool:
+        """Not so under a title that reads like a header, nor in rows the simulator appended."""
+        as_simulator = sum(map(is_image, cells[: len(IMAGES)])) == len(IMAGES)
+        return not (as_simulator and any(role in NUMBERS for role in self.roles[: len(IMAGES)]))
 
     def _by_name(self, cells: Sequence[str], separator: str) -> tuple[list[str], list[str]]:
         found, at = {}, 0
@@ -75,7 +81,9 @@ def read_header(line: str) -> Columns | None:
         vague = [n for n, name in enumerate(names) if not roles[n] and _has(pattern, name)]
         if vague and role not in roles:
             roles[vague[0]] = role
-    if "center" not in roles or "steering" not in roles:
+    # One that lacks only the steering is a header too, or another column would be taken for it.
+    unlabelled = "left" in roles and not set(roles).isdisjoint(NUMBERS)
+    if "center" not in roles or not ("steering" in roles or unlabelled):
         return None
     # Of two columns for one role, as `steering_smooth` and `steering`, the plainer name wins.
     for role in STANDARD:

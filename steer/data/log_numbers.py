@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 from steer.data.log_text import bare
@@ -14,7 +15,8 @@ NO_STEERING = "no steering"
 MAX_SPEED_MPH = 200  # the stock car reaches 31; people rebuild the simulator with faster ones
 
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
-_GROUPED_DIGITS = re.compile(r"-?\d+([.,' \xa0\u202f]\d{3})+([.,]\d+)?")
+_GROUPED_DIGITS = re.compile(r"-?\d+([.,' ]\d{3})+([.,]\d+)?")
+_MINUSES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")
 _NOT_GIVEN = {"", "-", "nan", "na", "n/a", "#n/a", "null", "none"}
 # Numbers as the simulator prints them: no zero leads a whole part or ends a fraction.
 _AS_SIMULATOR = re.compile(r"-?((0|[1-9]\d*)(,\d*[1-9])?|[1-9](,\d*[1-9])?E[-+]\d+)", re.IGNORECASE)
@@ -86,7 +88,13 @@ def _possible(values: Values) -> bool:
 
 
 def _plain(cell: str) -> str:
-    return bare(cell).replace("\N{MINUS SIGN}", "-")
+    """Undo what a spreadsheet's number format does: wide digits, other minuses, (0.5), 0.5-."""
+    text = bare(cell)
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_MINUSES)
+    if text.startswith("(") and text.endswith(")"):
+        return f"-{text[1:-1]}"
+    return f"-{text[:-1]}" if text.endswith("-") else text
 
 
 def _number(cell: str) -> float:

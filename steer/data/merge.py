@@ -9,17 +9,11 @@ import numpy as np
 import pandas as pd
 
 from steer.data.clips import clip_numbers
-from steer.data.log import DUPLICATE
-from steer.data.merge_ledger import name_rows
+from steer.data.ledger import DUPLICATE, END_OF_CLIP, IN_ANOTHER_RECORDING, name_rows
 from steer.data.pack import packing
 from steer.data.raw_format import Recording
-from steer.data.raw_rows import (
-    IN_ANOTHER_RECORDING,
-    CheckedRow,
-    SeenRows,
-    check_rows,
-)
-from steer.data.source import image_problem
+from steer.data.raw_rows import CheckedRow, SeenRows, check_rows
+from steer.data.source_images import image_problem
 from steer.data.split import assign_split
 from steer.data.table import CAMERAS, MERGED_COLUMNS, NO_FRAME, SNAPSHOT
 from steer.errors import SteerError
@@ -28,7 +22,6 @@ from steer.progress import progress
 from steer.units import MPS_PER_MPH
 
 ASSUMED_SPEED_MPH = 30.0  # the simulator's top speed, at which most laps are driven
-END_OF_CLIP = "end of clip"
 SHORTEST_TRIMMED_CLIP = 10  # rows; shorter clips come from thinned or shuffled logs
 
 
@@ -52,7 +45,7 @@ def merge(
     merged, seen, tables = Merged(), SeenRows(), []
     with packing(pack) as append:
         for recording in recordings:
-            log = recording.source.log().rows.reset_index(drop=True)
+            log = recording.log().rows
             rows = _pack_rows(recording, log, seen, append, merged)
             recording.source.close()
             rows = _place_in_time(recording, log, rows, params, merged.notes)
@@ -127,8 +120,9 @@ def _place_in_time(
     clip = pd.Series(clip_numbers(time_s.to_numpy(), params.clip_gap_s))
 
     # The simulator can take one more sample after the stop, at a pose from its replay.
-    clips = clip[stamp_s.notna()].groupby(clip)
-    ends = clips.tail(1).index.intersection(clips.nth[SHORTEST_TRIMMED_CLIP - 1 :].index)
+    stamped = clip[stamp_s.notna()]
+    long_enough = stamped.groupby(stamped).cumcount() >= SHORTEST_TRIMMED_CLIP - 1
+    ends = stamped.index[long_enough & ~stamped.duplicated(keep="last")]
     spurious = rows.index.isin(ends) & (rows["drop_reason"] == "")
 
     if (readable & ~timed).any():

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from steer.data.log_text import printable
 from steer.errors import SteerError
 
 POINTER = ".dvc"
@@ -36,9 +37,9 @@ def list_entries(raw: Path) -> list[Entry]:
         elif path.suffix == POINTER:
             paths.add(path.with_suffix(""))
     zips = {path.stem: path for path in sorted(paths) if _is_zip(path)}
-    entries = [Entry(name, path) for name, path in zips.items()]
+    entries = [Entry(printable(name), path) for name, path in zips.items()]
     for path in paths - set(zips.values()):
-        entries.append(Entry(path.name + " (copied in)" * (path.name in zips), path))
+        entries.append(Entry(printable(path.name) + " (copied in)" * (path.name in zips), path))
     return sorted(entries, key=lambda entry: entry.name)
 
 

@@ -11,8 +11,11 @@ from pathlib import Path
 from pydantic import BaseModel, ConfigDict, ValidationError
 from ruamel.yaml import YAML
 
+from steer.data.log import Log
+from steer.data.log_text import printable
 from steer.data.raw import Entry
-from steer.data.source import LOG_NAME, Source, find_recordings
+from steer.data.source import LOG_NAME, Source
+from steer.data.source_search import find_recordings
 from steer.data.table import RECORDING_KINDS
 from steer.errors import SteerError
 from steer.files import write_text
@@ -42,11 +45,25 @@ class Recording:
     entry: Entry
     source: Source
 
+    def log(self) -> Log:
+        with _naming(self.entry):
+            self.source.check_frame_size()
+            return self.source.log()
+
     @property
     def precedence(self) -> tuple[bool, bool, int, str]:
         """Who keeps a repeated row. Test data comes first, so that no copy of it is trained on."""
         order = self.description.order
         return not self.description.test_only, order is None, order or 0, self.name
+
+
+@contextmanager
+def _naming(entry: Entry) -> Iterator[None]:
+    try:
+        yield
+    except SteerError as error:
+        where = f"data/raw/{printable(entry.path.name)}"
+        raise SteerError(f"in {where}: {error} `steer remove` takes it out.") from None
 
 
 def kind_from_names(*names: str) -> str:
@@ -125,12 +142,8 @@ def opened_recordings(entries: list[Entry]) -> Iterator[list[Recording]]:
         recordings = []
         for entry in (entry for entry in entries if entry.path.exists()):
             description = read_description(entry)
-            try:
+            with _naming(entry):
                 sources = stack.enter_context(opened_sources(entry.path))
-            except SteerError as error:
-                raise SteerError(
-                    f"in data/raw/{entry.path.name}: {error} `steer remove` takes it out."
-                ) from None
             for source in sources:
                 name = entry.name if len(sources) == 1 else f"{entry.name}/{source.name}"
                 kind = description.kind or kind_from_names(source.name, entry.name)

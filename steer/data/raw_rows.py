@@ -7,9 +7,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from steer.data.source import Source, image_problem
-
-IN_ANOTHER_RECORDING = "in another recording"
+from steer.data.source import Source
+from steer.data.source_images import image_problem
 
 Mark = tuple[object, ...]
 

@@ -6,6 +6,7 @@ import stat
 import zipfile
 import zlib
 from collections import defaultdict
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -32,6 +33,20 @@ class Tree(Protocol):
         """The file's first `limit_bytes`."""
 
     def close(self) -> None: ...
+
+
+def walk(
+    tree: Tree, top: Place, depth: int, skip: Callable[[Listing], bool] = lambda _: False
+) -> Iterator[tuple[Place, Listing]]:
+    """`top` and the folders down to `depth` below it, but not those to skip or what they hold."""
+    pending = [top]
+    while pending:
+        folder = pending.pop()
+        listing = tree.listing(folder)
+        if folder == top or not skip(listing):
+            yield folder, listing
+            if len(folder) - len(top) < depth:
+                pending += [(*folder, name) for name in reversed(listing.folders)]
 
 
 def _is_clutter(name: str) -> bool:

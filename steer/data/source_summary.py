@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from steer.data.clips import clip_numbers
-from steer.data.log import DUPLICATE, Row
+from steer.data.ledger import DUPLICATE
+from steer.data.log import Row
 from steer.data.log_columns import IMAGES
 from steer.data.log_text import printable
-from steer.data.source import Source, image_problem
+from steer.data.source import Source
+from steer.data.source_images import image_problem
 from steer.progress import progress
 
 # Narrow near zero, where nearly all steering is.

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from steer.data.ledger import BESIDE_VALIDATION
 from steer.data.table import SNAPSHOT
 
 BLOCK_S = 15.0
 BLOCKS_PER_CYCLE = 5
 VALIDATION_BLOCK = 2  # the third of each cycle
 GUARD_S = 1.0
-BESIDE_VALIDATION = "beside validation"
 
 
 def assign_split(rows: pd.DataFrame, test_only: bool = False) -> pd.DataFrame:

@@ -9,11 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from steer.data.log import DUPLICATE
-from steer.data.merge import END_OF_CLIP
-from steer.data.merge_ledger import name_rows
-from steer.data.raw_rows import IN_ANOTHER_RECORDING
-from steer.data.split import BESIDE_VALIDATION
+from steer.data.ledger import (
+    BESIDE_VALIDATION,
+    DUPLICATE,
+    END_OF_CLIP,
+    IN_ANOTHER_RECORDING,
+    name_rows,
+)
 from steer.data.table import NO_FRAME
 
 SKIPPED = (DUPLICATE, IN_ANOTHER_RECORDING)  # counted neither as good nor as bad

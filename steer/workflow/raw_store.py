@@ -2,7 +2,6 @@
 
 import filecmp
 import hashlib
-import itertools
 import shutil
 import subprocess
 from pathlib import Path
@@ -10,14 +9,21 @@ from pathlib import Path
 from steer.data.raw import Entry, list_entries
 from steer.data.raw_format import Description, write_yaml, write_zip
 from steer.data.source import Source
+from steer.data.source_search import numbered
 from steer.errors import SteerError
 from steer.files import replacing, write_text
 from steer.project import Project
 from steer.workflow.recordings import raw_lock
 
 
-def store(project: Project, name: str, source: Source, description: Description) -> None:
-    """Write NAME.zip, NAME.yaml and the DVC pointer, and stage the last two in git."""
+def store(
+    project: Project, name: str, source: Source, description: Description, keep_old: bool
+) -> Path | None:
+    """Write NAME.zip, NAME.yaml and the DVC pointer, and stage the last two in git.
+
+    Returns where the former NAME.zip was kept: if asked, or if it had been copied in.
+    """
+    aside = None
     entry = Entry(name, project.raw / f"{name}.zip")
     for leftover in project.raw.glob(".partial-*"):
         leftover.unlink()
@@ -25,14 +31,17 @@ def store(project: Project, name: str, source: Source, description: Description)
         write_zip(source, scratch)
         source.close()  # it may be the zip that is about to be replaced
         md5 = _cache(project, scratch)
-        if entry.path.exists() and not entry.tracked and not filecmp.cmp(scratch, entry.path):
-            shutil.copy2(entry.path, _aside_folder(project, name))
+        worth_keeping = entry.path.exists() and (keep_old or not entry.tracked)
+        if worth_keeping and not filecmp.cmp(scratch, entry.path, shallow=False):
+            aside = _aside_folder(project, name)
+            shutil.copy2(entry.path, aside)
         # Before the zip appears, so that test data is never there without its mark.
         write_yaml(entry.description, description.model_dump())
     # `dvc add` would rewrite the pointer in place, and half a pointer stops every DVC command.
     out = {"md5": md5, "size": entry.path.stat().st_size, "hash": "md5", "path": entry.path.name}
     write_yaml(entry.pointer, {"outs": [out]})
     _git(project, "add", "--", entry.pointer, entry.description)
+    return aside
 
 
 def remove(project: Project, name: str) -> Path | None:
@@ -66,8 +75,7 @@ def set_aside(project: Project, name: str, paths: list[Path]) -> Path:
 def _aside_folder(project: Project, name: str) -> Path:
     aside = project.raw.with_name("aside")
     write_text(aside / ".gitignore", "*\n")
-    names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
-    folder = next(aside / each for each in names if not (aside / each).exists())
+    folder = next(aside / each for each in numbered(name) if not (aside / each).exists())
     folder.mkdir()
     return folder
 

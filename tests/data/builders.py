@@ -1,7 +1,9 @@
 """Small made-up recordings in the simulator's format, and a project to add them to."""
 
+import os
 import shutil
 import subprocess
+import sys
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -62,6 +64,23 @@ def git(project, *arguments):
     return done.stdout.decode()
 
 
+def python(project, *arguments, **options):
+    """Run this checkout's code in a project, as in python(project, "-m", "steer", "add", path)."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        cwd=project.root,
+        env=os.environ | {"PYTHONPATH": str(ROOT), "PATH": path},
+        capture_output=True,
+        text=True,
+        **options,
+    )
+
+
+def contents(folder):
+    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
 def new_project(root):
     """A git and DVC project with this one's settings, no recording and no simulated rows."""
     for name in (".gitignore", ".dvcignore", ".dvc/config", ".dvc/.gitignore", "params.yaml"):
@@ -69,6 +88,7 @@ def new_project(root):
         shutil.copy(ROOT / name, root / name)
     project = Project(root)
     (root / "stages").mkdir()
+    (root / "stages/.gitkeep").touch()
     (root / "dvc.yaml").write_text("stages: {}\n")
     project.raw.mkdir(parents=True)
     (project.raw / ".gitkeep").touch()

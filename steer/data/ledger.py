@@ -1,0 +1,42 @@
+"""Accounting for rows: every row that comes in is kept, or dropped for a stated reason."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+# Reasons that are no fault of the recording. Every other reason counts against it in validate.
+DUPLICATE = "duplicate"
+IN_ANOTHER_RECORDING = "in another recording"
+END_OF_CLIP = "end of clip"
+BESIDE_VALIDATION = "beside validation"
+
+
+def ledger(reasons: Iterable[str]) -> dict[str, int]:
+    """Metrics in which rows_in = rows_kept + all the dropped_*."""
+    counts = Counter(reasons)
+    metrics = {"rows_in": counts.total(), "rows_kept": counts.pop("", 0)}
+    return metrics | {"dropped_" + re.sub(r"\W", "_", why): counts[why] for why in sorted(counts)}
+
+
+def describe_ledger(reasons: Iterable[str]) -> str:
+    counts = Counter(reasons)
+    kept = f"kept {counts['']:,} of {counts.total():,} rows"
+    dropped = ", ".join(f"{counts[why]:,} {why}" for why in sorted(counts) if why)
+    return f"{kept} (dropped: {dropped})" if dropped else kept
+
+
+def name_rows(rows: Iterable[int], most: int = 8) -> str:
+    """As in "rows 3, 7-9", cut short after `most` runs."""
+    runs: list[list[int]] = []
+    for row in rows:
+        if runs and row == runs[-1][1] + 1:
+            runs[-1][1] = row
+        else:
+            runs.append([row, row])
+    text = ", ".join(
+        str(first) if first == last else f"{first}-{last}" for first, last in runs[:most]
+    )
+    more = sum(last - first + 1 for first, last in runs[most:])
+    return (
+        ("row " if text.isdecimal() else "rows ") + text + (f" and {more:,} more" if more else "")
+    )

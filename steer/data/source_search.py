@@ -1,0 +1,142 @@
+"""Finding recordings in what a user points at: a log, a folder, a folder of runs, or a zip."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import count, takewhile
+from os.path import abspath
+from pathlib import Path
+
+from steer.data.log import Log, parse_log
+from steer.data.log_text import printable
+from steer.data.source import LOG_NAME, Source
+from steer.data.source_files import FolderTree, Listing, Place, Tree, ZipTree, walk
+from steer.errors import SteerError
+
+RUN_DEPTH = 5  # how many folders down a log is looked for
+
+_TUB_FILE = re.compile(r"catalog_\d+\.catalog|record_\d+\.json")
+
+
+class _Tub(Source):
+    """Refused only when read, so that the runs beside it can still be inspected."""
+
+    def log(self) -> Log:
+        version = 2 if self._log_file[-1].endswith(".catalog") else 1
+        raise SteerError(
+            f"{self.name} is a Donkeycar tub (version {version}), from another car and camera. "
+            f"Give a recording of the Udacity simulator: {LOG_NAME} and its IMG folder."
+        )
+
+
+def find_recordings(path: Path) -> list[Source]:
+    """Every recording at `path`, each with a name of its own. There is at least one."""
+    shown = printable(str(path))
+    if not (path.is_dir() or path.is_file()):
+        raise SteerError(f"{shown} is not a file or folder. Give a recording's folder, log or zip.")
+    path = Path(abspath(path))  # not resolved: a link's own name is the one the user knows
+    if path.is_file() and not _is_zip(path):
+        return [_single_log(path)]
+    tree: Tree = FolderTree(path) if path.is_dir() else ZipTree(path)
+    with closing(tree):
+        sources = _recordings_in(tree, path.name if path.is_dir() else path.stem)
+        top = tree.listing(())
+    if path.is_dir() and LOG_NAME not in map(str.lower, top.files):
+        sources += _zipped_runs(path, top)
+    if not sources:
+        raise _nothing_found(top, shown, has_links=bool(tree.outside))
+    _number_namesakes(sources)
+    return sources
+
+
+def _is_zip(path: Path) -> bool:
+    with path.open("rb") as file:
+        return path.suffix.lower() == ".zip" or file.read(4) == b"PK\x03\x04"
+
+
+def _single_log(path: Path) -> Source:
+    tree = FolderTree(path.parent)
+    if path.suffix in (".json", ".catalog") and (files := _tub_file(tree.listing(()))):
+        return _Tub(path.parent.name, tree, (files[0],))
+    usual = path.name.lower() == LOG_NAME
+    return Source(path.parent.name if usual else path.stem, tree, (path.name,))
+
+
+def _zipped_runs(folder: Path, top: Listing) -> list[Source]:
+    """The recordings in a folder's zips, but for a zip that lies unpacked beside itself."""
+    sources = []
+    for path in (folder / name for name in top.files):
+        if path.suffix.lower() == ".zip" and path.stem not in top.folders:
+            with closing(ZipTree(path)) as tree:
+                sources += _recordings_in(tree, path.stem)
+    return sources
+
+
+def _recordings_in(tree: Tree, root_name: str) -> list[Source]:
+    logs: list[Place] = []
+    homes: set[Place] = set()
+    for folder, listing in walk(tree, (), RUN_DEPTH):
+        names = [name for name in listing.files if name.lower() == LOG_NAME] or _tub_file(listing)
+        # Beside or below a driving_log.csv, other tables are backups and edited copies of it.
+        if names:
+            homes.add(folder)
+        elif not any(folder[:depth] in homes for depth in range(len(folder))):
+            names = [name for name in listing.files if _is_log(tree, (*folder, name))]
+        logs += [(*folder, name) for name in names]
+    return [
+        (_Tub if _TUB_FILE.fullmatch(log[-1]) else Source)(name, tree, log)
+        for name, log in zip(_names(logs, root_name), logs, strict=True)
+    ]
+
+
+def _tub_file(listing: Listing) -> list[str]:
+    """One file that only a Donkeycar tub has, or none."""
+    return list(filter(_TUB_FILE.fullmatch, listing.files))[:1]
+
+
+def _is_log(tree: Tree, file: Place) -> bool:
+    if not file[-1].lower().endswith((".csv", ".tsv", ".txt")):
+        return False
+    try:
+        parse_log(tree.read(file, 2**15), file[-1])
+    except SteerError:
+        return file[-1].lower().startswith("driving")  # so that reading it says what is wrong
+    return True
+
+
+def _names(logs: list[Place], root_name: str) -> list[str]:
+    """A run is named by its path below the folder that all the runs share."""
+    folders = [log[:-1] for log in logs]
+    levels = takewhile(lambda level: len(set(level)) == 1, zip(*folders, strict=False))
+    shared = [level[0] for level in levels]
+    own_name = next((part for part in reversed(shared) if part.lower() != "data"), root_name)
+    logs_in = Counter(folders)
+    return [
+        "-".join(folder[len(shared) :] + [Path(file).stem] * (logs_in[tuple(folder)] > 1))
+        or own_name
+        for *folder, file in logs
+    ]
+
+
+def _number_namesakes(sources: list[Source]) -> None:
+    taken: set[str] = set()
+    for source in sources:
+        source.name = next(name for name in numbered(source.name) if name not in taken)
+        taken.add(source.name)
+
+
+def numbered(name: str) -> Iterator[str]:
+    """name, name-2, name-3 and so on."""
+    yield name
+    yield from (f"{name}-{number}" for number in count(2))
+
+
+def _nothing_found(top: Listing, shown: str, has_links: bool) -> SteerError:
+    if "xl" in top.folders or "content.xml" in top.files:
+        return SteerError(f"{shown} is a spreadsheet workbook. Save the sheet as CSV.")
+    links = " Links are not followed." * has_links
+    return SteerError(
+        f"{shown} holds no {LOG_NAME}, nor a log of another name.{links} "
+        "Give the folder that the simulator recorded into, which has the log and IMG."
+    )

@@ -1,0 +1,98 @@
+"""Whether a source is more of a recording that is there, or a new one, and what to call it."""
+
+import re
+
+from steer.data.log_text import printable
+from steer.data.raw import Entry
+from steer.data.raw_format import Recording
+from steer.data.source import Source
+from steer.data.source_images import image_problem
+from steer.data.source_search import numbered
+from steer.errors import SteerError
+
+MAX_NAME_BYTES = 150  # leaves room for suffixes within a file name's 255
+# DVC reads what precedes a colon as a URL's scheme.
+_UNFIT = re.compile(r"[/\\:]|^[.\s]+|^__MACOSX")
+
+
+def fit_name(name: str) -> str:
+    short = _UNFIT.sub("_", printable(name)).encode()[:MAX_NAME_BYTES]
+    return short.decode(errors="ignore").strip() or "recording"
+
+
+def check_name(name: str) -> None:
+    if name != fit_name(name):
+        raise SteerError(
+            f"{name!r} cannot be a file's name. Choose a --name of at most {MAX_NAME_BYTES} bytes "
+            "with no slash or colon, no dot at its start and no space at either end."
+        )
+
+
+def choose_name(
+    source: Source,
+    wanted: str | None,
+    entries: list[Entry],
+    recordings: list[Recording],
+    itself: Entry | None,
+) -> tuple[str, Recording | None]:
+    """The name to store the source under, and the recording that it continues, if any.
+
+    `itself` is the entry of data/raw that the source lies in.
+    """
+    own = [each for each in recordings if each.entry == itself]
+    base = wanted or fit_name(own[0].name if len(own) == 1 else source.name)
+    for entry in entries:
+        if entry.name == base and not entry.path.exists():
+            raise SteerError(f"{base} is tracked but not here. Run `dvc pull`, or use --name.")
+
+    namesakes = [
+        each
+        for each in recordings
+        if each.name == each.entry.name  # not one run of several that were copied in together
+        and (each.name == base or (not wanted and each.description.source == source.name))
+    ]
+    namesakes.sort(key=lambda each: (not each.entry.tracked, each.name != base))
+    if earlier := _continued(namesakes, source):
+        return fit_name(earlier.name), earlier
+
+    taken = {entry.name.casefold() for entry in entries}  # some file systems take Data for data
+    if wanted and wanted.casefold() in taken:
+        raise SteerError(
+            f"a different recording is called {wanted}. "
+            "Choose another --name, or `steer remove` it."
+        )
+    copied_in = next((each for each in own if each.source.name == source.name), None)
+    return next(name for name in numbered(base) if name.casefold() not in taken), copied_in
+
+
+def _continued(namesakes: list[Recording], source: Source) -> Recording | None:
+    refusal = None
+    for stored in namesakes:
+        shared, lost = _compare(stored.source, source)
+        if not lost:
+            return stored
+        if shared:
+            refusal = SteerError(
+                f"{stored.name} is already there, and this copy lacks {lost:,} of its rows or "
+                "their images. To replace it, `steer remove` it first; to keep both, use --name."
+            )
+    if refusal:
+        raise refusal
+    return None
+
+
+def _compare(stored: Source, source: Source) -> tuple[int, int]:
+    """How many of the stored recording's rows the source has, and how many it would lose."""
+    offered = {row.center for row in source.log().records if not row.drop_reason}
+
+    def is_lost(image: str) -> bool:
+        jpeg = stored.image(image)
+        return jpeg != source.image(image) and not image_problem(jpeg)
+
+    shared = lost = 0
+    for row in stored.log().records:
+        if not row.drop_reason and not image_problem(stored.image(row.center)):
+            found = row.center in offered and not is_lost(row.center)
+            shared += found
+            lost += not found or is_lost(row.left) or is_lost(row.right)
+    return shared, lost
