@@ -3,11 +3,11 @@
 
 simulate:
   seed: 0
-  snapshots: 60000        # independent frames, each with its own road, look, pose and exact label
+  snapshots: 50000        # independent frames, each with its own road, look, pose and exact label
   laps: 2                 # keyboard laps by a human-like driver, each on its own track
   recovery_laps: 1        # zigzag laps per side of the road
-  lap_m: 700.0            # length of a keyboard lap (under 420 has no validation block); recovery: half
-  lookahead_m: 8.0        # how far ahead the expert aims when it labels a snapshot
+  lap_m: 700.0            # of a keyboard lap (430 reach a validation block); recovery laps: half
+  lookahead_m: 9.0        # how far ahead the expert aims when it labels a snapshot
 
 merge:
   clip_gap_s: 1.0         # a longer pause between two rows starts a new clip

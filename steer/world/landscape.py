@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
-from numba import njit
 
 from steer.world.camera import Matrix
+from steer.world.compiled import kernel
 from steer.world.textures import PROP_KINDS, Grid
 from steer.world.track import BRIDGE, Track
 
@@ -47,7 +47,7 @@ def generate_landscape(track: Track, rng: np.random.Generator) -> Landscape:
     return bare._replace(props=_props(bare, rng))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _survey(road: Matrix, step_m: float, nearest: np.ndarray, survey: Grid) -> None:
     """Give each cell near the road its offset from the centre line and its distance along it."""
     count = len(road)

@@ -118,7 +118,7 @@ def _air(weather: str, rng: Random) -> Air:
         clouds=0.5 * rng.random(),
         light=light,
         visibility_m=rng.uniform(least_m, most_m),
-        shadow=rng.uniform(0.25, 0.7) if sunny else rng.uniform(0, 0.2),
+        shadow=rng.uniform(0.25, 0.7) if sunny else 0.0,
         shadow_east=length * math.sin(bearing_rad),
         shadow_north=length * math.cos(bearing_rad),
         shade_above=rng.uniform(0, 3),

@@ -2,11 +2,12 @@
 
 import math
 
-from numba import njit
+import numpy as np
 
 from steer.data.images import Image
 from steer.world.camera import Matrix
 from steer.world.colours import Colour
+from steer.world.compiled import inlined, kernel
 from steer.world.landscape import WATER_M
 from steer.world.look import Air, Ground
 from steer.world.raycast import FAR_M
@@ -16,9 +17,11 @@ from steer.world.uprights import SHADOW_CELLS, SHADOW_CELLS_PER_M
 
 _WRAP = NOISE_PX - 1
 _POSITIVE = 64.0 * NOISE_PX  # added to a coordinate, so that truncating it rounds down
+# Inside one band, pixels this close on the ground and in angle differ only in their gravel.
+PATCH_M, PATCH_RAD = 0.2, 0.02
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel
 def paint_land(
     image: Image, depth_m: Grid, spots: Grid, eye: Matrix, rays: Matrix, lap_m: float,
     roadside: Roadside, ground: Ground, air: Air,
@@ -27,83 +30,90 @@ def paint_land(
     bands, sections = roadside.bands, roadside.sections
     rows, columns = depth_m.shape
     sections_per_m, shift = (sections.shape[1] - 1e-3) / lap_m, ground.shift + _POSITIVE
+    px_per_rad = 1 / math.sqrt(rays[0, 0] ** 2 + rays[2, 0] ** 2)
     for row in range(rows):
-        for column in range(columns):
+        column = 0
+        while column < columns:
             depth = depth_m[row, column]
             if depth >= FAR_M:
+                column += 1
                 continue
             x = eye[0] + depth * (rays[0, 0] * column + rays[0, 1] * row + rays[0, 2])
             y = eye[1] + depth * (rays[1, 0] * column + rays[1, 1] * row + rays[1, 2])
             z = eye[2] + depth * (rays[2, 0] * column + rays[2, 1] * row + rays[2, 2])
             offset_m, along_m = spots[row, column, 0], spots[row, column, 1]
             style = sections[1 if offset_m > 0 else 0, int(along_m * sections_per_m)]
-
-            # A pixel covers a strip of road; averaging over it keeps far lines from flickering.
-            beside = spots[row, column - 1 if column else 1, 0]
-            below = spots[row + 1, column, 0] if row + 1 < rows else offset_m
-            strip_m = 0.01 + 0.6 * (abs(offset_m - beside) + abs(offset_m - below))
-            strip_m = 1.5 if strip_m > 1.5 else strip_m
-            start_m = abs(abs(offset_m) - strip_m / 2)
-            colour, grain, covered = (0.0, 0.0, 0.0), 0.0, 0.0
-            for band in range(bands.shape[1]):
-                if bands[style, band, 0] > start_m + covered * strip_m:
-                    share = _unit((bands[style, band, 0] - start_m) / strip_m) - covered
-                    phase = along_m * bands[style, band, 2]
-                    at = 4 if phase - int(phase) < bands[style, band, 3] else 7
-                    own = (
-                        bands[style, band, at],
-                        bands[style, band, at + 1],
-                        bands[style, band, at + 2],
-                    )
-                    colour = _add(colour, own, share)
-                    grain += share * bands[style, band, 1]
-                    covered += share
-                    if covered > 0.999:
-                        break
+            beside_m = abs(offset_m - spots[row, column - 1 if column else 1, 0])
+            below_m = abs(offset_m - spots[min(row + 1, rows - 1), column, 0])
+            strip_m = min(1.5, 0.01 + 0.6 * (beside_m + below_m))
+            colour, grain, covered, room_m = _average(bands, style, abs(offset_m), along_m, strip_m)
 
             broad = _noise(smooth, 0.7 * x + shift, 0.7 * z + shift)
             per_m = ground.stains_per_m
             gain = 1 + ground.stains * smooth[_px(x * per_m + shift), _px(z * per_m + shift)]
-            if covered <= 0.999:
+            if covered < 1:
                 mottle = gravel[_px(1.5 * x + 2 * y + shift), _px(1.5 * z - 2 * y + shift)]
-                own = _mix(ground.colour, ground.patches, _unit(0.5 + broad + 0.3 * mottle))
                 steep = _unit(2.5 * spots[row, column, 2] - 0.6)
-                own = _mix(own, ground.rock, steep)
+                soil = _mix(ground.colour, ground.patches, _unit(0.5 + broad + 0.3 * mottle))
+                soil = ground.water if y < WATER_M + 0.05 else _mix(soil, ground.rock, steep)
+                colour, grain = _add(colour, soil, 1 - covered), grain + 0.6 * (1 - covered)
                 gain += (1 - covered) * (0.04 + 0.14 * steep) * mottle
-                colour = _add(colour, ground.water if y < WATER_M + 0.05 else own, 1 - covered)
-                grain += 0.6 * (1 - covered)
             elif abs(offset_m) < roadside.half_width_m:
                 gain += ground.streaks * smooth[_px(0.6 * along_m), _px(14 * offset_m + shift)]
                 colour = _mix(colour, air.haze, air.gloss * depth / (depth + 12))
-            per_m = ground.grain_per_m
-            speck = gravel[_px(x * per_m + shift), _px(z * per_m + shift)]
-            gain += ground.grain * grain * speck * 90 / (90 + depth * depth * 0.5)
 
             shade = _unit(12 * (broad - air.shade_above))
             i, j = (x - corner[0]) * SHADOW_CELLS_PER_M, (z - corner[1]) * SHADOW_CELLS_PER_M
             if 0 <= i < SHADOW_CELLS - 1 and 0 <= j < SHADOW_CELLS - 1:
                 shade = _unit(shade + _noise(shadows, j, i))
-            gain *= 1 - air.shadow * shade
-            light = air.light
-            lit = (
-                colour[0] * gain * light[0],
-                colour[1] * gain * light[1],
-                colour[2] * gain * light[2],
-            )
-            red, green, blue = _mix(lit, air.haze, depth / (depth + air.visibility_m))
-            image[row, column, 0] = _byte(red)
-            image[row, column, 1] = _byte(green)
-            image[row, column, 2] = _byte(blue)
+            haze = depth / (depth + air.visibility_m)
+            colour = _lit(colour, air.light, gain * (1 - air.shadow * shade))
+            plain = _mix(colour, air.haze, haze)
+            grain *= ground.grain * (1 - haze) * 180 / (180 + depth * depth)
+
+            patch_px = min((PATCH_M / depth + PATCH_RAD) * px_per_rad, room_m / (beside_m + 1e-3))
+            end = min(columns, column + max(1, int(patch_px)))
+            if abs(depth_m[row, end - 1] - depth) > 0.1 * depth:
+                end = column + 1
+            per_m = ground.grain_per_m
+            x, z = x * per_m + shift, z * per_m + shift
+            while column < end:
+                _put(image, row, column, _add(plain, colour, grain * gravel[_px(x), _px(z)]))
+                x, z = x + rays[0, 0] * depth * per_m, z + rays[2, 0] * depth * per_m
+                column += 1
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@inlined
+def _average(
+    bands: Matrix, style: int, away_m: float, along_m: float, strip_m: float
+) -> tuple[Colour, float, float, float]:
+    """The bands under a pixel `strip_m` wide, averaged so that far lines do not flicker.
+
+    Gives colour and grain, the share that bands cover, and the distance to the nearest edge.
+    """
+    start_m, room_m = abs(away_m - strip_m / 2), away_m
+    colour, grain, covered = (0.0, 0.0, 0.0), 0.0, 0.0
+    for band in range(bands.shape[1]):
+        outer_m = bands[style, band, 0]
+        room_m = min(room_m, abs(outer_m - away_m))
+        if outer_m > start_m + covered * strip_m:
+            reached = _unit((outer_m - start_m) / strip_m)
+            phase = along_m * bands[style, band, 2]
+            at = 4 if phase - int(phase) < bands[style, band, 3] else 7
+            own = bands[style, band, at], bands[style, band, at + 1], bands[style, band, at + 2]
+            colour = _add(colour, own, reached - covered)
+            grain, covered = grain + (reached - covered) * bands[style, band, 1], reached
+            if covered >= 1:
+                break
+    return colour, grain, covered, room_m - strip_m / 2
+
+
+@kernel
 def paint_sky(
     image: Image, depth_m: Grid, rays: Matrix, air: Air, shift: float, gravel: Grid, smooth: Grid
 ) -> None:
     rows, columns = depth_m.shape
-    light, distant = air.light, air.skyline
-    hills = distant[0] * light[0], distant[1] * light[1], distant[2] * light[2]
-    hills = _mix(hills, air.haze, FAR_M / (FAR_M + air.visibility_m))
+    hills = _mix(_lit(air.skyline, air.light, 1.0), air.haze, FAR_M / (FAR_M + air.visibility_m))
     for column in range(columns):
         east = rays[0, 0] * column + rays[0, 1] * rows / 3 + rays[0, 2]
         north = rays[2, 0] * column + rays[2, 1] * rows / 3 + rays[2, 2]
@@ -120,12 +130,10 @@ def paint_sky(
             else:
                 cloud = air.clouds * smooth[_px(shift + 200 * rise + _POSITIVE), _px(2 * bearing)]
                 colour = _mix(air.haze, air.sky, _unit(_unit(3.5 * rise) - _unit(cloud)))
-            image[row, column, 0] = _byte(colour[0])
-            image[row, column, 1] = _byte(colour[1])
-            image[row, column, 2] = _byte(colour[2])
+            _put(image, row, column, colour)
 
 
-@njit(fastmath=True)
+@inlined
 def _noise(tile: Grid, row: float, column: float) -> float:
     v, u = row - int(row), column - int(column)
     j, i, next_j, next_i = _px(row), _px(column), _px(row + 1), _px(column + 1)
@@ -133,26 +141,34 @@ def _noise(tile: Grid, row: float, column: float) -> float:
     return low + v * (tile[next_j, i] + u * (tile[next_j, next_i] - tile[next_j, i]) - low)
 
 
-@njit(fastmath=True)
+@inlined
 def _px(coordinate: float) -> int:
     return int(coordinate) & _WRAP
 
 
-@njit(fastmath=True)
+@inlined
 def _unit(value: float) -> float:
     return 0.0 if value < 0 else 1.0 if value > 1 else value
 
 
-@njit(fastmath=True)
-def _byte(value: float) -> int:
-    return int(0.0 if value < 0 else 255.0 if value > 255 else value)
+@inlined
+def _put(image: Image, row: int, column: int, colour: Colour) -> None:
+    j, i = np.uint32(row), np.uint32(column)
+    image[j, i, 0] = max(0, min(255, int(colour[0])))
+    image[j, i, 1] = max(0, min(255, int(colour[1])))
+    image[j, i, 2] = max(0, min(255, int(colour[2])))
 
 
-@njit(fastmath=True)
+@inlined
+def _lit(colour: Colour, light: Colour, gain: float) -> Colour:
+    return colour[0] * light[0] * gain, colour[1] * light[1] * gain, colour[2] * light[2] * gain
+
+
+@inlined
 def _add(total: Colour, more: Colour, share: float) -> Colour:
     return total[0] + share * more[0], total[1] + share * more[1], total[2] + share * more[2]
 
 
-@njit(fastmath=True)
+@inlined
 def _mix(first: Colour, second: Colour, share: float) -> Colour:
     return _add(_add(first, first, -share), second, share)

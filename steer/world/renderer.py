@@ -59,7 +59,8 @@ def render(scene: Scene, place: Place, camera: Camera, window: Window = WHOLE_FR
     )  # fmt: skip
     centre = _ahead(eye, heading_rad, PANEL_REACH_M - 8)
     panels = _panels(scene, centre, PANEL_REACH_M, heading_rad)
-    draw_panels(image, depth_m, eye, np.linalg.inv(rays), rays, panels, sprites(), look.air)
+    to_pixel = np.asarray(cv2.invert(rays)[1], np.float64)
+    draw_panels(image, depth_m, eye, to_pixel, rays, panels, sprites(), look.air)
     if look.raindrops:
         _draw_rain(image, look, place)
     _draw_bonnet(image, look, camera)
@@ -81,9 +82,11 @@ def _shadows(scene: Scene, eye: Matrix, heading_rad: float) -> tuple[Grid, tuple
     air, half_m = scene.look.air, SHADOW_CELLS / SHADOW_CELLS_PER_M / 2
     x_m, z_m = _ahead(eye, heading_rad, 0.8 * half_m)
     corner = float(round(x_m - half_m)), float(round(z_m - half_m))
-    panels = _panels(scene, (x_m, z_m), 2 * half_m, math.atan2(air.shadow_east, air.shadow_north))
     shadows = np.zeros((SHADOW_CELLS, SHADOW_CELLS), np.float32)
-    cast_shadows(shadows, corner, panels, sprites(), air)
+    if air.shadow:
+        sun_rad = math.atan2(air.shadow_east, air.shadow_north)
+        panels = _panels(scene, (x_m, z_m), 1.5 * half_m, sun_rad)
+        cast_shadows(shadows, corner, panels, sprites(), air)
     return shadows, corner
 
 

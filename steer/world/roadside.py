@@ -26,8 +26,9 @@ from steer.world.track import BRIDGE
 
 SECTIONS = 64  # per lap; each has one style on the left and one on the right
 STYLES = 3  # and one more for the bridge
-LEAST_CONTRAST = 32  # between a road and a bare verge, as a distance in RGB
+LEAST_CONTRAST = 36  # between a road and a bare verge, as a distance in RGB
 Row = tuple[float, ...]
+_COLOUR = slice(4, 7)  # of a band's row
 
 
 class Roadside(NamedTuple):
@@ -57,7 +58,8 @@ def random_roadside(rng: Random, ground: Colour) -> Roadside:
     bands, barriers = [], []
     for _ in range(STYLES):
         painted = lines if rng.random() < 0.75 else _no_lines(surface)
-        edge = _edge(rng, surface, ground, half_m, marked=painted[1][0] > 0)
+        marked = math.dist(painted[1][_COLOUR], surface) > 2 * LEAST_CONTRAST  # lines are thin
+        edge = _edge(rng, surface, ground, half_m, marked)
         bands.append([centre, *painted, *edge])
         barriers.append(_barrier(rng, half_m + rng.uniform(0.2, 1.3), chance=0.15))
     edge = _edge(rng, deck, ground, half_m, marked=True)

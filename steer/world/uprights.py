@@ -5,10 +5,9 @@ A panel is a row of: x, y, z of one foot, the step to the other foot, height, sp
 
 import math
 
-from numba import njit
-
 from steer.data.images import Image
 from steer.world.camera import Matrix
+from steer.world.compiled import inlined, kernel
 from steer.world.landscape import Landscape
 from steer.world.look import Air
 from steer.world.raycast import NEAR_M
@@ -21,7 +20,7 @@ SHADOW_CELLS = NOISE_PX  # per side of the map of shadows ahead of the car
 SHADOW_CELLS_PER_M = 5
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def gather(
     panels: Matrix, land: Landscape, roadside: Roadside, shown: Matrix,
     x_m: float, z_m: float, reach_m: float, facing_rad: float,
@@ -59,7 +58,7 @@ def gather(
     return count
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel
 def cast_shadows(
     shadows: Grid, corner: tuple[float, float], panels: Matrix, sprites: Grid, air: Air
 ) -> None:
@@ -83,7 +82,7 @@ def cast_shadows(
                     shadows[row, column] = 1
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel
 def draw_panels(
     image: Image, depth_m: Grid, eye: Matrix, to_pixel: Matrix, rays: Matrix,
     panels: Matrix, sprites: Grid, air: Air,
@@ -120,7 +119,7 @@ def draw_panels(
                         image[row, column, channel] = int(value if value < 255 else 255.0)
 
 
-@njit(fastmath=True, error_model="numpy")
+@inlined
 def _project(to_pixel: Matrix, x: float, y: float, z: float) -> tuple[float, float, float]:
     """Column, row and depth. A point behind the camera lands far outside the picture."""
     depth = to_pixel[2, 0] * x + to_pixel[2, 1] * y + to_pixel[2, 2] * z
@@ -130,12 +129,12 @@ def _project(to_pixel: Matrix, x: float, y: float, z: float) -> tuple[float, flo
     return column * scale, row * scale, depth
 
 
-@njit(fastmath=True)
+@inlined
 def _span(a: float, b: float, c: float, d: float, size: int) -> tuple[int, int]:
     """The range of whole numbers below `size` that lie among four values."""
     return max(0, math.ceil(min(a, b, c, d))), min(size, math.floor(max(a, b, c, d)) + 1)
 
 
-@njit(fastmath=True)
+@inlined
 def _texel(share: float) -> int:
     return int(share * (SPRITE_PX - 1e-6))
