@@ -27,7 +27,8 @@ def decide(candidate: Scorecard, production: Scorecard | None, rules: Promote) -
     judges = {
         judge: units
         for judge, units in candidate.gating.items()
-        if sum(unit.road_s for unit in units) >= LEAST_ROAD_S
+        # Rounded, since a 15 s block's first and last rows are a little less than that apart.
+        if sum(round(unit.road_s) for unit in units) >= LEAST_ROAD_S
     }
     if not judges:
         reason = (

@@ -39,6 +39,7 @@ def test_the_judges_are_never_pooled(outcome):
 def test_a_judge_with_under_30_s_of_road_abstains(outcome):
     assert outcome(card(replay=units([9]), track=units())) == (True, "first")
     assert outcome(card(replay=units([0]))) == (False, "not judged")
+    assert outcome(card(replay=units([0, 0], road_s=14.9))) == (True, "first")
     assert outcome(card()) == (False, "not judged")
 
 
