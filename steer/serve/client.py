@@ -2,6 +2,7 @@
 
 import json
 import socket
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -16,6 +17,7 @@ from steer.world.car import Command
 FRAGMENT_BYTES = 1016  # as Unity cuts its messages
 GREETING_S = 2.0
 REPLY_S = 20.0
+RETRY_S = 0.2
 
 
 class RemotePilot:
@@ -79,13 +81,13 @@ class RemotePilot:
 
 
 @contextmanager
-def remote_pilot(host: str, port: int, step_s: float) -> Iterator[RemotePilot]:
-    """Connect as a car whose frames are `step_s` apart."""
+def remote_pilot(host: str, port: int, step_s: float, wait_s: float) -> Iterator[RemotePilot]:
+    """Connect as a car whose frames are `step_s` apart, to a server that may still be starting."""
     address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
     link = websocket.WebSocket(skip_utf8_validation=True)
     pilot = RemotePilot(link)
     try:
-        sock = socket.create_connection((host, port), REPLY_S)  # loopback needs no proxy
+        sock = _connection(host, port, wait_s)
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         link.connect(
             f"ws://{address}/socket.io/?EIO=4&transport=websocket",
@@ -95,7 +97,7 @@ def remote_pilot(host: str, port: int, step_s: float) -> Iterator[RemotePilot]:
             redirect_limit=0,
         )
         pilot.await_greeting()
-    except (OSError, ValueError, OverflowError, websocket.WebSocketException) as error:
+    except (OSError, ValueError, websocket.WebSocketException) as error:
         link.shutdown()
         reason = error.strerror if isinstance(error, OSError) else "something else answers there"
         raise SteerError(
@@ -109,3 +111,13 @@ def remote_pilot(host: str, port: int, step_s: float) -> Iterator[RemotePilot]:
             link.send("41")
             link.send("1")
         link.close(timeout=1)
+
+
+def _connection(host: str, port: int, wait_s: float) -> socket.socket:
+    """Direct, as Unity's is: websocket-client would take a proxy from the environment."""
+    until_s = time.monotonic() + wait_s
+    while time.monotonic() < until_s:
+        with suppress(ConnectionRefusedError):
+            return socket.create_connection((host, port), REPLY_S)
+        time.sleep(RETRY_S)
+    return socket.create_connection((host, port), REPLY_S)

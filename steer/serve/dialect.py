@@ -48,6 +48,9 @@ def socketio_server(warn: Callable[[str], None]) -> socketio.Server:
 class TolerantPacket(packet.Packet):
     """Delivers unreadable telemetry too: each lost reply brings the simulator nearer a stall."""
 
+    packet_type: int
+    data: Any
+
     def decode(self, encoded_packet: Any) -> int:
         with suppress(ValueError, TypeError, AttributeError, KeyError, RecursionError):
             super().decode(encoded_packet)
@@ -57,7 +60,7 @@ class TolerantPacket(packet.Packet):
                 return 0
         telemetry = isinstance(encoded_packet, str) and '"telemetry"' in encoded_packet[:40]
         self.packet_type, self.namespace, self.id = packet.EVENT, None, None
-        self.data: Any = ["telemetry", "unreadable"] if telemetry else ["unknown"]
+        self.data = ["telemetry", "unreadable"] if telemetry else ["unknown"]
         return 0
 
 

@@ -47,10 +47,9 @@ class DriveServer:
         """Serve until Ctrl-C or SIGTERM, then end the drives that are still going."""
         stops: list[int] = []
         # A flag, since an exception would land in whichever green thread happened to be running.
-        previous = {
-            number: signal.signal(number, lambda received, _: stops.append(received))
-            for number in (signal.SIGINT, signal.SIGTERM)
-        }
+        # The handlers stay, so that a second Ctrl-C cannot cut short the keeping of a drive.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda received, _: stops.append(received))
         host, port = self._listener.getsockname()[:2]
         self._console.say(f"Listening on {f'[{host}]' if ':' in host else host}:{port}. {_WAITING}")
         serving = eventlet.spawn(
@@ -58,8 +57,6 @@ class DriveServer:
         )
         while not (stops or serving.dead):
             eventlet.sleep(0.1)
-        for number, handler in previous.items():
-            signal.signal(number, handler)
         self._listener.close()
         while self._drives:
             self._drives.popitem()[1].end()

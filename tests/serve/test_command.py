@@ -8,12 +8,14 @@ from pathlib import Path
 import psutil
 import pytest
 
+from steer.data.images import decode_jpeg, encode_jpeg
 from steer.files import sha256_of
 from steer.pilot.card import MODEL_FILE, ModelCard
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.workflow.catalog import open_catalog
 from steer.workflow.promotion import promote_by_hand, register_model
+from tests.learn.old_files import KERAS_1, OldNet, frames, lambda_layer
 from tests.serve.parts import picture, write_model
 from tests.serve.unity import Unity, drive_server, telemetry
 
@@ -49,21 +51,23 @@ def test_production_drives_at_its_judged_speed_and_every_ending_is_kept(project,
 
     with drive_server(cwd=project, env=env) as server:
         assert "version 1, Production, at 12 mph" in server.output
-        for frames, leave in ((1, Unity.close), (2, Unity.quit)):
+        for count, leave in ((1, Unity.close), (2, Unity.quit)):
             car = Unity(server.port).greeted()
-            assert [car.steer(RED)[0] > 0.5 for _ in range(frames)] == [True] * frames
+            assert [car.steer(RED)[0] > 0.5 for _ in range(count)] == [True] * count
             leave(car)
-            server.wait_for(SUMMARY.format(frames, 0) + r"[\s\S]*Kept with version 1")
+            server.wait_for(SUMMARY.format(count, 0) + r"[\s\S]*Kept with version 1")
         assert not has_tensorflow(server)
         with Unity(server.port) as car:
             assert car.greeted().steer(RED, "11.0000")[1] > 0 > car.steer(RED, "13.0000")[1]
             assert car.owed_nothing()  # which is a takeover
             car.steer(RED)
-            assert server.stop(signal.SIGINT) == 0
-        server.wait_for(SUMMARY.format(3, 1))
+            server.process.send_signal(signal.SIGINT)
+            server.wait_for(SUMMARY.format(3, 1))
+            server.stop(signal.SIGINT)  # an impatient second one
     kept = [(drive["frames"], drive["takeovers"]) for drive in drives_of(project, 1)]
     assert kept == [(1, 0), (2, 0), (3, 1)]
 
+    (project / "params.yaml").unlink()  # so today's crop cannot change how an old version drives
     with drive_server("--model", "models:/steer/2", cwd=project, env=env) as second:
         assert "version 2, at 25 mph" in second.output
         with Unity(second.port) as car:
@@ -96,7 +100,6 @@ def test_a_taken_port_is_one_line_and_costs_no_frames(run, project):
     ("arguments", "message"),
     [
         (["gone.tflite"], "there is no model at gone.tflite"),
-        (["gone.h5"], "gone.h5"),
         (["model.tflite", "--speed", "nan"], "--speed is in mph"),
         (["model.tflite", "--crop", 60, 25], "--crop describes an old Keras file"),
         (["model.tflite", "stages"], "--overwrite"),
@@ -120,9 +123,9 @@ def test_frames_are_saved_as_sent_and_overwrite_deletes_only_frames(project, env
         car.greeted()
         for jpeg in (BLUE, b"broken", RED):
             car.steer(jpeg)
-    *frames, notes = sorted(folder.iterdir())
-    assert [frame.read_bytes() for frame in frames] == [BLUE, RED]
-    assert all(re.fullmatch(r"20\d\d(_\d\d){5}_\d{3}\.jpg", frame.name) for frame in frames)
+    *saved, notes = sorted(folder.iterdir())
+    assert [frame.read_bytes() for frame in saved] == [BLUE, RED]
+    assert all(re.fullmatch(r"20\d\d(_\d\d){5}_\d{3}\.jpg", frame.name) for frame in saved)
     assert notes.read_text() == "mine"
 
 
@@ -134,3 +137,21 @@ def test_the_decimal_mark_can_be_forced_and_only_loopback_is_bound(project, env)
         assert car.greeted().ask(telemetry(RED, "9.0000"))[1]["throttle"] == "1,000000"
         bound = psutil.Process(server.process.pid).net_connections()
         assert {link.laddr.ip for link in bound} == {"127.0.0.1"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("file", ["model.h5", "model.json"])
+def test_the_course_s_commands_drive_an_old_keras_file(project, env, run, file):
+    net, jpeg = OldNet(KERAS_1, first=[lambda_layer()]), encode_jpeg(frames()[0])
+    (net.save if file == "model.h5" else net.save_pair)(project / file)
+    assert "--divide-by" in run("stages/drive.py", file, "run1", "--port", 0).stderr
+
+    scale = "--divide-by", 255, "--offset", -0.5
+    with (
+        drive_server(file, "run1", *scale, cwd=project, env=env) as server,
+        Unity(server.port) as car,
+    ):
+        expected = net(decode_jpeg(jpeg) / 255 - 0.5)
+        assert car.greeted().steer(jpeg)[0] == pytest.approx(expected, abs=1e-4)
+        assert not has_tensorflow(server)
+    assert "run1.mp4: 1 frames" in run("stages/video.py", "run1", "--fps", 48).stdout

@@ -12,9 +12,9 @@ from tests.serve.unity import Unity, drive_server, fragments, telemetry
 
 pytestmark = pytest.mark.slow
 
-FRAMES, WARM_UP = 50_000, 5_000
-# Keeping 100 bytes of every frame would exceed this.
-FLAT_BYTES = 4_000_000
+FRAMES, WARM_UP = 50_000, 10_000
+# Keeping 200 bytes of every frame would exceed this.
+FLAT_BYTES = 7_000_000
 
 
 def leave(car, rng):

@@ -1,0 +1,145 @@
+"""`steer sim`: the built-in simulator, as a car for the drive server or as a recorder."""
+
+import argparse
+import shlex
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from math import inf
+from pathlib import Path
+
+from tabulate import tabulate
+
+from steer.data.images import Image
+from steer.errors import SteerError
+from steer.judge.scores import LANE_M, DriveScore
+from steer.pilot.pilots import SteeringPilot, never_steer
+from steer.progress import progress
+from steer.report.video import video_writer
+from steer.serve.client import remote_pilot
+from steer.serve.wire import DEFAULT_PORT
+from steer.units import FRAME_HEIGHT, FRAME_WIDTH, MPS_PER_MPH
+from steer.world.car import Command
+from steer.world.drivers import DRIVERS
+from steer.world.recorder import record
+from steer.world.rollout import Pilot, Step, rollout
+from steer.world.scenarios import GRADES, WEATHERS, Scenario, scenarios
+from steer.world.simulator import RATE_HZ, TrackWorld, track_of
+
+RECORDING_MPH = 30.0
+STANDSTILL_MPS, STANDSTILL_S = 0.1, 10.0
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--track", type=_within(int, 0, 9999), default=0, metavar="N", help="default: 0")
+    add("--grade", choices=GRADES, default="lake", help="default: %(default)s")
+    add("--weather", choices=WEATHERS, default="clear", help="default: %(default)s")
+    add("--distance", type=_within(float, 1, 1e6), metavar="METRES", help="default: one lap")
+
+    add = parser.add_argument_group("driving, against `python stages/drive.py`").add_argument
+    add("--host", default="127.0.0.1", help="default: %(default)s")
+    add("--port", type=_within(int, 1, 65535), default=DEFAULT_PORT, help="default: %(default)s")
+    add("--wait", type=_within(float, 0, inf), default=15, metavar="S", help="for it; default: 15")
+    add("--delay", type=_within(float, 0, 5), default=0, metavar="S", help="of the controls")
+    add("--strict", action="store_true", help=f"put the car back at {LANE_M:g} m, not at the edge")
+    add("--video", type=Path, metavar="FILE.mp4", help="save what the car sees")
+
+    add = parser.add_argument_group("recording, with no server").add_argument
+    add("--record", type=Path, metavar="DIR", help="write driving_log.csv and IMG/ here")
+    add("--driver", choices=DRIVERS, help="default: expert")
+    add("--speed", type=_within(float, 1, 30), metavar="MPH", help=f"default: {RECORDING_MPH:g}")
+
+
+def run(args: argparse.Namespace) -> None:
+    if args.record and (args.video or args.strict or args.delay):
+        raise SteerError("--video, --strict and --delay do not go with --record. Leave them out.")
+    if not args.record and (args.driver or args.speed):
+        raise SteerError(
+            "--driver and --speed go with --record. Otherwise the server drives: "
+            "`python stages/drive.py --speed MPH`."
+        )
+    # Recordings are trained on, so they must never show a track that is driven for a score.
+    numbered = scenarios("train" if args.record else "test", args.track + 1)[-1]
+    scenario = replace(numbered, grade=args.grade, weather=args.weather)
+    distance_m = args.distance or track_of(scenario).length_m
+    (_record if args.record else _drive)(scenario, distance_m, args)
+
+
+def _record(scenario: Scenario, distance_m: float, args: argparse.Namespace) -> None:
+    driver, speed_mph = args.driver or "expert", args.speed or RECORDING_MPH
+    print(f"Recording {distance_m:,.0f} m of {scenario.name}, driver {driver}.", flush=True)
+    rows = record(args.record, scenario, driver, distance_m, speed_mph * MPS_PER_MPH)
+    kind = ["--kind", driver] if driver.startswith("recovery") else []
+    print(f"Wrote {rows:,} rows. Next: {shlex.join(['steer', 'add', *kind, str(args.record)])}")
+
+
+def _drive(scenario: Scenario, distance_m: float, args: argparse.Namespace) -> None:
+    limit_m = LANE_M if args.strict else inf
+    world = TrackWorld(scenario, distance_m, 0.0, args.delay)  # from rest, as in Unity
+    with ExitStack() as stack:
+        size = FRAME_WIDTH, FRAME_HEIGHT
+        film = args.video and stack.enter_context(video_writer(args.video, RATE_HZ, *size))
+        world.frame()  # the first one compiles the renderer, for longer than a link may be silent
+        pilot = stack.enter_context(remote_pilot(args.host, args.port, 1 / RATE_HZ, args.wait))
+        print(f"Driving {distance_m:,.0f} m of {scenario.name}.", flush=True)
+        steps = rollout(world, _Filmed(pilot, film) if film else pilot, limit_m)
+        score = DriveScore.of(progress(_moving(steps), "frames"))
+
+    speed_mps = score.distance_m / score.time_s
+    straight = TrackWorld(scenario, distance_m, speed_mps), SteeringPilot(never_steer, speed_mps)
+    baseline = DriveScore.of(rollout(*straight, limit_m, blind=True))
+    ours, theirs = _figures(score, args.strict), _figures(baseline, args.strict)
+    rows = [(name, ours[name], theirs[name]) for name in ours]
+    print(tabulate(rows, ("", "the server", "never steering"), disable_numparse=True))
+    if args.video:
+        print(f"Wrote {args.video}.")
+
+
+def _figures(score: DriveScore, strict: bool) -> dict[str, str]:
+    lane = f"{LANE_M:g} m"
+    put_back, limit = (f"interventions at {lane}", lane) if strict else ("departures", "the edge")
+    return {
+        "distance": f"{score.distance_m:,.0f} m",
+        "mean speed": f"{score.distance_m / score.time_s / MPS_PER_MPH:.1f} mph",
+        put_back: f"{score.interventions}",
+        **({} if strict else {f"times past {lane}": f"{score.excursions}"}),
+        f"autonomy at {limit}": f"{score.autonomy:.0%}",
+        "mean offset": f"{score.mean_offset_m:.2f} m",
+        "jerk": f"{score.jerk_mps3:.1f} m/s^3",
+    }
+
+
+def _moving(steps: Iterable[Step]) -> Iterator[Step]:
+    moved_s = 0.0
+    for step in steps:
+        if step.reached.speed_mps > STANDSTILL_MPS:
+            moved_s = step.reached.time_s
+        elif step.reached.time_s - moved_s > STANDSTILL_S:
+            raise SteerError(
+                f"the car has stood still for {STANDSTILL_S:g} s. Give the server a higher "
+                "--speed, or see its console for warnings."
+            )
+        yield step
+
+
+@dataclass(frozen=True)
+class _Filmed:
+    pilot: Pilot
+    film: Callable[[Image], None]
+
+    def reset(self) -> None:
+        self.pilot.reset()
+
+    def act(self, frame: Image, speed_mps: float, dt_s: float) -> Command:
+        self.film(frame)
+        return self.pilot.act(frame, speed_mps, dt_s)
+
+
+def _within(kind: Callable[[str], float], least: float, most: float) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not least <= kind(text) <= most:
+            raise argparse.ArgumentTypeError(f"must be from {least:,.0f} to {most:,.0f}")
+        return kind(text)
+
+    return number
