@@ -3,6 +3,7 @@
 import re
 import shutil
 import sqlite3
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -89,7 +90,7 @@ class Store:
         return StoreError(re.sub(r"://[^/\s]*@", "://", self._explain(error)))  # no password
 
     def _explain(self, error: Exception) -> str:
-        cause = (str(error).strip() or repr(error)).splitlines()[0][:300]
+        cause = textwrap.shorten((str(error).strip() or repr(error)).splitlines()[0], 300)
         if DISK_FULL.search(str(error)):
             return "cannot write to the MLflow store: the disk is full. Free some space and retry."
         if not self.file:
