@@ -86,7 +86,8 @@ class Drive:
             self._console.say(f"{self.name} ended with no usable frame.")
             return
         self._console.say(f"{self.name} ended: {self.tally}")
-        self._settings.on_end(self.tally.summary())
+        # Marked, so that `steer sim` does not dilute the only word from the real simulator.
+        self._settings.on_end({**self.tally.summary(), "built_in": self._step_s is not None})
 
     def _coast(self, problem: str) -> Reply:
         self.tally.bad_frames += 1

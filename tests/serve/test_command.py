@@ -46,6 +46,8 @@ def has_tensorflow(server):
 
 def test_production_drives_at_its_judged_speed_and_every_ending_is_kept(project, env, monkeypatch):
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+    (project / ".dvc").mkdir()
+    (project / ".dvc/config").write_text("[core]\nno_scm = true\nanalytics = false\n")
     promote_by_hand(Project(project), str(register(project, 1.0, 12.0)), force=True)
     register(project, -1.0, 25.0)
 

@@ -39,15 +39,17 @@ def test_a_drive_adds_up_time_distance_and_takeovers(capsys):
     drive.end()
     assert kept[0]["time_s"] == pytest.approx(1.5)
     assert kept[0]["distance_m"] == pytest.approx(20 * MPS_PER_MPH)
-    assert (kept[0]["frames"], kept[0]["takeovers"]) == (21, 2)
+    assert (kept[0]["frames"], kept[0]["takeovers"], kept[0]["built_in"]) == (21, 2, False)
     assert "time 1.5 s, distance 9 m, frames 21, latency" in capsys.readouterr().out
 
 
-def test_a_stated_step_replaces_the_clock():
-    drive = drive_with(never_steer, Clock(), step_s=0.1)
+def test_a_stated_step_replaces_the_clock_and_marks_the_drive():
+    kept = []
+    drive = drive_with(never_steer, Clock(), step_s=0.1, on_end=kept.append)
     for _ in range(11):
         drive.answer(FRAME)
-    assert drive.tally.time_s == pytest.approx(1)
+    drive.end()
+    assert (kept[0]["time_s"], kept[0]["built_in"]) == (pytest.approx(1), True)
 
 
 def test_a_drive_without_frames_is_not_kept():

@@ -53,6 +53,7 @@ def test_over_the_socket_a_model_drives_as_it_does_in_process(
     server.wait_for(rf"ended: time {(len(frames) - 1) / RATE_HZ:.1f} s, .* frames {len(frames)},")
 
 
+@pytest.mark.slow
 def test_a_car_that_never_moves_ends_the_drive(steer, project, env):
     with (
         drive_server("model.tflite", "--speed", 0, cwd=project, env=env) as parked,
