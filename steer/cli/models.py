@@ -1,6 +1,7 @@
 """`steer models`: the registered versions, their scores and their drives over the socket."""
 
 import argparse
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from tabulate import tabulate
@@ -18,6 +19,7 @@ SCORES = {
     "track\noffset m": ("track.mean_offset_m", ".2f"),
     "track\ndepartures": ("track.departures", ".0f"),
 }
+LATENCIES = {"last median ms": "latency_median_ms", "last p95 ms": "latency_p95_ms"}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -49,16 +51,8 @@ def run(args: argparse.Namespace) -> None:
         )
     if production is None:
         print("No version is Production yet. Choose one with `steer promote VERSION`.")
-    if driven := [_drives_row(version) for version in versions if version.drives]:
-        headers = [
-            "version",
-            "drives",
-            "minutes",
-            "km",
-            "takeovers",
-            "last median ms",
-            "last p95 ms",
-        ]
+    if driven := [row for version in versions for row in _drive_rows(version)]:
+        headers = ["version", "car", "drives", "minutes", "km", "takeovers", *LATENCIES]
         print("\nDriven over the socket:")
         print(tabulate(driven, headers, disable_numparse=True))
 
@@ -84,17 +78,19 @@ def _row(
     ]
 
 
-def _drives_row(version: "Version") -> list[str]:
-    drives = version.drives
-    return [
-        str(version.number),
-        str(len(drives)),
-        f"{sum(drive['time_s'] for drive in drives) / 60:.1f}",
-        f"{sum(drive['distance_m'] for drive in drives) / 1000:.2f}",
-        f"{sum(drive['takeovers'] for drive in drives):.0f}",
-        f"{drives[-1]['latency_median_ms']:.1f}",
-        f"{drives[-1]['latency_p95_ms']:.1f}",
-    ]
+def _drive_rows(version: "Version") -> Iterator[list[str]]:
+    """One for each car, so that built-in laps never pass for the real simulator's."""
+    for car, built_in in (("simulator", False), ("steer sim", True)):
+        if drives := [d for d in version.drives if bool(d.get("built_in")) == built_in]:
+            yield [
+                str(version.number),
+                car,
+                str(len(drives)),
+                f"{sum(drive['time_s'] for drive in drives) / 60:.1f}",
+                f"{sum(drive['distance_m'] for drive in drives) / 1000:.2f}",
+                f"{sum(drive['takeovers'] for drive in drives):.0f}",
+                *(f"{drives[-1][key]:.1f}" for key in LATENCIES.values()),
+            ]
 
 
 def _printable(text: str) -> str:
