@@ -1,9 +1,6 @@
 """The simulated training data: snapshots and laps, made on every core in a fixed order."""
 
-import os
-from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,6 +16,7 @@ from steer.units import MPS_PER_MPH
 from steer.world.recorder import drive
 from steer.world.scenarios import Scenario, scenarios
 from steer.world.snapshots import snapshots
+from steer.world.workers import in_order
 
 SNAPSHOTS_PER_TRACK = 250
 SNAPSHOT_QUALITY = 85  # at half size, Unity's 75 would blur twice as much
@@ -34,7 +32,7 @@ def simulate(settings: Simulate, frames_folder: Path) -> pd.DataFrame:
     """Pack the frames and return their rows."""
     jobs, rows = [*_lap_jobs(settings), *_snapshot_jobs(settings)], []
     with packing(frames_folder) as append:
-        for piece in progress(_in_order(jobs), "simulating", len(jobs)):
+        for piece in progress(in_order(jobs), "simulating", len(jobs)):
             for row, jpegs in piece:
                 numbers = dict(zip(CAMERAS, map(append, jpegs), strict=False))
                 rows.append(dict.fromkeys(CAMERAS, NO_FRAME) | row | numbers)
@@ -73,16 +71,3 @@ def _snapshots(scenario: Scenario, count: int, lookahead_m: float) -> Piece:
         (row | {"steering": snapshot.steering}, [encode_jpeg(snapshot.image, SNAPSHOT_QUALITY)])
         for snapshot in snapshots(scenario, count, lookahead_m)
     ]
-
-
-def _in_order(jobs: list[Callable[[], Piece]]) -> Iterator[Piece]:
-    """Only a few jobs run ahead, so memory stays flat and an interrupt is quick."""
-    workers = min(4, os.cpu_count() or 1)  # more would only queue for the GIL
-    waiting: deque[Future[Piece]] = deque()
-    with ThreadPoolExecutor(workers) as pool:
-        for job in jobs:
-            waiting.append(pool.submit(job))
-            if len(waiting) > workers:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from pathlib import Path
+from random import Random
 from typing import NamedTuple
 
 from steer.data.images import encode_jpeg
@@ -52,7 +53,7 @@ def record(
         raise SteerError(f"{folder} already holds a recording. Choose another folder.")
     if any(path.exists() and not path.is_dir() for path in (images, *images.parents)):
         raise SteerError(f"a file is in the way of the folder {images}. Choose another folder.")
-    started, lines = datetime.now(), []
+    started, lines = _start_time(scenario, driver, speed_mps), []
     for instant in drive(scenario, driver, distance_m, speed_mps):
         images.mkdir(parents=True, exist_ok=True)
         stamp = f"{started + timedelta(seconds=instant.time_s):%Y_%m_%d_%H_%M_%S_%f}"[:-3]
@@ -64,3 +65,10 @@ def record(
         lines.append(",".join([*map(str, paths), *(f"{number:.7G}" for number in numbers)]) + "\n")
     write_text(folder / LOG, "".join(lines))
     return len(lines)
+
+
+def _start_time(scenario: Scenario, driver: str, speed_mps: float) -> datetime:
+    """Rows are told apart by their stamps, and this runs faster than the wall clock, on which
+    two recordings would overlap. So each drive has a moment of its own, within twenty years."""
+    rng = Random(f"{scenario.name} {driver} {speed_mps:.3f}")
+    return datetime(2000, 1, 1) + timedelta(milliseconds=rng.randrange(20 * 365 * 86_400_000))

@@ -9,7 +9,7 @@ import numpy as np
 
 from steer.data.images import Image
 from steer.units import FRAME_HEIGHT, FRAME_WIDTH
-from steer.world.camera import BONNET_ROW, Camera, Matrix, pitched_down, turned_right
+from steer.world.camera import BONNET_ROW, LEFT, RIGHT, Camera, Matrix, pitched_down, turned_right
 from steer.world.landscape import Landscape
 from steer.world.look import Look
 from steer.world.paint import paint_land, paint_sky
@@ -111,7 +111,8 @@ def _bonnet(camera_x_m: float, height: int) -> tuple[Image, Image]:
     """A mask and a brightness for the bottom rows: an arc, where Unity's cameras have theirs."""
     scale = FRAME_HEIGHT / height
     rows = np.arange(math.ceil(BONNET_ROW / scale), height)[:, None] * scale
-    across = (np.arange(round(FRAME_WIDTH / scale)) * scale - 150 + 175 * camera_x_m) / 110
+    middle_px = np.interp(camera_x_m, (LEFT.x_m, 0, RIGHT.x_m), (295, 150, 15))
+    across = (np.arange(round(FRAME_WIDTH / scale)) * scale - middle_px) / 110
     inside_px = rows + 0.5 - BONNET_ROW - (FRAME_HEIGHT - BONNET_ROW) * across**2
     shading = (
         255 - 130 * np.exp(-(((inside_px - 9) / 2.5) ** 2)) - 2 * np.abs(inside_px).clip(0, 30)

@@ -59,10 +59,14 @@ class Track:
         for _ in range(30):
             centre = self.pose(Place(along_m))
             right_m, ahead_m = seen_from(centre, pose)
-            along_m += ahead_m
+            # Outside a bend the car's metres are longer than the centre line's.
+            bend_per_m = self.curvature_per_m[int(along_m // self.step_m) % len(self.points)]
+            along_m += ahead_m / max(1.0, 1 - float(bend_per_m) * right_m)
             if abs(ahead_m) < 1e-4:
                 break
-        return Place(along_m, right_m, math.remainder(pose.heading_rad - centre[2], math.tau))
+        return Place(
+            along_m, right_m, math.remainder(pose.heading_rad - centre.heading_rad, math.tau)
+        )
 
     def height_m(self, along_m: float) -> float:
         return self._at(along_m)[1]

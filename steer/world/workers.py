@@ -1,0 +1,56 @@
+"""Running jobs on every core. Processes, since drawing a look holds the GIL."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from typing import TypeVar
+
+import cv2
+
+from steer.errors import SteerError
+
+Result = TypeVar("Result")
+
+JOBS_PER_WORKER = 4  # fewer would not repay starting it
+MOST_WORKERS = 8  # each takes about 250 MB
+JOBS_AHEAD = 16  # enough to work on past one long job, and few enough to keep memory flat
+
+
+def in_order(jobs: Sequence[Callable[[], Result]]) -> Iterator[Result]:
+    count = min(os.cpu_count() or 1, MOST_WORKERS, len(jobs) // JOBS_PER_WORKER)
+    if count < 2:
+        yield from (job() for job in jobs)
+        return
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
+    waiting: deque[Future[Result]] = deque()
+    try:
+        for job in jobs:
+            waiting.append(pool.submit(job))
+            if len(waiting) > JOBS_AHEAD:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    except BrokenProcessPool:
+        raise SteerError(
+            "a simulating process was killed, perhaps for lack of memory. Run this again."
+        ) from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    cv2.setNumThreads(1)
+    threading.Thread(target=_leave_with_parent, daemon=True).start()
+
+
+def _leave_with_parent() -> None:
+    """A worker whose parent is killed would otherwise wait for jobs for ever."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
