@@ -73,9 +73,9 @@ class Source:
     @cached_property
     def _images(self) -> dict[str, Place]:
         # Windows and macOS ignore case, so logs from there can too.
-        wanted: dict[str, set[str]] = {}
+        wanted: dict[str, list[str]] = {}
         for name in {name for record in self.log().records for name in record.images if name}:
-            wanted.setdefault(name.lower(), set()).add(name)
+            wanted.setdefault(name.lower(), []).append(name)
         home = self._log_file[:-1]
         held: dict[Place, dict[str, Place]] = {}
         for folder, listing in walk(self._tree, home, IMAGE_DEPTH, skip=_is_another_run):

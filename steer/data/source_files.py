@@ -93,8 +93,7 @@ class ZipTree:
         self._path = path
         self._name = printable(path.name)
         self._zip: zipfile.ZipFile | None = None
-        self._members: dict[Place, str] = {}
-        self._files: dict[Place, set[str]] = defaultdict(set)
+        self._files: dict[Place, dict[str, str]] = defaultdict(dict)  # folder, file: entry's name
         self._folders: dict[Place, set[str]] = defaultdict(set)
         self.outside: set[str] = set()
         try:
@@ -108,7 +107,7 @@ class ZipTree:
 
     def read(self, file: Place, limit_bytes: int) -> bytes:
         try:
-            with self._opened().open(self._members[file]) as member:
+            with self._opened().open(self._files[file[:-1]][file[-1]]) as member:
                 return member.read(limit_bytes)
         except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, NotImplementedError):
             raise self._damaged(f" at {printable('/'.join(file))}") from None
@@ -151,7 +150,6 @@ class ZipTree:
             )
         if entry.header_offset < 0 or len(place) > 64:
             raise self._damaged("")
-        self._members[place] = entry.filename
-        self._files[place[:-1]].add(place[-1])
+        self._files[place[:-1]][place[-1]] = entry.filename
         for depth in range(len(place) - 1):
             self._folders[place[:depth]].add(place[depth])

@@ -16,7 +16,7 @@ from steer.data.raw_format import (
     opened_recordings,
     opened_sources,
 )
-from steer.data.raw_rows import CheckedRow, SeenRows, check_rows
+from steer.data.raw_rows import SeenRows, check_rows
 from steer.data.source import LOG_NAME, Source
 from steer.errors import SteerError
 from steer.progress import progress
@@ -33,7 +33,7 @@ def add(
     if name is not None:
         check_name(name)
     with raw_lock(project), opened_sources(path) as sources:
-        checked = [_check(source) for source in sources]  # all of them, before any is stored
+        checked = [_problems(source) for source in sources]  # all of them, before any is stored
         added: list[str] = []
         for source, rows in zip(sources, checked, strict=True):
             wanted = name if len(sources) == 1 else name and fit_name(f"{name}-{source.name}")
@@ -68,20 +68,21 @@ def _is_at(entry: Entry, path: Path) -> bool:
     return entry.path.resolve() == (path.parent if path.name == LOG_NAME else path).resolve()
 
 
-def _check(source: Source) -> list[CheckedRow]:
+def _problems(source: Source) -> list[str]:
+    """Each row's problem, or "". Refuses a recording that has no good row."""
     log = source.log().rows
     source.check_frame_size()
     checking = progress(check_rows(source, log), "checking", len(log))
-    rows = [replace(row, jpeg=b"") for row in checking]
-    if all(row.problem for row in rows):
-        found = Counter(row.problem for row in rows).most_common(3)
+    problems = [row.problem for row in checking]
+    if all(problems):
+        found = Counter(problems).most_common(3)
         links = " Links are not followed." * bool(source.not_followed())
         raise SteerError(
             f"{source.name} has no usable row ({', '.join(f'{n:,} {why}' for why, n in found)}), "
             "so nothing was added. A recording needs its 320x160 images beside its log, in IMG."
             + links
         )
-    return rows
+    return problems
 
 
 def _describe(
@@ -104,8 +105,8 @@ def _describe(
     )
 
 
-def _bad_rows(source: Source, rows: list[CheckedRow], project: Project) -> Iterator[str]:
-    problems = pd.Series([row.problem for row in rows], source.log().rows["row"])
+def _bad_rows(source: Source, rows: list[str], project: Project) -> Iterator[str]:
+    problems = pd.Series(rows, source.log().rows["row"])
     problems = problems[problems != DUPLICATE]
     bad = problems[problems != ""]
     for problem, its in bad.groupby(bad):
