@@ -75,7 +75,9 @@ def main() -> None:
     finished = experiment_names(project)
     models = [name for name in names.values() if name in finished]
     compare = ["compare", *models, "--out", str(project.root / "build/recipes" / args.data)]
-    compared = bool(models) and steer(*compare) and steer(*compare, "--test")
+    compared = bool(models) and steer(*compare)
+    if compared and project.params().evaluate.test_tracks:
+        compared = steer(*compare, "--test")
     if failed := [name for name in names.values() if name not in finished]:
         raise SteerError(f"{', '.join(failed)} failed, as shown above. Run this again to retry.")
     if not compared:
