@@ -1,6 +1,7 @@
 """Train every recipe on the same data and compare them: the tables of docs/recipes.md.
 
-Run it in a clone. It may be stopped and run again: finished experiments are skipped.
+Run it in a clone, since it changes `simulate` in params.yaml. It may be stopped and run again:
+finished experiments are skipped.
 
     steer add PATH && python benchmarks/recipes.py recorded    # on the recordings alone
     python benchmarks/recipes.py laps                          # on the simulated laps alone
@@ -10,16 +11,24 @@ import argparse
 import subprocess
 import sys
 
+from ruamel.yaml import YAML
+
 from steer.data.raw import list_entries
 from steer.errors import SteerError, run_main
 from steer.project import Project
 from steer.workflow.dvc_command import run_dvc
 from steer.workflow.recipes import experiment_names
 
-DATA = {
+SIMULATE = {
+    "recorded": {"snapshots": 0, "laps": 0, "recovery_laps": 0},
+    "laps": {"snapshots": 0, "laps": 10, "recovery_laps": 3},
+}
+MIX = {
     "recorded": ["balance.simulated_share=0"],
     "laps": ["balance.simulated_share=1", "balance.snapshot_share=0"],
 }
+# One thread, so that two tables can be made side by side. `steer compare` drives the tracks.
+SETTINGS = ["train.threads=1", "evaluate.tracks=0", "evaluate.test_tracks=0"]
 # Training steps alone, on one thread. Fixed, so that a cap gives the same samples everywhere.
 SAMPLES_PER_CPU_S = {
     "default": 2700,
@@ -42,8 +51,8 @@ def parse_arguments() -> argparse.Namespace:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
-    add("data", choices=DATA, help="what to train on")
-    add("--cpu-seconds", type=int, default=450, help="each training's cap (default: %(default)s)")
+    add("data", choices=MIX, help="what to train on")
+    add("--cpu-seconds", type=int, default=300, help="each training's cap (default: %(default)s)")
     add("--only", nargs="+", choices=SAMPLES_PER_CPU_S, metavar="RECIPE", help="default: all")
     args = parser.parse_args()
     if args.cpu_seconds < 1:
@@ -60,7 +69,10 @@ def main() -> None:
     args, project = parse_arguments(), Project.find()
     if args.data == "recorded" and not list_entries(project.raw):
         raise SteerError("there is no recording to train on. Add one with `steer add PATH`.")
-    # So that the comparison's scenarios are those that the experiments are judged on.
+    yaml = YAML()
+    params = yaml.load(project.params_file)
+    params["simulate"].update(SIMULATE[args.data])
+    yaml.dump(params, project.params_file)
     run_dvc(project, ["repro", "merge"], "merge the data")
     recipes = args.only or SAMPLES_PER_CPU_S
     names = {recipe: f"{recipe}-{args.data}-{args.cpu_seconds}s" for recipe in recipes}
@@ -69,7 +81,8 @@ def main() -> None:
             print(f"{name} has run already.", flush=True)
             continue
         cap = f"train.max_samples={SAMPLES_PER_CPU_S[recipe] * args.cpu_seconds}"
-        options = [word for setting in (*DATA[args.data], cap) for word in ("-S", setting)]
+        settings = (*MIX[args.data], *SETTINGS, cap)
+        options = [word for setting in settings for word in ("-S", setting)]
         steer("recipe", recipe, "--name", name, *options)  # one failure must not stop the others
 
     finished = experiment_names(project)

@@ -29,13 +29,15 @@ class Feed:
         train: Train,
     ) -> None:
         self._table, self._samples = samples, samples_of(samples)
-        self._validation_rows, self._frames = validation_rows, frames
-        self._balance, self._train = balance, train
+        self._frames, self._balance, self._train = frames, balance, train
         self._window = window_of(train.view)
         self.epoch_samples = train.samples_per_epoch or max(1, round(samples["weight"].sum()))
         if train.max_samples:
             self.epoch_samples = min(self.epoch_samples, max(1, train.max_samples // train.epochs))
         self.epoch_steps = math.ceil(self.epoch_samples / train.batch_size)
+        # Thinned, so that validating a short epoch does not cost more than training it.
+        stride = max(1, math.ceil(len(validation_rows) / self.epoch_samples))
+        self._validation_rows = validation_rows.iloc[::stride]
 
     def training(self, epoch: int) -> Iterator[Batch]:
         """The batches of an epoch, counted from 0, made on a thread while the last ones train."""

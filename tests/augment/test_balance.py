@@ -114,3 +114,8 @@ def test_validation_is_unaugmented_and_may_be_less_than_a_batch(feed):
     [(images, labels)] = feed().validation()
     assert labels == pytest.approx([0.3] * 5)
     assert (images == images[0]).all()
+
+
+def test_validation_has_no_more_frames_than_an_epoch(feed):
+    [(images, _)] = feed(samples_per_epoch=3).validation()
+    assert len(images) == 3
