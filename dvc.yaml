@@ -78,7 +78,8 @@ stages:
       stages/balance.py,
       steer/errors.py, steer/files.py, steer/params.py, steer/project.py, steer/units.py,
       steer/augment/geometry.py, steer/augment/pixels.py, steer/augment/samples.py,
-      steer/data/balance.py, steer/data/images.py, steer/data/pack.py, steer/data/table.py,
+      steer/data/balance.py, steer/data/images.py, steer/data/ledger.py, steer/data/pack.py,
+      steer/data/table.py,
       steer/report/balance_plots.py,
       steer/world/camera.py, steer/world/car.py, steer/world/warp.py,
     ]

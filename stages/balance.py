@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from steer.augment.samples import augment, samples_of
-from steer.data.balance import SAMPLE_COLUMNS, draw_epoch, make_samples, mark_unused
+from steer.data.balance import SAMPLE_COLUMNS, draw_epoch, idle_shares, make_samples, mark_unused
+from steer.data.ledger import ledger
 from steer.data.pack import Frames
 from steer.data.table import write_table
 from steer.errors import run_main
@@ -39,18 +40,14 @@ def main() -> None:
     plot_examples(project.plots / "augmented.png", examples)
 
     simulated_share = np.average(samples["simulated"], weights=samples["weight"])
-    dropped = rows["drop_reason"].value_counts().drop("", errors="ignore")
     write_json(
         project.metrics_of("balance"),
-        {
-            "rows_in": len(rows),
-            "rows_kept": len(kept),
-            "dropped": dropped.to_dict(),
-            "samples": len(samples),
-            "simulated_share": round(simulated_share, 3),
-        },
+        ledger(rows["drop_reason"])
+        | {"samples": len(samples), "simulated_share": round(simulated_share, 3)},
     )
     print(f"{len(kept):,} rows give {len(samples):,} samples, {simulated_share:.0%} simulated.")
+    for pattern in idle_shares(rows, settings):
+        print(f"  No recording matches {pattern!r} in balance.shares, so it changes nothing.")
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ ANY_CAMERA = -1  # chosen afresh each epoch
 SIDE_SIGNS = (0, 1, -1)  # from the left camera the way back is to the right
 BIN_WIDTH = 0.1
 MOST_FILLS = 10  # copies per sample; more would have the network learn a few frames by heart
+ROWS_FOR_FULL_SHARE = 500  # fewer real rows get less of the mix, for the same reason
 SAMPLE_COLUMNS = {
     **dict.fromkeys(CAMERAS, "int64"),
     "label": "float64",  # the row's, before any correction
@@ -37,13 +38,21 @@ def mark_unused(rows: pd.DataFrame, settings: Balance) -> pd.DataFrame:
     unused = (rows["share"] == 0) | (rows["group"].map(_group_shares(settings)) == 0)
     if settings.simulated_share < 1 and unused.all() and (group != "real").all():
         raise SteerError(
-            "there is no recording to train on, and simulated data is off. Add one with "
-            "`steer add PATH`, or set balance.simulated_share above 0."
+            "simulated data is off, and no recording has a row to train on (metrics/filter.json "
+            "counts those dropped). Add one with `steer add PATH`, or set "
+            "balance.simulated_share above 0."
         )
     rows.loc[unused, "drop_reason"] = "share is 0"
     thinned = (rows["label"].abs() < settings.straight_below) & (settings.straight_keep == 0)
     rows.loc[thinned & ~unused, "drop_reason"] = "straight"
     return rows
+
+
+def idle_shares(rows: pd.DataFrame, settings: Balance) -> list[str]:
+    """The patterns that match no recording. A recipe may well have such."""
+    names = rows["recording"].unique()
+    patterns = [parse_share(share)[0] for share in settings.shares]
+    return [pattern for pattern in patterns if not any(fnmatchcase(n, pattern) for n in names)]
 
 
 def make_samples(rows: pd.DataFrame, settings: Balance, rng: np.random.Generator) -> pd.DataFrame:
@@ -74,6 +83,8 @@ def make_samples(rows: pd.DataFrame, settings: Balance, rng: np.random.Generator
     simulated = shares.index != "real"
     if simulated.any():
         shares[simulated] *= settings.simulated_share / shares[simulated].sum()
+    if not simulated.all():
+        shares["real"] *= min(1, (rows["group"] == "real").sum() / ROWS_FOR_FULL_SHARE)
     group_weights = samples.groupby("group")["weight"].sum()
     scale = shares / shares.sum() * group_weights.sum() / group_weights
     return samples.assign(weight=samples["weight"] * samples["group"].map(scale))

@@ -223,13 +223,15 @@ def _speed_is_cut(before: Row, last: Row) -> bool:
 
 
 def _duplicates_marked(records: list[Row]) -> Iterator[Row]:
+    """One row per instant: a script's mirrored copy would be smoothed with its original."""
     seen = set()
     for record in records:
-        if not record.drop_reason and record.center in seen:
+        instant = record.center if math.isnan(record.stamp_s) else record.stamp_s
+        if not record.drop_reason and instant in seen:
             yield record._replace(drop_reason=DUPLICATE)
             continue
         if not record.drop_reason:
-            seen.add(record.center)
+            seen.add(instant)
         yield record
 
 

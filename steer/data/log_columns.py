@@ -77,6 +77,11 @@ def read_header(line: str) -> Columns | None:
         if not all(_role(name) for name in names):
             return None  # a title, even if it speaks of steering
     roles = [_role(name) for name in names]
+    # Where the simulator's seven columns are all there, no later one can take the steering's place.
+    start = roles.index("center") if "center" in roles else 0
+    seven = zip(STANDARD, names[start:], strict=False)
+    if sum(_may_name(role, name) for role, name in seven) == len(STANDARD):
+        roles[start + len(STANDARD) :] = [""] * (len(roles) - start - len(STANDARD))
     for role, pattern in _VAGUE_NAMES.items():
         vague = [n for n, name in enumerate(names) if not roles[n] and _has(pattern, name)]
         if vague and role not in roles:
@@ -105,6 +110,8 @@ def read_header(line: str) -> Columns | None:
 def image_names(images: Sequence[str]) -> list[str]:
     """Base names as centre, left, right. Where the names say which is which, they decide."""
     names = [path_parts(image)[-1] for image in images]
+    # A side cell that repeats the centre image only fills the column.
+    names[1:] = ["" if name == names[0] else name for name in names[1:]]
     by_camera = {name.partition("_")[0].lower(): name for name in names}
     return [by_camera[camera] for camera in IMAGES] if set(by_camera) == set(IMAGES) else names
 
@@ -148,3 +155,7 @@ def _has(pattern: str, name: str) -> bool:
 
 def _role(name: str) -> str:
     return next((role for role, pattern in _NAMES.items() if _has(pattern, name)), "")
+
+
+def _may_name(role: str, name: str) -> bool:
+    return _role(name) == role or (role in _VAGUE_NAMES and _has(_VAGUE_NAMES[role], name))

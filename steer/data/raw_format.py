@@ -66,15 +66,25 @@ def _naming(entry: Entry) -> Iterator[None]:
         raise SteerError(f"in {where}: {error} `steer remove` takes it out.") from None
 
 
-def kind_from_names(*names: str) -> str:
-    """The kind given by the first name that speaks of recovery, such as `Left_Recovery2`."""
-    for name in names:
-        words = [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]
-        if any("recover" in word for word in words):
+def kind_from_names(*names: str, parent: str = "") -> str:
+    """The kind given by the first name that speaks of recovery, such as `Left_Recovery2`.
+
+    A folder called just `left` or `right` gives the side for the folders around it.
+    """
+    bare_sides = {words[0] for words in map(_words, names) if words in (["left"], ["right"])}
+    for words in map(_words, (*names, parent) if bare_sides else names):
+        if any(
+            "recover" in word and before not in ("no", "without", "and", "with", "plus")
+            for before, word in zip(["", *words], words, strict=False)
+        ):
             joined = {re.sub("recover(y|ies|ing)?", "", word) for word in words}
-            sides = joined & {"left", "right"}
-            return f"recovery-{sides.pop()}" if len(sides) == 1 else "recovery"
+            sides = bare_sides or joined & {"left", "right"}
+            return f"recovery-{min(sides)}" if len(sides) == 1 else "recovery"
     return "normal"
+
+
+def _words(name: str) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]
 
 
 def read_description(entry: Entry) -> Description:

@@ -33,13 +33,17 @@ def decide(candidate: Scorecard, production: Scorecard | None, rules: Promote) -
     if not judges:
         reason = (
             f"no judge had {LEAST_ROAD_S} s of held-out road; record at least three unbroken "
-            "minutes, or train with simulated data"
+            "minutes, or train with simulated data and enough evaluate.tracks and track_m"
         )
         return Verdict(False, "not judged", reason)
     for judge, units in judges.items():
         score = autonomy(sum(u.interventions for u in units), sum(u.driven_s for u in units))
         if score < rules.min_autonomy:
-            reason = f"{judge} autonomy is {score:.0%}, and the floor is {rules.min_autonomy:.0%}"
+            worst = max(units, key=lambda unit: unit.interventions)
+            reason = (
+                f"{judge} autonomy is {score:.0%}, and the floor is {rules.min_autonomy:.0%}; "
+                f"it drove worst on {worst.name}"
+            )
             return Verdict(False, "below the floor", reason)
     if production is None:
         return Verdict(True, "first", "it clears the floor, and there was no Production model")

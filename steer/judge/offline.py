@@ -30,7 +30,8 @@ def offline_errors(recorded: NDArray[np.float64], model: NDArray[np.float64]) ->
         "straight.": np.abs(recorded) < STRAIGHT_BELOW,
         "right.": recorded >= STRAIGHT_BELOW,
     }
-    errors = {"steering_std": float(model.std())}
+    # The gate refuses a constant output, which is no fault where the driver's is constant too.
+    errors = {"steering_std": float(model.std())} if recorded.std() > STRAIGHT_BELOW else {}
     for who, steering in (("", model), ("never_steer.", np.zeros_like(model))):
         errors[f"{who}mse"] = mean_squared_error(recorded, steering)
         for part, chosen in parts.items():

@@ -27,11 +27,15 @@ def _courses(
     rows: pd.DataFrame, frames: Frames, keys: list[str], starts: tuple[tuple[float, float], ...]
 ) -> list[Course]:
     return [
-        Course("/".join(map(str, key)), partial(ReplayWorld, piece, frames, *start), LIMIT_M)
-        for key, piece in rows.groupby(keys)
+        Course(_name(piece), partial(ReplayWorld, piece, frames, *start), LIMIT_M)
+        for _, piece in rows.groupby(keys)
         if ReplayWorld(piece, frames).duration_s > 0
         for start in starts
     ]
+
+
+def _name(piece: pd.DataFrame) -> str:
+    return f"{piece['recording'].iloc[0]}:{piece['row'].min()}-{piece['row'].max()}"
 
 
 def replay_metrics(drives: list[Drive]) -> dict[str, float]:

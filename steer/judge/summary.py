@@ -7,8 +7,10 @@ def describe(scorecard: Scorecard) -> list[str]:
     lines = []
     for split, prefix in (("validation", ""), ("test", "test.")):
         if replay := _under(scorecard, f"{prefix}replay."):
+            real = split == "test" or "replay" in scorecard.gating
             lines.append(
-                f"Replay, {split}: {replay['interventions_2m']:.0f} interventions at 2 m in "
+                f"Replay, {split if real else 'simulated laps'}: "
+                f"{replay['interventions_2m']:.0f} interventions at 2 m in "
                 f"{replay['time_s']:.0f} s (never steering: "
                 f"{replay['never_steer.interventions_2m']:.0f}), "
                 f"autonomy {replay['autonomy_2m']:.0%}, mean offset {replay['mean_offset_m']:.2f} m"

@@ -96,7 +96,8 @@ def _describe(
 ) -> Description:
     old = earlier.description if earlier else Description()
     last = max((each.description.order or 0 for each in recordings), default=0)
-    named = kind_from_names(name, source.name, path.resolve().name)
+    folder = path.resolve()
+    named = kind_from_names(name, source.name, folder.name, parent=folder.parent.name)
     return Description(
         kind=kind or (earlier.kind if earlier else named),
         test_only=old.test_only if test_only is None else test_only,

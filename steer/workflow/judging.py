@@ -53,9 +53,8 @@ class Judges:
     def scenarios(self) -> str:
         digest = hashlib.sha256(f"{JUDGES_VERSION} {self._settings!r}".encode())
         for rows in self._rows.values():
-            digest.update(
-                rows[["steering", "speed_mps", "clip", "block"]].to_csv(index=False).encode()
-            )
+            columns = ["recording", "row", "steering", "speed_mps", "clip", "block"]
+            digest.update(rows[columns].to_csv(index=False, lineterminator="\n").encode())
             for number in rows["center"]:
                 digest.update(self._frames.jpeg(number))
         return digest.hexdigest()[:12]

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from steer.augment.feed import Feed
-from steer.data.balance import draw_epoch, make_samples, mark_unused
+from steer.data.balance import draw_epoch, idle_shares, make_samples, mark_unused
 from steer.errors import SteerError
 from tests.scenes import road_frames, road_rows
 
@@ -68,9 +68,19 @@ def test_recordings_are_mixed_by_share(balanced):
 @pytest.mark.parametrize("share", [0, 0.25, 1])
 def test_the_simulated_share_holds_whatever_the_row_counts(balanced, share):
     drawn = balanced(
-        road_rows(1), road_rows(50, simulated=True, kind="snapshot"), simulated_share=share
+        road_rows(50), road_rows(5, simulated=True, kind="snapshot"), simulated_share=share
     )
     assert drawn["simulated"].mean() == pytest.approx(share, abs=0.01)
+
+
+def test_a_few_real_rows_do_not_take_their_full_share(balanced):
+    tables = road_rows(1), road_rows(simulated=True, kind="snapshot")
+    assert balanced(*tables, simulated_share=0.5)["simulated"].mean() > 0.97
+
+
+def test_a_share_that_matches_no_recording_is_named(params_with):
+    settings = params_with({"balance.shares": ["ro*=0.5", "raod=0"]}).balance
+    assert idle_shares(road_rows(), settings) == ["raod"]
 
 
 def test_with_no_recording_simulated_data_is_everything_unless_it_is_off(balanced):

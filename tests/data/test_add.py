@@ -178,3 +178,20 @@ def test_real_recordings_add_and_merge(project, steer, merged, shared):
     assert sizes(table) == rows
     assert set(table["drop_reason"]) == {"", "end of clip", "beside validation"}
     assert table.query("recording == 'lake-sample'")["clip"].nunique() == 2
+
+
+@pytest.mark.parametrize(
+    ("folder", "added", "kind"),
+    [
+        ("recovery/left", "recovery", "recovery-left"),
+        ("recovery/right2", "recovery/right2", "recovery-right"),
+        ("recovery/lap", "recovery/lap", "normal"),
+        ("laps_and_recovery/lap", "laps_and_recovery", "normal"),
+        ("no_recovery", "no_recovery", "normal"),
+    ],
+)
+def test_the_kind_is_read_from_nested_folders(project, steer, tmp_path, folder, added, kind):
+    write_recording(tmp_path / folder, 2)
+    steer("add", tmp_path / added)
+    [description] = project.raw.glob("*.yaml")
+    assert read_yaml(description)["kind"] == kind

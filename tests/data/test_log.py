@@ -180,3 +180,21 @@ def test_a_log_past_a_limit_is_refused(monkeypatch, limit):
     monkeypatch.setattr(log_text, limit, 3)
     with pytest.raises(SteerError, match="Split it"):
         read(CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("steering", "extra"), [("steering_angle", "direction"), ("angle", "steering_bin")]
+)
+def test_a_column_after_the_speed_is_never_the_steering(steering, extra):
+    header = HEADER.replace("steering", steering)
+    rows = read(f"{header},{extra}\n" + text(end=",-1\n"))
+    assert [row.steering for row in rows] == [float(numbers[0]) for numbers in NUMBERS]
+
+
+def test_a_mirrored_copy_of_an_instant_is_a_duplicate():
+    copy = LINES[1].replace(".jpg", "_flip.jpg").replace("-0.15", "0.15")
+    assert [row.drop_reason for row in read(CLEAN + copy)] == ["", "", "", "", "duplicate"]
+
+
+def test_the_centre_image_in_a_side_column_is_no_side_camera():
+    assert read("a.jpg,a.jpg,a.jpg,0.1,1,0,30")[0].images == ("a.jpg", "", "")

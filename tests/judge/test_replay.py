@@ -55,7 +55,7 @@ def test_a_line_follower_recovers_from_every_start_and_its_mirror_image_does_not
 def test_the_starts_of_a_block_are_one_unit(frames):
     rows = road_rows(4, block=np.arange(41) // 21)
     units = replay_units(judged(block_courses(rows, frames), never_steer))
-    assert [unit.name for unit in units] == ["road/0/0", "road/0/1"]
+    assert [unit.name for unit in units] == ["road:1-21", "road:22-41"]
     assert (units[0].road_s, units[0].driven_s) == pytest.approx((2, 10))
 
 
@@ -87,3 +87,8 @@ def test_offline_errors_stand_beside_never_steering():
 def test_the_side_response_is_positive_for_a_policy_that_steers_back(frames):
     assert side_response(line_follower, frames, road_rows(1))["side_response_per_m"] > 0.1
     assert side_response(line_follower, frames, road_rows(1, left=-1)) == {}
+
+
+def test_a_frame_or_two_cannot_show_a_model_to_be_constant():
+    assert "steering_std" not in offline_errors(np.array([0.1]), np.array([0.1]))
+    assert offline_errors(np.array([-0.2, 0.2]), np.zeros(2))["steering_std"] == 0
