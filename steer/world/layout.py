@@ -9,6 +9,7 @@ from steer.world.camera import Matrix
 from steer.world.track import BRIDGE, Track
 
 CLEARANCE_M = 20.0  # between the centre lines of two stretches that pass each other
+SHORTEST_HILL_M = 55  # from crest to crest
 EASING_M = 2.5  # bends begin gradually, as real ones do
 
 
@@ -92,7 +93,7 @@ def _start(track: Track) -> int:
 
 def _heights(track: Track, steepest: float, rng: np.random.Generator) -> Matrix:
     count = len(track.points)
-    waves = rng.integers(2, max(3, count // 110), 4, endpoint=True)  # per lap
+    waves = rng.integers(2, count // SHORTEST_HILL_M, 3, endpoint=True)  # per lap
     phases = np.outer(np.arange(count) / count, waves) + rng.random(len(waves))
     heights_m = (np.sin(math.tau * phases) / waves).sum(axis=1)
     slope = np.abs(heights_m - np.roll(heights_m, 1)).max() / track.step_m

@@ -8,6 +8,7 @@ import numpy as np
 
 from steer.world.camera import Matrix
 from steer.world.colours import (
+    FOREST,
     GREENS,
     SKIES,
     SOILS,
@@ -88,7 +89,7 @@ def _ground(rng: Random) -> Ground:
     return Ground(
         colour,
         patches=blend(colour, like(rng, *GREENS, *SOILS), rng.random()),
-        rock=like(rng, *STONES, *SOILS),
+        rock=like(rng, *STONES, *SOILS, FOREST, FOREST),
         water=like(rng, *WATERS),
         grain=rng.uniform(0.01, 0.2),
         grain_per_m=8 * 6 ** rng.random(),
@@ -113,12 +114,12 @@ def _air(weather: str, rng: Random) -> Air:
     return Air(
         sky,
         haze,
-        skyline=like(rng, *GREENS, *STONES, *SOILS),
+        skyline=like(rng, *GREENS, *STONES, *SOILS, FOREST, FOREST),
         skyline_rise=0.15 * rng.random() ** 2,
         clouds=0.5 * rng.random(),
         light=light,
         visibility_m=rng.uniform(least_m, most_m),
-        shadow=rng.uniform(0.25, 0.7) if sunny else 0.0,
+        shadow=rng.uniform(0.25, 0.75) if sunny else 0.0,
         shadow_east=length * math.sin(bearing_rad),
         shadow_north=length * math.cos(bearing_rad),
         shade_above=rng.uniform(0, 3),
