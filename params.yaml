@@ -7,7 +7,7 @@ simulate:
   laps: 2                 # keyboard laps by a human-like driver, each on its own track
   recovery_laps: 1        # zigzag laps per side of the road
   lap_m: 700.0            # of a keyboard lap (430 reach a validation block); recovery laps: half
-  lookahead_m: 9.0        # how far ahead the expert aims when it labels a snapshot
+  lookahead_m: 7.5        # how far ahead the expert aims when it labels a snapshot
 
 merge:
   clip_gap_s: 1.0         # a longer pause between two rows starts a new clip
@@ -25,7 +25,7 @@ filter:
 
 balance:
   # The mix
-  simulated_share: 0.6    # of the samples, when there are recordings; 0 turns simulated data off
+  simulated_share: 0.7    # of the samples, when there are recordings; 0 turns simulated data off
   snapshot_share: 0.95    # of the simulated samples; the rest come from the simulated laps
   shares: []              # how much of a recording to use, as "name-pattern=0.5"
   # Balancing

@@ -20,7 +20,7 @@ from steer.world.workers import in_order
 
 SNAPSHOTS_PER_TRACK = 250
 SNAPSHOT_QUALITY = 85  # at half size, Unity's 75 would blur twice as much
-SNAPSHOT_GRADES = ("lake", "rolling", "lake", "jungle")
+SNAPSHOT_GRADES = ("lake", "jungle", "rolling", "lake", "jungle")
 LAP_GRADES = ("lake", "rolling")  # nobody drives the jungle well on keys at full speed
 SPEED_MPS = 30 * MPS_PER_MPH
 RECOVERY_SHARE = 0.5  # of a keyboard lap's length: recovery laps need no validation block
