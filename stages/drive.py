@@ -14,7 +14,7 @@ from steer.serve.server import DriveServer
 from steer.serve.wire import DEFAULT_PORT
 from steer.units import MPS_PER_MPH
 from steer.workflow.legacy import add_legacy_options
-from steer.workflow.serving import keeping_drives, model_to_drive
+from steer.workflow.serving import keeping_drives, models_to_drive
 
 PRODUCTION = "models:/steer/Production"
 TOP_SPEED_MPH = 30.0
@@ -48,7 +48,7 @@ def main() -> None:
     args, console = parse_arguments(), Console()
     project = Project.find(fallback=Path(__file__).resolve().parent.parent)
     frames = FrameFolder(Path(args.folder), args.overwrite, console.warn) if args.folder else None
-    model = model_to_drive(project, args.model, args)
+    [model] = models_to_drive(project, [args.model], args)
     network = Network(model.model_file)
     judged_mph = model.scorecard.speed_mph if model.scorecard else TOP_SPEED_MPH
     speed_mph = judged_mph if args.speed is None else args.speed

@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> None:
     from steer.report.comparison import Comparison, Entry
     from steer.report.comparison_plot import plot_judges
     from steer.workflow.comparison import default_models, todays_judges, todays_scorecard
-    from steer.workflow.serving import model_to_drive
+    from steer.workflow.serving import models_to_drive
 
     project = Project.find()
     folder = args.out or project.root / "build/compare"
@@ -33,10 +33,9 @@ def run(args: argparse.Namespace) -> None:
         raise SteerError(f"{folder} cannot be a folder: a file is in the way. Give another --out.")
     labels = {name: f"version {name}" if name.isdecimal() else name for name in args.models}
     # All are found before any is driven, so that a mistyped name costs no time.
-    models = [
-        replace(model_to_drive(project, reference, args), label=label)
-        for reference, label in (labels or default_models(project)).items()
-    ]
+    labels = labels or default_models(project)
+    found = zip(models_to_drive(project, list(labels), args), labels.values(), strict=True)
+    models = [replace(model, label=label) for model, label in found]
     judges = todays_judges(project)
     entries = [Entry(m.label, m.card, todays_scorecard(project, judges, m)) for m in models]
     split = "test" if args.test else "validation"

@@ -52,7 +52,8 @@ def apply_preprocessing(model: OldModel, given: Preprocessing) -> tuple[View, li
             f"it {takes}, so it expects frames to be prepared for it. Say how, as its own "
             f"drive.py does, with at least --crop or --size:\n{OPTIONS_HELP}"
         )
-    if size and given.size not in (None, size) and not lambdas:
+    # Keras writes rows first, and a network may well fit its picture turned on its side.
+    if size and given.size not in (None, size) and (not lambdas or given.size == size[::-1]):
         raise SteerError(f"it takes {width}x{height} pictures. Use --size {width}x{height}.")
 
     top, bottom = given.crop or (0, 0)

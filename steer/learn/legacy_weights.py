@@ -33,19 +33,27 @@ def weights_in(file: h5py.File) -> Weights:
         for name, group in groups.items()
     }
     # Keras goes by order, so a .json and the weights beside it may number layers differently.
-    return _ByName({name: found for name, found in stored.items() if found}, by_order=True)
+    weighted = {name: found for name, found in stored.items() if found}
+    return _ByName(weighted, root.attrs.get("backend") in ("theano", b"theano"), by_order=True)
 
 
 class _ByName:
     """Keras 1 and 2, and any .h5: a group per layer, ordered by its `weight_names`."""
 
-    def __init__(self, stored: Stored, by_order: bool = False) -> None:
+    def __init__(self, stored: Stored, from_theano: bool, by_order: bool = False) -> None:
         self._stored = stored
+        self._from_theano = from_theano
         self._by_order = by_order
 
     def of_layer(self, name: str, kind: str) -> Arrays:
-        key = next(iter(self._stored), "") if self._by_order else name
-        return [_read(dataset) for _, dataset in self._stored.pop(key, [])]
+        if self._by_order:
+            name = next(iter(self._stored), "")
+        elif name not in self._stored:  # TensorFlow renumbers a layer that is built twice
+            again = re.compile(rf"{re.escape(name)}_\d+")
+            name = next(filter(again.fullmatch, self._stored), "")
+        arrays = [_read(dataset) for _, dataset in self._stored.pop(name, [])]
+        # Theano convolves where TensorFlow correlates.
+        return [a[::-1, ::-1] if self._from_theano and a.ndim == 4 else a for a in arrays]
 
     def of_model(self, name: str, kind: str) -> Weights:
         # An inner model's weights share one list; only their names tell the layers apart.
@@ -54,7 +62,7 @@ class _ByName:
             keras_1_layer = re.sub(r"_(W|b|gamma|beta|running_\w+|alphas)(_\d+)?(:0)?$", "", weight)
             layer = weight.split("/")[-2] if "/" in weight else keras_1_layer
             inner.setdefault(layer, []).append((weight, dataset))
-        return _ByName(inner)
+        return _ByName(inner, self._from_theano)
 
 
 class _ByClass:

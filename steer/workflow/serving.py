@@ -14,10 +14,21 @@ from steer.workflow.legacy import KERAS_SUFFIXES, add_legacy_options, converted_
 from steer.workflow.models import ResolvedModel, record_drive, resolve_model
 
 
-def model_to_drive(project: Project, reference: str, args: argparse.Namespace) -> ResolvedModel:
-    """Whatever `resolve_model` takes, or a Keras file that `args` describes."""
-    if Path(reference).suffix.lower() not in KERAS_SUFFIXES:
-        _refuse_legacy_options(reference, args)
+def models_to_drive(
+    project: Project, references: list[str], args: argparse.Namespace
+) -> list[ResolvedModel]:
+    """Whatever `resolve_model` takes, or Keras files, which `args` describes."""
+    if not any(map(_is_keras_file, references)):
+        _refuse_legacy_options(references[0], args)
+    return [_resolve(project, reference, args) for reference in references]
+
+
+def _is_keras_file(reference: str) -> bool:
+    return Path(reference).suffix.lower() in KERAS_SUFFIXES
+
+
+def _resolve(project: Project, reference: str, args: argparse.Namespace) -> ResolvedModel:
+    if not _is_keras_file(reference):
         return resolve_model(project, reference)
     converted = converted_model(project, Path(reference), args)
     return replace(resolve_model(project, str(converted)), label=reference)

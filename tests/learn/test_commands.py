@@ -34,6 +34,8 @@ def test_a_recipe_and_an_old_model_are_compared(tmp_path):
     assert (vgg["model"], vgg["parameters"], vgg["capped"]) == ("version 1 (vgg)", "205137", "yes")
     assert len({row["offline.mse"] for row in (vgg, imported, never)}) == 3
     assert (clone.root / "build/compare/validation.png").is_file()
+    clone.run("steer", "compare", old, "vgg", *scale)
+    assert table()[0]["offline.mse"] == imported["offline.mse"]
 
     clone.set(evaluate={"speed_mph": 20})
     assert "Driving vgg" in clone.run("steer", "compare", "vgg")

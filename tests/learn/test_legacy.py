@@ -213,3 +213,37 @@ def test_weights_that_do_not_fit_name_the_layer(tmp_path):
 def test_an_impossible_option_is_refused_by_name(words, tmp_path):
     path = OldNet(KERAS_2_0).save(tmp_path / "model.h5")
     assert words.split()[0] in refusal(path, *words.split())
+
+
+def test_a_size_with_rows_first_is_refused(tmp_path):
+    path = OldNet(KERAS_2_0, (32, 64, 3), first=[lambda_layer()]).save(tmp_path / "model.h5")
+    assert "Use --size 64x32" in refusal(path, "--divide-by", "255", "--size", "32x64")
+
+
+def test_kernels_trained_under_theano_are_turned(tmp_path):
+    net = OldNet(KERAS_2_0)
+    with h5py.File(net.save(tmp_path / "m.h5"), "r+") as file:
+        file["model_weights"].attrs["backend"] = np.bytes_("theano")
+    net.weights["conv"][0] = net.weights["conv"][0][::-1, ::-1]
+    expected = [net(frame / 255 - 0.5) for frame in frames()]
+    assert steering(tmp_path / "m.h5", **SCALED) == pytest.approx(expected, abs=1e-4)
+
+
+def test_an_inner_model_whose_weights_were_renumbered_is_read(tmp_path):
+    net = OldNet(KERAS_2_4)
+    inner = {"class_name": "Sequential", "config": {"name": "base", "layers": net.layers}}
+    outer = {"class_name": "Sequential", "config": {"name": "whole", "layers": [inner]}}
+    net.layers[0]["config"].pop("batch_input_shape")
+    outer["config"]["layers"].insert(
+        0, layer("InputLayer", "in", batch_input_shape=[None, 160, 320, 3])
+    )
+    with h5py.File(net.save(tmp_path / "m.h5", outer), "r+") as file:
+        root = file["model_weights"]
+        base, names = root.create_group("base"), []
+        for name in net.weights:
+            root.move(f"{name}/{name}", f"base/{name}_1")
+            names += [n.replace(b"/", b"_1/") for n in root[name].attrs["weight_names"]]
+        base.attrs["weight_names"] = np.array(names, "S")
+        root.attrs["layer_names"] = np.array(["base"], "S")
+    expected = [net(frame / 255 - 0.5) for frame in frames()]
+    assert steering(tmp_path / "m.h5", **SCALED) == pytest.approx(expected, abs=1e-4)
