@@ -1,6 +1,6 @@
 """Train every recipe on the same data and compare them: the tables of docs/recipes.md.
 
-Run it in a clone, since it changes `simulate` in params.yaml. It may be stopped and run again:
+Run it in a clone, since it changes params.yaml. It may be stopped and run again:
 finished experiments are skipped.
 
     steer add PATH && python benchmarks/recipes.py recorded    # on the recordings alone
@@ -27,8 +27,7 @@ MIX = {
     "recorded": ["balance.simulated_share=0"],
     "laps": ["balance.simulated_share=1", "balance.snapshot_share=0"],
 }
-# One thread, so that two tables can be made side by side. `steer compare` drives the tracks.
-SETTINGS = ["train.threads=1", "evaluate.tracks=0", "evaluate.test_tracks=0"]
+ONE_THREAD = "train.threads=1"  # so that the two tables can be made side by side
 # Training steps alone, on one thread. Fixed, so that a cap gives the same samples everywhere.
 SAMPLES_PER_CPU_S = {
     "default": 2700,
@@ -72,6 +71,7 @@ def main() -> None:
     yaml = YAML()
     params = yaml.load(project.params_file)
     params["simulate"].update(SIMULATE[args.data])
+    params["evaluate"]["test_tracks"] = 0  # the tables do not show them
     yaml.dump(params, project.params_file)
     run_dvc(project, ["repro", "merge"], "merge the data")
     recipes = args.only or SAMPLES_PER_CPU_S
@@ -81,7 +81,7 @@ def main() -> None:
             print(f"{name} has run already.", flush=True)
             continue
         cap = f"train.max_samples={SAMPLES_PER_CPU_S[recipe] * args.cpu_seconds}"
-        settings = (*MIX[args.data], *SETTINGS, cap)
+        settings = (*MIX[args.data], ONE_THREAD, cap)
         options = [word for setting in settings for word in ("-S", setting)]
         steer("recipe", recipe, "--name", name, *options)  # one failure must not stop the others
 
