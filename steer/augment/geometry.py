@@ -34,6 +34,6 @@ def jolted(
     undo = [
         [cos, -sin, _MIDDLE_X - cos * x + sin * y],
         [sin, cos, _MIDDLE_Y - sin * x - cos * y],
-        [0, 0, 1],
+        [0.0, 0.0, 1.0],
     ]
-    return Window(window.width, window.height, undo @ window.to_frame)
+    return Window(window.width, window.height, np.array(undo) @ window.to_frame)
