@@ -81,6 +81,7 @@ train:
 
 evaluate:
   speed_mph: 30.0         # on generated tracks, and the drive server's default for this model
+  slow_for_bends: true    # speed_mph is then the top speed, for a model that predicts its path
   delay_s: 0.0            # control delay on generated tracks
   tracks: 9               # validation tracks, which gate; 0 turns the track judge off
   test_tracks: 3          # only reported

@@ -7,9 +7,9 @@ from tabulate import tabulate
 
 from steer.errors import run_main
 from steer.judge.courses import drive_all
-from steer.judge.track import through_jpeg, track_courses, track_metrics
+from steer.judge.track import track_courses, track_metrics
 from steer.pilot.network import Network
-from steer.pilot.pilots import SteeringPilot
+from steer.pilot.pilots import pilot_for
 from steer.project import Project
 from steer.units import MPS_PER_MPH
 from steer.workflow.models import resolve_model
@@ -33,7 +33,7 @@ def main() -> None:
     chosen = scenarios(args.split, math.ceil(args.km * 1000 / TRACK_M), (args.grade,))
     drives = drive_all(
         track_courses(chosen, TRACK_M, speed_mps, args.delay),
-        lambda: SteeringPilot(through_jpeg(Network(model.model_file)), speed_mps),
+        lambda: pilot_for(Network(model.model_file), speed_mps, slow_for_bends=False),
         "driving",
     )
     weathers = dict.fromkeys(scenario.weather for scenario in chosen)

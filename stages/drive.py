@@ -5,7 +5,7 @@ from pathlib import Path
 
 from steer.errors import run_main
 from steer.pilot.network import Network
-from steer.pilot.pilots import SteeringPilot
+from steer.pilot.pilots import pilot_for
 from steer.project import Project
 from steer.serve.console import Console
 from steer.serve.drive import Settings
@@ -52,10 +52,11 @@ def main() -> None:
     network = Network(model.model_file)
     judged_mph = model.scorecard.speed_mph if model.scorecard else TOP_SPEED_MPH
     speed_mph = judged_mph if args.speed is None else args.speed
+    slows = model.scorecard.slow_for_bends if model.scorecard else False
 
     with keeping_drives(project, model.version, console) as keep:
         settings = Settings(
-            new_pilot=lambda: SteeringPilot(network, speed_mph * MPS_PER_MPH),
+            new_pilot=lambda: pilot_for(network, speed_mph * MPS_PER_MPH, slows),
             decimal_mark=MARKS[args.decimal],
             on_frame=frames.save if frames else lambda jpeg: None,
             on_end=keep,

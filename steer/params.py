@@ -1,4 +1,7 @@
-"""params.yaml as frozen, checked objects. Defaults and meanings live in that file alone."""
+"""params.yaml as frozen, checked objects. Defaults and meanings live in that file alone.
+
+A value here is for a params.yaml written before its key existed, and keeps that file's behaviour.
+"""
 
 import difflib
 from collections.abc import Mapping
@@ -140,6 +143,7 @@ class Evaluate(Section):
     tracks: Count
     test_tracks: Count
     track_m: Positive
+    slow_for_bends: bool = False
 
 
 class Promote(Section):

@@ -131,9 +131,11 @@ class _Filmed:
     def reset(self) -> None:
         self.pilot.reset()
 
-    def act(self, frame: Image, speed_mps: float, dt_s: float) -> Command:
+    def act(
+        self, frame: Image, speed_mps: float, dt_s: float, wheel: float | None = None
+    ) -> Command:
         self.film(frame)
-        return self.pilot.act(frame, speed_mps, dt_s)
+        return self.pilot.act(frame, speed_mps, dt_s, wheel)
 
 
 def _within(kind: Callable[[str], float], least: float, most: float) -> Callable[[str], float]:

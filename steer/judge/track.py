@@ -1,14 +1,21 @@
 """The track judge: closed loop in the built-in simulator, on roads that training never saw."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 
 from steer.data.images import Image, decode_jpeg, encode_jpeg
 from steer.judge.courses import Course, Drive, total
 from steer.pilot.scorecard import UnitScore
+from steer.world.camera import Camera
 from steer.world.scenarios import Scenario
 from steer.world.simulator import TrackWorld
+
+
+class WiredWorld(TrackWorld):
+    """Its frames are as they would come over the wire."""
+
+    def frame(self, camera: Camera | None = None) -> Image:
+        return decode_jpeg(encode_jpeg(super().frame(camera)))
 
 
 def track_courses(
@@ -17,17 +24,12 @@ def track_courses(
     return [
         Course(
             scenario.name,
-            partial(TrackWorld, scenario, distance_m, speed_mps, delay_s),
+            partial(WiredWorld, scenario, distance_m, speed_mps, delay_s),
             limit_m=math.inf,
             groups=(scenario.grade, scenario.weather),
         )
         for scenario in scenarios
     ]
-
-
-def through_jpeg(policy: Callable[[Image], float]) -> Callable[[Image], float]:
-    """Show `policy` its frames as they would come over the wire."""
-    return lambda frame: policy(decode_jpeg(encode_jpeg(frame)))
 
 
 def track_metrics(drives: list[Drive]) -> dict[str, float]:

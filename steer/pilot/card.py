@@ -35,10 +35,15 @@ class ModelCard:
         return cls(**stored)
 
 
-def read_versioned(path: Path, newest_version: int, keys: list[str]) -> dict[str, Any]:
-    """The named values of a JSON file that carries a `format_version`."""
+def read_versioned(
+    path: Path, newest_version: int, keys: list[str], **absent: Any
+) -> dict[str, Any]:
+    """The named values of a JSON file that carries a `format_version`.
+
+    `absent` has the value of each key that older files lack.
+    """
     try:
-        stored = json.loads(path.read_text(encoding="utf-8"))
+        stored = absent | json.loads(path.read_text(encoding="utf-8"))
         if stored["format_version"] > newest_version:
             raise SteerError(f"{path} was written by a newer steer. Upgrade steer to read it.")
         return {key: stored[key] for key in keys}

@@ -4,7 +4,9 @@ import math
 from collections.abc import Callable
 
 from steer.data.images import Image
+from steer.pilot.network import Network
 from steer.world.car import Command, clamp
+from steer.world.rollout import Pilot
 
 # The car accelerates at 5.6 m/s² per unit of throttle, so these settle in about two seconds.
 THROTTLE_PER_MPS = 0.35
@@ -45,10 +47,17 @@ class SteeringPilot:
     def reset(self) -> None:
         self._speed.reset()
 
-    def act(self, frame: Image, speed_mps: float, dt_s: float) -> Command:
+    def act(
+        self, frame: Image, speed_mps: float, dt_s: float, wheel: float | None = None
+    ) -> Command:
         steering = self._policy(frame)
         steering = clamp(steering) if math.isfinite(steering) else 0.0
         return Command(steering, self._speed.throttle(speed_mps, dt_s))
+
+
+def pilot_for(network: Network, speed_mps: float, slow_for_bends: bool) -> Pilot:
+    """What drives a model, for every judge and for the server."""
+    return SteeringPilot(network, speed_mps)
 
 
 def never_steer(frame: Image) -> float:

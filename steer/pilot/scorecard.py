@@ -27,13 +27,15 @@ class Scorecard:
     speed_mph: float
     metrics: dict[str, float]  # dotted names, listed in docs/judges.md
     gating: dict[str, list[UnitScore]]  # the validation units of each judge that gates
+    slow_for_bends: bool = False
 
     def save(self, path: Path) -> None:
         write_json(path, {"format_version": FORMAT_VERSION, **asdict(self)})
 
     @classmethod
     def load(cls, path: Path) -> "Scorecard":
-        stored = read_versioned(path, FORMAT_VERSION, [field.name for field in fields(cls)])
+        keys = [field.name for field in fields(cls)]
+        stored = read_versioned(path, FORMAT_VERSION, keys, slow_for_bends=False)
         stored["gating"] = {
             judge: [UnitScore(**unit) for unit in units]
             for judge, units in stored["gating"].items()

@@ -30,7 +30,9 @@ class RemotePilot:
     def reset(self) -> None:
         """The server starts afresh with each connection, and only then."""
 
-    def act(self, frame: Image, speed_mps: float, dt_s: float) -> Command:
+    def act(
+        self, frame: Image, speed_mps: float, dt_s: float, wheel: float | None = None
+    ) -> Command:
         telemetry = wire.write_telemetry(self._applied, speed_mps, encode_jpeg(frame))
         try:
             self._send("42" + json.dumps(["telemetry", telemetry], separators=(",", ":")))

@@ -7,10 +7,11 @@ import pandas as pd
 from steer.data.pack import Frames
 from steer.judge.courses import drive_all, total
 from steer.judge.replay import STARTS, block_courses
-from steer.judge.track import through_jpeg, track_courses
+from steer.judge.track import track_courses
 from steer.pilot.network import Network
-from steer.pilot.pilots import SteeringPilot
+from steer.pilot.pilots import pilot_for
 from steer.units import MPS_PER_MPH
+from steer.world.rollout import Pilot
 from steer.world.scenarios import scenarios
 
 # Fixed, so that changing how a model is evaluated never retrains it.
@@ -23,17 +24,19 @@ def audition(
     model_file: Path, validation_rows: pd.DataFrame, frames: Frames, trained_on_simulated: bool
 ) -> list[float]:
     """Interventions at 1 m, then mean offset, under each judge that would gate; less is better."""
+
+    def new_pilot() -> Pilot:
+        return pilot_for(Network(model_file), SPEED_MPS, slow_for_bends=False)
+
     drives = []
     courses = block_courses(validation_rows[~validation_rows["simulated"]], frames)[:: len(STARTS)]
     if courses:
-        drives.append(
-            drive_all(courses, lambda: SteeringPilot(Network(model_file), SPEED_MPS), "replay")
-        )
+        drives.append(drive_all(courses, new_pilot, "replay"))
     if trained_on_simulated or not courses:
         drives.append(
             drive_all(
                 track_courses(scenarios("validation", TRACKS), TRACK_M, SPEED_MPS),
-                lambda: SteeringPilot(through_jpeg(Network(model_file)), SPEED_MPS),
+                new_pilot,
                 "tracks",
             )
         )

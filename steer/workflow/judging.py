@@ -13,10 +13,10 @@ from steer.files import sha256_of
 from steer.judge.courses import Course, Drive, drive_all
 from steer.judge.offline import offline_errors, predict, side_response
 from steer.judge.replay import block_courses, clip_courses, replay_metrics, replay_units
-from steer.judge.track import group_metrics, through_jpeg, track_courses, track_metrics, track_units
+from steer.judge.track import group_metrics, track_courses, track_metrics, track_units
 from steer.params import Params
 from steer.pilot.network import Network
-from steer.pilot.pilots import SteeringPilot, never_steer
+from steer.pilot.pilots import SteeringPilot, never_steer, pilot_for
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.units import MPS_PER_MPH
@@ -76,10 +76,12 @@ class Judges:
             findings.note("offline", offline_errors(driver, model))
             findings.note("offline", side_response(network, self._frames, rows))
 
+        def new_pilot() -> Pilot:
+            return pilot_for(Network(model_file), self._speed_mps, self._settings.slow_for_bends)
+
         def closed_loop(
             judge: str,
             courses: list[Course],
-            new_pilot: Callable[[], Pilot],
             measure: Callable[[list[Drive]], dict[str, float]],
         ) -> None:
             if courses:
@@ -91,13 +93,11 @@ class Judges:
         closed_loop(
             "replay",
             (block_courses if split == "validation" else clip_courses)(rows, self._frames),
-            lambda: SteeringPilot(Network(model_file), self._speed_mps),
             replay_metrics,
         )
         closed_loop(
             "track",
             self._track_courses(split),
-            lambda: SteeringPilot(through_jpeg(Network(model_file)), self._speed_mps),
             track_metrics,
         )
         findings.note("track", group_metrics(findings.drives.get("track", [])))
@@ -112,8 +112,8 @@ class Judges:
         if trained_on_simulated:
             gating["track"] = track_units(validation.drives.get("track", []))
         metrics = validation.metrics | {f"test.{k}": value for k, value in test.metrics.items()}
-        speed_mph = self._settings.speed_mph
-        return Scorecard(sha256_of(model_file), self.scenarios, speed_mph, metrics, gating)
+        speed_mph, slows = self._settings.speed_mph, self._settings.slow_for_bends
+        return Scorecard(sha256_of(model_file), self.scenarios, speed_mph, metrics, gating, slows)
 
     def _track_courses(self, split: str) -> list[Course]:
         settings = self._settings

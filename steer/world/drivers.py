@@ -25,7 +25,9 @@ class Driver:
         self._rng = Random(f"driver {self._world.scenario.seed}")
         self._time_s = self.label = 0.0
 
-    def act(self, frame: Image, speed_mps: float, dt_s: float) -> Command:
+    def act(
+        self, frame: Image, speed_mps: float, dt_s: float, wheel: float | None = None
+    ) -> Command:
         self._time_s += dt_s
         climb_mps2 = GRAVITY_MPS2 * self._world.track.slope_at(self._world.position.along_m)
         wanted_mps2 = 2 * (self._speed_mps - speed_mps) + DRAG_PER_S * speed_mps + climb_mps2

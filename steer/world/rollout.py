@@ -17,7 +17,10 @@ class Pilot(Protocol):
 
     def reset(self) -> None: ...
 
-    def act(self, frame: Image, speed_mps: float, dt_s: float) -> Command: ...
+    def act(
+        self, frame: Image, speed_mps: float, dt_s: float, wheel: float | None = None
+    ) -> Command:
+        """`wheel` is the steering that the car is following now, where it says so."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class State:
     offset_m: float  # right of the reference path
     off_road: bool
     finished: bool
+    wheel: float | None = None  # the steering in force, which lags the commands under a delay
 
 
 class World(Protocol):
@@ -62,7 +66,8 @@ def rollout(
     pilot.reset()
     state, dt_s = world.reset(), 0.0
     while not state.finished:
-        command = pilot.act(_NO_PICTURE if blind else world.frame(), state.speed_mps, dt_s)
+        frame = _NO_PICTURE if blind else world.frame()
+        command = pilot.act(frame, state.speed_mps, dt_s, state.wheel)
         reached = world.step(command)
         intervened = reached.off_road or abs(reached.offset_m) > max_offset_m
         yield Step(state, command, reached, intervened)

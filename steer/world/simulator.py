@@ -53,7 +53,7 @@ class TrackWorld:
         self.reset()
 
     def reset(self) -> State:
-        self._steps, self._speed_mps = 0, self._start_mps
+        self._steps, self._speed_mps, self._wheel = 0, self._start_mps, 0.0
         cruising = Command(0.0, self._start_mps * DRAG_PER_S / FULL_THROTTLE_MPS2)
         self._commands = deque([cruising], maxlen=int(self._late_steps) + 2)
         return self.place(0.0)
@@ -75,7 +75,7 @@ class TrackWorld:
         self._drive(older, self._late_share / RATE_HZ)
         self._drive(newer, (1 - self._late_share) / RATE_HZ)
         self.position = self.track.locate(self._pose, self.position.along_m)
-        self._steps += 1
+        self._steps, self._wheel = self._steps + 1, newer.steering
         return self._state()
 
     def frame(self, camera: Camera | None = None) -> Image:
@@ -103,4 +103,5 @@ class TrackWorld:
             offset_m=offset_m,
             off_road=abs(offset_m) + HALF_TRACK_M > self.half_width_m,
             finished=along_m >= self._distance_m or time_s >= self._time_limit_s,
+            wheel=self._wheel,
         )

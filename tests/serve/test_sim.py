@@ -6,7 +6,7 @@ import pytest
 
 from steer import cli
 from steer.judge.scores import DriveScore
-from steer.judge.track import through_jpeg
+from steer.judge.track import WiredWorld
 from steer.pilot.network import Network
 from steer.pilot.pilots import SteeringPilot
 from steer.units import MPS_PER_MPH
@@ -37,8 +37,8 @@ def test_over_the_socket_a_model_drives_as_it_does_in_process(
     steer, server, tmp_path, options, limit_m, count
 ):
     printed = steer("sim", "--port", server.port, "--distance", 80, "--video", "a.mp4", *options)
-    policy = through_jpeg(Network(write_model(tmp_path / "same.tflite")))
-    world = TrackWorld(scenarios("test", 1)[0], 80, 0.0)
+    policy = Network(write_model(tmp_path / "same.tflite"))
+    world = WiredWorld(scenarios("test", 1)[0], 80, 0.0)
     score = DriveScore.of(rollout(world, SteeringPilot(policy, 20 * MPS_PER_MPH), limit_m))
     assert score.interventions
     assert re.search(rf"{count} +{score.interventions} +\d", printed)
