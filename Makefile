@@ -4,7 +4,7 @@ export PATH := $(BIN):$(PATH)
 # A virtual environment cannot be moved, so the stamp's name holds a checksum of its place.
 INSTALLED := .venv/installed-$(firstword $(shell pwd -P | cksum))
 
-.PHONY: all setup test test-slow lint
+.PHONY: all setup extras test test-slow test-team lint
 
 all: setup
 	@"$(BIN)/dvc" repro
@@ -23,10 +23,17 @@ $(INSTALLED): requirements.lock pyproject.toml no-telemetry.pth
 	@"$(BIN)/python" -W ignore -m compileall -qq -j 0 .venv/lib steer stages || true
 	@touch $@
 
+# Ray, the S3 and PostgreSQL clients, a browser driver and a wheel builder.
+extras: .venv/extras
+
+.venv/extras: requirements-extras.lock $(INSTALLED)
+	@"$(BIN)/python" -m pip install --quiet --disable-pip-version-check --no-deps -r $<
+	@touch $@
+
 test: setup
 	"$(BIN)/pytest" -q -n 2 --dist loadfile -m "not slow"
 
-test-slow: setup
+test-slow: extras
 	"$(BIN)/pytest" -q -m slow
 
 lint: setup
