@@ -4,15 +4,19 @@ from pathlib import Path
 
 import numpy as np
 from ai_edge_litert.interpreter import Interpreter
+from numpy.typing import NDArray
 
 from steer.data.images import Image
 from steer.errors import SteerError
 from steer.quiet import muted_stderr
 from steer.units import FRAME_HEIGHT, FRAME_WIDTH
+from steer.world.path import RANGES_M, Bearings
+
+_FRAME, _STEERING, _PATH = (1, FRAME_HEIGHT, FRAME_WIDTH, 3), (1, 1), (1, len(RANGES_M))
 
 
 class Network:
-    """Raw RGB frame in, steering out. An instance belongs to one thread."""
+    """Raw RGB frame in; steering, and perhaps the path ahead, out. It belongs to one thread."""
 
     def __init__(self, model_file: Path) -> None:
         try:
@@ -27,16 +31,24 @@ class Network:
                 "`steer models` lists the models there are."
             ) from None
         inputs = self._interpreter.get_input_details()
-        outputs = self._interpreter.get_output_details()
+        # The converter does not keep the outputs' order.
+        outputs = sorted(self._interpreter.get_output_details(), key=lambda o: list(o["shape"]))
         shapes = [tuple(map(int, tensor["shape"])) for tensor in (*inputs, *outputs)]
-        if shapes != [(1, FRAME_HEIGHT, FRAME_WIDTH, 3), (1, 1)]:
+        if shapes not in ([_FRAME, _STEERING], [_FRAME, _STEERING, _PATH]):
             raise SteerError(
                 f"{model_file} has inputs and outputs of {shapes}. A steering model takes one "
                 f"{FRAME_WIDTH}x{FRAME_HEIGHT} RGB frame and gives one number."
             )
-        self._input, self._output = inputs[0], outputs[0]
+        self._input, self._outputs = inputs[0], outputs
+        self.predicts_path = _PATH in shapes
 
     def __call__(self, frame: Image) -> float:
+        return float(self._run(frame, output=0)[0])
+
+    def path(self, frame: Image) -> Bearings:
+        return self._run(frame, output=1)
+
+    def _run(self, frame: Image, output: int) -> NDArray[np.float64]:
         if frame.shape != (FRAME_HEIGHT, FRAME_WIDTH, 3):
             raise ValueError(
                 f"the frame is {frame.shape[1]}x{frame.shape[0]}, "
@@ -45,4 +57,4 @@ class Network:
         batch = np.ascontiguousarray(frame[None], self._input["dtype"])
         self._interpreter.set_tensor(self._input["index"], batch)
         self._interpreter.invoke()
-        return float(self._interpreter.get_tensor(self._output["index"])[0, 0])
+        return self._interpreter.get_tensor(self._outputs[output]["index"])[0].astype(np.float64)

@@ -10,8 +10,10 @@ import numpy as np
 
 from steer.world.camera import Matrix
 from steer.world.car import steering_for
+from steer.world.path import Bearings, bearings_of
 
 BRIDGE = (12 / 64, 16 / 64)  # where every lap crosses water, as shares of its length
+PATH_POINTS = 45  # a metre apart: enough to get 20 m away, even round a hairpin
 
 
 class Pose(NamedTuple):
@@ -79,6 +81,13 @@ class Track:
         aim = self.pose(Place(place.along_m + lookahead_m, aim_offset_m))
         right_m, ahead_m = seen_from(self.pose(place), aim)
         return steering_for(2 * right_m / max(right_m**2 + ahead_m**2, 1e-9))
+
+    def path(self, place: Place) -> Bearings:
+        """The centre line ahead of a car at `place`."""
+        x_m, z_m, heading_rad = self.pose(place)
+        first = int(place.along_m // self.step_m)
+        east, _, north = self.points[np.arange(first, first + PATH_POINTS) % len(self.points)].T
+        return bearings_of((north - z_m + 1j * (east - x_m)) * np.exp(-1j * heading_rad))
 
     def _at(self, along_m: float) -> list[float]:
         whole, part = divmod(along_m / self.step_m, 1)

@@ -1,0 +1,31 @@
+"""The path ahead of the car, as the bearing at which it crosses each of a few circles.
+
+One number fixes each point, a mirror image only changes its sign, and pure pursuit can be read
+straight off it. Points are complex: metres ahead of the car, plus j times metres to its right.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Bearings = NDArray[np.float64]  # radians to the right, one for each of RANGES_M; NaN is unknown
+Points = NDArray[np.complex128]
+
+# Stored models predict exactly these. The camera sees the road from about 3.5 m.
+RANGES_M = np.array([5.0, 7.0, 9.5, 12.5, 16.0, 20.0])
+UNKNOWN: Bearings = np.full(len(RANGES_M), np.nan)
+
+
+def bearings_of(points: Points, ranges_m: NDArray[np.float64] = RANGES_M) -> Bearings:
+    """Where a line through `points`, which lead away from the car, first crosses each circle."""
+    reached_m = np.maximum.accumulate(np.abs(points))
+    return np.angle(np.interp(ranges_m, reached_m, points, right=np.nan))
+
+
+def points_of(bearings: Bearings) -> Points:
+    return RANGES_M * np.exp(1j * bearings)
+
+
+def seen_after(points: Points, curvature_per_m: float, distance_m: float) -> Points:
+    """The same points, from a car that has driven on along an arc."""
+    half_turn = np.exp(-0.5j * curvature_per_m * distance_m)
+    return (points * half_turn - distance_m) * half_turn
