@@ -30,6 +30,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--host", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
     add("--port", type=int, default=DEFAULT_PORT, help="default: %(default)s; 0 takes a free one")
     add("--speed", type=float, metavar="MPH", help="default: the speed it was judged at, or 30")
+    add("--steady", action="store_true", help="hold that speed in bends too")
     add("--decimal", choices=MARKS, default="auto", help="the mark in replies (auto: the sender's)")
     add("--overwrite", action="store_true", help="delete the frames that FOLDER already has")
     add_legacy_options(parser)
@@ -52,7 +53,8 @@ def main() -> None:
     network = Network(model.model_file)
     judged_mph = model.scorecard.speed_mph if model.scorecard else TOP_SPEED_MPH
     speed_mph = judged_mph if args.speed is None else args.speed
-    slows = model.scorecard.slow_for_bends if model.scorecard else False
+    slows = bool(model.scorecard and model.scorecard.slow_for_bends) and not args.steady
+    slows = slows and getattr(network, "predicts_path", False)
 
     with keeping_drives(project, model.version, console) as keep:
         settings = Settings(
@@ -62,7 +64,7 @@ def main() -> None:
             on_end=keep,
         )
         server = DriveServer(settings, console, args.host, args.port)
-        console.say(f"Model: {model.label}, at {speed_mph:g} mph.")
+        console.say(f"Model: {model.label}, at {'up to ' * slows}{speed_mph:g} mph.")
         if frames:  # only now, so that a bad model or a taken port costs no frames
             frames.open()
             console.say(f"Saving frames in {frames.folder}.")

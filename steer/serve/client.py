@@ -33,7 +33,8 @@ class RemotePilot:
     def act(
         self, frame: Image, speed_mps: float, dt_s: float, wheel: float | None = None
     ) -> Command:
-        telemetry = wire.write_telemetry(self._applied, speed_mps, encode_jpeg(frame))
+        in_force = self._applied if wheel is None else self._applied._replace(steering=wheel)
+        telemetry = wire.write_telemetry(in_force, speed_mps, encode_jpeg(frame))
         try:
             self._send("42" + json.dumps(["telemetry", telemetry], separators=(",", ":")))
             self._applied = self._reply()

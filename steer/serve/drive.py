@@ -1,5 +1,6 @@
 """One connection's drive: exactly one reply to each telemetry message, whatever it holds."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -46,6 +47,7 @@ class Drive:
         self._steering = 0.0
         self._manual = False
         self._heard_s: float | None = None
+        self._unseen_s = 0.0  # since the pilot's last frame
         self._status = _Status(FIRST_STATUS_S)
 
     def answer(self, payload: object) -> Reply:
@@ -54,16 +56,18 @@ class Drive:
         dt_s = gap_s if self._step_s is None or self._heard_s is None else self._step_s
         self._heard_s = started_s
         self.tally.time_s += dt_s
+        self._unseen_s += dt_s
 
         was_manual, self._manual = self._manual, wire.is_manual(payload)
         if self._manual:
             self.tally.takeovers += not was_manual
+            self._unseen_s = math.inf
             return "manual", {}
 
         self._mark = self._settings.decimal_mark or wire.decimal_mark(payload) or self._mark
         try:
             telemetry = wire.read_telemetry(payload)
-            command = self._pilot.act(telemetry.frame, telemetry.speed_mps, dt_s)
+            command = self._act(telemetry)
         except wire.BadMessage as problem:
             return self._coast(str(problem))
         except Exception as error:  # the car rolls on whatever happens here, so it needs a reply
@@ -88,6 +92,13 @@ class Drive:
         self._console.say(f"{self.name} ended: {self.tally}")
         # Marked, so that `steer sim` does not dilute the only word from the real simulator.
         self._settings.on_end({**self.tally.summary(), "built_in": self._step_s is not None})
+
+    def _act(self, telemetry: wire.Telemetry) -> Command:
+        dt_s, self._unseen_s = self._unseen_s, 0.0
+        if dt_s >= LONGEST_GAP_S:  # the car has been where the pilot's memory has not
+            self._pilot.reset()
+            dt_s = 0.0
+        return self._pilot.act(telemetry.frame, telemetry.speed_mps, dt_s, telemetry.wheel)
 
     def _coast(self, problem: str) -> Reply:
         self.tally.bad_frames += 1

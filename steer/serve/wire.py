@@ -35,6 +35,7 @@ class Telemetry:
     speed_mps: float
     jpeg: bytes
     frame: Image
+    wheel: float | None  # the steering in force, if the sender says
 
 
 def is_manual(payload: object) -> bool:
@@ -57,7 +58,7 @@ def read_telemetry(payload: object) -> Telemetry:
         raise BadMessage("the message is not a readable JSON object")
     speed_mph = _number(payload, "speed")
     jpeg = _jpeg(payload.get("image"))
-    return Telemetry(speed_mph * MPS_PER_MPH, jpeg, _frame(jpeg))
+    return Telemetry(speed_mph * MPS_PER_MPH, jpeg, _frame(jpeg), _wheel(payload))
 
 
 def write_telemetry(applied: Command, speed_mps: float, jpeg: bytes) -> dict[str, str]:
@@ -92,6 +93,13 @@ def _number(payload: Mapping[str, object], key: str) -> float:
     if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1000:
         return float(value)
     raise BadMessage(f"{key} is missing, or is not a number under 1000")
+
+
+def _wheel(payload: Mapping[str, object]) -> float | None:
+    try:
+        return clamp(math.radians(_number(payload, "steering_angle")) / FULL_LOCK_RAD)
+    except BadMessage:
+        return None
 
 
 def _jpeg(text: object) -> bytes:

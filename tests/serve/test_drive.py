@@ -1,6 +1,7 @@
 import base64
 import math
 import threading
+from unittest.mock import Mock
 
 import pytest
 
@@ -12,6 +13,7 @@ from steer.serve.frames import FrameFolder
 from steer.serve.keeper import Keeper
 from steer.serve.tally import Latencies
 from steer.units import MPS_PER_MPH
+from steer.world.car import Command
 from tests.serve.parts import picture
 
 FRAME = {"speed": "20.0000", "image": base64.b64encode(picture()).decode()}
@@ -50,6 +52,19 @@ def test_a_stated_step_replaces_the_clock_and_marks_the_drive():
         drive.answer(FRAME)
     drive.end()
     assert (kept[0]["time_s"], kept[0]["built_in"]) == (pytest.approx(1), True)
+
+
+def test_the_pilot_hears_of_lost_frames_and_starts_afresh_after_a_takeover_or_a_pause():
+    clock, pilot = Clock(), Mock(**{"act.return_value": Command(0, 0)})
+    drive = Drive("Drive 1", Settings(lambda: pilot), Console(clock), None, clock)
+    bad = {"speed": "1"}
+    for clock.now_s, payload in enumerate([FRAME, FRAME, bad, FRAME, None, FRAME, FRAME]):
+        clock.now_s /= 4
+        drive.answer(payload)
+    clock.now_s += 60
+    drive.answer(FRAME)
+    heard = [arguments[2] if name == "act" else name for name, arguments, _ in pilot.mock_calls]
+    assert heard == [0, 0.25, 0.5, "reset", 0, 0.25, "reset", 0]
 
 
 def test_a_drive_without_frames_is_not_kept():

@@ -2,6 +2,7 @@ import json
 import re
 import shlex
 
+import numpy as np
 import pytest
 
 from steer import cli
@@ -9,10 +10,13 @@ from steer.judge.scores import DriveScore
 from steer.judge.track import WiredWorld
 from steer.pilot.network import Network
 from steer.pilot.pilots import SteeringPilot
+from steer.serve.client import remote_pilot
 from steer.units import MPS_PER_MPH
 from steer.world.rollout import rollout
 from steer.world.scenarios import scenarios
 from steer.world.simulator import RATE_HZ, TrackWorld
+from tests.serve.conftest import ROOT
+from tests.serve.echo_server import EchoPilot
 from tests.serve.parts import read_video, write_model
 from tests.serve.unity import drive_server
 
@@ -51,6 +55,21 @@ def test_over_the_socket_a_model_drives_as_it_does_in_process(
     assert abs(frames[0].astype(int) - TrackWorld(world.scenario, 80, 0.0).frame()).mean() < 8
     # The server counts the car's time, not its own clock's.
     server.wait_for(rf"ended: time {(len(frames) - 1) / RATE_HZ:.1f} s, .* frames {len(frames)},")
+
+
+def test_under_a_delay_the_server_s_pilot_is_told_what_a_judge_s_is(env):
+    def drive(pilot, world):
+        steps = rollout(world(scenarios("test", 1)[0], 15, 9.0, 0.17), pilot)
+        return np.array([(*step.command, step.seen.wheel) for step in steps])
+
+    with (
+        drive_server(cwd=ROOT, script="tests/serve/echo_server.py", env=env) as server,
+        remote_pilot("127.0.0.1", server.port, 1 / RATE_HZ, 0) as remote,
+    ):
+        served = drive(remote, TrackWorld)
+    judged = drive(EchoPilot(), WiredWorld)
+    assert abs(judged[1:, 2] - judged[:-1, 0]).max() > 0.01  # the wheel is not the last command
+    assert served == pytest.approx(judged, abs=2e-5)
 
 
 @pytest.mark.slow

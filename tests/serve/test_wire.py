@@ -83,6 +83,15 @@ def test_any_command_is_sent_as_finite_fixed_point_text(steering, throttle, mark
         assert wire.read_command(written).steering == pytest.approx(steering, abs=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("angle", "wheel"),
+    [("-3.1250", -0.125), ("12,5000", 0.5), (25, 1), ("NaN", None), ([], None), (None, None)],
+)
+def test_the_steering_in_force_is_read_if_it_can_be(angle, wheel):
+    payload = {"speed": "1", "image": IMAGE} | ({"steering_angle": angle} if angle else {})
+    assert wire.read_telemetry(payload).wheel == pytest.approx(wheel)
+
+
 def test_a_huge_picture_is_refused_by_its_header():
     size_at = JPEG.index(b"\xff\xc0") + 5
     huge = JPEG[:size_at] + (60_000).to_bytes(2) * 2 + JPEG[size_at + 4 :]
