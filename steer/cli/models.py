@@ -6,19 +6,21 @@ from typing import TYPE_CHECKING
 
 from tabulate import tabulate
 
+from steer.data.log_text import printable
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
+from steer.report.comparison import COLUMNS, cell
 
 if TYPE_CHECKING:
     from steer.registry.versions import Version
 
-SCORES = {
-    "replay\nautonomy": ("replay.autonomy_2m", ".0%"),
-    "replay\noffset m": ("replay.mean_offset_m", ".2f"),
-    "track\nautonomy": ("track.autonomy_1m", ".0%"),
-    "track\noffset m": ("track.mean_offset_m", ".2f"),
-    "track\ndepartures": ("track.departures", ".0f"),
-}
+SCORES = (
+    "replay.autonomy_2m",
+    "replay.mean_offset_m",
+    "track.autonomy_1m",
+    "track.mean_offset_m",
+    "track.departures",
+)
 LATENCIES = {"last median ms": "latency_median_ms", "last p95 ms": "latency_p95_ms"}
 
 
@@ -43,7 +45,8 @@ def run(args: argparse.Namespace) -> None:
         known.append(Scorecard.load(project.scorecard))
     latest = known[-1].scenarios if known else ""
     rows = [_row(version, scorecards[version.number], latest, production) for version in versions]
-    headers = ["version", "experiment", "network", "mph", *SCORES, "scenarios", "status"]
+    scores = [COLUMNS[name][0] for name in SCORES]
+    headers = ["version", "experiment", "network", "mph", *scores, "scenarios", "status"]
     print(tabulate(rows, headers, disable_numparse=True))
     if any(scorecard.scenarios != latest for scorecard in known):
         print(
@@ -69,10 +72,10 @@ def _row(
         status = version.tags.get("gate", "").partition(":")[0]
     return [
         str(version.number),
-        _printable(", ".join(version.names)),
-        _printable(version.tags.get("network", "")),
+        printable(", ".join(version.names)),
+        printable(version.tags.get("network", "")),
         f"{scorecard.speed_mph:g}" if scorecard else "-",
-        *(format(metrics[key], form) if key in metrics else "-" for key, form in SCORES.values()),
+        *(cell(metrics, name) for name in SCORES),
         scorecard.scenarios[:6] + "*" * (scorecard.scenarios != latest) if scorecard else "-",
         status,
     ]
@@ -91,7 +94,3 @@ def _drive_rows(version: "Version") -> Iterator[list[str]]:
                 f"{sum(drive['takeovers'] for drive in drives):.0f}",
                 *(f"{drives[-1][key]:.1f}" for key in LATENCIES.values()),
             ]
-
-
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else "?" for character in text)

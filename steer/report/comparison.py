@@ -10,6 +10,7 @@ from typing import Any
 
 from tabulate import tabulate
 
+from steer.data.log_text import printable
 from steer.errors import SteerError
 from steer.files import write_text
 from steer.pilot.card import ModelCard
@@ -49,24 +50,19 @@ class Comparison:
     def __init__(self, entries: list[Entry], split: str) -> None:
         self._split, self._first = split, entries[0].scorecard
         self.rows = [
-            {"model": _printable(entry.label)}
-            | _metrics(entry.scorecard, split)
+            {"model": printable(entry.label)}
+            | metrics_of(entry.scorecard, split)
             | _training(entry.card)
             for entry in entries
         ]
-        metrics = _metrics(self._first, split)
+        metrics = metrics_of(self._first, split)
         if not metrics:
             raise SteerError(
                 f"there is no {split} road to compare on. Raise evaluate.tracks and "
                 "evaluate.test_tracks in params.yaml, or add a recording with `steer add`."
             )
         if not any(entry.card and entry.card.network == "never-steer" for entry in entries):
-            baseline = {
-                name.replace(".never_steer.", "."): value
-                for name, value in metrics.items()
-                if ".never_steer." in name
-            }
-            self.rows.append({"model": BASELINE} | baseline)
+            self.rows.append({"model": BASELINE} | baseline_of(metrics))
         self._columns = [name for name in COLUMNS if any(name in row for row in self.rows)]
 
     def as_text(self) -> str:
@@ -90,13 +86,7 @@ class Comparison:
 
     def _table(self, style: str, escape: Callable[[str], str]) -> str:
         headings, formats = zip(*(COLUMNS[name] for name in self._columns), strict=True)
-        cells = [
-            [
-                escape(format(row[name], form)) if name in row else "-"
-                for name, form in zip(self._columns, formats, strict=True)
-            ]
-            for row in self.rows
-        ]
+        cells = [[escape(cell(row, name)) for name in self._columns] for row in self.rows]
         alignment = ["left" if form == "s" else "right" for form in formats]
         headers = [escape(heading) for heading in headings]
         return tabulate(cells, headers, style, disable_numparse=True, colalign=alignment)
@@ -114,7 +104,20 @@ class Comparison:
         return " ".join(parts)
 
 
-def _metrics(scorecard: Scorecard, split: str) -> Row:
+def cell(row: Row, name: str) -> str:
+    return format(row[name], COLUMNS[name][1]) if name in row else "-"
+
+
+def baseline_of(metrics: Row) -> Row:
+    """Never steering's figures, under the names that a model's have."""
+    return {
+        name.replace(".never_steer.", "."): value
+        for name, value in metrics.items()
+        if ".never_steer." in name
+    }
+
+
+def metrics_of(scorecard: Scorecard, split: str) -> Row:
     return {
         name.removeprefix("test."): value
         for name, value in scorecard.metrics.items()
@@ -139,10 +142,6 @@ def _was_capped(card: ModelCard) -> bool:
     if asked := card.params["train.samples_per_epoch"]:
         return most < asked
     return card.samples_seen % most == 0  # a whole pass is not on the card, nor the epochs run
-
-
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else "?" for character in text)
 
 
 def _markdown_text(text: str) -> str:

@@ -1,14 +1,18 @@
 """Several models' scores on today's scenarios, driving only those that have none yet."""
 
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from steer.errors import SteerError
 from steer.files import sha256_of
+from steer.params import Params
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.workflow.dvc_command import run_dvc
-from steer.workflow.judging import Judges
 from steer.workflow.models import ResolvedModel
+
+if TYPE_CHECKING:
+    from steer.workflow.judging import Judges
 
 NEWEST = 12  # room for one run of every recipe
 
@@ -30,15 +34,17 @@ def default_models(project: Project) -> dict[str, str]:
     return labels
 
 
-def todays_judges(project: Project) -> Judges:
-    params = project.params()
+def todays_judges(project: Project, params: Params | None = None) -> "Judges":
+    from steer.workflow.judging import Judges  # slow to import, and mostly nothing is driven
+
+    params = params or project.params()
     if not project.merged_rows.is_file():  # recipes run in a copy, and leave nothing here
         print("The judges need the merged data: running `dvc repro merge`.")
         run_dvc(project, ["repro", "merge"], "merge the data")
     return Judges(project, params)
 
 
-def todays_scorecard(project: Project, judges: Judges, model: ResolvedModel) -> Scorecard:
+def todays_scorecard(project: Project, judges: "Judges", model: ResolvedModel) -> Scorecard:
     """Driving is deterministic, so scores with today's scenario hash stand.
 
     New scores are kept outside the registry, where they would change the speed it serves at.

@@ -1,7 +1,6 @@
 """Putting a version to the gate against Production, and the decisions that stand afterwards."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 from steer.errors import SteerError
 from steer.judge.gate import Verdict, decide
@@ -9,15 +8,12 @@ from steer.judge.summary import describe
 from steer.params import Params
 from steer.pilot.card import MODEL_FILE, ModelCard
 from steer.pilot.scorecard import Scorecard
-from steer.project import Project
 from steer.registry import runs
 from steer.registry.versions import Version
 from steer.workflow import production_copy
 from steer.workflow.catalog import NOT_PULLED, Catalog, label_of
+from steer.workflow.comparison import todays_judges
 from steer.workflow.outcome import Outcome
-
-if TYPE_CHECKING:
-    from steer.workflow.judging import Judges
 
 DRIVE = "Drive it: python stages/drive.py"
 
@@ -88,12 +84,6 @@ def _verdict(
     simulated = catalog.fetch(version)[1].trained_on_simulated
     rival = judges.score(catalog.fetch(production)[0] / MODEL_FILE, simulated, with_test=False)
     return decide(scorecard, rival, params.promote)
-
-
-def todays_judges(project: Project, params: Params) -> "Judges":
-    from steer.workflow.judging import Judges  # slow to import, and mostly nothing is driven
-
-    return Judges(project, params)
 
 
 def _refusal(version: Version, scorecard: Scorecard, opening: str = "") -> Outcome:

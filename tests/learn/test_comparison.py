@@ -83,7 +83,7 @@ def test_names_stay_text_in_every_output(tmp_path):
     comparison = Comparison(entries, "validation")
     assert r"x\|\<b\>\*y\*" in comparison.as_markdown()
     assert "1e5" in comparison.as_text()
-    assert "red?[31m?line" in comparison.as_text()
+    assert r"red\x1b[31m\nline" in comparison.as_text()
     assert plot_judges(tmp_path / "plot.png", comparison.rows)
     assert Image.open(tmp_path / "plot.png").format == "PNG"
 
