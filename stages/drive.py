@@ -1,23 +1,24 @@
 """Drive the Udacity simulator, or `steer sim`, with a trained model."""
 
 import argparse
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from steer.errors import run_main
-from steer.pilot.network import Network
-from steer.pilot.pilots import pilot_for
 from steer.project import Project
 from steer.serve.console import Console
 from steer.serve.drive import Settings
 from steer.serve.frames import FrameFolder
 from steer.serve.server import DriveServer
 from steer.serve.wire import DEFAULT_PORT
-from steer.units import MPS_PER_MPH
+from steer.workflow.clerk import Clerk
 from steer.workflow.legacy import add_legacy_options
-from steer.workflow.serving import keeping_drives, models_to_drive
+from steer.workflow.models import PRODUCTION, ResolvedModel, is_production
+from steer.workflow.serving import TOP_SPEED_MPH, keeping_drives, model_settings, models_to_drive
+from steer.workflow.watching import watching_production
 
-PRODUCTION = "models:/steer/Production"
-TOP_SPEED_MPH = 30.0
 MARKS = {"auto": None, "point": ".", "comma": ","}
 
 
@@ -27,6 +28,7 @@ def parse_arguments() -> argparse.Namespace:
     add("reference", nargs="?", metavar="MODEL", help="the same as --model")
     add("folder", nargs="?", metavar="FOLDER", help="save the frames here, for stages/video.py")
     add("--model", help=f"a version, an experiment, a file or a URI (default: {PRODUCTION})")
+    add("--watch", action="store_true", help="follow Production as it is promoted or rolled back")
     add("--host", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
     add("--port", type=int, default=DEFAULT_PORT, help="default: %(default)s; 0 takes a free one")
     add("--speed", type=float, metavar="MPH", help="default: the speed it was judged at, or 30")
@@ -42,6 +44,8 @@ def parse_arguments() -> argparse.Namespace:
     if args.speed is not None and not 0 <= args.speed <= 100:
         parser.error(f"--speed is in mph, and the car does 0 to {TOP_SPEED_MPH:g}")
     args.model = args.model or args.reference or PRODUCTION
+    if args.watch and not is_production(args.model):
+        parser.error(f"--watch follows Production, so leave out either it or {args.model}")
     return args
 
 
@@ -49,25 +53,32 @@ def main() -> None:
     args, console = parse_arguments(), Console()
     project = Project.find(fallback=Path(__file__).resolve().parent.parent)
     frames = FrameFolder(Path(args.folder), args.overwrite, console.warn) if args.folder else None
-    [model] = models_to_drive(project, [args.model], args)
-    network = Network(model.model_file)
-    judged_mph = model.scorecard.speed_mph if model.scorecard else TOP_SPEED_MPH
-    speed_mph = judged_mph if args.speed is None else args.speed
-    slows = bool(model.scorecard and model.scorecard.slow_for_bends) and not args.steady
-    slows = slows and getattr(network, "predicts_path", False)
+    with ExitStack() as stack:
+        clerk = stack.enter_context(closing(Clerk()))
+        [model] = models_to_drive(project, [args.model], args, clerk.call)
+        keep = stack.enter_context(keeping_drives(project, clerk.call, console))
 
-    with keeping_drives(project, model.version, console) as keep:
-        settings = Settings(
-            new_pilot=lambda: pilot_for(network, speed_mph * MPS_PER_MPH, slows),
-            decimal_mark=MARKS[args.decimal],
-            on_frame=frames.save if frames else lambda jpeg: None,
-            on_end=keep,
-        )
-        server = DriveServer(settings, console, args.host, args.port)
-        console.say(f"Model: {model.label}, at {'up to ' * slows}{speed_mph:g} mph.")
+        def settings_for(model: ResolvedModel) -> Settings:
+            return replace(
+                model_settings(model, args.speed, args.steady),
+                decimal_mark=MARKS[args.decimal],
+                on_frame=frames.save if frames else lambda jpeg: None,
+                on_end=partial(keep, model.version),
+            )
+
+        def take_up(model: ResolvedModel) -> None:
+            server.use(settings := settings_for(model))
+            console.say(f"Now driving: {settings.model}, {settings.pace}.")
+
+        server = DriveServer(first := settings_for(model), console, args.host, args.port)
+        console.say(f"Model: {first.model}, {first.pace}.")
         if frames:  # only now, so that a bad model or a taken port costs no frames
             frames.open()
             console.say(f"Saving frames in {frames.folder}.")
+        if args.watch:
+            watching = watching_production(project, clerk, model, take_up, server.show_problem)
+            stack.enter_context(watching)
+            console.say("Watching for a promotion or a rollback.")
         server.run()
 
 

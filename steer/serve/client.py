@@ -86,7 +86,7 @@ class RemotePilot:
 @contextmanager
 def remote_pilot(host: str, port: int, step_s: float, wait_s: float) -> Iterator[RemotePilot]:
     """Connect as a car whose frames are `step_s` apart, to a server that may still be starting."""
-    address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+    address = wire.address(host, port)
     link = websocket.WebSocket(skip_utf8_validation=True)
     pilot = RemotePilot(link)
     try:

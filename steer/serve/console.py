@@ -15,7 +15,7 @@ class Console:
 
     def say(self, line: str) -> None:
         with suppress(OSError):  # a closed terminal is no reason to stop steering
-            print(line, flush=True)
+            print(f"{line}\n", end="", flush=True)  # in one piece: other threads talk too
 
     def warn(self, line: str) -> None:
         now_s = self._clock()

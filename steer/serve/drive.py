@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from steer.serve import wire
 from steer.serve.console import Console
@@ -21,12 +22,23 @@ Reply = tuple[str, dict[str, str]]  # an event's name and its argument
 
 @dataclass(frozen=True)
 class Settings:
-    """What all of a server's drives share."""
+    """What all of a server's drives share, for as long as it has one model."""
 
     new_pilot: Callable[[], Pilot]
     decimal_mark: str | None = None  # None mirrors each client's own
     on_frame: Callable[[bytes], None] = lambda jpeg: None
     on_end: Callable[[dict[str, float]], None] = lambda summary: None
+    model: str = ""  # such as "version 3, Production"
+    pace: str = ""  # such as "at up to 30 mph"
+
+
+class Moment(NamedTuple):
+    """A frame and its answer, for the live page."""
+
+    jpeg: bytes
+    speed_mps: float
+    command: Command
+    latency_s: float
 
 
 class Drive:
@@ -41,14 +53,29 @@ class Drive:
         """`step_s` replaces the clock for a client whose time stands still between frames."""
         self.name = name
         self.tally = Tally()
+        self.latest: Moment | None = None
+        self.fault = ""  # what was wrong with the last frame
         self._settings, self._console, self._step_s, self._clock = settings, console, step_s, clock
         self._pilot = settings.new_pilot()
         self._mark = "."
-        self._steering = 0.0
         self._manual = False
         self._heard_s: float | None = None
         self._unseen_s = 0.0  # since the pilot's last frame
         self._status = _Status(FIRST_STATUS_S)
+
+    @property
+    def state(self) -> str:
+        if self._heard_s is None or self._clock() - self._heard_s > LONGEST_GAP_S:
+            return "paused"
+        return "manual" if self._manual else "coasting" if self.fault else "driving"
+
+    def use(self, settings: Settings) -> None:
+        """Go on with another model, if it is one. The figures so far go to the old one."""
+        if settings is self._settings:
+            return
+        if self.tally.frames:
+            self._close_tally("until the change of model")
+        self._settings, self._pilot, self.tally = settings, settings.new_pilot(), Tally()
 
     def answer(self, payload: object) -> Reply:
         started_s = self._clock()
@@ -73,9 +100,10 @@ class Drive:
         except Exception as error:  # the car rolls on whatever happens here, so it needs a reply
             return self._coast(f"the model failed with {error!r}")
 
-        self._steering = command.steering
         self._settings.on_frame(telemetry.jpeg)
         latency_s = self._clock() - started_s
+        self.latest = Moment(telemetry.jpeg, telemetry.speed_mps, command, latency_s)
+        self.fault = ""
         self.tally.frames += 1
         self.tally.distance_m += abs(telemetry.speed_mps) * dt_s
         self.tally.latencies.add(latency_s)
@@ -86,10 +114,13 @@ class Drive:
         return "steer", wire.write_command(command, self._mark)
 
     def end(self) -> None:
-        if not self.tally.frames:
+        if self.tally.frames:
+            self._close_tally("ended")
+        else:
             self._console.say(f"{self.name} ended with no usable frame.")
-            return
-        self._console.say(f"{self.name} ended: {self.tally}")
+
+    def _close_tally(self, how: str) -> None:
+        self._console.say(f"{self.name} {how}: {self.tally}")
         # Marked, so that `steer sim` does not dilute the only word from the real simulator.
         self._settings.on_end({**self.tally.summary(), "built_in": self._step_s is not None})
 
@@ -102,8 +133,10 @@ class Drive:
 
     def _coast(self, problem: str) -> Reply:
         self.tally.bad_frames += 1
+        self.fault = problem
         self._console.warn(f"bad frame: {problem}. Holding the wheel, with no throttle.")
-        return "steer", wire.write_command(Command(self._steering, 0.0), self._mark)
+        steering = self.latest.command.steering if self.latest else 0.0
+        return "steer", wire.write_command(Command(steering, 0.0), self._mark)
 
     def _report(self, speed_mps: float) -> None:
         status, self._status = self._status, _Status(STATUS_EVERY_S)

@@ -3,22 +3,23 @@
 import queue
 import threading
 from collections.abc import Callable
+from typing import Generic, TypeVar
 
 from steer.serve.console import Console
 
-Summary = dict[str, float]
+Figures = TypeVar("Figures")
 
 
-class Keeper:
-    def __init__(self, store: Callable[[Summary], object], console: Console) -> None:
+class Keeper(Generic[Figures]):
+    def __init__(self, store: Callable[[Figures], object], console: Console) -> None:
         self._store, self._console = store, console
-        self._waiting: queue.SimpleQueue[Summary | None] = queue.SimpleQueue()
+        self._waiting: queue.SimpleQueue[Figures | None] = queue.SimpleQueue()
         # A daemon, so that a store that hangs cannot keep the process alive.
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
 
-    def keep(self, summary: Summary) -> None:
-        self._waiting.put(summary)
+    def keep(self, figures: Figures) -> None:
+        self._waiting.put(figures)
 
     def close(self, patience_s: float = 20.0) -> None:
         self._waiting.put(None)
@@ -27,8 +28,8 @@ class Keeper:
             self._console.say("warning: the store does not answer, so a drive was not kept.")
 
     def _work(self) -> None:
-        for summary in iter(self._waiting.get, None):
+        for figures in iter(self._waiting.get, None):
             try:
-                self._store(summary)
+                self._store(figures)
             except Exception as error:
                 self._console.say(f"warning: that drive's figures were not kept: {error}")

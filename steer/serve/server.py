@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
-import flask
 import numpy as np
 import socketio
 
@@ -19,18 +18,19 @@ from steer.serve.dialect import JOINED_LATE, socketio_server
 from steer.serve.drive import Drive, Settings
 from steer.serve.green import eventlet
 from steer.serve.origins import from_another_site
+from steer.serve.pages import WAITING, Pages, Scene
 from steer.units import FRAME_HEIGHT, FRAME_WIDTH
 
 _STEP_KEY = "HTTP_" + wire.STEP_HEADER.upper().replace("-", "_")
-_WAITING = "Waiting for the simulator: choose Autonomous Mode in it, or run `steer sim`."
+_LOOPBACK = {"0.0.0.0": "127.0.0.1", "::": "::1"}  # browsers do not open "every address"
 
 
 class DriveServer:
     def __init__(self, settings: Settings, console: Console, host: str, port: int) -> None:
         """Warm the model up, then take the port."""
-        settings.new_pilot().act(np.zeros((FRAME_HEIGHT, FRAME_WIDTH, 3), np.uint8), 0.0, 0.0)
+        self.use(settings)
         self._listener = _listen(host, port)
-        self._settings, self._console = settings, console
+        self._console, self._problem = console, ""
         self._own_names = {"localhost", host.lower(), socket.gethostname().lower()}
         self._drives: dict[str, Drive] = {}  # an old connection can linger beside the next
         self._numbers = itertools.count(1)
@@ -39,9 +39,19 @@ class DriveServer:
         self._sio.on("connect", self._connect)
         self._sio.on("telemetry", self._telemetry)
         self._sio.on("disconnect", self._disconnect)
-        pages = flask.Flask(__name__, static_folder=None)
-        pages.add_url_rule("/", "status", self._status_page)
-        self._app = socketio.WSGIApp(self._sio, pages)
+        pages = Pages(lambda: Scene(self._settings, list(self._drives.values()), self._problem))
+        self._app = socketio.WSGIApp(self._sio, pages.app)
+
+    def use(self, settings: Settings) -> None:
+        """Warm a model up, and give it every drive's next frame. Any thread may call this."""
+        settings.new_pilot().act(np.zeros((FRAME_HEIGHT, FRAME_WIDTH, 3), np.uint8), 0.0, 0.0)
+        self._settings = settings
+
+    def show_problem(self, problem: str) -> None:
+        """Once on the console, and on the page until another or "" replaces it."""
+        if problem and problem != self._problem:
+            self._console.say(f"warning: {problem}")
+        self._problem = problem
 
     def run(self) -> None:
         """Serve until Ctrl-C or SIGTERM, then end the drives that are still going."""
@@ -51,7 +61,8 @@ class DriveServer:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda received, _: stops.append(received))
         host, port = self._listener.getsockname()[:2]
-        self._console.say(f"Listening on {f'[{host}]' if ':' in host else host}:{port}. {_WAITING}")
+        self._console.say(f"Live page: http://{wire.address(_LOOPBACK.get(host, host), port)}/")
+        self._console.say(f"Listening on {wire.address(host, port)}. {WAITING}")
         serving = eventlet.spawn(
             eventlet.wsgi.server, self._listener, self._guarded, log_output=False, debug=False
         )
@@ -83,16 +94,14 @@ class DriveServer:
             self._sio.emit("steer", wire.GREETING, to=sid)
 
     def _telemetry(self, sid: str, payload: object = None, *_extra: object) -> None:
-        self._sio.emit(*self._drives[sid].answer(payload), to=sid)
+        drive = self._drives[sid]
+        drive.use(self._settings)
+        self._sio.emit(*drive.answer(payload), to=sid)
 
     def _disconnect(self, sid: str, _reason: object = None) -> None:
         self._drives.pop(sid).end()
         if not self._drives:
-            self._console.say(_WAITING)
-
-    def _status_page(self) -> flask.Response:
-        lines = [f"{drive.name}: {drive.tally}" for drive in self._drives.values()] or [_WAITING]
-        return flask.Response("\n".join(lines) + "\n", mimetype="text/plain")
+            self._console.say(WAITING)
 
 
 def _step_s(environ: dict[str, Any]) -> float | None:

@@ -38,6 +38,10 @@ class Telemetry:
     wheel: float | None  # the steering in force, if the sender says
 
 
+def address(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
 def is_manual(payload: object) -> bool:
     """The simulator sends nothing but null while a person holds W or S."""
     return payload is None or payload == {}

@@ -1,19 +1,25 @@
 """From what a user calls a model to a file that drives. MLflow is imported only if needed."""
 
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from steer.errors import SteerError
 from steer.pilot.card import CARD_FILE, MODEL_FILE, ModelCard
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.registry.folder import checked_card, scorecard_for
+from steer.registry.location import database_file
 
-PRODUCTION = ("production", "models:/steer/production", "models:/steer@production")
+PRODUCTION = "models:/steer/Production"
 FORMS = (
     "Give models:/steer/Production, a version's number, an experiment's name, "
     "a .tflite file or a model's folder."
 )
+
+Call = Callable[..., Any]  # runs a function that uses the store: here, or as `Clerk.call` does
 
 
 @dataclass(frozen=True)
@@ -24,13 +30,22 @@ class ResolvedModel:
     card: ModelCard | None = None
     scorecard: Scorecard | None = None
 
+    @property
+    def identity(self) -> tuple[int | None, str | None]:
+        """The number alone would not do: a store that is made anew counts from 1 again."""
+        return self.version, self.card.sha256 if self.card else None
 
-def resolve_model(project: Project, reference: str) -> ResolvedModel:
+
+def is_production(reference: str) -> bool:
+    return reference.lower() in ("production", PRODUCTION.lower(), "models:/steer@production")
+
+
+def resolve_model(project: Project, reference: str, call: Call = operator.call) -> ResolvedModel:
     name = reference.removeprefix("models:/steer/")
-    if reference.lower() in PRODUCTION:
-        return _from_store(project, None)
+    if is_production(reference):
+        return call(_from_store, project, None)
     if name.isdecimal():
-        return _from_store(project, name)
+        return call(_from_store, project, name)
     if reference.startswith("models:"):
         raise SteerError(f"{reference} is not a model that steer knows. {FORMS}")
     path = Path(reference).expanduser()
@@ -40,7 +55,23 @@ def resolve_model(project: Project, reference: str) -> ResolvedModel:
         return _from_file(project, path, reference)
     if path.suffix == ".tflite" or "/" in reference:  # DVC allows no slash in an experiment's name
         raise SteerError(f"there is no model at {reference}. {FORMS}")
-    return _from_store(project, reference)
+    return call(_from_store, project, reference)
+
+
+def production_unless(project: Project, known: ResolvedModel) -> ResolvedModel | None:
+    """Production, or None if it is still `known`. Only looking neither makes nor seeds a store."""
+    from steer.registry.store import open_store
+    from steer.workflow.catalog import Catalog
+
+    if (database := database_file(project.home)) and not database.is_file():
+        raise SteerError(f"{database} is gone. `dvc repro` makes it again.")
+    with open_store(project.home, project.scratch) as store:
+        version = Catalog(project, store).production()
+    if version is None:
+        raise SteerError("no version is Production. Choose one with `steer promote VERSION`.")
+    return (
+        None if (version.number, version.sha256) == known.identity else _from_store(project, None)
+    )
 
 
 def record_drive(project: Project, version: int, summary: dict[str, float]) -> None:

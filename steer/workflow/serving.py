@@ -1,35 +1,46 @@
-"""Choosing the model that the drive server runs, and keeping its drives."""
+"""Choosing the model that the drive server runs, making its pilot, and keeping its drives."""
 
 import argparse
+import operator
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from steer.errors import SteerError
+from steer.pilot.network import Network
+from steer.pilot.pilots import pilot_for
 from steer.project import Project
 from steer.serve.console import Console
-from steer.serve.keeper import Keeper, Summary
+from steer.serve.drive import Settings
+from steer.serve.keeper import Keeper
+from steer.units import MPS_PER_MPH
 from steer.workflow.legacy import KERAS_SUFFIXES, add_legacy_options, converted_model
-from steer.workflow.models import ResolvedModel, record_drive, resolve_model
+from steer.workflow.models import Call, ResolvedModel, record_drive, resolve_model
+
+TOP_SPEED_MPH = 30.0
+
+Summary = dict[str, float]
 
 
 def models_to_drive(
-    project: Project, references: list[str], args: argparse.Namespace
+    project: Project, references: list[str], args: argparse.Namespace, call: Call = operator.call
 ) -> list[ResolvedModel]:
     """Whatever `resolve_model` takes, or Keras files, which `args` describes."""
     if not any(map(_is_keras_file, references)):
         _refuse_legacy_options(references[0], args)
-    return [_resolve(project, reference, args) for reference in references]
+    return [_resolve(project, reference, args, call) for reference in references]
 
 
 def _is_keras_file(reference: str) -> bool:
     return Path(reference).suffix.lower() in KERAS_SUFFIXES
 
 
-def _resolve(project: Project, reference: str, args: argparse.Namespace) -> ResolvedModel:
+def _resolve(
+    project: Project, reference: str, args: argparse.Namespace, call: Call
+) -> ResolvedModel:
     if not _is_keras_file(reference):
-        return resolve_model(project, reference)
+        return resolve_model(project, reference, call)
     converted = converted_model(project, Path(reference), args)
     return replace(resolve_model(project, str(converted)), label=reference)
 
@@ -45,21 +56,31 @@ def _refuse_legacy_options(reference: str, args: argparse.Namespace) -> None:
             )
 
 
+def model_settings(
+    model: ResolvedModel, speed_mph: float | None = None, steady: bool = False
+) -> Settings:
+    """A model's pilot as its judges drove it, but for what the arguments change."""
+    network, scorecard = Network(model.model_file), model.scorecard
+    mph = (scorecard.speed_mph if scorecard else TOP_SPEED_MPH) if speed_mph is None else speed_mph
+    slows = bool(scorecard and scorecard.slow_for_bends) and network.predicts_path and not steady
+    return Settings(
+        new_pilot=lambda: pilot_for(network, mph * MPS_PER_MPH, slows),
+        model=model.label,
+        pace=f"at {'up to ' * slows}{mph:g} mph",
+    )
+
+
 @contextmanager
 def keeping_drives(
-    project: Project, version: int | None, console: Console
-) -> Iterator[Callable[[Summary], None]]:
-    """Yield a function that keeps a drive's figures with `version`, and returns at once."""
-    if version is None:
-        yield lambda summary: None
-        return
+    project: Project, call: Call, console: Console
+) -> Iterator[Callable[[int | None, Summary], None]]:
+    """Yield a function that keeps a drive's figures with a version, and returns at once."""
 
-    def store(summary: Summary) -> None:
-        record_drive(project, version, summary)
-        console.say(f"Kept with version {version}: see `steer models`.")
+    def store(drive: tuple[int | None, Summary]) -> None:
+        version, summary = drive
+        if version is not None:
+            call(record_drive, project, version, summary)
+            console.say(f"Kept with version {version}: see `steer models`.")
 
-    keeper = Keeper(store, console)
-    try:
-        yield keeper.keep
-    finally:
-        keeper.close()
+    with closing(Keeper(store, console)) as keeper:
+        yield lambda version, summary: keeper.keep((version, summary))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from steer import cli
 from tests.serve.parts import write_model
 from tests.serve.unity import drive_server
 
@@ -31,6 +32,31 @@ def new_project(folder):
 def project(tmp_path):
     """A project with no store, and a model.tflite that steers by red minus blue."""
     return new_project(tmp_path)
+
+
+@pytest.fixture
+def registered(project, monkeypatch):
+    """The same with a store, whose Production is version 1: that model, judged at 12 mph."""
+    from tests.serve.registry import promote, register
+
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+    (project / ".dvc").mkdir()
+    (project / ".dvc/config").write_text("[core]\nno_scm = true\nanalytics = false\n")
+    promote(project, register(project, 1.0, 12.0))
+    return project
+
+
+@pytest.fixture
+def steer(project, monkeypatch, capsys):
+    """Run the `steer` command in the project, and give what it prints."""
+    monkeypatch.chdir(project)
+
+    def steer(*arguments):
+        monkeypatch.setattr("sys.argv", ["steer", *map(str, arguments)])
+        cli.main()
+        return capsys.readouterr().out
+
+    return steer
 
 
 @pytest.fixture

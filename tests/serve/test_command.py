@@ -9,33 +9,14 @@ import psutil
 import pytest
 
 from steer.data.images import decode_jpeg, encode_jpeg
-from steer.files import sha256_of
-from steer.pilot.card import MODEL_FILE, ModelCard
-from steer.pilot.scorecard import Scorecard
-from steer.project import Project
-from steer.workflow.catalog import open_catalog
-from steer.workflow.promotion import promote_by_hand, register_model
 from tests.learn.old_files import KERAS_1, OldNet, frames, lambda_layer
-from tests.serve.parts import picture, write_model
+from tests.serve.parts import picture
+from tests.serve.registry import drives_of, register
 from tests.serve.unity import Unity, drive_server, telemetry
 
 RED, BLUE = picture(200, 40), picture(40, 200)
 OLD_FRAME = "2017_02_12_11_46_40_998.jpg"
 SUMMARY = r"ended: time [\d.]+ s, distance \d+ m, frames {}, latency .* takeovers {}"
-
-
-def register(folder, gain, speed_mph):
-    project, model = Project(folder), folder / f"gain {gain}"
-    model.mkdir()
-    sha256 = sha256_of(write_model(model / MODEL_FILE, gain))
-    ModelCard(sha256, "imported", 1, False, "", {}, 0, 0.0).save(model)
-    scorecard = Scorecard(sha256, "none", speed_mph, {}, {})
-    return register_model(project, project.params(), model, scorecard)
-
-
-def drives_of(folder, version):
-    with open_catalog(Project(folder)) as catalog:
-        return catalog.find(str(version)).drives
 
 
 def has_tensorflow(server):
@@ -44,11 +25,8 @@ def has_tensorflow(server):
     return any("tensorflow" in Path(library.path).parts for library in maps)
 
 
-def test_production_drives_at_its_judged_speed_and_every_ending_is_kept(project, env, monkeypatch):
-    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
-    (project / ".dvc").mkdir()
-    (project / ".dvc/config").write_text("[core]\nno_scm = true\nanalytics = false\n")
-    promote_by_hand(Project(project), str(register(project, 1.0, 12.0)), force=True)
+def test_production_drives_at_its_judged_speed_and_every_ending_is_kept(registered, env):
+    project = registered
     register(project, -1.0, 25.0)
 
     with drive_server(cwd=project, env=env) as server:
@@ -105,6 +83,7 @@ def test_a_taken_port_is_one_line_and_costs_no_frames(run, project):
         (["model.tflite", "--speed", "nan"], "--speed is in mph"),
         (["model.tflite", "--crop", 60, 25], "--crop describes an old Keras file"),
         (["model.tflite", "stages"], "--overwrite"),
+        (["model.tflite", "--watch"], "--watch follows Production"),
     ],
 )
 def test_a_mistake_in_the_command_is_explained(run, arguments, message):

@@ -5,7 +5,6 @@ import shlex
 import numpy as np
 import pytest
 
-from steer import cli
 from steer.judge.scores import DriveScore
 from steer.judge.track import WiredWorld
 from steer.pilot.network import Network
@@ -19,18 +18,6 @@ from tests.serve.conftest import ROOT
 from tests.serve.echo_server import EchoPilot
 from tests.serve.parts import read_video, write_model
 from tests.serve.unity import drive_server
-
-
-@pytest.fixture
-def steer(project, monkeypatch, capsys):
-    monkeypatch.chdir(project)
-
-    def steer(*arguments):
-        monkeypatch.setattr("sys.argv", ["steer", *map(str, arguments)])
-        cli.main()
-        return capsys.readouterr().out
-
-    return steer
 
 
 @pytest.mark.parametrize(

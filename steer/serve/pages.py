@@ -1,0 +1,103 @@
+"""The live page. Viewers share the cars' thread, so they are given little of it.
+
+A drive only leaves its latest frame where it can be read. Each viewer has a green thread that
+sends whatever is there when its turn comes; one that stalls waits alone, and nothing queues up.
+"""
+
+import base64
+import json
+import socket
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from importlib import resources
+from typing import Any
+
+import flask
+
+from steer.serve.drive import Drive, Settings
+from steer.serve.green import eventlet
+from steer.units import MPS_PER_MPH
+
+WAITING = "Waiting for the simulator: choose Autonomous Mode in it, or run `steer sim`."
+UPDATES_PER_S = 15
+UPDATES_PER_S_IN_ALL = 45  # more than three viewers share these
+UNSENT_BYTES = 32_768  # a slow viewer skips frames, where a large buffer would show it old ones
+HEADERS = {
+    "Cache-Control": "no-store",
+    "Vary": "Accept",
+    "X-Content-Type-Options": "nosniff",
+    "Content-Security-Policy": (
+        "default-src 'none'; connect-src 'self'; img-src data:; script-src 'unsafe-inline'; "
+        "style-src 'unsafe-inline'; frame-ancestors 'none'"
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What there is to see on a server."""
+
+    settings: Settings
+    drives: list[Drive]  # oldest first
+    problem: str
+
+
+class Pages:
+    def __init__(self, scene: Callable[[], Scene]) -> None:
+        self._scene = scene
+        self._page = resources.files(__package__).joinpath("live.html").read_bytes()
+        self._waiting_viewers = 0
+        self.app = flask.Flask(__name__, static_folder=None)
+        self.app.add_url_rule("/", "front", self._front)
+        self.app.add_url_rule("/events", "events", self._events)
+
+    def _front(self) -> flask.Response:
+        """The page for a browser, and a line for each drive for any other client."""
+        if flask.request.accept_mimetypes.best_match(["text/plain", "text/html"]) == "text/html":
+            return flask.Response(self._page, headers=HEADERS, mimetype="text/html")
+        lines = [f"{drive.name}: {drive.tally}" for drive in self._scene().drives] or [WAITING]
+        return flask.Response("\n".join(lines) + "\n", headers=HEADERS, mimetype="text/plain")
+
+    def _events(self) -> flask.Response:
+        environ = flask.request.environ
+        environ["eventlet.minimum_write_chunk_size"] = 0
+        link = environ["eventlet.input"].get_socket()
+        link.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, UNSENT_BYTES)
+        return flask.Response(self._updates(), headers=HEADERS, mimetype="text/event-stream")
+
+    def _updates(self) -> Iterator[bytes]:
+        """Server-sent events: the figures as JSON, and on a second line the JPEG in base64."""
+        yield b"retry: 1000\n\n"
+        sent_jpeg = b""
+        while True:
+            self._waiting_viewers += 1
+            eventlet.sleep(max(1 / UPDATES_PER_S, self._waiting_viewers / UPDATES_PER_S_IN_ALL))
+            self._waiting_viewers -= 1
+            scene = self._scene()
+            # A link that Unity has abandoned lingers for a minute, and is the older one.
+            drive = scene.drives[-1] if scene.drives else None
+            jpeg = drive.latest.jpeg if drive and drive.latest else b""
+            picture = b"" if jpeg is sent_jpeg else base64.b64encode(jpeg)
+            sent_jpeg = jpeg
+            yield b"data: %b\ndata: %b\n\n" % (json.dumps(_figures(scene, drive)).encode(), picture)
+
+
+def _figures(scene: Scene, drive: Drive | None) -> dict[str, Any]:
+    figures: dict[str, Any] = {
+        "model": scene.settings.model,
+        "pace": scene.settings.pace,
+        "problem": scene.problem,
+        "state": drive.state if drive else "waiting",
+        "fault": drive.fault if drive else "",
+        "drives": len(scene.drives),
+    }
+    if drive and drive.latest:
+        figures["drive"] = {
+            "name": drive.name,
+            "steering": drive.latest.command.steering,
+            "throttle": drive.latest.command.throttle,
+            "speed_mph": drive.latest.speed_mps / MPS_PER_MPH,
+            "latency_ms": drive.latest.latency_s * 1000,
+            **drive.tally.summary(),
+        }
+    return figures
