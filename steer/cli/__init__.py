@@ -16,6 +16,7 @@ COMMANDS = {
     "rollback": "go back to the previous Production model",
     "sim": "drive the built-in simulator against a drive server, or record in it",
     "recipe": "run a published recipe as a DVC experiment",
+    "sweep": "search over parameters on Ray, and rank the trials by their driving",
     "compare": "drive models on today's scenarios, side by side",
     "import-model": "convert, judge and register an old Keras model",
 }

@@ -50,7 +50,7 @@ def checked_settings(project: Project, recipe: str, overrides: list[str]) -> lis
     except SteerError as error:
         raise SteerError(f"with recipes/{recipe}.yaml applied, {error}") from None
     kept = {name: value for name, value in values.items() if name not in changed}
-    return [*(f"{k}={json.dumps(v, ensure_ascii=False)}" for k, v in kept.items()), *overrides]
+    return [*(as_override(name, value) for name, value in kept.items()), *overrides]
 
 
 def free_name(project: Project, recipe: str, wanted: str | None) -> str:
@@ -84,7 +84,12 @@ def experiment_names(project: Project) -> set[str]:
     return set(listed.stdout.split())  # outside a repository there are none, and DVC will say so
 
 
-def _parse(override: str) -> dict[str, Any]:
+def as_override(name: str, value: Any) -> str:
+    """What to give `dvc exp run -S` to set this value."""
+    return f"{name}={json.dumps(value, ensure_ascii=False)}"
+
+
+def parse_override(override: str) -> Any:
     """Read it with DVC's own parser, so that what is checked is what will run."""
     from dvc.utils.hydra import to_hydra_overrides
     from hydra.errors import HydraException
@@ -98,6 +103,14 @@ def _parse(override: str) -> dict[str, Any]:
             f"cannot read -S {override!r}. Write it as name=value, such as train.epochs=5 or "
             "'balance.shares=[\"*strong*=0.5\"]'."
         )
+    return parsed
+
+
+def _parse(override: str) -> dict[str, Any]:
+    parsed = parse_override(override)
     if parsed.is_sweep_override():
-        raise SteerError(f"-S {override!r} has several values. Run the recipe once for each.")
+        raise SteerError(
+            f"-S {override!r} has several values. Run the recipe once for each, or see "
+            "`steer sweep`."
+        )
     return flatten({parsed.key_or_group: parsed.value()})

@@ -1,0 +1,74 @@
+"""`steer sweep`: a grid or random search over params.yaml, on Ray."""
+
+import argparse
+import json
+import shlex
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+from tabulate import tabulate
+
+from steer.judge.ranking import HEADINGS
+from steer.project import Project
+from steer.workflow.cluster import LOCAL, load_ray
+from steer.workflow.recipes import checked_name
+from steer.workflow.recordings import check_recordings_present
+from steer.workflow.sweep.space import plan
+
+if TYPE_CHECKING:
+    from steer.workflow.sweep.search import Ranking
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-S",
+        "--set-param",
+        action="append",
+        required=True,
+        metavar="KEY=VALUES",
+        help="one value, A,B,C or range(START,STOP); with --random also interval(LOW,HIGH), "
+        "int(interval(LOW,HIGH)) or tag(log,interval(LOW,HIGH))",
+    )
+    parser.add_argument("--random", type=int, metavar="N", help="draw N trials, not the whole grid")
+    parser.add_argument("--seed", type=int, default=0, help="of those draws; default: 0")
+    parser.add_argument("-n", "--name", help="trials are NAME-1, NAME-2...; default: from the time")
+    parser.add_argument(
+        "--ray", default=LOCAL, metavar="HOST:PORT", help="a cluster's head; default: this machine"
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    project = Project.find()
+    name = checked_name(args.name or f"sweep-{datetime.now():%m%d-%H%M%S}")
+    trials = plan(project, name, args.set_param, args.random, args.seed)
+    check_recordings_present(project)
+    load_ray()
+    from steer.workflow.sweep.search import sweep  # imports MLflow, which is slow
+
+    print(f"Sweep {name}: {len(trials)} trial{'s' * (len(trials) > 1)}.", flush=True)
+    rankings, failed = sweep(project, name, trials, args.ray)
+    if len(rankings) > 1:
+        print("\nThe trials drove different scenarios. Scores compare only within a table.")
+    for ranking in rankings:
+        _show(ranking)
+    if failed:
+        print(f"\nFailed, as said above: {', '.join(result.trial.name for result in failed)}.")
+
+
+def _show(ranking: "Ranking") -> None:
+    winner = ranking.places[0][0]
+    rows = [
+        {"trial": result.trial.name}
+        | {key: json.dumps(v, ensure_ascii=False) for key, v in result.trial.settings.items()}
+        | dict(
+            zip(HEADINGS, (f"{off_road:.0f}", f"{off_lane:.0f}", f"{offset_m:.3f}"), strict=True)
+        )
+        for result, (off_road, off_lane, offset_m) in ranking.places
+    ]
+    print(f"\nOn validation ({' and '.join(ranking.judges)}; scenarios {ranking.scenarios}):")
+    print(tabulate(rows, "keys", disable_numparse=True))
+    print(f"\nThe winner is {winner.trial.name}. To make it again in the workspace:")
+    print(f"  {winner.trial.command}")
+    if winner.version:
+        print(f"It is version {winner.version}. To put it to the gate as it is:")
+        print(f"  steer promote {shlex.quote(winner.trial.name)}")

@@ -1,0 +1,1 @@
+"""Searching over params.yaml on Ray: which trials, running their stages, and their record."""

@@ -1,0 +1,87 @@
+"""What a Ray worker does: run some stages in a folder of its own, and send back what they wrote.
+
+They are the pipeline's own commands, so DVC reproduces a trial exactly. They log to an MLflow store
+in that folder, so a worker needs no credentials and one that dies leaves no run behind.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock
+
+import steer
+from steer.errors import SteerError
+from steer.files import write_text
+from steer.params import Params
+from steer.project import Project
+from steer.workflow.sweep.files import Files, files_under, pieces, unpack
+
+PREFIX = "steer-trial-"
+# Ray sets the last of these, which a stage under DVC would not see.
+NOT_INHERITED = ("MLFLOW_", "DVC_", "OMP_NUM_THREADS")
+LINES_SHOWN = 8
+
+
+class StageKilled(SteerError):
+    """Worth another try, unlike a stage that failed."""
+
+
+def run_stages(
+    stages: Sequence[str], params: Params, files: Files, wanted: Sequence[str]
+) -> Iterator[tuple[str, bytes]]:
+    """Yield the pieces of each new or changed file under `wanted`."""
+    with _scratch_folder() as root:
+        unpack(files, root)
+        tree = params.model_dump(by_alias=True)
+        write_text(Project(root).params_file, json.dumps(tree, ensure_ascii=False))  # JSON is YAML
+        before = {path: path.stat().st_mtime_ns for path in files_under(root, wanted)}
+        for stage in stages:
+            _run(stage, root)
+        after = files_under(root, wanted)
+        yield from pieces(root, (p for p in after if p.stat().st_mtime_ns != before.get(p)))
+
+
+def clear_abandoned() -> None:
+    """Delete this machine's folders of killed workers: those whose lock no process holds."""
+    for lock in Path(tempfile.gettempdir()).glob(f"{PREFIX}*.lock"):
+        with suppress(OSError):  # in use, or another user's
+            with FileLock(lock, timeout=0):
+                shutil.rmtree(lock.with_suffix(""))
+            lock.unlink()
+
+
+@contextmanager
+def _scratch_folder() -> Iterator[Path]:
+    clear_abandoned()
+    root = Path(tempfile.gettempdir(), f"{PREFIX}{uuid.uuid4().hex}")
+    with FileLock(root.with_suffix(".lock")):
+        root.mkdir(mode=0o700)
+        try:
+            yield root
+        finally:
+            shutil.rmtree(root, ignore_errors=True)
+    root.with_suffix(".lock").unlink(missing_ok=True)
+
+
+def _run(stage: str, root: Path) -> None:
+    env = {name: value for name, value in os.environ.items() if not name.startswith(NOT_INHERITED)}
+    search_path = [str(Path(steer.__file__).parents[1]), os.environ.get("PYTHONPATH")]
+    env["PYTHONPATH"] = os.pathsep.join(filter(None, search_path))
+    done = subprocess.run(
+        [sys.executable, "-m", f"stages.{stage}"], cwd=root, env=env, stdin=subprocess.DEVNULL,
+        capture_output=True, text=True, errors="replace",
+    )  # fmt: skip
+    if done.returncode < 0:
+        raise StageKilled(f"{stage} was killed, perhaps for lack of memory.")
+    if done.returncode:
+        _, ours, message = f"\n{done.stderr}".rpartition("\nerror: ")
+        said = message if ours else "\n".join(done.stderr.splitlines()[-LINES_SHOWN:])
+        raise SteerError(f"{stage}: {said.strip()}")
