@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from steer.augment.lap_paths import with_lap_paths
 from steer.augment.samples import augment, samples_of
 from steer.data.balance import SAMPLE_COLUMNS, draw_epoch, idle_shares, make_samples, mark_unused
 from steer.data.ledger import ledger
@@ -23,7 +24,7 @@ def main() -> None:
     project = Project.find()
     settings = project.params().balance
     rng = np.random.default_rng(0)
-    rows = mark_unused(pd.read_parquet(project.filtered_rows), settings)
+    rows = mark_unused(with_lap_paths(pd.read_parquet(project.filtered_rows)), settings)
     kept = rows[rows["drop_reason"] == ""]
     samples = make_samples(kept, settings, rng)
     write_table(project.samples, samples, SAMPLE_COLUMNS)
@@ -31,13 +32,13 @@ def main() -> None:
     frames = Frames(project.merged_frames, project.simulated_frames)
     drawn = samples.iloc[draw_epoch(samples, PREVIEW_DRAWS, settings, 0, rng)]
     preview = samples_of(drawn)
-    labels = [augment(sample, frames, ONE_PIXEL, settings, rng)[1] for sample in preview]
+    labels = [augment(sample, frames, ONE_PIXEL, settings, rng).steering for sample in preview]
     plot_histograms(
         project.plots / "balance.png",
         {"Filtered rows": kept["label"], "Balanced": drawn["label"], "Augmented": labels},
     )
     examples = [augment(s, frames, WHOLE_FRAME, settings, rng) for s in preview[:PREVIEW_PICTURES]]
-    plot_examples(project.plots / "augmented.png", examples)
+    plot_examples(project.plots / "augmented.png", [example[:2] for example in examples])
 
     simulated_share = np.average(samples["simulated"], weights=samples["weight"])
     write_json(

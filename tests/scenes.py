@@ -50,7 +50,8 @@ def road_rows(seconds=10, **columns):
         "steering": 0.0, "speed_mps": 10.0, **dict(zip(CAMERAS, range(3), strict=True)),
         "simulated": False, "clip": 0, "block": 0, "split": "train", "drop_reason": "",
     }  # fmt: skip
-    rows = pd.DataFrame(defaults | columns).astype(MERGED_COLUMNS)
+    rows = pd.DataFrame(defaults | columns).reindex(columns=list(MERGED_COLUMNS))
+    rows = rows.astype(MERGED_COLUMNS)
     return rows.assign(label=rows["steering"])
 
 

@@ -1,9 +1,9 @@
 """Batches for training: augmented afresh each epoch, the same for the same seed, never stored."""
 
 import math
-from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from steer.data.balance import draw_epoch
 from steer.data.pack import Frames
 from steer.params import Balance, Train
 from steer.world.warp import look_through
+from steer.world.workers import ahead
 
 Batch = tuple[NDArray[np.uint8], NDArray[np.float32]]
 BATCHES_AHEAD = 4
@@ -45,14 +46,10 @@ class Feed:
         progress = epoch / max(1, self._train.epochs - 1)
         rng = np.random.default_rng([seed, epoch])
         order = draw_epoch(self._table, self.epoch_samples, self._balance, progress, rng)
-        waiting: deque[Future[Batch]] = deque()
+        starts = range(0, len(order), size)
+        jobs = (partial(self._batch, order[at : at + size], *rng.spawn(1)) for at in starts)
         with ThreadPoolExecutor(1) as pool:
-            for start in range(0, len(order), size):
-                waiting.append(pool.submit(self._batch, order[start : start + size], *rng.spawn(1)))
-                if len(waiting) > BATCHES_AHEAD:
-                    yield waiting.popleft().result()
-            while waiting:
-                yield waiting.popleft().result()
+            yield from ahead(pool, jobs, BATCHES_AHEAD)
 
     def validation(self) -> Iterator[Batch]:
         """Centre frames with the steering as it was recorded."""
@@ -67,5 +64,5 @@ class Feed:
             augment(self._samples[position], self._frames, self._window, self._balance, rng)
             for position in positions
         ]
-        images, labels = zip(*examples, strict=True)
+        images, labels, _ = zip(*examples, strict=True)
         return np.stack(images), np.array(labels, np.float32)

@@ -6,6 +6,7 @@ import numpy as np
 
 from steer.units import FRAME_HEIGHT, FRAME_WIDTH
 from steer.world.car import curvature_of, steering_for
+from steer.world.path import RANGES_M, UNKNOWN, Bearings, points_of
 from steer.world.warp import Window
 
 _MIRROR = np.array([[-1, 0, FRAME_WIDTH - 1], [0, 1, 0], [0, 0, 1]], np.float64)
@@ -18,6 +19,18 @@ def steering_back(
     """Pure pursuit: from a displaced pose, rejoin the recorded path `lookahead_m` ahead."""
     miss_m = offset_m + lookahead_m * heading_rad
     return steering_for(curvature_of(steering) - 2 * miss_m / lookahead_m**2)
+
+
+def path_from(path: Bearings, offset_m: float, heading_rad: float) -> Bearings:
+    """The same path from a displaced pose. The ranges change too little to matter."""
+    return (np.angle(points_of(path) - 1j * offset_m) if offset_m else path) - heading_rad
+
+
+def path_of_steering(steering: float) -> Bearings:
+    """The start of its arc, which is all that a recovery row says about the way back."""
+    path = UNKNOWN.copy()
+    path[:2] = np.arcsin(curvature_of(steering) * RANGES_M[:2] / 2)
+    return path
 
 
 def mirrored(window: Window) -> Window:

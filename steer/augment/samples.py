@@ -1,5 +1,6 @@
 """One training example from one balanced sample, drawn straight at the network's size."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +10,12 @@ from steer.augment import geometry, pixels
 from steer.data.balance import ANY_CAMERA, SIDE_SIGNS
 from steer.data.images import Image
 from steer.data.pack import Frames
-from steer.data.table import NO_FRAME
+from steer.data.table import BEARINGS, NO_FRAME
 from steer.params import Balance, View
 from steer.units import FRAME_HEIGHT
-from steer.world.camera import CENTRE, RECORDING_CAMERAS
+from steer.world.camera import CENTRE, FOCAL_PX, RECORDING_CAMERAS
 from steer.world.car import clamp
+from steer.world.path import UNKNOWN, Bearings
 from steer.world.warp import Window, look_through, nearest_camera, reproject
 
 _MIRRORED_CENTRE = CENTRE.mirrored()
@@ -28,10 +30,18 @@ class Sample(NamedTuple):
     copy: str
     fill: bool
     on_path: bool
+    path: Bearings = UNKNOWN
+
+
+class Example(NamedTuple):
+    image: Image
+    steering: float
+    path: Bearings
 
 
 def samples_of(table: pd.DataFrame) -> list[Sample]:
-    return [Sample(*row) for row in table[list(Sample._fields)].itertuples(index=False)]
+    columns = [table[name].tolist() for name in Sample._fields[:-1]]
+    return list(map(Sample, *columns, table[list(BEARINGS)].to_numpy(np.float64)))
 
 
 def window_of(view: View) -> Window:
@@ -40,7 +50,7 @@ def window_of(view: View) -> Window:
 
 def augment(
     sample: Sample, frames: Frames, window: Window, settings: Balance, rng: np.random.Generator
-) -> tuple[Image, float]:
+) -> Example:
     varied = sample.fill or not settings.augment_fills_only
     flip = (sample.copy == "mirror") != (varied and rng.random() < settings.flip_chance)
     right, down, turn, zoom = (rng.uniform(-1, 1, 4) * varied).tolist()
@@ -49,7 +59,7 @@ def augment(
     moved = geometry.jolted(
         window, right_px, down_px, turn * settings.rotation_deg, 1 + zoom * settings.zoom
     )
-    image, label = _viewpoint(sample, frames, moved, flip, settings, rng)
+    image, label, path = _viewpoint(sample, frames, moved, flip, settings, rng)
     label += right_px * settings.steering_per_px
     if sample.copy == "blur":
         image = pixels.blur(image)
@@ -58,7 +68,9 @@ def augment(
     if varied:
         image = _restyle(image, window, settings, rng)
         label += rng.normal(0, settings.label_noise)
-    return image, clamp(label)
+    if math.isnan(path[0]):
+        return Example(image, clamp(label), geometry.path_of_steering(label))
+    return Example(image, clamp(label), path + right_px / FOCAL_PX)
 
 
 def _viewpoint(
@@ -68,7 +80,7 @@ def _viewpoint(
     flip: bool,
     settings: Balance,
     rng: np.random.Generator,
-) -> tuple[Image, float]:
+) -> Example:
     numbers = sample[:3]
     cameras = [sample.camera]
     if sample.camera == ANY_CAMERA:
@@ -83,14 +95,15 @@ def _viewpoint(
         camera = nearest_camera(offset_m, cameras)
         label = geometry.steering_back(sample.label, offset_m, heading_rad, settings.lookahead_m)
 
-    image = frames[numbers[camera]]
+    image, path = frames[numbers[camera]], geometry.path_from(sample.path, offset_m, heading_rad)
     if flip:
-        window, label = geometry.mirrored(window), -label
+        window, label, path = geometry.mirrored(window), -label, -path
     if not settings.reproject:
-        return look_through(image, window), label
+        return Example(look_through(image, window), label, path)
     # The real camera is turned and rolled a little, and a plain flip would reverse both.
     target = _MIRRORED_CENTRE if flip else CENTRE
-    return reproject(image, RECORDING_CAMERAS[camera], offset_m, heading_rad, window, target), label
+    image = reproject(image, RECORDING_CAMERAS[camera], offset_m, heading_rad, window, target)
+    return Example(image, label, path)
 
 
 def _restyle(image: Image, window: Window, settings: Balance, rng: np.random.Generator) -> Image:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from steer.data.table import CAMERAS, NO_FRAME, SNAPSHOT
+from steer.data.table import BEARINGS, CAMERAS, NO_FRAME, SNAPSHOT
 from steer.errors import SteerError
 from steer.params import Balance, parse_share
 
@@ -18,6 +18,7 @@ ROWS_FOR_FULL_SHARE = 500  # fewer real rows get less of the mix, for the same r
 SAMPLE_COLUMNS = {
     **dict.fromkeys(CAMERAS, "int64"),
     "label": "float64",  # the row's, before any correction
+    **dict.fromkeys(BEARINGS, "float64"),
     "camera": "int64",  # a position in CAMERAS, or ANY_CAMERA
     "copy": "str",  # empty, mirror, blur or grey
     "fill": "bool",  # added to fill a steering bin

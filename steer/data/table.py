@@ -7,6 +7,7 @@ import pandas as pd
 from steer.files import replacing
 
 CAMERAS = ("center", "left", "right")  # spelt as in the simulator's log
+BEARINGS = tuple(f"bearing_{n}_rad" for n in range(1, 7))  # of the path ahead: see world/path.py
 NO_FRAME = -1
 RECORDING_KINDS = ("normal", "recovery", "recovery-left", "recovery-right")
 SNAPSHOT = "snapshot"  # the kind of a simulated frame that belongs to no lap
@@ -20,6 +21,7 @@ SOURCE_COLUMNS = {
     "steering": "float64",  # as recorded; never changed
     "speed_mps": "float64",
     **dict.fromkeys(CAMERAS, "int64"),  # frame numbers, or NO_FRAME
+    **dict.fromkeys(BEARINGS, "float64"),  # known for snapshots alone, until balance
 }
 # After merge. Frame numbers count through the merged pack, then the simulated one.
 MERGED_COLUMNS = SOURCE_COLUMNS | {

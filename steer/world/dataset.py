@@ -9,7 +9,7 @@ import pandas as pd
 
 from steer.data.images import encode_jpeg
 from steer.data.pack import packing
-from steer.data.table import CAMERAS, NO_FRAME, SNAPSHOT, SOURCE_COLUMNS
+from steer.data.table import BEARINGS, CAMERAS, NO_FRAME, SNAPSHOT, SOURCE_COLUMNS
 from steer.params import Simulate
 from steer.progress import progress
 from steer.units import MPS_PER_MPH
@@ -68,6 +68,9 @@ def _lap(name: str, scenario: Scenario, driver: str, distance_m: float) -> Piece
 def _snapshots(scenario: Scenario, count: int, lookahead_m: float) -> Piece:
     row = {"recording": "sim-snapshots", "kind": SNAPSHOT, "time_s": 0.0, "speed_mps": SPEED_MPS}
     return [
-        (row | {"steering": snapshot.steering}, [encode_jpeg(snapshot.image, SNAPSHOT_QUALITY)])
-        for snapshot in snapshots(scenario, count, lookahead_m)
+        (
+            row | {"steering": steering} | dict(zip(BEARINGS, path.tolist(), strict=True)),
+            [encode_jpeg(image, SNAPSHOT_QUALITY)],
+        )
+        for image, steering, path, _ in snapshots(scenario, count, lookahead_m)
     ]

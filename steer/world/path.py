@@ -12,6 +12,7 @@ Points = NDArray[np.complex128]
 
 # Stored models predict exactly these. The camera sees the road from about 3.5 m.
 RANGES_M = np.array([5.0, 7.0, 9.5, 12.5, 16.0, 20.0])
+FOLLOWED_M = 45  # along a road: enough to get 20 m away, even round a hairpin
 UNKNOWN: Bearings = np.full(len(RANGES_M), np.nan)
 
 

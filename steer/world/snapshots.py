@@ -10,6 +10,7 @@ from steer.data.images import Image
 from steer.units import FRAME_HEIGHT, FRAME_WIDTH
 from steer.world.camera import CENTRE
 from steer.world.look import random_look
+from steer.world.path import Bearings
 from steer.world.renderer import Scene, render
 from steer.world.scenarios import WEATHERS, Scenario
 from steer.world.simulator import landscape_of, track_of
@@ -25,6 +26,7 @@ _WEATHERS = (*WEATHERS, "clear", "clear", "clear")  # shadows are what needs the
 class Snapshot(NamedTuple):
     image: Image
     steering: float
+    path: Bearings
     place: Place
 
 
@@ -42,7 +44,7 @@ def snapshots(scenario: Scenario, count: int, lookahead_m: float) -> Iterator[Sn
             roll_rad=CENTRE.roll_rad + math.radians(rng.gauss(0, 0.7)),
         )
         image = render(Scene(track, land, look), place, camera, HALF_SIZE)
-        yield Snapshot(image, track.pursue(place, lookahead_m), place)
+        yield Snapshot(image, track.pursue(place, lookahead_m), track.path(place), place)
 
 
 def _place(along_m: float, half_width_m: float, rng: Random) -> Place:

@@ -10,10 +10,9 @@ import numpy as np
 
 from steer.world.camera import Matrix
 from steer.world.car import steering_for
-from steer.world.path import Bearings, bearings_of
+from steer.world.path import FOLLOWED_M, Bearings, bearings_of
 
 BRIDGE = (12 / 64, 16 / 64)  # where every lap crosses water, as shares of its length
-PATH_POINTS = 45  # a metre apart: enough to get 20 m away, even round a hairpin
 
 
 class Pose(NamedTuple):
@@ -86,7 +85,7 @@ class Track:
         """The centre line ahead of a car at `place`."""
         x_m, z_m, heading_rad = self.pose(place)
         first = int(place.along_m // self.step_m)
-        east, _, north = self.points[np.arange(first, first + PATH_POINTS) % len(self.points)].T
+        east, _, north = self.points[np.arange(first, first + FOLLOWED_M) % len(self.points)].T
         return bearings_of((north - z_m + 1j * (east - x_m)) * np.exp(-1j * heading_rad))
 
     def _at(self, along_m: float) -> list[float]:

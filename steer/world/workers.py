@@ -5,13 +5,14 @@ import os
 import signal
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import TypeVar
 
 import cv2
 
+from steer.cores import usable_cores
 from steer.errors import SteerError
 
 Result = TypeVar("Result")
@@ -22,25 +23,30 @@ JOBS_AHEAD = 16  # enough to work on past one long job, and few enough to keep m
 
 
 def in_order(jobs: Sequence[Callable[[], Result]]) -> Iterator[Result]:
-    count = min(os.cpu_count() or 1, MOST_WORKERS, len(jobs) // JOBS_PER_WORKER)
+    count = min(usable_cores(), MOST_WORKERS, len(jobs) // JOBS_PER_WORKER)
     if count < 2:
         yield from (job() for job in jobs)
         return
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
-    waiting: deque[Future[Result]] = deque()
     try:
-        for job in jobs:
-            waiting.append(pool.submit(job))
-            if len(waiting) > JOBS_AHEAD:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
+        yield from ahead(pool, jobs, JOBS_AHEAD)
     except BrokenProcessPool:
         raise SteerError(
             "a simulating process was killed, perhaps for lack of memory. Run this again."
         ) from None
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def ahead(pool: Executor, jobs: Iterable[Callable[[], Result]], count: int) -> Iterator[Result]:
+    """The results in order, with at most `count` more in hand or under way."""
+    waiting: deque[Future[Result]] = deque()
+    for job in jobs:
+        waiting.append(pool.submit(job))
+        if len(waiting) > count:
+            yield waiting.popleft().result()
+    while waiting:
+        yield waiting.popleft().result()
 
 
 def _start_worker() -> None:

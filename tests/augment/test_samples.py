@@ -31,7 +31,7 @@ def draws(frames, params_with):
     def draws(count=1, sample=PLAIN, **changes):
         settings = params_with({f"balance.{k}": v for k, v in (NOTHING | changes).items()}).balance
         rng = np.random.default_rng(0)
-        return [augment(sample, frames, WHOLE_FRAME, settings, rng) for _ in range(count)]
+        return [augment(sample, frames, WHOLE_FRAME, settings, rng)[:2] for _ in range(count)]
 
     return draws
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from steer.data.images import encode_jpeg
 from steer.data.pack import packing
-from steer.data.table import CAMERAS, MERGED_COLUMNS, SOURCE_COLUMNS, write_table
+from steer.data.table import BEARINGS, CAMERAS, MERGED_COLUMNS, SOURCE_COLUMNS, write_table
 from steer.project import Project
 
 ROOT = Path(__file__).parents[2]
@@ -56,7 +56,9 @@ def merged_rows(steering, rate_hz=10, **columns):
         "steering": steering, "speed_mps": 13.0, "center": numbers, "left": -1, "right": -1,
         "simulated": False, "clip": 0, "block": 0, "split": "train", "drop_reason": "",
     }  # fmt: skip
-    return pd.DataFrame(defaults | columns).astype(MERGED_COLUMNS)
+    return pd.DataFrame(dict.fromkeys(BEARINGS, float("nan")) | defaults | columns).astype(
+        MERGED_COLUMNS
+    )
 
 
 def git(project, *arguments):

@@ -13,7 +13,7 @@ from ruamel.yaml import YAML
 
 from stages import simulate as stage
 from steer.data.pack import JPEGS, Frames
-from steer.data.table import CAMERAS, NO_FRAME, SNAPSHOT, SOURCE_COLUMNS
+from steer.data.table import BEARINGS, CAMERAS, NO_FRAME, SNAPSHOT, SOURCE_COLUMNS
 from steer.errors import SteerError
 from steer.project import Project
 from steer.world import dataset, workers
@@ -50,7 +50,9 @@ def outputs(project):
 def test_the_stage_writes_snapshots_and_laps(run):
     project = run("a")
     rows, frames = pd.read_parquet(project.simulated_rows), Frames(project.simulated_frames)
-    assert rows.dtypes.astype(str).to_dict() == SOURCE_COLUMNS and rows.notna().all(axis=None)
+    assert rows.dtypes.astype(str).to_dict() == SOURCE_COLUMNS
+    assert rows.drop(columns=list(BEARINGS)).notna().all(axis=None)
+    assert rows[list(BEARINGS)].notna().all(axis=1).equals(rows["kind"] == SNAPSHOT)
     assert set(rows["kind"]) == {SNAPSHOT, "normal", "recovery-left", "recovery-right"}
     assert rows["recording"].str.startswith("sim-").all()
     numbers = rows[list(CAMERAS)].to_numpy()
@@ -65,9 +67,9 @@ def test_the_stage_writes_snapshots_and_laps(run):
 
 
 def test_the_output_depends_on_the_seed_and_not_on_the_cores(run, monkeypatch):
-    monkeypatch.setattr("os.cpu_count", lambda: 1)
+    monkeypatch.setattr(workers, "usable_cores", lambda: 1)
     alone = outputs(run("a"))
-    monkeypatch.setattr("os.cpu_count", lambda: 2)
+    monkeypatch.setattr(workers, "usable_cores", lambda: 2)
     monkeypatch.setattr(workers, "JOBS_PER_WORKER", 1)
     assert outputs(run("b")) == alone
     assert outputs(run("c", seed=2**32 - 1))[1] != alone[1]
@@ -91,15 +93,15 @@ def test_each_snapshot_has_its_own_look_and_pose_and_the_label_of_that_pose():
 
 
 def test_a_worker_that_dies_is_explained(monkeypatch):
-    monkeypatch.setattr("os.cpu_count", lambda: 2)
+    monkeypatch.setattr(workers, "usable_cores", lambda: 2)
     with pytest.raises(SteerError, match="was killed"):
         list(workers.in_order([partial(os._exit, 1)] * 8))
 
 
 def test_workers_leave_when_their_parent_is_killed():
     script = (
-        "import os, time; from steer.world.workers import in_order; os.cpu_count = lambda: 2\n"
-        "for pid in in_order([os.getpid] * 8): print(pid, flush=True); time.sleep(600)"
+        "import os, time; from steer.world import workers; workers.usable_cores = lambda: 2\n"
+        "for pid in workers.in_order([os.getpid] * 8): print(pid, flush=True); time.sleep(600)"
     )
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     with subprocess.Popen([sys.executable, "-c", script], cwd=ROOT, **pipes) as parent:

@@ -1,0 +1,42 @@
+"""The path ahead of each row of a lap: where its driver went next, by dead reckoning."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from steer.data.ledger import BESIDE_VALIDATION
+from steer.data.table import BEARINGS
+from steer.world.car import curvature_of
+from steer.world.path import FOLLOWED_M, bearings_of
+
+
+def with_lap_paths(rows: pd.DataFrame) -> pd.DataFrame:
+    """The filtered rows, with bearings as far as each normal lap goes on unbroken.
+
+    A path ends at any row that is held out or was dropped, so it learns nothing from those.
+    """
+    usable = (
+        (rows["kind"] == "normal")
+        & (rows["split"] == "train")
+        & rows["drop_reason"].isin(["", BESIDE_VALIDATION])
+    )
+    bearings = rows[list(BEARINGS)].to_numpy(np.float64, copy=True)
+    stretch = (~usable).cumsum()[usable]
+    for _, run in rows[usable].groupby(["recording", "clip", stretch], sort=False):
+        bearings[rows.index.get_indexer(run.index)] = _bearings(run)
+    return rows.assign(**dict(zip(BEARINGS, bearings.T, strict=True)))
+
+
+def _bearings(run: pd.DataFrame) -> NDArray[np.float64]:
+    steps_m = np.diff(run["time_s"]) * run["speed_mps"].to_numpy()[:-1]
+    turns_rad = steps_m * run["label"].map(curvature_of).to_numpy()[:-1]
+    heading_rad = np.r_[0, turns_rad.cumsum()]
+    points = np.r_[0, (steps_m * np.exp(1j * (heading_rad[:-1] + turns_rad / 2))).cumsum()]
+    along_m = np.r_[0, steps_m.cumsum()]
+    ends = np.searchsorted(along_m, along_m + FOLLOWED_M) + 1
+    return np.array(
+        [
+            bearings_of((points[row:end] - points[row]) * np.exp(-1j * heading_rad[row]))
+            for row, end in enumerate(ends)
+        ]
+    )
