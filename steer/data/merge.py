@@ -12,8 +12,7 @@ from steer.data.clips import clip_numbers
 from steer.data.ledger import DUPLICATE, END_OF_CLIP, IN_ANOTHER_RECORDING, name_rows
 from steer.data.pack import packing
 from steer.data.raw_format import Recording
-from steer.data.raw_rows import CheckedRow, SeenRows, check_rows
-from steer.data.source_images import image_problem
+from steer.data.raw_rows import CheckedRow, SeenRows, check_images, check_rows
 from steer.data.split import assign_split
 from steer.data.table import CAMERAS, MERGED_COLUMNS, NO_FRAME, SNAPSHOT
 from steer.errors import SteerError
@@ -66,24 +65,25 @@ def _pack_rows(
 ) -> pd.DataFrame:
     name, source = recording.name, recording.source
     frames = np.full((len(log), len(CAMERAS)), NO_FRAME)
-    sides = log[list(CAMERAS[1:])].to_numpy()
+    sides = {camera: log[CAMERAS[camera]].tolist() for camera in range(1, len(CAMERAS))}
+    side_images = {camera: check_images(source, names) for camera, names in sides.items()}
     reasons: list[str] = []
     owners: Counter[str] = Counter()
     lost: list[int] = []  # one index for each side image that is named and unusable
 
     def packed() -> Iterator[CheckedRow]:
         for index, row in enumerate(progress(check_rows(source, log), name[:30], len(log))):
+            beside = {camera: next(images) for camera, images in side_images.items()}
             owner = seen.owner(row)
             reasons.append(row.problem if owner is None else IN_ANOTHER_RECORDING)
             if owner is not None:
                 owners[owner] += 1
             elif not row.problem:
                 frames[index, 0] = append(row.jpeg)
-                for camera, image in enumerate(sides[index], start=1):
-                    jpeg = source.image(image) if image else None
-                    if jpeg and not image_problem(jpeg):
+                for camera, (jpeg, problem) in beside.items():
+                    if not problem:
                         frames[index, camera] = append(jpeg)
-                    elif image:
+                    elif sides[camera][index]:
                         lost.append(index)
             yield row
 

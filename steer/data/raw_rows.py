@@ -2,15 +2,16 @@
 
 import math
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
 from steer.data.source import Source
-from steer.data.source_images import image_problem
+from steer.data.source_images import image_problems
 
 Mark = tuple[object, ...]
+BYTES_AT_ONCE = 500_000  # some 35 frames: enough to share out among threads, with memory flat
 
 
 @dataclass(frozen=True)
@@ -20,15 +21,27 @@ class CheckedRow:
     marks: list[Mark]
 
 
+def check_images(source: Source, names: Sequence[str]) -> Iterator[tuple[bytes, str]]:
+    """Each image's bytes and its problem, in the order of `names`. An empty name is missing."""
+    jpegs: list[bytes | None] = []
+    held_bytes = 0
+    for count, name in enumerate(names, 1):
+        jpegs.append(source.image(name) if name else None)
+        held_bytes += len(jpegs[-1] or b"")
+        if held_bytes >= BYTES_AT_ONCE or count == len(names):
+            yield from zip((jpeg or b"" for jpeg in jpegs), image_problems(jpegs), strict=True)
+            jpegs, held_bytes = [], 0
+
+
 def check_rows(source: Source, rows: pd.DataFrame) -> Iterator[CheckedRow]:
-    """Check each row of the source's log, holding one image at a time."""
+    """Check each row of the source's log, holding only a few images at a time."""
     columns = rows[["center", "stamp_s", "steering", "drop_reason"]]
-    for name, stamp_s, steering, reason in columns.itertuples(index=False):
-        jpeg = source.image(name) if name else None
-        fault = image_problem(jpeg)
-        picture = (zlib.crc32(jpeg), len(jpeg)) if jpeg and not fault else None
+    images = check_images(source, rows["center"].tolist())
+    for row, (jpeg, fault) in zip(columns.itertuples(index=False), images, strict=True):
+        name, stamp_s, steering, reason = row
+        picture = None if fault else (zlib.crc32(jpeg), len(jpeg))
         marks = _marks(name, stamp_s, steering, picture)
-        yield CheckedRow(reason or fault, jpeg or b"", marks)
+        yield CheckedRow(reason or fault, jpeg, marks)
 
 
 def _marks(name: str, stamp_s: float, steering: float, picture: Mark | None) -> list[Mark]:

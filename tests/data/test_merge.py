@@ -10,7 +10,7 @@ from steer.data.table import NO_FRAME, SOURCE_COLUMNS, write_table
 from steer.errors import SteerError
 from steer.project import Project
 from steer.workflow.recordings import check_recordings_present
-from tests.data.builders import images, jpeg, merged_rows, write_recording
+from tests.data.builders import contents, images, jpeg, merged_rows, write_recording
 
 CENTRE = ("center",)
 
@@ -135,3 +135,19 @@ def test_memory_does_not_hold_the_images(project, merged):
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < 300 * 50_000 / 5
+
+
+def test_any_number_of_cores_gives_the_same_rows_and_frames(project, merged, monkeypatch):
+    monkeypatch.setattr("steer.data.raw_rows.BYTES_AT_ONCE", 20 * len(jpeg("")))
+    lap = write_recording(project.raw / "lap", 150)
+    for camera, index in (("center", 63), ("left", 64), ("right", 149)):
+        images(lap, camera)[index].write_bytes(jpeg("cut short")[:-200])
+    results = []
+    for cores in (1, 3):
+        monkeypatch.setattr("steer.data.source_images.usable_cores", lambda cores=cores: cores)
+        rows = merged()
+        assert list(rows.index[rows["drop_reason"] == "broken image"]) == [63]
+        assert list(rows.index[rows["left"] == NO_FRAME]) == [63, 64]
+        assert list(rows.index[rows["right"] == NO_FRAME]) == [63, 149]
+        results.append(contents(project.merged_rows.parent))
+    assert results[0] == results[1]
