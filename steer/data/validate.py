@@ -17,6 +17,7 @@ from steer.data.ledger import (
     name_rows,
 )
 from steer.data.table import NO_FRAME
+from steer.imports import heavy_import
 
 SKIPPED = (DUPLICATE, IN_ANOTHER_RECORDING)  # counted neither as good nor as bad
 SOUND = ("", END_OF_CLIP, BESIDE_VALIDATION)
@@ -120,7 +121,7 @@ def _describe_bad(name: object, bad: pd.DataFrame) -> str:
 def _great_expectations() -> Any:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     logging.getLogger("great_expectations").setLevel(logging.ERROR)
-    with warnings.catch_warnings(action="ignore"):
+    with heavy_import(without=("sqlalchemy", "botocore")), warnings.catch_warnings(action="ignore"):
         import great_expectations
     return great_expectations
 
