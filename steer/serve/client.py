@@ -20,6 +20,14 @@ REPLY_S = 20.0
 RETRY_S = 0.2
 
 
+def fragments(text: str) -> Iterator[ABNF]:
+    message = text.encode()
+    for start in range(0, len(message), FRAGMENT_BYTES):
+        end = start + FRAGMENT_BYTES
+        opcode = ABNF.OPCODE_CONT if start else ABNF.OPCODE_TEXT
+        yield ABNF.create_frame(message[start:end], opcode, end >= len(message))
+
+
 class RemotePilot:
     """Keeps one frame in flight, so a drive does not depend on how fast either side runs."""
 
@@ -56,13 +64,8 @@ class RemotePilot:
         self._link.settimeout(REPLY_S)
 
     def _send(self, text: str) -> None:
-        message = text.encode()
-        for start in range(0, len(message), FRAGMENT_BYTES):
-            end = start + FRAGMENT_BYTES
-            opcode = ABNF.OPCODE_CONT if start else ABNF.OPCODE_TEXT
-            self._link.send_frame(
-                ABNF.create_frame(message[start:end], opcode, end >= len(message))
-            )
+        for fragment in fragments(text):
+            self._link.send_frame(fragment)
 
     def _reply(self) -> Command:
         while True:
