@@ -9,15 +9,14 @@ import os
 import shutil
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
 from ruamel.yaml import YAML
 from tabulate import tabulate
 
+from benchmarks.workbench import fresh_clone
 from steer.errors import SteerError, run_main
-from steer.project import Project
 
 PARAMS = {
     "simulate": {"snapshots": 0, "laps": 0, "recovery_laps": 0},
@@ -57,17 +56,14 @@ def measure(folder: Path, *arguments: str) -> tuple[float, float]:
 
 
 def pipeline(recording: Path, times: int) -> dict[str, tuple[float, float]]:
-    with tempfile.TemporaryDirectory() as scratch:
-        clone, yaml = Path(scratch, "project"), YAML()
-        subprocess.run(["git", "clone", "-q", Project.find().root, clone], check=True)
-        for about_other_data in (*clone.glob("data/raw/[!.]*"), clone / "dvc.lock"):
-            about_other_data.unlink(missing_ok=True)
+    with fresh_clone() as project:
+        clone, yaml = project.root, YAML()
         params = yaml.load(clone / "params.yaml")
         for section, values in PARAMS.items():
             params[section].update(values)
         yaml.dump(params, clone / "params.yaml")
         measure(clone, "stages.simulate")
-        source = multiply(recording, times, Path(scratch, "laps"))
+        source = multiply(recording, times, clone.with_name("laps"))
         figures = {"steer add": measure(clone, "steer", "add", str(source))}
         shutil.rmtree(source)
         figures |= {stage: measure(clone, f"stages.{stage}") for stage in STAGES}
@@ -79,7 +75,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("recording", type=Path, help="a folder with driving_log.csv and IMG")
     recording = parser.parse_args().recording
-    os.environ.pop("MLFLOW_TRACKING_URI", None)  # these runs belong in no lasting store
     once, tenfold = pipeline(recording, 1), pipeline(recording, 10)
     rows = [
         (step, seconds, tenfold[step][0] / seconds, megabytes, tenfold[step][1] / megabytes)
