@@ -4,6 +4,8 @@ import logging
 import os
 import warnings
 
+from steer.imports import heavy_import
+
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 for name, value in {
     "MLFLOW_MODEL_CATALOG_URI": "",
@@ -19,9 +21,10 @@ for name, value in {
 }.items():
     os.environ.setdefault(name, value)
 
-import mlflow  # noqa: E402
-import mlflow.store.db.utils  # noqa: E402
-from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository  # noqa: E402
+with heavy_import():
+    import mlflow
+    import mlflow.store.db.utils
+    from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 mlflow.store.db.utils.MAX_RETRY_COUNT = 2  # likewise for a database that is gone
 for name in ("mlflow", "alembic", "urllib3"):
