@@ -7,6 +7,7 @@ from steer.pilot.card import MODEL_FILE, ModelCard
 from steer.project import Project
 from steer.report.drive_plots import plot_drives
 from steer.workflow.judging import Judges
+from steer.workflow.report_drives import drive_log
 from steer.workflow.tracking import log_evaluation
 
 # What `dvc metrics show` has room for. The scorecard and the MLflow run hold every figure.
@@ -39,6 +40,7 @@ def main() -> None:
     validation, test = judges.examine(model_file, "validation"), judges.examine(model_file, "test")
     scorecard = judges.scorecard(model_file, card.trained_on_simulated, validation, test)
     scorecard.save(project.scorecard)
+    write_text(project.drives, drive_log(scorecard, validation, test).model_dump_json())
     headlines = {name: scorecard.metrics[name] for name in HEADLINES if name in scorecard.metrics}
     write_json(project.metrics_of("evaluate"), headlines)
 

@@ -26,6 +26,7 @@ class Project:
         self.samples = self.root / "data/samples.parquet"
         self.candidate = self.root / "models/candidate"
         self.scorecard = self.root / "models/scorecard.json"
+        self.drives = self.root / "models/drives.json"
         self.production = self.root / "models/production"
         self.metrics = self.root / "metrics"
         self.plots = self.root / "metrics/plots"

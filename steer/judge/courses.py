@@ -1,15 +1,16 @@
 """Driving a pilot over the courses of the two closed-loop judges, on every core."""
 
-import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+from steer.cores import usable_cores
 from steer.judge.scores import LANE_M, DriveScore
 from steer.progress import progress
-from steer.world.rollout import Pilot, World, rollout
+from steer.world.incidents import Incident, filmed_rollout
+from steer.world.rollout import Pilot, World
 
-Trace = list[tuple[float, float, bool]]  # time_s, offset_m, intervened
+Trace = list[tuple[float, float, bool, float]]  # time_s, offset_m, intervened, distance_m
 
 
 @dataclass(frozen=True)
@@ -28,23 +29,30 @@ class Drive:
     loose: DriveScore  # put back at the course's limit
     strict: DriveScore  # put back at LANE_M
     trace: Trace  # of the loose drive
+    incidents: list[Incident]  # of the loose drive
+    strays: list[Incident]  # of the strict one
 
 
 def drive(course: Course, pilot: Pilot, blind: bool = False) -> Drive:
     world = course.build()
-    steps = list(rollout(world, pilot, course.limit_m, blind))
+    steps, incidents = filmed_rollout(world, pilot, course.limit_m, blind)
     loose = strict = DriveScore.of(steps)
+    strays = incidents
     if loose.excursions:  # otherwise the strict drive would be the very same one
-        strict = DriveScore.of(rollout(world, pilot, LANE_M, blind))
-    trace = [(step.reached.time_s, step.reached.offset_m, step.intervened) for step in steps]
-    return Drive(course, loose, strict, trace)
+        strict_steps, strays = filmed_rollout(world, pilot, LANE_M, blind)
+        strict = DriveScore.of(strict_steps)
+    trace = [
+        (step.reached.time_s, step.reached.offset_m, step.intervened, step.reached.distance_m)
+        for step in steps
+    ]
+    return Drive(course, loose, strict, trace, incidents, strays)
 
 
 def drive_all(
     courses: list[Course], new_pilot: Callable[[], Pilot], label: str, blind: bool = False
 ) -> list[Drive]:
     # Rendering, JPEG and LiteRT all release the GIL; a blind drive is pure Python.
-    with ThreadPoolExecutor(1 if blind else os.cpu_count()) as pool:
+    with ThreadPoolExecutor(1 if blind else usable_cores()) as pool:
         drives = pool.map(lambda course: drive(course, new_pilot(), blind), courses)
         return list(progress(drives, label, len(courses)))
 

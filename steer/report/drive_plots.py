@@ -1,6 +1,7 @@
 """How the model steered beside the driver, and where it went when it drove."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,9 @@ from matplotlib.figure import Figure
 
 
 def plot_drives(
-    path: Path, steering: pd.DataFrame, traces: dict[str, list[list[tuple[float, float, bool]]]]
+    path: Path, steering: pd.DataFrame, traces: dict[str, list[list[tuple[Any, ...]]]]
 ) -> None:
-    """`traces` holds, under each title, drives as (time_s, offset_m, intervened)."""
+    """`traces` holds, under each title, drives as (time_s, offset_m, intervened, ...)."""
     figure = Figure(figsize=(10, 2.2 * (1 + len(traces))), layout="constrained")
     top, *others = figure.subplots(1 + len(traces), squeeze=False)[:, 0]
     top.plot(steering["driver"], color="0.6", linewidth=1, label="driver")
@@ -20,7 +21,7 @@ def plot_drives(
     for axes, (title, drives) in zip(others, traces.items(), strict=True):
         start_s = 0.0
         for drive in drives:
-            time_s, offset_m, intervened = np.array(drive).T
+            time_s, offset_m, intervened, *_ = np.array(drive).T
             time_s += start_s
             axes.axvline(start_s, color="0.85", linewidth=1)
             axes.plot(time_s, offset_m, color="C0", linewidth=1)

@@ -1,6 +1,8 @@
 """Putting a version to the gate against Production, and the decisions that stand afterwards."""
 
 from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 
 from steer.errors import SteerError
 from steer.judge.gate import Verdict, decide
@@ -77,13 +79,38 @@ def _verdict(
     alone = decide(scorecard, None, params.promote)
     if production is None or not alone.promote:
         return alone
+    rival = drive_rival(catalog, params, version, scorecard, production)
+    return decide(scorecard, rival, params.promote)
+
+
+def drive_rival(
+    catalog: Catalog, params: Params, version: Version, scorecard: Scorecard, production: Version
+) -> Scorecard:
+    """Production's scores under the judges that gate `version`. They are kept for the report."""
     judges = todays_judges(catalog.project, params)
     if judges.scenarios != scorecard.scenarios:
         raise SteerError("the scenarios have changed since the model was judged. Run `dvc repro`.")
     print(f"Driving Production, {label_of(production)}, on the same scenarios.", flush=True)
     simulated = catalog.fetch(version)[1].trained_on_simulated
     rival = judges.score(catalog.fetch(production)[0] / MODEL_FILE, simulated, with_test=False)
-    return decide(scorecard, rival, params.promote)
+    rival.save(_rival_file(catalog, production, scorecard))
+    return rival
+
+
+def known_scores(catalog: Catalog, production: Version, scorecard: Scorecard) -> Scorecard | None:
+    """Those of Production that can stand beside `scorecard`, without driving."""
+    known = [catalog.versions.scorecard(production)]
+    with suppress(SteerError):
+        known.append(Scorecard.load(_rival_file(catalog, production, scorecard)))
+    alike = [each for each in known if each and each.scenarios == scorecard.scenarios]
+    if not alike or not set(scorecard.gating) <= set(alike[-1].gating):
+        return None
+    return replace(alike[-1], metrics=alike[0].metrics | alike[-1].metrics)  # with any test scores
+
+
+def _rival_file(catalog: Catalog, production: Version, scorecard: Scorecard) -> Path:
+    name = "-".join([production.sha256, scorecard.scenarios, "rival", *scorecard.gating])
+    return catalog.project.scratch / "scores" / f"{name}.json"
 
 
 def _refusal(version: Version, scorecard: Scorecard, opening: str = "") -> Outcome:

@@ -33,6 +33,7 @@ class Findings:
     """What the judges saw on one split."""
 
     metrics: dict[str, float] = field(default_factory=dict)
+    rows: pd.DataFrame = field(default_factory=pd.DataFrame)  # held out; `steering` is for these
     steering: pd.DataFrame = field(
         default_factory=lambda: pd.DataFrame({"driver": [], "model": []})
     )
@@ -67,7 +68,8 @@ class Judges:
         return self.scorecard(model_file, trained_on_simulated, validation, test)
 
     def examine(self, model_file: Path, split: str) -> Findings:
-        findings, rows = Findings(), self._rows[split]
+        rows = self._rows[split]
+        findings = Findings(rows=rows)
         if not rows.empty:
             network = Network(model_file)
             driver = rows["steering"].to_numpy()

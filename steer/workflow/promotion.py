@@ -15,6 +15,7 @@ from steer.workflow import gating, tracking
 from steer.workflow.catalog import label_of, open_catalog
 from steer.workflow.gating import DRIVE, judged, same
 from steer.workflow.outcome import Outcome, fingerprint, remember
+from steer.workflow.reporting import report_candidate
 
 
 def register_model(
@@ -44,15 +45,17 @@ def promote_candidate(project: Project, params: Params) -> Outcome:
         tracking.add_evaluation(catalog.store, project, params, run, scorecard)
         version = catalog.register(project.candidate, run)
         catalog.note_scores(version, scorecard, project.experiment)
+        rival = catalog.production()
         if project.experiment:
-            is_production = same(catalog.production(), version)
+            report_candidate(catalog, params, run, version, scorecard, rival)
+            is_production = same(rival, version)
             lines = _experiment_lines(project.experiment, version, run, is_production)
             return judged(scorecard, is_production, *lines)
 
-        outcome = gating.standing(catalog, params, version, scorecard)
-        if outcome is None:
-            outcome = gating.put_to_gate(catalog, params, version, scorecard, by_hand=False)
+        decided = gating.standing(catalog, params, version, scorecard)
+        outcome = decided or gating.put_to_gate(catalog, params, version, scorecard, by_hand=False)
         catalog.copy_production()
+        report_candidate(catalog, params, run, version, scorecard, rival, gated=not decided)
         # In this order, so that a change in between leaves a note that matches nothing.
         state = fingerprint(project, params)
         if state and (standing := gating.standing(catalog, params, version, scorecard)):

@@ -1,0 +1,37 @@
+"""`steer report`: fetch a run's report from MLflow, and open it."""
+
+import argparse
+import os
+import sys
+import webbrowser
+from contextlib import redirect_stdout
+
+from steer.project import Project
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "name",
+        nargs="?",
+        metavar="NAME",
+        help="a version, an experiment, an MLflow run's name or id, or production; default: latest",
+    )
+    parser.add_argument("--no-open", action="store_true", help="only print the file's path")
+
+
+def run(args: argparse.Namespace) -> None:
+    from steer.workflow.catalog import open_catalog
+    from steer.workflow.reporting import fetch_report
+
+    # Only the path goes to stdout, for a script to use.
+    with redirect_stdout(sys.stderr), open_catalog(Project.find()) as catalog:
+        path = fetch_report(catalog, args.name)
+    print(path, flush=True)
+    if not args.no_open and _has_display():
+        webbrowser.open(path.as_uri())
+
+
+def _has_display() -> bool:
+    """Without one, `webbrowser` would start a text browser in this terminal."""
+    settings = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")
+    return sys.platform in ("win32", "darwin") or any(map(os.environ.get, settings))

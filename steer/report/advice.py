@@ -1,0 +1,176 @@
+"""What to record or change next. Each rule quotes its figure, and none looks at test scores."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import pandas as pd
+
+from steer.data.filter import EXCLUDED, OUTWARD
+from steer.data.ledger import BESIDE_VALIDATION
+from steer.report.drives import BEND_PER_M, Road
+from steer.report.facts import Facts, Training
+from steer.world.car import steering_for
+
+UNUSED = "share is 0"
+BY_DESIGN = ("", OUTWARD, EXCLUDED, BESIDE_VALIDATION, UNUSED, "straight")
+LEAST_PLACES = 3  # fewer make no pattern
+MOST_OF = 0.7
+LEAST_BEND_SHARE = 0.25
+LEAST_SIDE_RESPONSE_PER_M = 0.02  # about a fifth of what pure pursuit gives
+MOST_LOST_SHARE = 0.25
+OVERFIT_RATIO = 1.25
+
+
+@dataclass(frozen=True)
+class Advice:
+    title: str
+    text: str  # commands and parameters stand between backticks
+    recording: str = ""  # apart, since a name may have backticks too
+
+
+def advise(facts: Facts) -> list[Advice]:
+    found = [rule(facts) for rule in DRIVING_RULES]
+    if facts.training:
+        found += [rule(facts, facts.training) for rule in TRAINING_RULES]
+    return [advice for advice in found if advice]
+
+
+def _not_learnt(facts: Facts) -> Advice | None:
+    for judge, name in (("replay", "interventions_2m"), ("track", "departures")):
+        its = facts.scorecard.metrics.get(f"{judge}.{name}", 0)
+        blind = facts.scorecard.metrics.get(f"{judge}.never_steer.{name}", 0)
+        if judge in facts.scorecard.gating and its >= max(LEAST_PLACES, blind / 2):
+            return Advice(
+                "It has hardly learnt to steer",
+                f"The {judge} judge put it back {its:.0f} times, and a car that never steers "
+                f"{blind:.0f}. Raise `train.epochs`, and check that `train.view` keeps the road.",
+            )
+    return None
+
+
+def _fails_in_bends(facts: Facts) -> Advice | None:
+    bends = Counter(spot.bend for road in _gating_roads(facts) for spot in road.spots)
+    for bend, count in bends.most_common(1):
+        if count >= max(LEAST_PLACES, MOST_OF * bends.total()):
+            remedy = (
+                "Record recovery laps: drift towards the edge, then steer back to the middle."
+                if bend == "straight"
+                else "Record more such bends, smoothly and in the middle of the road."
+            )
+            places = f"{count} of the {bends.total()} places where it was put back"
+            return Advice(f"It fails mostly on {bend}s", f"They are {places}. {remedy}")
+    return None
+
+
+def _fails_in_conditions(facts: Facts) -> Advice | None:
+    tracks = [road for road in _gating_roads(facts) if road.groups]
+    places = Counter(group for road in tracks for group in road.groups for _ in road.spots)
+    total = sum(len(road.spots) for road in tracks)
+    for group, count in places.most_common():
+        driven = sum(group in road.groups for road in tracks)
+        if count >= max(LEAST_PLACES, MOST_OF * total) and driven <= len(tracks) / 2:
+            return Advice(
+                f"It fails mostly on {group} tracks",
+                f"They are {driven} of the {len(tracks)} tracks, and have {count} of the {total} "
+                "places where it was put back. If your road is like them, record on it, or raise "
+                "`simulate.snapshots` and `train.epochs`.",
+            )
+    return None
+
+
+def _weak_recovery(facts: Facts) -> Advice | None:
+    response = facts.scorecard.metrics.get("offline.side_response_per_m")
+    if response is None or response >= LEAST_SIDE_RESPONSE_PER_M:
+        return None
+    return Advice(
+        "It does not steer back to the middle",
+        f"Seen from the side cameras, it steers back by {response:.3f} for each metre off the "
+        "path, so any drift stays. Set `balance.reproject: true`, or record recovery laps.",
+    )
+
+
+def _too_little_recorded(facts: Facts, training: Training) -> Advice | None:
+    if training.recorded.empty:
+        return Advice(
+            "Record your own track",
+            "Every figure here is from the built-in simulator. Record three minutes or more of "
+            "the road that you want driven, and take them in with `steer add PATH`.",
+        )
+    if "replay" not in facts.scorecard.gating:
+        return Advice(
+            "Record longer laps",
+            "None of your rows is held out for validation, so the gate cannot judge on your road. "
+            "Record three unbroken minutes or more of normal driving.",
+        )
+    if not (training.recorded["split"] == "test").any():
+        return Advice(
+            "Keep one recording for the test",
+            "Validation shows road that training saw on other laps, which flatters a model. Add "
+            "another track or driver with `steer add PATH --test-only`.",
+        )
+    return None
+
+
+def _one_sided(facts: Facts, training: Training) -> Advice | None:
+    labels = training.learnt.query("kind == 'normal'")["label"]
+    bends = labels[labels.abs() >= steering_for(BEND_PER_M)]
+    mirrors = training.params.balance.flip_chance or "mirror" in training.params.balance.copies
+    remedy = (
+        "Mirroring evens out the steering but not the scenery: record a lap the other way round."
+        if mirrors
+        else "Record a lap the other way round, or set `balance.flip_chance: 0.5`."
+    )
+    for side, share in (("right", (bends > 0).mean()), ("left", (bends < 0).mean())):
+        if share < LEAST_BEND_SHARE:
+            text = f"Of your {len(bends):,} training rows in bends, {share:.0%} turn {side}."
+            return Advice(f"Too few {side}-hand bends", f"{text} {remedy}")
+    return None
+
+
+def _rows_lost(facts: Facts, training: Training) -> Advice | None:
+    rows = training.recorded
+    lost = ~rows["drop_reason"].isin(BY_DESIGN)
+    shares = lost.groupby(rows["recording"]).mean()
+    if not (shares > MOST_LOST_SHARE).any():
+        return None
+    name = shares.idxmax()
+    reason = rows.loc[lost & (rows["recording"] == name), "drop_reason"].mode().iloc[0]
+    text = f"{shares[name]:.0%} of its rows are dropped, mostly as “{reason}”."
+    return Advice("Much is lost of", f"{text} Record it again, or `steer remove` it.", name)
+
+
+def _bad_stretches(facts: Facts, training: Training) -> Advice | None:
+    gaps = [stretch.gap for stretch in training.stretches if stretch.suspect]
+    if not gaps:
+        return None
+    return Advice(
+        "Check the suspect stretches",
+        f"In places your steering is up to {max(gaps):.2f} from the model's for a whole second. "
+        "“Stretches to exclude”, below, has their frames and the lines for `params.yaml`.",
+    )
+
+
+def _overfits(facts: Facts, training: Training) -> Advice | None:
+    losses: pd.Series = training.losses.set_index("epoch")["validation_loss"].dropna()
+    keeps_last = training.params.train.checkpoint == "last"
+    if losses.empty or not keeps_last or losses.iloc[-1] <= OVERFIT_RATIO * losses.min():
+        return None
+    return Advice(
+        "The last epoch may not be the best",
+        f"The validation loss rose from {losses.min():.4f} in epoch {losses.idxmin()} to "
+        f"{losses.iloc[-1]:.4f}. Try `train.checkpoint: best_driver`, or record more laps.",
+    )
+
+
+def _gating_roads(facts: Facts) -> list[Road]:
+    gating = facts.scorecard.gating
+    return [r for r in facts.drives.roads if r.split == "validation" and r.judge in gating]
+
+
+DRIVING_RULES: tuple[Callable[[Facts], Advice | None], ...] = (
+    _not_learnt, _weak_recovery, _fails_in_bends, _fails_in_conditions,
+)  # fmt: skip
+TRAINING_RULES: tuple[Callable[[Facts, Training], Advice | None], ...] = (
+    _bad_stretches, _one_sided, _rows_lost, _overfits, _too_little_recorded,
+)  # fmt: skip

@@ -1,0 +1,54 @@
+"""All that a report is made from."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from steer.params import Params
+from steer.pilot.card import ModelCard
+from steer.pilot.scorecard import Scorecard
+from steer.report.drives import DriveLog
+from steer.report.stretches import Stretch
+
+
+@dataclass(frozen=True)
+class Standing:
+    """The gate's verdict, and what came of it."""
+
+    passes: bool
+    outcome: str
+    reason: str
+    consequence: str
+    command: str  # the next one to type
+    rival: str = ""  # what was Production then
+    rival_scorecard: Scorecard | None = None
+
+
+@dataclass(frozen=True)
+class Training:
+    params: Params
+    rows: pd.DataFrame  # every row, with the reasons of merge, filter and balance to drop it
+    losses: pd.DataFrame  # epoch, loss, validation_loss
+    plots: Path  # the folder with the filter's and the balance stage's pictures
+    stretches: list[Stretch]
+
+    @property
+    def recorded(self) -> pd.DataFrame:
+        return self.rows[~self.rows["simulated"]]
+
+    @property
+    def learnt(self) -> pd.DataFrame:
+        """The recorded rows that were trained on."""
+        rows = self.recorded
+        return rows[(rows["split"] == "train") & (rows["drop_reason"] == "")]
+
+
+@dataclass(frozen=True)
+class Facts:
+    title: str
+    card: ModelCard
+    scorecard: Scorecard
+    standing: Standing
+    drives: DriveLog
+    training: Training | None  # unknown for a model that was not made in this workspace

@@ -1,0 +1,114 @@
+"""A run's report: one HTML file that needs no script and no network, of a bounded size."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import groupby
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from steer.data.images import Image, decode_jpeg
+from steer.pilot.saliency import overlay, saliency
+from steer.report import pictures
+from steer.report.advice import advise
+from steer.report.comparison import baseline_of, cell, metrics_of
+from steer.report.drives import Road, Spot
+from steer.report.facts import Facts
+from steer.report.stretches import exclusion_lines
+from steer.units import MPS_PER_MPH
+
+MOST_MAPS = 18  # for each judge and split
+MOST_MARKS = 60  # on one map
+MOST_RECORDINGS = 200
+SCORES = {  # spelt out, where a terminal has room only for the headings of comparison.COLUMNS
+    "replay.interventions_2m": "Interventions at 2 m",
+    "replay.autonomy_2m": "Autonomy",
+    "replay.mean_offset_m": "Mean offset, m",
+    "track.departures": "Departures from the road",
+    "track.interventions_1m": "Interventions at 1 m",
+    "track.autonomy_1m": "Autonomy",
+    "track.mean_offset_m": "Mean offset, m",
+    "track.jerk_mps3": "Jerk, m/s³",
+    "offline.mse": "Mean squared error",
+}
+
+
+@dataclass(frozen=True)
+class Account:
+    """Of one recording's rows."""
+
+    name: str
+    kind: str
+    rows: int
+    kept: dict[str, int]  # by split
+    dropped: list[tuple[str, int]]
+
+
+def render_report(facts: Facts, policy: Callable[[Image], float]) -> str:
+    def seen(jpeg: bytes) -> tuple[str, str]:
+        frame = decode_jpeg(jpeg)
+        marked = overlay(frame, saliency(policy, frame))
+        return pictures.frame_uri(frame), pictures.frame_uri(marked)
+
+    filmed = [
+        (road, spot) for road in facts.drives.roads for spot in road.spots if spot.incident.glimpses
+    ]
+
+    def number_of(spot: Spot) -> int | None:
+        return next((n for n, (_, other) in enumerate(filmed, 1) if other is spot), None)
+
+    templates = Environment(
+        loader=PackageLoader("steer.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["thousands"] = "{:,}".format
+    return templates.get_template("report.html").render(
+        **vars(facts),
+        written=datetime.now().astimezone(),
+        scores={split: _scores(facts, split) for split in ("validation", "test")},
+        advice=advise(facts),
+        judged=_by_judge(facts.drives.roads),
+        filmed=filmed,
+        accounts=_accounts(facts.training.rows) if facts.training else [],
+        most={"maps": MOST_MAPS, "marks": MOST_MARKS, "recordings": MOST_RECORDINGS},
+        mps_per_mph=MPS_PER_MPH,
+        number_of=number_of,
+        seen=seen,
+        pictures=pictures,
+        exclusion_lines=exclusion_lines,
+    )
+
+
+def _scores(facts: Facts, split: str) -> dict[str, list[list[str]]]:
+    """For each judge, rows of: the score's name, this model, Production, never steering."""
+    own, rival = metrics_of(facts.scorecard, split), facts.standing.rival_scorecard
+    models = [own, metrics_of(rival, split) if rival else {}, baseline_of(own)]
+    rows: dict[str, list[list[str]]] = {}
+    for name, label in SCORES.items():
+        if name in own:
+            cells = [cell(metrics, name) for metrics in models]
+            rows.setdefault(name.partition(".")[0], []).append([label, *cells])
+    return rows
+
+
+def _by_judge(roads: list[Road]) -> dict[tuple[str, str], list[Road]]:
+    return {key: list(its) for key, its in groupby(roads, lambda road: (road.judge, road.split))}
+
+
+def _accounts(rows: pd.DataFrame) -> list[Account]:
+    """The user's recordings first."""
+    return [
+        Account(
+            name,
+            ("simulated, " if simulated else "") + its["kind"].iloc[0],
+            len(its),
+            Counter(its.loc[its["drop_reason"] == "", "split"]),
+            Counter(its.loc[its["drop_reason"] != "", "drop_reason"]).most_common(),
+        )
+        for (simulated, name), its in rows.groupby(["simulated", "recording"])
+    ]

@@ -1,0 +1,129 @@
+"""From what the judges saw to the maps, places and frames that the report shows."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, zip_longest
+
+import numpy as np
+import pandas as pd
+
+from steer.judge.courses import Drive
+from steer.params import parse_exclusion
+from steer.pilot.scorecard import Scorecard
+from steer.report.drives import DriveLog, Excerpt, Road, Spot
+from steer.workflow.judging import Findings
+from steer.world.car import curvature_of
+from steer.world.incidents import MOST_FILMED, Incident
+from steer.world.simulator import TrackWorld
+
+MAP_POINTS = 300
+SAME_PLACE_M = 10.0
+APPROACH_M = 15.0  # the road before a spot that says whether it is in a bend
+
+
+def drive_log(scorecard: Scorecard, validation: Findings, test: Findings) -> DriveLog:
+    roads: list[Road] = []
+    excerpts: list[Excerpt] = []
+    for split, findings in (("validation", validation), ("test", test)):
+        excerpts += _excerpts(split, findings)
+        # The judges that gate come first.
+        for judge in sorted(findings.drives, key=lambda judge: judge not in scorecard.gating):
+            units: dict[str, list[Drive]] = {}
+            for drive in findings.drives[judge]:
+                units.setdefault(drive.course.unit, []).append(drive)
+            its = [_road(judge, split, drives, findings.rows) for drives in units.values()]
+            roads += sorted(its, key=_trouble, reverse=True)
+    _ration_frames(roads)
+    return DriveLog(
+        sha256=scorecard.model_sha256, scenarios=scorecard.scenarios, roads=roads, excerpts=excerpts
+    )
+
+
+def _trouble(road: Road) -> tuple[int, int]:
+    return sum(spot.times for spot in road.spots if not spot.strayed), len(road.spots)
+
+
+def _road(judge: str, split: str, drives: list[Drive], held_out: pd.DataFrame) -> Road:
+    course = drives[0].course
+    _, offsets_m, _, along_m = np.array(drives[0].trace).T
+    world, rows = course.build(), None
+    if isinstance(world, TrackWorld):
+        track = world.track
+        bends_per_m = track.curvature_per_m.take((along_m // track.step_m).astype(int), mode="wrap")
+    else:  # a recording has no positions, so its map is dead reckoning
+        name, first, last = parse_exclusion(course.unit)
+        rows = held_out[(held_out["recording"] == name) & held_out["row"].between(first, last)]
+        bends_per_m = rows["steering"].iloc[:-1].map(curvature_of).to_numpy()
+    steps_m = np.diff(along_m, prepend=0)
+    headings_rad = np.cumsum(bends_per_m * steps_m) - bends_per_m * steps_m / 2
+    points_m = (np.c_[np.sin(headings_rad), np.cos(headings_rad)] * steps_m[:, None]).cumsum(axis=0)
+
+    def spot(incident: Incident, times: int, strayed: bool) -> Spot:
+        step = int(np.abs(along_m - incident.distance_m).argmin())
+        approach = (along_m <= along_m[step]) & (along_m > along_m[step] - APPROACH_M)
+        row = None if rows is None else int(rows["row"].iloc[step + 1])
+        east_m, north_m = points_m[step].round(1).tolist()
+        bend_per_m = float(bends_per_m[approach].mean())
+        return Spot(incident, times, strayed, bend_per_m, row, (east_m, north_m))
+
+    found = [(incident, False) for drive in drives for incident in drive.incidents]
+    if rows is None:  # in replay, 1 m is within the driver's own wander
+        found += [(incident, True) for drive in drives for incident in drive.strays]
+    spots = [spot(*place) for place in _places(found)]
+    shown = np.unique(np.linspace(0, len(along_m) - 1, MAP_POINTS).round().astype(int))
+    return Road(
+        judge,
+        split,
+        course.unit,
+        course.groups,
+        length_m=float(along_m[-1]),
+        points_m=points_m[shown].round(1).tolist(),
+        offsets_m=offsets_m[shown].round(2).tolist(),
+        spots=sorted(spots, key=lambda spot: spot.incident.distance_m),
+    )
+
+
+def _places(found: list[tuple[Incident, bool]]) -> Iterator[tuple[Incident, int, bool]]:
+    """The first incident at each place, how many like it were there, and whether it is a stray."""
+    while found:
+        first, strayed = found[0]
+        near = [abs(other.distance_m - first.distance_m) < SAME_PLACE_M for other, _ in found]
+        times = sum(here and kind == strayed for here, (_, kind) in zip(near, found, strict=True))
+        yield first, times, strayed
+        found = [each for here, each in zip(near, found, strict=True) if not here]
+
+
+def _ration_frames(roads: list[Road]) -> None:
+    """Leave frames with MOST_FILMED spots: departures before strays, and each judge in turn."""
+    queues: dict[tuple[str, str], list[tuple[Road, int]]] = {}
+    for road in roads:
+        filmed = [(road, n) for n, spot in enumerate(road.spots) if spot.incident.glimpses]
+        queues.setdefault((road.split, road.judge), []).extend(filmed)
+    in_turn = [entry for entry in chain(*zip_longest(*queues.values())) if entry]
+    in_turn.sort(key=lambda entry: entry[0].spots[entry[1]].strayed)
+    for road, n in in_turn[MOST_FILMED:]:
+        spot = road.spots[n]
+        road.spots[n] = replace(spot, incident=replace(spot.incident, glimpses=[]))
+
+
+def _excerpts(split: str, findings: Findings) -> list[Excerpt]:
+    """The block with the median error, and that with the largest."""
+    if findings.rows.empty:
+        return []
+    rows = findings.rows.assign(model=findings.steering["model"].to_numpy())
+    blocks = [block for _, block in rows.groupby(["recording", "clip", "block"])]
+    longest = max(map(len, blocks))
+    blocks = [block for block in blocks if len(block) >= longest / 3]  # not a clip's last scrap
+    blocks.sort(key=lambda block: (block["model"] - block["steering"]).abs().mean())
+    chosen = {len(blocks) - 1: "largest error"} | {(len(blocks) - 1) // 2: "typical"}
+    return [_excerpt(f"{split}, {chosen[n]}", blocks[n]) for n in sorted(chosen)]
+
+
+def _excerpt(title: str, block: pd.DataFrame) -> Excerpt:
+    return Excerpt(
+        title,
+        f"{block['recording'].iloc[0]}:{block['row'].min()}-{block['row'].max()}",
+        (block["time_s"] - block["time_s"].iloc[0]).round(2).tolist(),
+        block["steering"].round(3).tolist(),
+        block["model"].round(3).tolist(),
+    )

@@ -1,0 +1,128 @@
+"""Logging a run's report to MLflow, and finding it again."""
+
+import shlex
+import sys
+from pathlib import Path
+
+from steer.errors import SteerError
+from steer.params import Params
+from steer.pilot.card import MODEL_FILE, ModelCard
+from steer.pilot.network import Network
+from steer.pilot.scorecard import Scorecard
+from steer.registry import reports, runs
+from steer.registry.reports import Report
+from steer.registry.versions import Version
+from steer.report.facts import Facts
+from steer.workflow import tracking
+from steer.workflow.catalog import Catalog, label_of
+from steer.workflow.comparison import todays_judges
+from steer.workflow.models import PRODUCTION
+from steer.workflow.report_facts import kept_drives, standing_of, training_of
+
+
+def report_candidate(
+    catalog: Catalog,
+    params: Params,
+    run: runs.Run,
+    version: Version,
+    scorecard: Scorecard,
+    rival: Version | None,
+    gated: bool = False,
+) -> None:
+    """Log the workspace's report, unless the run has it already.
+
+    `rival` was Production before the gate, and `gated` says that the gate has just decided.
+    """
+    project, name = catalog.project, catalog.project.experiment
+    own = name in (None, run.tags.get(runs.EXPERIMENT_TAG)) and tracking.judged_alike(run, params)
+    file = reports.OWN_FILE if own else reports.file_of_visitor(name)
+    key = runs.digest(scorecard, params.promote.model_dump(), name and rival and rival.sha256)
+    logged = [each for each in reports.of_run(run) if (each.file, each.key) == (file, key)]
+    if not gated and logged and reports.is_stored(catalog.store, logged[0]):
+        return
+    if not (drives := kept_drives(project, scorecard)):
+        return  # `steer report` drives a model that has no report
+    from steer.report.page import render_report  # imports Matplotlib, which is slow
+
+    try:
+        card, network = ModelCard.load(project.candidate), Network(project.candidate / MODEL_FILE)
+        standing = standing_of(catalog, params, version, scorecard, rival)
+        training = training_of(project, params, network)
+    except SteerError as error:  # the model is registered and judged all the same
+        print(f"warning: there is no report, since {error}", file=sys.stderr)
+        return
+    title = f"Version {version.number}: {name or run.name}"
+    html = render_report(Facts(title, card, scorecard, standing, drives, training), network)
+    reports.log(catalog.store, run, file, html, key, name)
+    print(f"See why it drives as it does: steer report {shlex.quote(name or str(version.number))}")
+
+
+def fetch_report(catalog: Catalog, reference: str | None) -> Path:
+    """A file with the newest report: of all, or of a version, an experiment or a run."""
+    store = catalog.store
+    every = reports.all_runs(store)
+    stored = sorted((r for run in every for r in reports.of_run(run)), key=lambda r: -r.at_ms)
+
+    def first(found: list[Report]) -> Report | None:
+        return next((report for report in found if reports.is_stored(store, report)), None)
+
+    report = None
+    if reference is None:
+        report = first(stored)
+    elif not _names_a_version(reference):
+        report = first([r for r in stored if reference == r.experiment]) or first(
+            [r for r in stored if reference in (r.run.name, r.run.id) and not _is_visitor(r)]
+        )
+    if report is None:
+        version = _version(catalog, every, reference)
+        its = [r for r in stored if r.run.tags.get(runs.MODEL_TAG) == version.sha256]
+        report = first(sorted(its, key=_is_visitor)) or _report_version(catalog, version)
+    target = catalog.project.home / "build/reports" / f"{report.run.id[:8]}-{report.file}"
+    reports.fetch(store, report, target)
+    return target
+
+
+def _names_a_version(reference: str) -> bool:
+    return reference.isdecimal() or reference.lower() in PRODUCTION
+
+
+def _is_visitor(report: Report) -> bool:
+    return report.experiment is not None and report.file != reports.OWN_FILE
+
+
+def _version(catalog: Catalog, every: list[runs.Run], reference: str | None) -> Version:
+    if reference is None:
+        if versions := catalog.versions.all():
+            return versions[-1]
+        raise SteerError(f"there is no report yet. {catalog.what_exists()}")
+    if reference.lower() in PRODUCTION:
+        return catalog.required_production()
+    name = reference.removeprefix("models:/steer/")
+    if not catalog.versions.named(name):
+        for run in (run for run in every if reference in (run.name, run.id)):
+            if version := catalog.versions.with_hash(run.tags.get(runs.MODEL_TAG, "")):
+                return version
+            raise SteerError(
+                f"the run {reference!r} registered no model, so it has no report. "
+                "Train it to the end with `dvc repro` or `dvc exp run`."
+            )
+    return catalog.find(name)
+
+
+def _report_version(catalog: Catalog, version: Version) -> Report:
+    """For a model that came from elsewhere, or from before there were reports."""
+    from steer.report.page import render_report
+    from steer.workflow.report_drives import drive_log
+
+    params = catalog.project.params()
+    folder, card = catalog.fetch(version)
+    judges, model_file = todays_judges(catalog.project, params), folder / MODEL_FILE
+    print(f"There is no report of {label_of(version)} yet: driving it.", file=sys.stderr)
+    findings = [judges.examine(model_file, split) for split in ("validation", "test")]
+    scorecard = judges.scorecard(model_file, card.trained_on_simulated, *findings)
+    standing = standing_of(catalog, params, version, scorecard, catalog.production())
+    run = tracking.run_of(catalog.store, card)
+    title = f"Version {version.number}: {run.name}"
+    facts = Facts(title, card, scorecard, standing, drive_log(scorecard, *findings), None)
+    html = render_report(facts, Network(model_file))
+    return reports.log(catalog.store, run, reports.OWN_FILE, html, "", None)
