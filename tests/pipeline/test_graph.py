@@ -1,11 +1,16 @@
-"""dvc.yaml names exactly what each stage uses, so a change reruns just what it affects."""
+"""Each stage depends on exactly what it uses, so a change reruns just what it affects."""
 
+import importlib.util
 import re
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import grimp
 import pytest
 
+from steer.fingerprint import Sources
 from steer.params import read_yaml
 
 ROOT = Path(__file__).parents[2]
@@ -18,17 +23,80 @@ def imports():
     return grimp.build_graph("steer", "stages", cache_dir=None)
 
 
+@pytest.fixture
+def code(tmp_path):
+    shutil.copy(ROOT / "dvc.yaml", tmp_path)
+    for package in ("steer", "stages"):
+        shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("*.pyc"))
+    return tmp_path
+
+
+def fingerprints(root):
+    subprocess.run([sys.executable, "-m", "steer.fingerprint"], cwd=root, check=True)
+    return {path.stem: path.read_text() for path in (root / "stages/fingerprints").iterdir()}
+
+
+def changed_by(root, file, addition="# edited\n"):
+    before = fingerprints(root)
+    with (root / file).open("a") as source:
+        source.write(addition)
+    return {name for name, text in fingerprints(root).items() if text != before[name]}
+
+
 @pytest.mark.parametrize("name", CACHED_STAGES)
-def test_a_stage_depends_on_exactly_the_modules_it_imports(name, imports):
+def test_a_fingerprint_covers_exactly_what_a_real_parser_finds_imported(name, imports):
+    assert f"stages/fingerprints/{name}.txt" in STAGES[name]["deps"]
     modules = {f"stages.{name}", *imports.find_upstream_modules(f"stages.{name}")}
-    files = {f"{module.replace('.', '/')}.py" for module in modules}
-    listed = {path for path in STAGES[name]["deps"] if path.endswith(".py")}
-    assert listed == {path for path in files if (ROOT / path).is_file()}
+    packages = {module.rsplit(".", up)[0] for module in modules for up in (1, 2, 3)}
+    assert set(Sources(ROOT).used_by(f"stages.{name}")) == modules | packages
+
+
+@pytest.mark.parametrize(
+    ("file", "stages"),
+    [
+        ("steer/serve/server.py", set()),
+        ("steer/report/comparison.py", set()),
+        ("stages/drive.py", set()),
+        ("steer/learn/networks.py", {"train"}),
+        ("stages/filter.py", {"filter"}),
+        ("steer/params.py", set(CACHED_STAGES)),
+    ],
+)
+def test_an_edit_changes_the_fingerprints_of_the_stages_that_run_it(code, file, stages):
+    assert changed_by(code, file) == stages
+
+
+def test_training_runs_nothing_of_the_server_or_the_report():
+    used = Sources(ROOT).used_by("stages.train")
+    assert not [module for module in used if module.startswith(("steer.serve", "steer.report"))]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "import stages.mine as mine",
+        "import os, stages.mine",
+        "from stages import (\n    mine,\n)",
+        "from . import mine",
+        "def later():\n    from .mine import *",
+    ],
+)
+def test_a_users_own_module_is_followed(code, line):
+    changed_by(code, "stages/merge.py", line + "\n")
+    assert changed_by(code, "stages/mine.py") == {"merge"}
+
+
+def test_fingerprints_depend_on_neither_the_folder_nor_line_endings(code, tmp_path_factory):
+    elsewhere = shutil.copytree(code, tmp_path_factory.mktemp("other") / "a b")
+    for path in elsewhere.rglob("*.py"):
+        path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+    assert fingerprints(elsewhere) == fingerprints(code)
 
 
 @pytest.mark.parametrize("name", CACHED_STAGES)
 def test_a_stage_depends_on_exactly_the_parameters_it_reads(name):
-    sources = "".join((ROOT / p).read_text() for p in STAGES[name]["deps"] if p.endswith(".py"))
+    files = (importlib.util.find_spec(m).origin for m in Sources(ROOT).used_by(f"stages.{name}"))
+    sources = "".join(Path(file).read_text() for file in files)
     read = re.findall(r"\bparams(?:\(\))?\.(\w+)", sources.replace(".validation", ".validate"))
     assert set(read) & set(STAGES) == set(STAGES[name]["params"])
 

@@ -1,0 +1,84 @@
+"""The code that each stage runs, written down as a file that DVC can depend on.
+
+DVC follows no imports, and an installed library has no path that every machine shares. This runs
+before every `dvc repro`, so it imports little and reads import lines without parsing the rest.
+"""
+
+import hashlib
+import re
+from functools import cache
+from pathlib import Path
+
+from steer.errors import SteerError, run_main
+from steer.files import write_text
+
+FOLDER = "stages/fingerprints"
+LIBRARY = Path(__file__).parent
+FROM_IMPORT = re.compile(r"from +([\w.]+) +import +(\([^)]*|.*)")
+PLAIN_IMPORT = re.compile(r"\n[ \t]*import +(.*)")
+
+
+class Sources:
+    """The modules of the running library, and of the project's stages/."""
+
+    def __init__(self, root: Path) -> None:
+        self._packages = {"steer": LIBRARY, "stages": root / "stages"}
+        self._read = cache(self._read_module)
+
+    def used_by(self, module: str) -> dict[str, str]:
+        """The hash of that module and of each that it can import, however indirectly."""
+        hashes, waiting = {}, [module]
+        while waiting:
+            name = waiting.pop()
+            if name not in hashes and (found := self._read(name)):
+                hashes[name], imported = found
+                waiting += imported
+        return dict(sorted(hashes.items()))
+
+    def _read_module(self, name: str) -> tuple[str, set[str]] | None:
+        top, *rest = name.split(".")
+        if top not in self._packages:
+            return None
+        stem, parent = self._packages[top].joinpath(*rest), name.rpartition(".")[0]
+        for path, package in ((stem / "__init__.py", name), (stem.with_suffix(".py"), parent)):
+            if path.is_file():
+                source = path.read_text("latin-1")  # any bytes, and CRLF reads as LF
+                digest = hashlib.sha256(source.encode("latin-1")).hexdigest()[:16]
+                return digest, {parent, *self._imports(source, package)}
+        return None
+
+    def _imports(self, source: str, package: str) -> list[str]:
+        names = re.findall(r"[\w.]+", " ".join(PLAIN_IMPORT.findall(f"\n{source}")))
+        for origin, members in FROM_IMPORT.findall(source):
+            if dots := len(origin) - len(origin.lstrip(".")):
+                origin = f"{package.rsplit('.', dots - 1)[0]}.{origin[dots:]}".rstrip(".")
+            names.append(origin)
+            if self._is_package(origin):  # then its members may be modules
+                names += [f"{origin}.{member}" for member in re.findall(r"\w+", members)]
+        return names
+
+    def _is_package(self, name: str) -> bool:
+        top, *rest = name.split(".")
+        return top in self._packages and self._packages[top].joinpath(*rest).is_dir()
+
+
+def write_fingerprints(root: Path) -> None:
+    """Write each fingerprint that dvc.yaml names. An unchanged one is left alone."""
+    sources = Sources(root)
+    pipeline = (root / "dvc.yaml").read_text("utf-8")
+    for stage in set(re.findall(rf"{FOLDER}/(\w+)\.txt", pipeline)):
+        hashes = sources.used_by(f"stages.{stage}")
+        if not hashes:
+            raise SteerError(f"dvc.yaml names {FOLDER}/{stage}.txt, but stages/{stage}.py is gone.")
+        text = "".join(f"{digest}  {module}\n" for module, digest in hashes.items())
+        path = root / FOLDER / f"{stage}.txt"
+        if not path.is_file() or path.read_bytes() != text.encode():
+            write_text(path, text)
+
+
+def main() -> None:
+    write_fingerprints(Path.cwd())
+
+
+if __name__ == "__main__":
+    run_main(main)
