@@ -5,7 +5,6 @@ import shutil
 import sqlite3
 import subprocess
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 from steer.errors import SteerError
@@ -14,6 +13,7 @@ from steer.pilot.card import SCORECARD_FILE, read_versioned
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.registry.folder import copy_model
+from steer.workflow.git import try_git
 
 HELD_FILE = "production.json"
 FORMAT_VERSION = 1
@@ -30,7 +30,8 @@ def pointer_of(project: Project) -> Path:
 def check_out(project: Project) -> bool:
     """Whether the folder is there, if need be out of DVC's cache."""
     if not project.production.is_dir() and pointer_of(project).is_file():
-        _try(project, sys.executable, "-m", "dvc", "checkout", str(pointer_of(project)))
+        command = [sys.executable, "-m", "dvc", "checkout", str(pointer_of(project))]
+        subprocess.run(command, cwd=project.root, stdin=subprocess.DEVNULL, capture_output=True)
     return project.production.is_dir() and any(project.production.iterdir())
 
 
@@ -57,7 +58,7 @@ def write(project: Project, folder: Path, scorecard: Scorecard | None, held: lis
         _remove(draft, old)
     if not pointer_of(project).is_file() or pointer_of(project).read_bytes() != pointer.encode():
         write_text(pointer_of(project), pointer)
-        _try(project, "git", "add", "--", str(pointer_of(project)))
+        try_git(project.root, "add", "--", pointer_of(project))
 
 
 def _cache(project: Project, folder: Path) -> str:
@@ -93,9 +94,3 @@ def _contents(folder: Path) -> dict[str, str]:
 def _remove(*folders: Path) -> None:
     for folder in folders:
         shutil.rmtree(folder, ignore_errors=True)
-
-
-def _try(project: Project, *command: str) -> None:
-    """For a convenience whose failure loses nothing."""
-    with suppress(OSError):
-        subprocess.run(command, cwd=project.root, stdin=subprocess.DEVNULL, capture_output=True)

@@ -3,7 +3,6 @@
 import filecmp
 import hashlib
 import shutil
-import subprocess
 from pathlib import Path
 
 from steer.data.raw import Entry, list_entries
@@ -13,6 +12,7 @@ from steer.data.source_search import numbered
 from steer.errors import SteerError
 from steer.files import replacing, write_text
 from steer.project import Project
+from steer.workflow.git import run_git
 from steer.workflow.recordings import raw_lock
 
 
@@ -40,7 +40,7 @@ def store(
     # `dvc add` would rewrite the pointer in place, and half a pointer stops every DVC command.
     out = {"md5": md5, "size": entry.path.stat().st_size, "hash": "md5", "path": entry.path.name}
     write_yaml(entry.pointer, {"outs": [out]})
-    _git(project, "add", "--", entry.pointer, entry.description)
+    run_git(project.root, "add", "--", entry.pointer, entry.description)
     return aside
 
 
@@ -58,7 +58,7 @@ def remove(project: Project, name: str) -> Path | None:
             raise SteerError(f"no recording is called {name}. {known}")
         entry = entries[name]
         files = [entry.pointer, entry.path, entry.description]
-        _git(project, "rm", "-qf", "--cached", "--ignore-unmatch", "--", *files[::2])
+        run_git(project.root, "rm", "-qf", "--cached", "--ignore-unmatch", "--", *files[::2])
         moved = set_aside(project, name, files) / entry.path.name
         return moved if moved.exists() else None
 
@@ -93,17 +93,6 @@ def _cache(project: Project, path: Path) -> str:
             repo.cache.local.add(str(path), repo.fs, md5, hardlink=False)
     except (DvcException, SCMError) as error:
         raise SteerError(
-            f"DVC cannot open this project: {error}. If it was not cloned, run `git init` first."
+            f"DVC cannot open this project: {error}. If it was not cloned, run `steer init .`"
         ) from None
     return md5
-
-
-def _git(project: Project, *arguments: str | Path) -> None:
-    command = ["git", "--literal-pathspecs", *map(str, arguments)]
-    done = subprocess.run(
-        command, cwd=project.root, capture_output=True, text=True, errors="replace"
-    )
-    if done.returncode:
-        raise SteerError(
-            f"git {arguments[0]} failed. Mend this and run again:\n{done.stderr.strip()}"
-        )

@@ -2,12 +2,10 @@
 
 import json
 import os
-import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
-from pathlib import Path
 from typing import Any
 
 from steer.params import Params, flatten
@@ -17,10 +15,11 @@ from steer.project import Project
 from steer.registry import runs
 from steer.registry.journal import Journal, journal_of, settle
 from steer.registry.store import Store, StoreError, open_store
+from steer.workflow.git import try_git
 
 JUDGING_SECTIONS = ("evaluate.", "promote.")
 STAGES_BEFORE_JUDGING = ("simulate", "merge", "validate", "filter", "balance", "train")
-WRITTEN_BY_THE_PIPELINE = ("dvc.lock", "metrics", "models")
+WRITTEN_BY_THE_PIPELINE = ("*dvc.lock", "stages/fingerprints", "metrics", "models")
 
 
 @contextmanager
@@ -47,7 +46,7 @@ class TrainingRun:
 @contextmanager
 def training_run(project: Project, params: Params, data_sha256: str) -> Iterator[TrainingRun]:
     name = project.experiment or f"repro {datetime.now():%Y-%m-%d %H:%M:%S}"
-    tags = {"data_sha256": data_sha256, **_provenance(project)}
+    tags = {"data_sha256": data_sha256, **provenance(project)}
     with project_store(project) as store:
         run = runs.start(store, name, tags)
     with journal_of(store, run.id) as journal:
@@ -137,10 +136,10 @@ def _stage_metrics(project: Project) -> dict[str, float]:
     return {name: value for name, value in flatten(tree).items() if isinstance(value, int | float)}
 
 
-def _provenance(project: Project) -> dict[str, str]:
-    commit = os.environ.get("DVC_EXP_BASELINE_REV") or _git(project.root, "rev-parse", "HEAD")
+def provenance(project: Project) -> dict[str, str]:
+    commit = os.environ.get("DVC_EXP_BASELINE_REV") or try_git(project.root, "rev-parse", "HEAD")
     outputs = [f":!{path}" for path in WRITTEN_BY_THE_PIPELINE]
-    changes = _git(project.root, "status", "--porcelain", "--", ".", *outputs)
+    changes = try_git(project.root, "status", "--porcelain", "--", ".", *outputs)
     tags = {
         "mlflow.source.name": "stages/train.py",
         "mlflow.source.type": "LOCAL",
@@ -149,12 +148,3 @@ def _provenance(project: Project) -> dict[str, str]:
         runs.EXPERIMENT_TAG: project.experiment,
     }
     return {key: value for key, value in tags.items() if value}
-
-
-def _git(folder: Path, *arguments: str) -> str:
-    """Its output, or nothing where there is no git, repository or commit."""
-    try:
-        done = subprocess.run(["git", *arguments], cwd=folder, capture_output=True, check=True)
-    except (OSError, subprocess.CalledProcessError):
-        return ""
-    return done.stdout.decode(errors="replace").strip()
