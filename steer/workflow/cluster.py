@@ -70,8 +70,10 @@ def connected(address: str) -> Iterator[None]:
                 shutil.copytree(Path(steer.__file__).parent, Path(code, "steer"), ignore=caches)
                 _init(address, runtime_env={"working_dir": code})
         yield
+    except ray.exceptions.RayError as error:
+        raise SteerError(explain(error)) from None
     finally:
-        ray.shutdown()
+        ray.shutdown(wait_for_processes=True)
 
 
 def spread(function: Callable[[Item], Result], items: Sequence[Item], label: str) -> list[Result]:
@@ -80,10 +82,7 @@ def spread(function: Callable[[Item], Result], items: Sequence[Item], label: str
     task = ray.remote(num_cpus=1, max_retries=RETRIES)(_call)
     sent_once = ray.put(function)
     pending = [task.remote(sent_once, item) for item in items]
-    try:
-        return list(progress(map(ray.get, pending), label, len(items)))
-    except ray.exceptions.RayError as error:
-        raise SteerError(explain(error)) from None
+    return list(progress(map(ray.get, pending), label, len(items)))
 
 
 def most_cores() -> int:

@@ -3,7 +3,6 @@
 import itertools
 import json
 import re
-import subprocess
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ from steer.errors import SteerError
 from steer.params import flatten, load_params, read_yaml
 from steer.project import Project
 from steer.workflow.dvc_command import run_dvc
+from steer.workflow.git import try_git
 
 
 def recipe_files(project: Project) -> dict[str, Path]:
@@ -79,9 +79,8 @@ def checked_name(name: str) -> str:
 
 def experiment_names(project: Project) -> set[str]:
     """Of every commit, since the registry knows a model by its name alone."""
-    command = ["git", "for-each-ref", "--format=%(refname:lstrip=4)", "refs/exps"]
-    listed = subprocess.run(command, cwd=project.root, capture_output=True, encoding="utf-8")
-    return set(listed.stdout.split())  # outside a repository there are none, and DVC will say so
+    listed = try_git(project.root, "for-each-ref", "--format=%(refname:lstrip=4)", "refs/exps")
+    return set(listed.split())  # outside a repository there are none, and DVC will say so
 
 
 def as_override(name: str, value: Any) -> str:

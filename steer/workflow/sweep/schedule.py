@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 
+from steer import fingerprint
 from steer.errors import SteerError
 from steer.params import Params, read_yaml
 from steer.project import Project
@@ -33,7 +34,8 @@ def reusable_stages(project: Project, trials: list[Trial]) -> tuple[str, ...]:
         stale = json.loads(status.stdout)
     ours, count = project.params(), 0
     for stage in STAGES[:-1]:
-        if stage in stale or any(_of(stage, t.params) != _of(stage, ours) for t in trials):
+        swept = any(_of(stage, trial.params) != _of(stage, ours) for trial in trials)
+        if swept or stage in stale or _code_changed(project, stage):
             break
         count += 1
     return STAGES[:count]
@@ -104,6 +106,14 @@ async def _run(
         retries += 1
         names = ", ".join(trial.name for trial in trials)
         print(f"The worker for {names} was lost. Trying again.", flush=True)
+
+
+def _code_changed(project: Project, stage: str) -> bool:
+    """DVC would see it only after a new fingerprint, and a sweep writes nothing here."""
+    path = project.root / fingerprint.FOLDER / f"{stage}.txt"
+    words = path.read_text(encoding="utf-8").split() if path.is_file() else []
+    noted = dict(zip(words[1::2], words[::2], strict=False))
+    return noted != fingerprint.Sources(project.root).used_by(f"stages.{stage}")
 
 
 def _groups(stage: str, trials: list[Trial]) -> list[list[Trial]]:

@@ -2,7 +2,7 @@
 
 import sys
 import tempfile
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -57,8 +57,11 @@ def sweep(
     reused = reusable_stages(project, trials)
     if reused:
         print(f"Taking {', '.join(reused)} from the workspace.", flush=True)
-    with tempfile.TemporaryDirectory() as scratch, connected(address):
-        record = _Record(project, store, name, trials, Path(scratch))
+    with ExitStack() as stack:
+        stack.callback(clear_abandoned)  # once Ray has stopped
+        stack.enter_context(connected(address))
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        record = _Record(project, store, name, trials, scratch)
         with journal_of(store, record.parent.id):
             run_trials(project, trials, reused, record.add)
             results = [record.results[trial.name] for trial in trials]
@@ -66,7 +69,6 @@ def sweep(
             if not rankings:
                 raise SteerError("no trial succeeded. Mend what they say above.")
             record.add_rankings(rankings)
-    clear_abandoned()
     return rankings, [result for result in results if result.error]
 
 
