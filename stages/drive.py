@@ -2,7 +2,6 @@
 
 import argparse
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -16,7 +15,7 @@ from steer.serve.wire import DEFAULT_PORT
 from steer.workflow.clerk import Clerk
 from steer.workflow.legacy import add_legacy_options
 from steer.workflow.models import PRODUCTION, ResolvedModel, is_production
-from steer.workflow.serving import TOP_SPEED_MPH, keeping_drives, model_settings, models_to_drive
+from steer.workflow.serving import TOP_SPEED_MPH, Piloting, keeping_drives, models_to_drive
 from steer.workflow.watching import watching_production
 
 MARKS = {"auto": None, "point": ".", "comma": ","}
@@ -59,11 +58,14 @@ def main() -> None:
         keep = stack.enter_context(keeping_drives(project, clerk.call, console))
 
         def settings_for(model: ResolvedModel) -> Settings:
-            return replace(
-                model_settings(model, args.speed, args.steady),
+            piloting = Piloting.of(model, args.speed, args.steady)
+            return Settings(
+                new_pilot=piloting.new_pilot,
                 decimal_mark=MARKS[args.decimal],
                 on_frame=frames.save if frames else lambda jpeg: None,
                 on_end=partial(keep, model.version),
+                model=model.label,
+                pace=piloting.pace,
             )
 
         def take_up(model: ResolvedModel) -> None:

@@ -4,12 +4,13 @@ import argparse
 import shlex
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import inf
 from pathlib import Path
 
 from tabulate import tabulate
 
+from steer.cli.options import add_track_options, chosen_scenario, within
 from steer.data.images import Image
 from steer.errors import SteerError
 from steer.judge.scores import LANE_M, DriveScore
@@ -23,7 +24,7 @@ from steer.world.car import Command
 from steer.world.drivers import DRIVERS
 from steer.world.recorder import record
 from steer.world.rollout import Pilot, Step, rollout
-from steer.world.scenarios import GRADES, WEATHERS, Scenario, scenarios
+from steer.world.scenarios import Scenario
 from steer.world.simulator import RATE_HZ, TrackWorld, track_of
 
 RECORDING_MPH = 30.0
@@ -31,24 +32,20 @@ STANDSTILL_MPS, STANDSTILL_S = 0.1, 10.0
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--track", type=_within(int, 0, 9999), default=0, metavar="N", help="default: 0")
-    add("--grade", choices=GRADES, default="lake", help="default: %(default)s")
-    add("--weather", choices=WEATHERS, default="clear", help="default: %(default)s")
-    add("--distance", type=_within(float, 1, 1e6), metavar="METRES", help="default: one lap")
+    add_track_options(parser.add_argument)
 
     add = parser.add_argument_group("driving, against `python stages/drive.py`").add_argument
     add("--host", default="127.0.0.1", help="default: %(default)s")
-    add("--port", type=_within(int, 1, 65535), default=DEFAULT_PORT, help="default: %(default)s")
-    add("--wait", type=_within(float, 0, inf), default=15, metavar="S", help="for it; default: 15")
-    add("--delay", type=_within(float, 0, 5), default=0, metavar="S", help="of the controls")
+    add("--port", type=within(int, 1, 65535), default=DEFAULT_PORT, help="default: %(default)s")
+    add("--wait", type=within(float, 0, inf), default=15, metavar="S", help="for it; default: 15")
+    add("--delay", type=within(float, 0, 5), default=0, metavar="S", help="of the controls")
     add("--strict", action="store_true", help=f"put the car back at {LANE_M:g} m, not at the edge")
     add("--video", type=Path, metavar="FILE.mp4", help="save what the car sees")
 
     add = parser.add_argument_group("recording, with no server").add_argument
     add("--record", type=Path, metavar="DIR", help="write driving_log.csv and IMG/ here")
     add("--driver", choices=DRIVERS, help="default: expert")
-    add("--speed", type=_within(float, 1, 30), metavar="MPH", help=f"default: {RECORDING_MPH:g}")
+    add("--speed", type=within(float, 1, 30), metavar="MPH", help=f"default: {RECORDING_MPH:g}")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -60,8 +57,7 @@ def run(args: argparse.Namespace) -> None:
             "`python stages/drive.py --speed MPH`."
         )
     # Recordings are trained on, so they must never show a track that is driven for a score.
-    numbered = scenarios("train" if args.record else "test", args.track + 1)[-1]
-    scenario = replace(numbered, grade=args.grade, weather=args.weather)
+    scenario = chosen_scenario(args, "train" if args.record else "test")
     distance_m = args.distance or track_of(scenario).length_m
     (_record if args.record else _drive)(scenario, distance_m, args)
 
@@ -136,12 +132,3 @@ class _Filmed:
     ) -> Command:
         self.film(frame)
         return self.pilot.act(frame, speed_mps, dt_s, wheel)
-
-
-def _within(kind: Callable[[str], float], least: float, most: float) -> Callable[[str], float]:
-    def number(text: str) -> float:
-        if not least <= kind(text) <= most:
-            raise argparse.ArgumentTypeError(f"must be from {least:,.0f} to {most:,.0f}")
-        return kind(text)
-
-    return number

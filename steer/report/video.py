@@ -1,4 +1,4 @@
-"""Videos that a browser plays: H.264 in yuv420p, which OpenCV's wheel cannot write."""
+"""Videos that a browser plays: H.264 in yuv420p, which OpenCV's wheel cannot write; or GIF."""
 
 import subprocess
 from collections.abc import Callable, Iterator
@@ -15,6 +15,16 @@ from steer.progress import progress
 from steer.quiet import muted_stderr
 
 PICTURE_SUFFIXES = (".jpg", ".jpeg", ".png", ".gif")
+MP4 = [
+    "-vf", "pad=ceil(iw/2)*2:ceil(ih/2)*2",  # yuv420p needs even sizes
+    "-c:v", "libx264", "-preset", "veryfast", "-crf", "20", "-pix_fmt", "yuv420p",
+    "-movflags", "+faststart", "-f", "mp4",
+]  # fmt: skip
+GIF = [
+    # A palette for each frame: to find one for all, ffmpeg would hold the whole video in memory.
+    "-vf", "split[a][b];[a]palettegen=128:stats_mode=single[p];[b][p]paletteuse=new=1:dither=none",
+    "-f", "gif",
+]  # fmt: skip
 
 
 @contextmanager
@@ -24,22 +34,23 @@ def video_writer(
     """Yield a function that adds one RGB frame. `path` only changes if all goes well."""
     if path.is_dir():
         raise SteerError(f"{path} is a folder. The video needs a file's name, such as drive.mp4.")
+    if any(folder.is_file() for folder in path.parents):
+        raise SteerError(
+            f"cannot write {path}: a file stands where its folder would. Name another."
+        )
     with replacing(path) as scratch:
         scratch.touch()  # an unwritable place fails now, not after the drive
         command = [
             imageio_ffmpeg.get_ffmpeg_exe(), "-y", "-loglevel", "error",
             "-f", "rawvideo", "-pix_fmt", "rgb24", "-s", f"{width}x{height}", "-r", str(fps),
-            "-i", "-",
-            "-vf", "pad=ceil(iw/2)*2:ceil(ih/2)*2",  # yuv420p needs even sizes
-            "-c:v", "libx264", "-preset", "veryfast", "-crf", "20", "-pix_fmt", "yuv420p",
-            "-movflags", "+faststart", "-f", "mp4", f"file:{scratch}",
+            "-i", "-", *(GIF if path.suffix.lower() == ".gif" else MP4), f"file:{scratch}",
         ]  # fmt: skip
         ffmpeg = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE)
 
         def add(frame: Image) -> None:
             assert ffmpeg.stdin
             if frame.shape[:2] != (height, width):
-                frame = cv2.resize(frame, (width, height)).astype(frame.dtype)
+                frame = cv2.resize(frame, (width, height), None, 0, 0, cv2.INTER_AREA).astype("u1")
             with suppress(BrokenPipeError):  # ffmpeg has stopped, and says why below
                 ffmpeg.stdin.write(frame.tobytes())
 

@@ -3,6 +3,8 @@
 MLflow is pure Python. In a thread of the server it would hold the GIL, and the car would wait.
 """
 
+import gc
+import itertools
 import os
 import pickle
 import signal
@@ -61,9 +63,14 @@ def _serve() -> None:
     answers = os.fdopen(os.dup(1), "wb", buffering=0)
     os.dup2(2, 1)  # what the functions print must not mix with their results
     with suppress(EOFError, BrokenPipeError):
-        while True:
+        for calls_before in itertools.count():
             function, arguments = pickle.load(sys.stdin.buffer)
             answers.write(pickle.dumps(_outcome(function, arguments)))
+            # Python would let the garbage of thousands of calls pile up. Freezing MLflow's
+            # modules, once, makes it cheap to collect after each.
+            if not calls_before:
+                gc.freeze()
+            gc.collect()
 
 
 def _outcome(function: Callable[..., Any], arguments: tuple[object, ...]) -> tuple[Any, Any]:

@@ -69,9 +69,8 @@ def production_unless(project: Project, known: ResolvedModel) -> ResolvedModel |
         version = Catalog(project, store).production()
     if version is None:
         raise SteerError("no version is Production. Choose one with `steer promote VERSION`.")
-    return (
-        None if (version.number, version.sha256) == known.identity else _from_store(project, None)
-    )
+    moved = (version.number, version.sha256) != known.identity
+    return _from_store(project, None) if moved else None
 
 
 def record_drive(project: Project, version: int, summary: dict[str, float]) -> None:

@@ -4,7 +4,7 @@ import argparse
 import operator
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from steer.errors import SteerError
@@ -12,11 +12,11 @@ from steer.pilot.network import Network
 from steer.pilot.pilots import pilot_for
 from steer.project import Project
 from steer.serve.console import Console
-from steer.serve.drive import Settings
 from steer.serve.keeper import Keeper
 from steer.units import MPS_PER_MPH
 from steer.workflow.legacy import KERAS_SUFFIXES, add_legacy_options, converted_model
 from steer.workflow.models import Call, ResolvedModel, record_drive, resolve_model
+from steer.world.rollout import Pilot
 
 TOP_SPEED_MPH = 30.0
 
@@ -56,18 +56,29 @@ def _refuse_legacy_options(reference: str, args: argparse.Namespace) -> None:
             )
 
 
-def model_settings(
-    model: ResolvedModel, speed_mph: float | None = None, steady: bool = False
-) -> Settings:
-    """A model's pilot as its judges drove it, but for what the arguments change."""
-    network, scorecard = Network(model.model_file), model.scorecard
-    mph = (scorecard.speed_mph if scorecard else TOP_SPEED_MPH) if speed_mph is None else speed_mph
-    slows = bool(scorecard and scorecard.slow_for_bends) and network.predicts_path and not steady
-    return Settings(
-        new_pilot=lambda: pilot_for(network, mph * MPS_PER_MPH, slows),
-        model=model.label,
-        pace=f"at {'up to ' * slows}{mph:g} mph",
-    )
+@dataclass(frozen=True)
+class Piloting:
+    """How a model is driven."""
+
+    network: Network
+    speed_mps: float
+    slows_for_bends: bool
+
+    @classmethod
+    def of(cls, model: ResolvedModel, speed_mph: float | None, steady: bool) -> "Piloting":
+        """As its judges drove it, but for what the arguments change."""
+        network, scorecard = Network(model.model_file), model.scorecard
+        if speed_mph is None:
+            speed_mph = scorecard.speed_mph if scorecard else TOP_SPEED_MPH
+        slows = bool(scorecard and scorecard.slow_for_bends) and network.predicts_path
+        return cls(network, speed_mph * MPS_PER_MPH, slows and not steady)
+
+    @property
+    def pace(self) -> str:
+        return f"at {'up to ' * self.slows_for_bends}{self.speed_mps / MPS_PER_MPH:g} mph"
+
+    def new_pilot(self) -> Pilot:
+        return pilot_for(self.network, self.speed_mps, self.slows_for_bends)
 
 
 @contextmanager

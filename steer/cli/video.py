@@ -1,0 +1,89 @@
+"""`steer video`: a model's drive, with its steering beside the driver's or the expert's."""
+
+import argparse
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+from steer.cli.options import add_track_options, chosen_scenario, within
+from steer.errors import SteerError
+from steer.pilot.saliency import overlay, saliency
+from steer.progress import progress
+from steer.project import Project
+from steer.report.video import video_writer
+from steer.report.video_frames import HEIGHT, WIDTH, Shot, draw
+from steer.workflow.filming import Take, replay_takes, shots, track_take
+from steer.workflow.frames import open_merged
+from steer.workflow.legacy import add_legacy_options
+from steer.workflow.models import PRODUCTION
+from steer.workflow.serving import TOP_SPEED_MPH, Piloting, models_to_drive
+from steer.world.simulator import RATE_HZ, track_of
+
+SUFFIXES = (".mp4", ".gif")
+GIF_S = 10.0
+TRACK_OPTIONS = ("track", "grade", "weather", "distance", "speed", "steady", "delay")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", nargs="?", default=PRODUCTION, metavar="MODEL", help="default: Production")
+    add("--out", type=Path, metavar="FILE", help=".mp4 or .gif; default: build/drive.mp4")
+    add("--saliency", action="store_true", help="light up what the model steers by")
+    add("--seconds", type=within(float, 1, 1e6), help=f"default: all of it, or {GIF_S:g} in a GIF")
+    add("--width", type=within(int, 160, 1920), default=WIDTH, help="default: %(default)s pixels")
+
+    add = parser.add_argument_group("on a generated test track, beside the expert").add_argument
+    add_track_options(add)
+    add("--speed", type=within(float, 1, TOP_SPEED_MPH), metavar="MPH", help="default: as judged")
+    add("--steady", action="store_true", default=None, help="hold that speed in bends too")
+    add("--delay", type=within(float, 0, 5), metavar="S", help="of the controls")
+
+    parser.add_argument_group("or on a recording, beside its driver").add_argument(
+        "--replay",
+        nargs="?",
+        const="",
+        metavar="NAME[:FIRST-LAST]",
+        help="a recording or some of its rows; default: the validation blocks",
+    )
+    add_legacy_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    project = Project.find()
+    out = args.out or project.root / "build/drive.mp4"
+    _check(args, out)
+    [model] = models_to_drive(project, [args.model], args)
+    piloting = Piloting.of(model, args.speed, bool(args.steady))
+    filmed: Iterator[Shot] = shots(
+        _takes(project, args, piloting), piloting.new_pilot(), model.label
+    )
+    if seconds := args.seconds or (GIF_S if out.suffix.lower() == ".gif" else None):
+        filmed = islice(filmed, round(seconds * RATE_HZ))
+
+    count = 0
+    with video_writer(out, RATE_HZ, args.width, round(args.width * HEIGHT / WIDTH)) as add:
+        for shot in progress(filmed, "frames"):
+            if args.saliency:
+                shot = replace(shot, view=overlay(shot.view, saliency(piloting.network, shot.view)))
+            add(draw(shot))
+            count += 1
+        if not count:
+            raise SteerError("the car stands still in those rows. Choose others with --replay.")
+    print(f"Wrote {out}: {count / RATE_HZ:.1f} s, {out.stat().st_size / 1e6:.1f} MB.")
+
+
+def _check(args: argparse.Namespace, out: Path) -> None:
+    if out.suffix.lower() not in SUFFIXES:
+        raise SteerError(f"cannot write {out}. End its name with {' or '.join(SUFFIXES)}.")
+    given = [name for name in TRACK_OPTIONS if getattr(args, name) is not None]
+    if args.replay is not None and given:
+        raise SteerError(f"--{given[0]} is for a track, and a replay has none. Leave one out.")
+
+
+def _takes(project: Project, args: argparse.Namespace, piloting: Piloting) -> list[Take]:
+    if args.replay is not None:
+        return replay_takes(*open_merged(project), args.replay)
+    scenario = chosen_scenario(args, "test")
+    distance_m = args.distance or track_of(scenario).length_m
+    return [track_take(scenario, distance_m, piloting.speed_mps, args.delay or 0.0)]

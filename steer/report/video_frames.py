@@ -1,0 +1,108 @@
+"""One frame of `steer video`: the camera with both steering lines, over a panel of figures."""
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import cv2
+import matplotlib
+import numpy as np
+import PIL.Image
+from PIL import ImageDraw, ImageFont
+
+from steer.data.images import Image
+from steer.units import FRAME_HEIGHT, FRAME_WIDTH, MPS_PER_MPH
+from steer.world.camera import BONNET_ROW, Camera
+from steer.world.car import clamp, curvature_of
+
+ZOOM = 2
+VIEW_HEIGHT = ZOOM * FRAME_HEIGHT
+WIDTH, HEIGHT = ZOOM * FRAME_WIDTH, VIEW_HEIGHT + 80
+LINE_M = 12.0  # how far ahead the lines reach; the ground is taken to be flat
+GAUGE_M, GAUGE_PX = 2.0, 100  # to each side
+SUBPIXEL_BITS = 4
+
+Colour = tuple[int, int, int]
+MODEL: Colour = 76, 194, 255
+REFERENCE: Colour = 255, 170, 40
+PANEL: Colour = 17, 21, 27
+TEXT: Colour = 238, 242, 246
+DIM: Colour = 154, 165, 180
+RULE: Colour = 62, 71, 86
+ALARM: Colour = 190, 40, 40
+
+
+@dataclass(frozen=True)
+class Shot:
+    view: Image
+    camera: Camera
+    caption: str
+    steering: float
+    reference: str  # who the model is held against: "driver" or "expert"
+    reference_steering: float
+    offset_m: float
+    speed_mps: float
+    interventions: int
+    just_put_back: bool
+
+
+def draw(shot: Shot) -> Image:
+    canvas = np.full((HEIGHT, WIDTH, 3), PANEL, np.uint8)
+    canvas[:VIEW_HEIGHT] = cv2.resize(shot.view, (WIDTH, VIEW_HEIGHT), None, 0, 0, cv2.INTER_CUBIC)
+    road = canvas[: ZOOM * BONNET_ROW]
+    # The reference is the wider, so that both show where they agree.
+    _line(road, shot.camera, shot.reference_steering, REFERENCE, 9)
+    _line(road, shot.camera, shot.steering, MODEL, 4)
+
+    picture = PIL.Image.fromarray(canvas)
+    pen = ImageDraw.Draw(picture)
+    first, second, last = (VIEW_HEIGHT + down for down in (17, 39, 65))
+    for row, colour, name, steering in (
+        (first, MODEL, "model", shot.steering),
+        (second, REFERENCE, shot.reference, shot.reference_steering),
+    ):
+        pen.rectangle((12, row - 2, 30, row + 2), colour)
+        pen.text((38, row), name, colour, _font(15), "lm")
+        pen.text((98, row), _sided(steering, "{:.2f}"), TEXT, _font(15), "lm")
+
+    middle = WIDTH // 2 + 10
+    pen.text((middle - 75, first), "offset", DIM, _font(15), "lm")
+    pen.text((middle - 22, first), _sided(shot.offset_m, "{:.2f} m"), TEXT, _font(15), "lm")
+    pen.line((middle - GAUGE_PX, second, middle + GAUGE_PX, second), RULE, 3)
+    for metres in range(-int(GAUGE_M), int(GAUGE_M) + 1):
+        column = middle + GAUGE_PX * metres / GAUGE_M
+        pen.line((column, second - 6, column, second + 6), RULE if metres else DIM, 2)
+    pen.circle((middle + GAUGE_PX * clamp(shot.offset_m / GAUGE_M), second), 6, TEXT)
+
+    count = f"{shot.interventions} intervention{'' if shot.interventions == 1 else 's'}"
+    pen.text((WIDTH - 12, first), f"{shot.speed_mps / MPS_PER_MPH:.0f} mph", TEXT, _font(15), "rm")
+    pen.text((WIDTH - 12, second), count, TEXT, _font(15), "rm")
+    pen.text((12, last), shot.caption, DIM, _font(13), "lm")
+    if shot.just_put_back:
+        pen.rectangle((0, 0, WIDTH, 30), ALARM)
+        pen.text((WIDTH // 2, 15), "Intervention: the car was put back", TEXT, _font(15), "mm")
+    return np.asarray(picture)
+
+
+def _line(road: Image, camera: Camera, steering: float, colour: Colour, width_px: int) -> None:
+    """Where the car would go if it held this steering."""
+    along_m = np.linspace(0, LINE_M, 40)
+    turn_rad = curvature_of(steering) * along_m
+    # An arc's chord, which needs no special case for going straight.
+    chord_m = along_m * np.sinc(turn_rad / 2 / np.pi)
+    ground = np.c_[chord_m * np.sin(turn_rad / 2), 0 * along_m, chord_m * np.cos(turn_rad / 2)]
+    pixels = np.array([camera.project(point) for point in ground if point[2] > camera.z_m + 1])
+    points = [np.round(((pixels + 0.5) * ZOOM - 0.5) * 2**SUBPIXEL_BITS).astype(np.int32)]
+    for shade, px in ((PANEL, width_px + 2), (colour, width_px)):
+        cv2.polylines(road, points, False, shade, px, cv2.LINE_AA, SUBPIXEL_BITS)
+
+
+def _sided(value: float, pattern: str) -> str:
+    side = "" if abs(value) < 0.005 else " left" if value < 0 else " right"
+    return pattern.format(abs(value)) + side
+
+
+@cache
+def _font(size_px: int) -> ImageFont.FreeTypeFont:
+    """Matplotlib's, since Pillow's own lacks the letters that a recording's name may have."""
+    return ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf"), size_px)

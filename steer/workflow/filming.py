@@ -1,0 +1,135 @@
+"""Driving a model as the judges do, and turning each step into a shot for `steer video`."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from steer.data.held_out import held_out
+from steer.data.images import Image
+from steer.data.ledger import END_OF_CLIP
+from steer.data.pack import Frames
+from steer.data.table import NO_FRAME, SNAPSHOT
+from steer.errors import SteerError
+from steer.judge.replay import LIMIT_M
+from steer.judge.track import WiredWorld
+from steer.params import parse_exclusion
+from steer.report.video_frames import Shot
+from steer.world.camera import CENTRE, Camera
+from steer.world.car import Command
+from steer.world.drivers import Expert
+from steer.world.replay import ReplayWorld
+from steer.world.rollout import Pilot, World, rollout
+from steer.world.scenarios import Scenario
+from steer.world.simulator import RATE_HZ
+
+ALARM_S = 1.0  # how long an intervention is announced
+
+
+@dataclass(frozen=True)
+class Take:
+    """One unbroken drive, and whom the model is held against."""
+
+    world: World
+    camera: Camera
+    limit_m: float
+    reference: str
+    reference_steering: Callable[[int], float]  # asked before each step, by its number
+    place: Callable[[int], str]
+
+
+def track_take(scenario: Scenario, distance_m: float, speed_mps: float, delay_s: float) -> Take:
+    world = WiredWorld(scenario, distance_m, speed_mps, delay_s)
+    expert, unseen = Expert(world, speed_mps), np.zeros((0, 0, 3), np.uint8)
+    return Take(
+        world,
+        world.camera,
+        math.inf,
+        "expert",
+        lambda _: expert.act(unseen, speed_mps, 0.0).steering,
+        lambda _: f"track {scenario.name}, {world.position.along_m:,.0f} m",
+    )
+
+
+def replay_takes(rows: pd.DataFrame, frames: Frames, stretch: str) -> list[Take]:
+    """Of "recording", of "recording:first-last", or for "" of the blocks that the judge drives."""
+    chosen = _stretch(rows, stretch) if stretch else held_out(rows, "validation")
+    pieces = chosen.groupby(["recording", "clip"] + ([] if stretch else ["block"]))
+    takes = [_replay_take(piece, frames) for _, piece in pieces if len(piece) > 1]
+    if not takes:
+        raise SteerError(
+            f"{stretch or 'the validation split'} has no driving to replay. Name a recording and "
+            "rows that it has, as in --replay lake:120-480, or leave --replay out for a track."
+        )
+    return takes
+
+
+def _stretch(rows: pd.DataFrame, stretch: str) -> pd.DataFrame:
+    driven = rows[(rows["kind"] != SNAPSHOT) & (rows["center"] != NO_FRAME)]
+    driven = driven[driven["drop_reason"] != END_OF_CLIP]  # its pose is not the drive's
+    names = list(driven["recording"].unique())
+    name, first, last = stretch, 0, math.inf
+    if stretch not in names:
+        with suppress(ValueError):
+            name, first, last = parse_exclusion(stretch)
+    if name not in names:
+        raise SteerError(
+            f"the merged data has no recording {name!r}. It has: {', '.join(names) or 'none'}. "
+            "Write NAME or NAME:FIRST-LAST, and after `steer add` run `dvc repro merge`."
+        )
+    return driven[(driven["recording"] == name) & driven["row"].between(first, last)]
+
+
+def _replay_take(piece: pd.DataFrame, frames: Frames) -> Take:
+    def place(number: int) -> str:
+        row = piece.iloc[number]
+        return f"replay of {row['recording']}, row {row['row']} ({row['split']})"
+
+    steering = piece["steering"].to_list()
+    return Take(ReplayWorld(piece, frames), CENTRE, LIMIT_M, "driver", steering.__getitem__, place)
+
+
+def shots(takes: Iterable[Take], pilot: Pilot, model: str) -> Iterator[Shot]:
+    """At RATE_HZ in real time, whatever a recording's rate: shots are repeated or left out."""
+    interventions = 0
+    for take in takes:
+        witness, ticks, put_back_s = _Witness(pilot, take), 0, -math.inf
+        for step in rollout(take.world, witness, take.limit_m):
+            shot = Shot(
+                witness.frame,
+                take.camera,
+                f"{witness.place}  ·  {model}",
+                step.command.steering,
+                take.reference,
+                witness.reference_steering,
+                step.seen.offset_m,
+                step.seen.speed_mps,
+                interventions,
+                step.seen.time_s - put_back_s < ALARM_S,
+            )
+            while ticks < round(step.reached.time_s * RATE_HZ):
+                ticks += 1
+                yield shot
+            if step.intervened:
+                interventions, put_back_s = interventions + 1, step.reached.time_s
+
+
+class _Witness:
+    """A pilot that notes how things stood when it acted, since a rollout yields after the move."""
+
+    def __init__(self, pilot: Pilot, take: Take) -> None:
+        self._pilot, self._take, self._number = pilot, take, 0
+
+    def reset(self) -> None:
+        self._pilot.reset()
+
+    def act(
+        self, frame: Image, speed_mps: float, dt_s: float, wheel: float | None = None
+    ) -> Command:
+        self.frame, self.place = frame, self._take.place(self._number)
+        self.reference_steering = self._take.reference_steering(self._number)
+        self._number += 1
+        return self._pilot.act(frame, speed_mps, dt_s, wheel)
