@@ -11,9 +11,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from operator import itemgetter
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from dvc.utils.hydra import apply_overrides
 from tabulate import tabulate
 
 from benchmarks.workbench import fresh_clone, hardware, run
@@ -22,7 +21,7 @@ from steer.errors import SteerError, run_main
 from steer.pilot.card import MODEL_FILE
 from steer.project import Project
 from steer.workflow.judging import Judges
-from steer.workflow.recipes import checked_settings, read_recipe
+from steer.workflow.recipes import apply_recipe, as_override, read_recipe
 
 TIMES_FASTER = 3
 NVIDIA_SHARE = 0.85
@@ -42,7 +41,7 @@ class Row(NamedTuple):
 @contextmanager
 def quick_project() -> Iterator[Project]:
     with fresh_clone() as project:
-        apply_overrides(str(project.params_file), checked_settings(project, "quick", []))
+        apply_recipe(project, "quick", [])
         yield project
 
 
@@ -84,14 +83,13 @@ def throughput(args: argparse.Namespace) -> Iterator[Row]:
     from benchmarks.throughput import samples_per_s  # imports TensorFlow
 
     with fresh_clone() as project:
-        quick = checked_settings(project, "quick", [])
-        apply_overrides(str(project.params_file), [s for s in quick if s.startswith("simulate.")])
+        unsimulated = section(project, "quick", "simulate")
+        apply_recipe(project, "default", [as_override(*each) for each in unsimulated.items()])
         run(project, "steer", "add", args.recording)
         run(project, "dvc", "repro", "balance")
         for name, count in EPOCH_SAMPLES.items():
-            recipe = read_recipe(project, name)
-            changes = {key: value for key, value in recipe.items() if key.startswith("train.")}
-            memory, augmented = samples_per_s(project, changes | {"train.samples_per_epoch": count})
+            changes = section(project, name, "train") | {"train.samples_per_epoch": count}
+            memory, augmented = samples_per_s(project, changes)
             share = augmented / memory
             target = (f"{NVIDIA_SHARE:.0%}", share >= NVIDIA_SHARE) if name == "nvidia" else None
             yield Row(
@@ -115,6 +113,11 @@ def experiment(args: argparse.Namespace) -> Iterator[Row]:
         )  # fmt: skip
         kept = "merge" not in stages and pack.stat().st_mtime_ns == packed_ns
         yield Row("second experiment: stages run", "", ", ".join(stages), "no repacking", kept)
+
+
+def section(project: Project, recipe: str, stage: str) -> dict[str, Any]:
+    values = read_recipe(project, recipe)
+    return {name: value for name, value in values.items() if name.startswith(f"{stage}.")}
 
 
 def megabytes(folder: Path) -> float:

@@ -1,4 +1,4 @@
-"""`steer recipe`: list the recipes, or run one as a DVC experiment."""
+"""`steer recipe`: list the recipes, run one as a DVC experiment, or make it the project's own."""
 
 import argparse
 
@@ -6,7 +6,7 @@ from tabulate import tabulate
 
 from steer.errors import SteerError
 from steer.project import Project
-from steer.workflow.recipes import recipe_files, run_recipe, summary_of
+from steer.workflow.recipes import apply_recipe, recipe_files, run_recipe, summary_of
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -19,15 +19,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="change a parameter, as with `dvc exp run`; it wins over the recipe",
     )
-    parser.add_argument("-n", "--name", help="of the experiment; default: NAME, then NAME-2...")
+    use = parser.add_mutually_exclusive_group().add_argument
+    use("-n", "--name", help="of the experiment; default: NAME, then NAME-2...")
+    use("--apply", action="store_true", help="write its values into params.yaml, and run nothing")
 
 
 def run(args: argparse.Namespace) -> None:
     project = Project.find()
-    if args.recipe is not None:
+    if args.recipe is not None and args.apply:
+        apply_recipe(project, args.recipe, args.set_param)
+        print(f"params.yaml now has the values of {args.recipe}.\nNext: dvc repro")
+    elif args.recipe is not None:
         name = run_recipe(project, args.recipe, args.set_param, args.name)
         print(f"\nSee {name} beside the other models: steer compare")
-    elif args.set_param or args.name:
+    elif args.set_param or args.name or args.apply:
         raise SteerError(f"name the recipe to run: {', '.join(recipe_files(project))}.")
     else:
         rows = [(name, summary_of(path)) for name, path in recipe_files(project).items()]

@@ -3,10 +3,12 @@
 import itertools
 import json
 import re
+import shutil
 from pathlib import Path
 from typing import Any
 
 from steer.errors import SteerError
+from steer.files import replacing
 from steer.params import flatten, load_params, read_yaml
 from steer.project import Project
 from steer.workflow.dvc_command import run_dvc
@@ -39,6 +41,16 @@ def run_recipe(project: Project, recipe: str, overrides: list[str], name: str | 
     print(f"Running {recipe} as the experiment {name}.")
     run_dvc(project, ["exp", "run", "--temp", f"--name={name}", *options], f"run {name}")
     return name
+
+
+def apply_recipe(project: Project, recipe: str, overrides: list[str]) -> None:
+    """Write its values into params.yaml, whose comments stay."""
+    from dvc.utils.hydra import apply_overrides
+
+    settings = checked_settings(project, recipe, overrides)
+    with replacing(project.params_file) as scratch:
+        shutil.copy(project.params_file, scratch)
+        apply_overrides(str(scratch), [each.removeprefix("params.yaml:") for each in settings])
 
 
 def checked_settings(project: Project, recipe: str, overrides: list[str]) -> list[str]:
