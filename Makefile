@@ -1,4 +1,5 @@
 PYTHON ?= python3.11
+CONDA ?= micromamba
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 # A virtual environment cannot be moved, so the stamp's name holds a checksum of its place.
@@ -11,6 +12,8 @@ all: setup
 	@echo "Before those commands, in each new terminal: source .venv/bin/activate"
 
 setup: $(INSTALLED)
+	@# A ZIP download has no git history, which DVC needs.
+	@git rev-parse --quiet --verify HEAD:./dvc.yaml >/dev/null 2>&1 || "$(BIN)/steer" init .
 	@echo "The environment is ready. Activate it with: source .venv/bin/activate"
 
 $(INSTALLED): requirements.lock pyproject.toml no-telemetry.pth
@@ -30,13 +33,20 @@ extras: .venv/extras
 	@"$(BIN)/python" -m pip install --quiet --disable-pip-version-check --no-deps -r $<
 	@touch $@
 
-test: setup
-	"$(BIN)/pytest" -q -n 2 --dist loadfile -m "not slow"
+test: $(INSTALLED)
+	"$(BIN)/pytest" -q -n 2 --dist loadfile -m "not slow and not team"
 
 test-slow: extras
-	"$(BIN)/pytest" -q -m slow
+	"$(BIN)/pytest" -q -m "slow and not team"
 
-lint: setup
+# PostgreSQL, and SeaweedFS as the S3 server.
+.venv/servers/bin/weed: | $(INSTALLED)
+	$(CONDA) create --yes --quiet --prefix "$(CURDIR)/.venv/servers" --override-channels --channel conda-forge postgresql seaweedfs
+
+test-team: extras .venv/servers/bin/weed
+	PATH="$$PATH:$(CURDIR)/.venv/servers/bin" "$(BIN)/pytest" -q -m team
+
+lint: $(INSTALLED)
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"

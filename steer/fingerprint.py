@@ -11,6 +11,7 @@ from pathlib import Path
 
 from steer.errors import SteerError, run_main
 from steer.files import write_text
+from steer.shipped import check_fits_library
 
 FOLDER = "stages/fingerprints"
 LIBRARY = Path(__file__).parent
@@ -77,6 +78,7 @@ def write_fingerprints(root: Path) -> None:
 
 
 def main() -> None:
+    check_fits_library(Path.cwd())
     write_fingerprints(Path.cwd())
 
 

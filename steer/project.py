@@ -38,7 +38,10 @@ class Project:
         for folder in (Path.cwd(), *Path.cwd().parents, *([fallback] if fallback else [])):
             if (folder / "dvc.yaml").is_file() and (folder / "stages").is_dir():
                 return cls(folder)
-        raise SteerError("this is not a steer project. Change to the folder that has dvc.yaml.")
+        raise SteerError(
+            "this is not a steer project. Change to the folder that has dvc.yaml, or make one "
+            "with `steer init DIR`."
+        )
 
     def params(self) -> Params:
         return load_params(self.params_file)

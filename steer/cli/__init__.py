@@ -7,6 +7,7 @@ import sys
 from steer.errors import run_main
 
 COMMANDS = {
+    "init": "make a project in a folder, or update one after an upgrade",
     "inspect": "show what a log, recording or zip holds, before adding it",
     "add": "take a recording, or a folder of runs, into data/raw",
     "recordings": "list the recordings",

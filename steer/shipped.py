@@ -1,0 +1,55 @@
+"""The repository's own files that make a project. A wheel carries them as steer/template/."""
+
+import json
+from pathlib import Path
+
+from steer.errors import SteerError
+from steer.files import sha256_of, write_json
+
+PIPELINE = ("dvc.yaml", "stages/dvc.yaml", "stages/*.py")  # these must fit the library
+SETTINGS = (
+    "params.yaml", "recipes/*.yaml", ".dvc/config", ".dvc/.gitignore", ".dvcignore",
+    ".gitattributes", ".gitignore", "data/raw/.gitkeep", "metrics/.gitkeep", "models/.gitkeep",
+)  # fmt: skip
+IN_WHEEL = "template"
+RECORD = ".steer-init.json"  # the hash of each file as it was shipped, which tells a user's edits
+FORMAT_VERSION = 1
+
+
+def shipped_files(patterns: tuple[str, ...] = PIPELINE + SETTINGS) -> dict[str, Path]:
+    """Each under its path in a project."""
+    library = Path(__file__).parent
+    source = library / IN_WHEEL if (library / IN_WHEEL).is_dir() else library.parent
+    paths = sorted(path for pattern in patterns for path in source.glob(pattern))
+    return {path.relative_to(source).as_posix(): path for path in paths}
+
+
+def read_record(root: Path) -> dict[str, str] | None:
+    """None where `steer init` has written no files, as in a clone of steer itself."""
+    try:
+        stored = json.loads((root / RECORD).read_bytes())
+        if stored["format_version"] > FORMAT_VERSION:
+            raise SteerError(f"{RECORD} was written by a newer steer. Upgrade steer.")
+        return dict(stored["files"])
+    except FileNotFoundError:
+        return None
+    except (ValueError, KeyError, TypeError) as error:
+        raise SteerError(f"cannot read {RECORD} ({error!r}). Restore it from git.") from None
+
+
+def write_record(root: Path, hashes: dict[str, str]) -> None:
+    write_json(root / RECORD, {"format_version": FORMAT_VERSION, "files": hashes})
+
+
+def check_fits_library(root: Path) -> None:
+    """Stop if the project's stages were written for another release of the library."""
+    record = read_record(root)
+    if record is None:
+        return
+    for name, path in shipped_files(PIPELINE).items():
+        if record.get(name) != sha256_of(path):
+            raise SteerError(
+                f"this project's {name} is from another release of steer than the installed one. "
+                "Run `steer init .`, which updates the files that you have not edited; or install "
+                "the release that the project was last updated with."
+            )

@@ -1,0 +1,120 @@
+"""`steer init`: a new project, an update of one, and a download that has no git history."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from steer import shipped
+from steer.errors import SteerError
+from steer.workflow.git import run_git
+from steer.workflow.scaffold import init
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(autouse=True)
+def no_git_identity(monkeypatch, tmp_path):
+    monkeypatch.setenv("GIT_CONFIG_GLOBAL", str(tmp_path / "gitconfig"))
+    monkeypatch.setenv("GIT_CONFIG_NOSYSTEM", "1")
+
+
+@pytest.fixture
+def release(monkeypatch, tmp_path):
+    """The shipped files of an installed library, which a test may then upgrade."""
+    template = tmp_path / "library" / shipped.IN_WHEEL
+    for name, source in shipped.shipped_files().items():
+        (template / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(source, template / name)
+    monkeypatch.setattr(shipped, "__file__", str(template.with_name("shipped.py")))
+    return template
+
+
+def said(root):
+    return "\n".join(init(root))
+
+
+def append(path, text="# changed\n"):
+    with path.open("a") as file:
+        file.write(text)
+
+
+def contents(root):
+    return {p: p.read_bytes() for p in root.rglob("*") if p.is_file() and ".git" not in p.parts}
+
+
+def test_a_new_project_is_the_repositorys_files_in_one_commit(tmp_path):
+    root = tmp_path / "my car" / "[été]"
+    assert "git config user.name" in said(root)
+    tracked = set(run_git(root, "ls-files").split())
+    assert tracked >= {"dvc.yaml", "params.yaml", "stages/train.py", "recipes/vgg.yaml"}
+    for name in tracked - {shipped.RECORD}:
+        assert (root / name).read_bytes() == (ROOT / name).read_bytes()
+    assert run_git(root, "status", "--porcelain") == ""
+    assert said(root) == ""
+    assert run_git(root, "rev-list", "--count", "HEAD") == "1"
+
+
+def test_a_users_identity_files_and_history_are_left_alone(tmp_path):
+    root = tmp_path / "project"
+    root.mkdir()
+    (tmp_path / "gitconfig").write_text("[user]\nname = Test\nemail = test@example.org\n")
+    run_git(root, "init")
+    run_git(root, "commit", "--allow-empty", "-m", "Mine")
+    (root / "notes.txt").write_text("mine")
+    assert "Commit them" in said(root)
+    assert run_git(root, "log", "--format=%s") == "Mine"
+    assert {"?? notes.txt", "A  dvc.yaml"} <= set(run_git(root, "status", "-s").splitlines())
+    assert "user" not in run_git(root, "config", "--local", "--list")
+
+
+@pytest.mark.parametrize("name", ["params.yaml", ".gitignore", "stages", "dvc.yaml/inside"])
+def test_a_file_in_the_way_stops_it_before_anything_is_written(tmp_path, name):
+    (tmp_path / name).parent.mkdir(exist_ok=True)
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(SteerError, match=name.partition("/")[0]):
+        said(tmp_path)
+    assert contents(tmp_path) == {tmp_path / name: b"mine"}
+
+
+def test_an_update_replaces_only_what_the_user_has_not_edited(tmp_path, release):
+    root = tmp_path / "project"
+    said(root)
+    for name in ("stages/train.py", "params.yaml"):
+        append(root / name, "# mine\n")
+    mine = contents(root)
+    shipped.check_fits_library(root)
+
+    for name in ("stages/train.py", "stages/merge.py", "recipes/new.yaml"):
+        append(release / name)
+    with pytest.raises(SteerError, match=r"stages/merge\.py .* `steer init \.`"):
+        shipped.check_fits_library(root)
+    output = said(root)
+    shipped.check_fits_library(root)
+    changed = {path for path, content in contents(root).items() if content != mine.get(path)}
+    assert changed == {root / n for n in ("stages/merge.py", "recipes/new.yaml", shipped.RECORD)}
+    assert "Kept your stages/train.py" in output
+    assert str(release / "stages/train.py") in output
+    assert "params.yaml" not in output
+    assert run_git(root, "ls-files", "recipes/new.yaml")
+
+
+def test_a_damaged_record_is_named(tmp_path):
+    (tmp_path / shipped.RECORD).write_text("<<<<<<< HEAD")
+    with pytest.raises(SteerError, match="Restore it from git"):
+        said(tmp_path)
+
+
+def test_a_download_gets_a_history_without_what_the_user_put_beside_it(tmp_path):
+    subprocess.run(["git", "init", "-q", tmp_path], check=True)  # such as a home folder in git
+    root = tmp_path / "steer-main"
+    names = [*shipped.shipped_files(), "steer/__init__.py", "README.md", "docs/install.md"]
+    for name in (*names, "laps/IMG/center.jpg", "venv/bin/python"):
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text("edited")
+    before = contents(root)
+    said(root)
+    assert contents(root) == before
+    assert (root / ".git").is_dir()
+    assert set(run_git(root, "ls-tree", "-r", "--name-only", "HEAD").splitlines()) == set(names)
