@@ -1,6 +1,7 @@
 """`steer compare`: models side by side, on the same scenarios."""
 
 import argparse
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,13 +19,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--test", action="store_true", help="show test scores, not validation")
     parser.add_argument("--out", type=Path, metavar="FOLDER", help="default: build/compare")
+    parser.add_argument(
+        "--ray", metavar="ADDRESS", help="drive the tracks on Ray: local, or a cluster's HOST:PORT"
+    )
     add_legacy_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from steer.report.comparison import Comparison, Entry
     from steer.report.comparison_plot import plot_judges
+    from steer.workflow.cluster import connected
     from steer.workflow.comparison import default_models, todays_judges, todays_scorecard
+    from steer.workflow.rollouts import drive_on_ray
     from steer.workflow.serving import models_to_drive
 
     project = Project.find()
@@ -37,7 +43,10 @@ def run(args: argparse.Namespace) -> None:
     found = zip(models_to_drive(project, list(labels), args), labels.values(), strict=True)
     models = [replace(model, label=label) for model, label in found]
     judges = todays_judges(project)
-    entries = [Entry(m.label, m.card, todays_scorecard(project, judges, m)) for m in models]
+    if args.ray:
+        judges.drive_tracks = drive_on_ray
+    with connected(args.ray) if args.ray else nullcontext():
+        entries = [Entry(m.label, m.card, todays_scorecard(project, judges, m)) for m in models]
     split = "test" if args.test else "validation"
     comparison = Comparison(entries, split)
     print(comparison.as_text())

@@ -40,6 +40,8 @@ def saliency(policy: Callable[[Image], float], frame: Image) -> Heat:
     heat = np.zeros((height, width), np.float32)
     if top == bottom:
         return heat
+    # Again, or the sky and the bonnet would bleed into the view and seem to matter.
+    blurred[top:bottom] = cv2.blur(frame[top:bottom].copy(), (BLUR_PX, BLUR_PX))
     row_patches, column_patches = _patches(top, bottom), _patches(0, width)
     changes = np.float32([[change(r, c) for c in column_patches] for r in row_patches])
 

@@ -146,7 +146,7 @@ def _bad_stretches(facts: Facts, training: Training) -> Advice | None:
         return None
     return Advice(
         "Check the suspect stretches",
-        f"In places your steering is up to {max(gaps):.2f} from the model's for a whole second. "
+        f"In places your steering is up to {max(gaps):.2f} from the model's, over a second. "
         "“Stretches to exclude”, below, has their frames and the lines for `params.yaml`.",
     )
 

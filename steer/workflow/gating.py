@@ -34,7 +34,7 @@ def standing(
         return judged(
             scorecard,
             False,
-            f"Nothing to do: another model was chosen over version {number} by hand, "
+            f"Nothing to do: another model was chosen over version {number}, "
             f"so {label_of(production)} stays Production.",
             f"To put version {number} to the gate: steer promote {number}",
         )

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import pandas as pd
@@ -26,6 +26,15 @@ from steer.world.scenarios import scenarios
 
 # Raise it when a change to the judges or the simulator makes earlier scores incomparable.
 JUDGES_VERSION = 1
+DECODED_FRAMES_MB = 300  # each block is replayed up to ten times
+
+Driving = Callable[[list[Course], Path, Callable[[Network], Pilot], str], list[Drive]]
+
+
+def drive_here(
+    courses: list[Course], model_file: Path, pilot_of: Callable[[Network], Pilot], label: str
+) -> list[Drive]:
+    return drive_all(courses, lambda: pilot_of(Network(model_file)), label)
 
 
 @dataclass
@@ -45,10 +54,11 @@ class Findings:
 
 class Judges:
     def __init__(self, project: Project, params: Params) -> None:
-        rows, self._frames = open_merged(project)
+        rows, self._frames = open_merged(project, DECODED_FRAMES_MB)
         self._rows = {split: held_out(rows, split) for split in ("validation", "test")}
         self._settings = params.evaluate
         self._speed_mps = params.evaluate.speed_mph * MPS_PER_MPH
+        self.drive_tracks: Driving = drive_here  # replay needs the frames, so it always stays
 
     @cached_property
     def scenarios(self) -> str:
@@ -78,30 +88,19 @@ class Judges:
             findings.note("offline", offline_errors(driver, model))
             findings.note("offline", side_response(network, self._frames, rows))
 
-        def new_pilot() -> Pilot:
-            return pilot_for(Network(model_file), self._speed_mps, self._settings.slow_for_bends)
-
-        def closed_loop(
-            judge: str,
-            courses: list[Course],
-            measure: Callable[[list[Drive]], dict[str, float]],
-        ) -> None:
+        # Not a method: it may be sent to another machine, and `self` holds open files.
+        slows = self._settings.slow_for_bends
+        pilot_of = partial(pilot_for, speed_mps=self._speed_mps, slow_for_bends=slows)
+        replays = (block_courses if split == "validation" else clip_courses)(rows, self._frames)
+        for judge, courses, driving, measure in (
+            ("replay", replays, drive_here, replay_metrics),
+            ("track", self._track_courses(split), self.drive_tracks, track_metrics),
+        ):
             if courses:
-                findings.drives[judge] = drive_all(courses, new_pilot, f"{judge}, {split}")
+                findings.drives[judge] = driving(courses, model_file, pilot_of, f"{judge}, {split}")
                 findings.note(judge, measure(findings.drives[judge]))
                 baseline = drive_all(courses, self._never_steering, "never steering", blind=True)
                 findings.note(f"{judge}.never_steer", measure(baseline))
-
-        closed_loop(
-            "replay",
-            (block_courses if split == "validation" else clip_courses)(rows, self._frames),
-            replay_metrics,
-        )
-        closed_loop(
-            "track",
-            self._track_courses(split),
-            track_metrics,
-        )
         findings.note("track", group_metrics(findings.drives.get("track", [])))
         return findings
 

@@ -27,7 +27,7 @@ def standing_of(
     outcome, reason = verdict.outcome, verdict.reason
     if gating.same(rival, version):
         if verdict.promote:
-            outcome, reason = "this is Production", "it clears the floor on these scenarios"
+            outcome, reason = "production", "it clears the floor on these scenarios"
     elif rival:
         label, scores = label_of(rival), gating.known_scores(catalog, rival, scorecard)
         if verdict.promote:

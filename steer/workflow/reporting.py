@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from steer.errors import SteerError
+from steer.imports import heavy_import
 from steer.params import Params
 from steer.pilot.card import MODEL_FILE, ModelCard
 from steer.pilot.network import Network
@@ -16,7 +17,7 @@ from steer.report.facts import Facts
 from steer.workflow import tracking
 from steer.workflow.catalog import Catalog, label_of
 from steer.workflow.comparison import todays_judges
-from steer.workflow.models import PRODUCTION
+from steer.workflow.models import is_production
 from steer.workflow.report_facts import kept_drives, standing_of, training_of
 
 
@@ -42,7 +43,8 @@ def report_candidate(
         return
     if not (drives := kept_drives(project, scorecard)):
         return  # `steer report` drives a model that has no report
-    from steer.report.page import render_report  # imports Matplotlib, which is slow
+    with heavy_import():  # of Matplotlib
+        from steer.report.page import render_report
 
     try:
         card, network = ModelCard.load(project.candidate), Network(project.candidate / MODEL_FILE)
@@ -83,7 +85,7 @@ def fetch_report(catalog: Catalog, reference: str | None) -> Path:
 
 
 def _names_a_version(reference: str) -> bool:
-    return reference.isdecimal() or reference.lower() in PRODUCTION
+    return reference.isdecimal() or is_production(reference)
 
 
 def _is_visitor(report: Report) -> bool:
@@ -95,7 +97,7 @@ def _version(catalog: Catalog, every: list[runs.Run], reference: str | None) -> 
         if versions := catalog.versions.all():
             return versions[-1]
         raise SteerError(f"there is no report yet. {catalog.what_exists()}")
-    if reference.lower() in PRODUCTION:
+    if is_production(reference):
         return catalog.required_production()
     name = reference.removeprefix("models:/steer/")
     if not catalog.versions.named(name):

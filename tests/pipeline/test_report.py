@@ -1,0 +1,128 @@
+"""The reports of real runs, and MLflow's comparison of them."""
+
+import json
+import socket
+import subprocess
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from urllib.parse import urlencode
+
+import psutil
+import pytest
+import requests
+
+from tests.browser import DESKTOP, PHONE, browser, open_page  # noqa: F401
+
+SECTIONS = [
+    "verdict", "advice", "maps", "interventions", "steering",
+    "stretches", "rows", "filter", "balance", "augmented", "loss",
+]  # fmt: skip
+
+
+def report_of(clone, *name):
+    return Path(clone.run("steer", "report", "--no-open", *name).splitlines()[-1])
+
+
+def cache_mb(clone):
+    return sum(path.stat().st_size for path in (clone.root / ".dvc/cache").rglob("*")) / 1e6
+
+
+def test_the_first_run_logs_a_whole_report(promoted):
+    assert "steer report 1" in promoted.first_output
+    [logged] = promoted.root.glob("mlruns/**/report.html")
+    page = logged.read_text(encoding="utf-8")
+    assert all(f'<section id="{name}">' in page for name in SECTIONS)
+    assert "The first model to clear the floor" in page and "- &#34;winding:" in page
+
+
+@pytest.fixture(scope="module")
+def two_runs(promoted, tmp_path_factory):
+    """The second is too short to learn anything."""
+    clone = promoted.copy(tmp_path_factory.mktemp("report") / "project")
+    before_mb = cache_mb(clone)
+    clone.run("dvc", "exp", "run", "--temp", "--name", "brief", "-S", "train.samples_per_epoch=32")
+    clone.added_mb = cache_mb(clone) - before_mb
+    return clone
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("size", [DESKTOP, PHONE])
+def test_an_experiments_report_opens_offline(browser, two_runs, size):  # noqa: F811
+    file = report_of(two_runs)
+    assert file.stat().st_size < 5e6 and two_runs.added_mb < 20
+    visit = open_page(browser, file.as_uri(), size)
+    visit.screenshot(f"report-{size[0]}")
+    assert (visit.errors, visit.requests) == ([], [file.as_uri()])
+    assert not visit.scrolls_sideways()
+    page = visit.page
+    assert page.inner_text("h1") == "Version 2: brief"
+    assert page.eval_on_selector_all("section", "all => all.map(each => each.id)") == SECTIONS
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    assert "Production\nversion 1" in page.inner_text(".scores")
+    assert "steer promote 2 --force" in page.inner_text(".verdict.fail")
+    assert "hardly learnt" in page.inner_text("#advice")
+    assert (
+        page.locator("#maps a[href]").count() == page.locator("#interventions article").count() > 0
+    )
+
+
+@pytest.mark.slow
+def test_a_model_without_a_report_is_driven_for_one_and_a_browser_is_started(clone, tmp_path):
+    next(clone.root.glob("mlruns/**/report.html")).unlink()
+    clone.env["BROWSER"] = "echo opening %s"
+    said = clone.run("steer", "report", "production")
+    *_, path, opening = said.splitlines()
+    assert "driving it" in said and opening == f"opening {Path(path).as_uri()}"
+    assert "winding:" in Path(path).read_text(encoding="utf-8")
+
+    for name in ("BROWSER", "DISPLAY", "WAYLAND_DISPLAY"):
+        clone.env.pop(name, None)
+    assert clone.run("steer", "report") == f"{path}\n"
+
+
+@contextmanager
+def mlflow_ui(clone):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    command = ["mlflow", "ui", "--port", str(port), "--workers", "1"]
+    env = clone.env | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    server = psutil.Popen(command, cwd=clone.root, env=env, stdout=subprocess.DEVNULL)
+    url = f"http://127.0.0.1:{port}"
+    try:
+        for _ in range(600):
+            with suppress(requests.ConnectionError):
+                requests.get(f"{url}/health", timeout=120)
+                break
+            time.sleep(0.5)
+        yield url
+    finally:
+        for process in (*server.children(recursive=True), server):
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        server.wait()
+
+
+@pytest.mark.slow
+def test_mlflow_compares_two_runs_and_shows_a_report(browser, two_runs):  # noqa: F811
+    found = two_runs.query("select run_uuid, experiment_id, name from runs order by start_time")
+    ids, [experiment, _], names = zip(*found, strict=True)
+    query = urlencode({"runs": json.dumps(ids), "experiments": json.dumps([str(experiment)])})
+    with mlflow_ui(two_runs) as url:
+        visit = open_page(browser, f"{url}/#/compare-runs?{query}")
+        page = visit.page
+
+        def row(name):
+            cells = page.locator(f'tr:has(> th :text-is("{name}"), > th:text-is("{name}")) > td')
+            cells.first.wait_for(state="attached")
+            return cells.all_text_contents()
+
+        assert row("train.samples_per_epoch") == ["2500", "32"]
+        logged = [two_runs.logged("latest_metrics", n)["replay.interventions_2m"] for n in names]
+        assert list(map(float, row("replay.interventions_2m"))) == logged
+        visit.screenshot("mlflow-comparison")
+
+        page.goto(f"{url}/#/experiments/{experiment}/runs/{ids[1]}/artifacts/report.html")
+        assert page.frame_locator("iframe").locator("h1").inner_text() == "Version 2: brief"
+        visit.screenshot("mlflow-report")
+        page.close()

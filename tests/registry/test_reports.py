@@ -1,0 +1,83 @@
+"""Which report is written when, and which one a name finds."""
+
+import re
+
+import pytest
+
+from steer.errors import SteerError
+from steer.files import write_text
+from steer.report.drives import DriveLog
+from steer.workflow.catalog import open_catalog
+from steer.workflow.reporting import fetch_report
+
+
+@pytest.fixture(autouse=True)
+def keeping_drives(bench, monkeypatch):
+    """As the evaluate stage does."""
+    judge = bench.judge
+
+    def judge_and_keep(card, *arguments, **options):
+        scorecard = judge(card, *arguments, **options)
+        log = DriveLog(sha256=card.sha256, scenarios=scorecard.scenarios, roads=[], excerpts=[])
+        write_text(bench.project.drives, log.model_dump_json())
+        return scorecard
+
+    monkeypatch.setattr(bench, "judge", judge_and_keep)
+
+
+def report(bench, name=None):
+    with open_catalog(bench.project) as catalog:
+        return fetch_report(catalog, name).read_text(encoding="utf-8")
+
+
+def verdict(bench, name=None):
+    return re.search("<h1>Version (.).*?<h2>(.*?)</h2>", report(bench, name), re.DOTALL).groups()
+
+
+def test_each_run_has_its_verdict_and_is_found_by_any_of_its_names(bench, experiment):
+    with pytest.raises(SteerError, match=r"no report yet.*dvc repro"):
+        report(bench)
+    bench.repro(0.1, interventions=1)
+    bench.repro(0.2, interventions=0)
+    assert verdict(bench) == ("2", "Better than Production")
+    assert len(bench.judges.driven) == 1  # by the gate, and not again for the report
+
+    experiment("it's <worse>", 0.3, interventions=2)
+    assert len(bench.judges.driven) == 1
+    for name in (None, "3", "it's <worse>", bench.runs()[2].info.run_id):
+        assert verdict(bench, name) == ("3", "Worse than Production")
+    assert "steer promote 3 --force" in report(bench)
+    assert verdict(bench, "Production")[0] == "2"
+    assert verdict(bench, "1") == ("1", "The first model to clear the floor")
+    with pytest.raises(SteerError, match="no version or experiment 'other'"):
+        report(bench, "other")
+
+
+def test_a_report_is_written_again_only_when_it_is_lost(bench, capsys):
+    bench.repro(0.1)
+    assert "steer report 1" in capsys.readouterr().out
+    [file] = bench.root.glob("mlruns/**/report.html")
+    written_ns = file.stat().st_mtime_ns
+    bench.promote()
+    assert file.stat().st_mtime_ns == written_ns
+    file.unlink()
+    bench.promote()
+    assert verdict(bench) == ("1", "This is the Production model")
+
+
+def test_on_new_scenarios_experiments_drive_production_once(bench, experiment, monkeypatch):
+    first = bench.repro(0.1, interventions=1)
+    bench.judges.scenarios = "tomorrow"
+    experiment("one", 0.2)
+    experiment("two", 0.3, interventions=1)
+    assert [sha256 for sha256, *_ in bench.judges.driven] == [first]
+    assert verdict(bench, "one") == ("2", "Better than Production")
+    assert verdict(bench, "two") == ("3", "No clear difference from Production")
+    assert bench.production() == first
+
+    # One that trains nothing leaves the run's own report as it is.
+    monkeypatch.setenv("DVC_EXP_NAME", "again")
+    bench.judge(bench.write_candidate(0.2), interventions=9)
+    bench.promote()
+    assert verdict(bench, "again") == ("2", "Below the floor")
+    assert verdict(bench, "one") == verdict(bench, "2") == ("2", "Better than Production")

@@ -1,0 +1,74 @@
+"""The facts of a run about which there is nothing to advise, and ways to vary them."""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from PIL import Image
+
+from steer.data.images import encode_jpeg
+from steer.params import load_params
+from steer.pilot.card import ModelCard
+from steer.pilot.scorecard import Scorecard
+from steer.report.drives import DriveLog, Road, Spot
+from steer.report.facts import Facts, Standing, Training
+from steer.world.incidents import Glimpse, Incident
+from tests.scenes import road_picture, road_rows
+
+PARAMS_FILE = Path(__file__).parents[2] / "params.yaml"
+MARKUP = "<img src=x onerror=alert(1)> & `\"q'"
+METRICS = {
+    "replay.interventions_2m": 0,
+    "replay.never_steer.interventions_2m": 40,
+    "track.departures": 0,
+    "track.never_steer.departures": 40,
+    "offline.side_response_per_m": 0.1,
+}
+
+
+@cache
+def params(**overrides):
+    return load_params(PARAMS_FILE, {k.replace("__", "."): v for k, v in overrides.items()})
+
+
+def spot(bend_per_m=0.0, filmed=False):
+    glimpses = [Glimpse(1.0, 0.5, 0.1, encode_jpeg(road_picture()))] if filmed else []
+    return Spot(Incident(3.0, 30.0, 2.1, 10.0, glimpses), 1, False, bend_per_m, None, (0.0, 30.0))
+
+
+def road(spots=(), judge="replay", split="validation", groups=(), name="road:1-100"):
+    return Road(judge, split, name, groups, 100, [[0, 0], [0, 100]], [0, 0.1], list(spots))
+
+
+def recordings(name="road", **columns):
+    """A lap that bends both ways, and a test recording."""
+    lap = road_rows(**{"recording": name, "steering": 0.2 * np.sin(np.arange(101) / 4)} | columns)
+    return pd.concat([lap, road_rows(recording="other", split="test")], ignore_index=True)
+
+
+def losses(*validation):
+    return pd.DataFrame({"loss": 0.1, "validation_loss": validation}).assign(
+        epoch=range(1, len(validation) + 1)
+    )
+
+
+def facts(metrics=None, gating=("replay", "track"), roads=(), **training):
+    """`training` replaces fields of Training."""
+    scorecard = Scorecard("a" * 64, "today", 30.0, METRICS | (metrics or {}), dict.fromkeys(gating))
+    usual = Training(params(), recordings(), losses(0.03, 0.02, 0.021), Path(), [])
+    return Facts(
+        "Version 1",
+        ModelCard("a" * 64, "small", 1000, True, "", {}, 100, 1.0),
+        scorecard,
+        Standing(True, "first", "it clears the floor", "Drive it:", "python stages/drive.py"),
+        DriveLog(sha256="a" * 64, scenarios="today", roads=list(roads), excerpts=[]),
+        replace(usual, **training),
+    )
+
+
+def write_plots(folder):
+    for name in ("filter", "balance", "augmented"):
+        Image.fromarray(road_picture()).save(folder / f"{name}.png")
+    return folder

@@ -1,0 +1,99 @@
+"""From real drives to the maps, places and frames that a report shows."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from steer.data.images import decode_jpeg
+from steer.judge.courses import drive, drive_all
+from steer.judge.replay import STARTS, block_courses, clip_courses
+from steer.judge.track import track_courses
+from steer.pilot.pilots import SteeringPilot, never_steer
+from steer.report.drives import DriveLog
+from steer.workflow.judging import Findings
+from steer.workflow.report_drives import drive_log
+from steer.world.car import steering_for
+from steer.world.incidents import LEADS_S, MOST_FILMED
+from steer.world.scenarios import scenarios
+from steer.world.track import Place, seen_from
+from tests.report.parts import facts
+from tests.scenes import line_column, road_frames, road_picture, road_rows
+
+
+@pytest.fixture
+def frames(tmp_path):
+    return road_frames(tmp_path)
+
+
+def replayed(rows, frames, courses=clip_courses):
+    """Of a car that never steers."""
+    drives = drive_all(courses(rows, frames), lambda: SteeringPilot(never_steer, 10), "replay")
+    steering = pd.DataFrame({"model": np.zeros(len(rows))})
+    return Findings(rows=rows, steering=steering, drives={"replay": drives})
+
+
+def log_of(validation, test=None):
+    log = drive_log(facts().scorecard, validation, test or Findings())
+    return DriveLog.model_validate_json(log.model_dump_json())
+
+
+def test_missing_a_bend_is_placed_and_filmed_as_geometry_says(frames):
+    radius_m = 100
+    [road] = log_of(replayed(road_rows(3, steering=steering_for(1 / radius_m)), frames)).roads
+    east_m, north_m = np.array(road.points_m).T
+    assert np.hypot(east_m - radius_m, north_m) == pytest.approx(radius_m, abs=0.1)
+
+    [spot] = road.spots
+    assert spot.incident.distance_m == pytest.approx(math.sqrt(2 * 2 * radius_m), abs=1.01)
+    assert spot.row == round(spot.incident.distance_m) + 1
+    assert spot.bend == "right-hand bend" and spot.incident.offset_m < -2
+    glimpses = spot.incident.glimpses
+    assert [glimpse.before_s for glimpse in glimpses] == pytest.approx(LEADS_S)
+    for glimpse in glimpses:
+        along_m = spot.incident.distance_m - 10 * glimpse.before_s
+        offset_m, heading_rad = -(along_m**2) / (2 * radius_m), -along_m / radius_m
+        assert glimpse.offset_m == pytest.approx(offset_m, abs=0.01)
+        expected = line_column(road_picture(offset_m=offset_m, heading_rad=heading_rad), 82)
+        assert line_column(decode_jpeg(glimpse.jpeg), 82) == pytest.approx(expected, abs=2)
+
+
+def test_five_starts_that_fail_at_one_place_are_one_spot(frames):
+    rows = road_rows(1, steering=np.r_[0, 0, [-0.9] * 9], speed_mps=10.0)
+    [road] = log_of(replayed(rows, frames, block_courses)).roads
+    [spot] = road.spots
+    assert (spot.times, spot.bend) == (len(STARTS), "left-hand bend")
+
+
+def test_a_tracks_map_is_its_centre_line():
+    [course] = track_courses(scenarios("validation", 1, ["jungle"]), 200, 10)
+    driven = drive(course, SteeringPilot(never_steer, 10), blind=True)
+    [road] = log_of(Findings(drives={"track": [driven]})).roads
+    track = course.build().track
+    assert len(road.spots) > 3 and not any(spot.strayed for spot in road.spots)
+    for spot in road.spots:
+        true_m = seen_from(track.pose(Place(0)), track.pose(Place(spot.incident.distance_m)))
+        assert math.dist(spot.point_m, true_m) < 8
+
+    [road] = log_of(Findings(drives={"track": [replace(driven, incidents=[])]})).roads
+    assert {spot.strayed for spot in road.spots} == {True}  # shown where no departure hides them
+
+
+def test_frames_are_rationed_among_the_judges(frames):
+    bad = replayed(road_rows(16, steering=0.5, speed_mps=15.0), frames)
+    roads = log_of(bad, replace(bad)).roads
+    assert sum(len(road.spots) for road in roads) > MOST_FILMED
+    filmed = [sum(bool(spot.incident.glimpses) for spot in road.spots) for road in roads]
+    assert filmed == [MOST_FILMED / 2] * 2
+
+
+def test_the_excerpts_are_the_typical_block_and_the_worst(frames):
+    block = np.arange(31) // 10  # the last has one row
+    rows = road_rows(3, block=block, steering=np.take([0.1, 0.3, 0.2, 0.9], block))
+    excerpts = log_of(replayed(rows, frames)).excerpts
+    assert [(each.title, each.name) for each in excerpts] == [
+        ("validation, typical", "road:21-30"),
+        ("validation, largest error", "road:11-20"),
+    ]
