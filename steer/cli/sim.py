@@ -2,6 +2,7 @@
 
 import argparse
 import shlex
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -40,6 +41,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--wait", type=within(float, 0, inf), default=15, metavar="S", help="for it; default: 15")
     add("--delay", type=within(float, 0, 5), default=0, metavar="S", help="of the controls")
     add("--strict", action="store_true", help=f"put the car back at {LANE_M:g} m, not at the edge")
+    add("--real-time", action="store_true", help="go no faster than a real car, to be watched")
     add("--video", type=Path, metavar="FILE.mp4", help="save what the car sees")
 
     add = parser.add_argument_group("recording, with no server").add_argument
@@ -49,8 +51,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.record and (args.video or args.strict or args.delay):
-        raise SteerError("--video, --strict and --delay do not go with --record. Leave them out.")
+    if args.record and (args.video or args.strict or args.delay or args.real_time):
+        raise SteerError(
+            "--real-time, --video, --strict and --delay do not go with --record. Leave them out."
+        )
     if not args.record and (args.driver or args.speed):
         raise SteerError(
             "--driver and --speed go with --record. Otherwise the server drives: "
@@ -80,6 +84,7 @@ def _drive(scenario: Scenario, distance_m: float, args: argparse.Namespace) -> N
         pilot = stack.enter_context(remote_pilot(args.host, args.port, 1 / RATE_HZ, args.wait))
         print(f"Driving {distance_m:,.0f} m of {scenario.name}.", flush=True)
         steps = rollout(world, _Filmed(pilot, film) if film else pilot, limit_m)
+        steps = _in_real_time(steps) if args.real_time else steps
         score = DriveScore.of(progress(_moving(steps), "frames"))
 
     speed_mps = score.distance_m / score.time_s
@@ -116,6 +121,13 @@ def _moving(steps: Iterable[Step]) -> Iterator[Step]:
                 f"the car has stood still for {STANDSTILL_S:g} s. Give the server a higher "
                 "--speed, or see its console for warnings."
             )
+        yield step
+
+
+def _in_real_time(steps: Iterable[Step]) -> Iterator[Step]:
+    started_s = time.monotonic()
+    for step in steps:
+        time.sleep(max(0.0, started_s + step.reached.time_s - time.monotonic()))
         yield step
 
 

@@ -35,7 +35,11 @@ class Watcher:
                     self._take_up(moved_to)
                     self._driving = moved_to
             except Exception as error:
-                self._refusal = self._carrying_on(f"Cannot use version {moved_to.version}: {error}")
+                reason = str(error).replace(str(moved_to.model_file), "its file")
+                self._refusal = self._carrying_on(
+                    f"Cannot use version {moved_to.version}: {reason} "
+                    "`steer rollback` undoes the promotion."
+                )
         return self._refusal
 
     def _carrying_on(self, problem: str) -> str:

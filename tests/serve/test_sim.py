@@ -1,6 +1,7 @@
 import json
 import re
 import shlex
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -42,6 +43,19 @@ def test_over_the_socket_a_model_drives_as_it_does_in_process(
     assert abs(frames[0].astype(int) - TrackWorld(world.scenario, 80, 0.0).frame()).mean() < 8
     # The server counts the car's time, not its own clock's.
     server.wait_for(rf"ended: time {(len(frames) - 1) / RATE_HZ:.1f} s, .* frames {len(frames)},")
+
+
+def test_real_time_sleeps_for_as_long_as_the_car_drives_and_changes_no_score(
+    steer, server, monkeypatch
+):
+    naps_s = []
+    clock = SimpleNamespace(sleep=naps_s.append, monotonic=lambda: sum(naps_s))
+    monkeypatch.setattr("steer.cli.sim.time", clock)
+    command = "sim", "--port", server.port, "--distance", 5
+    quick = steer(*command)
+    assert not naps_s
+    assert steer(*command, "--real-time") == quick
+    assert naps_s and naps_s == pytest.approx([1 / RATE_HZ] * len(naps_s))
 
 
 def test_under_a_delay_the_server_s_pilot_is_told_what_a_judge_s_is(env):

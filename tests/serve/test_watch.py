@@ -108,7 +108,7 @@ def test_it_outlasts_a_lost_store_and_a_killed_or_hung_child(registered, env):
 
 def test_a_watcher_tries_a_broken_model_once_and_a_lost_store_again_and_again():
     def version(number, sha256="a"):
-        return ResolvedModel(Path(), "", number, SimpleNamespace(sha256=sha256))
+        return ResolvedModel(Path("cached.tflite"), "", number, SimpleNamespace(sha256=sha256))
 
     def production_unless(seen):
         if production is None:
@@ -118,13 +118,14 @@ def test_a_watcher_tries_a_broken_model_once_and_a_lost_store_again_and_again():
     def take_up(model):
         tried.append(model.identity)
         if model.version == 2:
-            raise SteerError("broken.")
+            raise SteerError("cached.tflite is broken.")
 
     tried, problems = [], []
     watcher = Watcher(version(1), production_unless, take_up)
     for production in [version(1), version(2), None, version(2), version(1), version(1, "b")]:  # noqa: B007
         problems.append(watcher.look().removeprefix("Version 1 drives on. "))
-    broken, lost = "Cannot use version 2: broken.", "Cannot follow Production: no answer."
+    broken = "Cannot use version 2: its file is broken. `steer rollback` undoes the promotion."
+    lost = "Cannot follow Production: no answer."
     assert problems == ["", broken, lost, broken, "", ""]
     assert tried == [(2, "a"), (1, "b")]
 
