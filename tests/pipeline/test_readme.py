@@ -1,0 +1,99 @@
+"""The README's commands, as typed and in order, in a fresh clone with a real install."""
+
+import os
+import re
+import shlex
+import signal
+from contextlib import ExitStack, suppress
+from urllib.request import urlopen
+
+import psutil
+import pytest
+
+from steer.workflow.git import run_git
+from tests.pipeline.clone import ROOT, SMALL, Clone, write_winding_road
+from tests.serve.unity import Server
+
+# The commands that go on running, and what each prints once it listens.
+SERVERS = {"python stages/drive.py": "Listening on", "mlflow ui": "Application startup complete"}
+
+
+def readme_commands():
+    """Each with its comment."""
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    lines = (line.partition("#") for block in blocks for line in block.splitlines())
+    return [(command.strip(), comment) for command, _, comment in lines]
+
+
+def stop_all_of(server):
+    with suppress(psutil.NoSuchProcess):
+        for child in psutil.Process(server.process.pid).children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                child.kill()
+    server.stop(signal.SIGINT)
+
+
+def follow(clone, commands):
+    """What each command printed. A server stays up until the end, as if in its own terminal."""
+    printed, before = {}, ""
+    with ExitStack() as servers:
+        for command, comment in commands:
+            if command.startswith("source "):
+                before += f"{command} && "
+            elif command in SERVERS:
+                server = Server(["bash", "-c", f"{before}exec {command}"], clone.root, clone.env)
+                servers.callback(stop_all_of, server)
+                server.wait_for(SERVERS[command], 180)
+                with urlopen(re.search(r"http://127\.0\.0\.1\S+", comment)[0]) as page:
+                    printed[command] = page.read().decode()
+            else:
+                printed[command] = clone.run("bash", "-c", before + command)
+    return printed
+
+
+@pytest.mark.slow
+def test_the_readme_from_make_to_the_last_command(tmp_path):
+    identity = ("-c", "user.name=Test", "-c", "user.email=test@example.org")
+    run_git(tmp_path, "clone", *identity, str(ROOT), "steer")
+    clone = Clone(tmp_path / "steer")
+    del clone.env["PYTHONPATH"]
+    clone.env["PATH"] = os.environ["PATH"].replace(f"{ROOT}/.venv/bin{os.pathsep}", "")
+    (first, _), *rest = readme_commands()
+
+    output = clone.run(*shlex.split(first))
+    assert "Promoted version 1 to Production" in output
+    assert "source .venv/bin/activate" in output
+    assert clone.metrics("evaluate")["track.departures"] == 0
+    assert sum(path.stat().st_size for path in clone.root.glob("data/**/*")) < 500e6
+    check_the_rest(clone, rest, tmp_path)
+
+
+def check_the_rest(clone, commands, home):
+    clone.set(train=SMALL["train"], evaluate=SMALL["evaluate"])  # one full training is enough
+    write_winding_road(home / "Desktop/laps")
+    clone.env |= {"HOME": str(home), "BROWSER": "true"}
+    printed = follow(clone, commands)
+    assert "<title>" in printed["python stages/drive.py"]
+    assert "autonomy" in printed["steer sim"].lower()
+    assert "Replay, validation" in printed["dvc repro"]
+    assert printed["steer report"].strip().endswith(".html")
+    assert list(clone.runs().values()) == ["FINISHED"] * 3
+    assert "Production" in printed["steer models"]
+    assert (clone.root / "build/drive.mp4").stat().st_size > 10_000
+    assert "MLflow" in printed["mlflow ui"]
+
+
+def test_every_link_in_the_manual_leads_somewhere():
+    broken = []
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for link in re.findall(r'(?:\]\(|src=")(?!http)([^)"]+)', page.read_text()):
+            name, _, anchor = link.partition("#")
+            target = page.parent / name if name else page
+            if not target.exists() or (anchor and anchor not in anchors_of(target)):
+                broken.append(f"{page.name}: {link}")
+    assert not broken
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
