@@ -1,4 +1,4 @@
-"""What a model steers by: the patches whose blurring changes its answer (arXiv 1311.2901).
+"""What a model steers by: the patches whose blurring changes its answer (occlusion).
 
 It only asks the model to steer, so it suits any network, and takes in the crop and the dense
 layers, which VisualBackProp leaves out. It costs about a hundred answers a frame.
