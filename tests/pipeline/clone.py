@@ -11,6 +11,7 @@ from contextlib import closing, contextmanager
 from datetime import datetime, timedelta
 from functools import cache
 from pathlib import Path
+from urllib.request import Request, urlopen
 
 import numpy as np
 from ruamel.yaml import YAML
@@ -133,6 +134,11 @@ class Clone:
     def steering_for_a_bend(self):
         with self.driving() as steer:
             return steer(bend(0.02))
+
+
+def page_at(url):
+    with urlopen(Request(url, headers={"Accept": "text/html"})) as page:
+        return page.read().decode()
 
 
 def stages_run(output):

@@ -8,12 +8,11 @@ import sys
 import sysconfig
 import venv
 import zipfile
-from urllib.request import urlopen
 
 import pytest
 
 from steer.workflow.git import run_git
-from tests.pipeline.clone import ROOT, SMALL, Clone, bend, stages_run
+from tests.pipeline.clone import ROOT, SMALL, Clone, bend, page_at, stages_run
 from tests.serve.unity import Server, Unity
 
 pytestmark = pytest.mark.slow
@@ -90,8 +89,7 @@ def test_the_drive_command_and_its_page(user):
         port = int(server.wait_for(r"Listening on \S+:(\d+)", 120)[1])
         with Unity(port) as unity:
             assert unity.greeted().steer(bend(0.02))[1] > 0
-        with urlopen(f"http://127.0.0.1:{port}/") as page:
-            assert b"<title>" in page.read()
+        assert "<title>" in page_at(f"http://127.0.0.1:{port}/")
     finally:
         server.stop()
 

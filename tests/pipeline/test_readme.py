@@ -5,13 +5,12 @@ import re
 import shlex
 import signal
 from contextlib import ExitStack, suppress
-from urllib.request import urlopen
 
 import psutil
 import pytest
 
 from steer.workflow.git import run_git
-from tests.pipeline.clone import ROOT, SMALL, Clone, write_winding_road
+from tests.pipeline.clone import ROOT, SMALL, Clone, page_at, write_winding_road
 from tests.serve.unity import Server
 
 # The commands that go on running, and what each prints once it listens.
@@ -44,8 +43,7 @@ def follow(clone, commands):
                 server = Server(["bash", "-c", f"{before}exec {command}"], clone.root, clone.env)
                 servers.callback(stop_all_of, server)
                 server.wait_for(SERVERS[command], 180)
-                with urlopen(re.search(r"http://127\.0\.0\.1\S+", comment)[0]) as page:
-                    printed[command] = page.read().decode()
+                printed[command] = page_at(re.search(r"http://127\.0\.0\.1\S+", comment)[0])
             else:
                 printed[command] = clone.run("bash", "-c", before + command)
     return printed
