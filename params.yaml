@@ -60,19 +60,21 @@ balance:
 train:
   seed: 0
   threads: 2              # changes the weights' last digits, so it is a parameter
-  network: small          # docs/recipes.md lists them
+  network: deep           # docs/recipes.md lists them
+  predict_path: true      # learn the path ahead as well as the steering, and drive by it
   view:                   # what the network sees of a frame; stored inside the model
     crop_top: 55
     crop_bottom: 25
     height: 32
     width: 128
-    colour: rgb           # rgb, bgr, grey, yuv, or yuv-old (as OpenCV converted before 2017)
+    colour: adapted       # to the light; or rgb, bgr, grey, yuv, yuv-old (OpenCV's before 2017)
     divide_by: 127.5      # a pixel becomes pixel / divide_by + offset
     offset: -1.0
   epochs: 10
   samples_per_epoch: 30000  # 0 is one pass over the balanced samples
   max_samples: 0          # a cap on the whole run that shortens each epoch; 0 is no cap
-  batch_size: 64
+  batch_size: 128
+  optimizer: muon         # or adam
   learning_rate: 0.002
   schedule: cosine        # cosine or constant
   checkpoint: last        # last, early_stopping (least validation error) or best_driver

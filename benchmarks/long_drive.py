@@ -1,46 +1,66 @@
-"""Drive a model over many kilometres of test tracks: python -m benchmarks.long_drive --km 20"""
+"""Drive models over many kilometres of test tracks: python -m benchmarks.long_drive --km 20
+
+Several models, such as the seeds of one recipe, share the tracks out, and their scores are summed.
+"""
 
 import argparse
 import math
+from contextlib import nullcontext
+from functools import partial
 
 from tabulate import tabulate
 
 from steer.errors import run_main
-from steer.judge.courses import drive_all
+from steer.judge.courses import Drive
 from steer.judge.track import track_courses, track_metrics
-from steer.pilot.network import Network
 from steer.pilot.pilots import pilot_for
 from steer.project import Project
 from steer.units import MPS_PER_MPH
+from steer.workflow.cluster import connected
+from steer.workflow.judging import drive_here
 from steer.workflow.models import resolve_model
+from steer.workflow.rollouts import drive_on_ray
 from steer.world.scenarios import GRADES, scenarios
 
 TRACK_M = 1000
 
 
-def main() -> None:
+def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--model", default="models:/steer/Production")
-    parser.add_argument("--km", type=float, default=20, help="a new track for each")
-    parser.add_argument("--grade", choices=GRADES, default="lake")
-    parser.add_argument("--speed", type=float, default=30, metavar="MPH")
-    parser.add_argument("--delay", type=float, default=0, metavar="SECONDS")
-    parser.add_argument("--split", choices=("validation", "test"), default="test")
-    args = parser.parse_args()
+    add = parser.add_argument
+    add("--model", nargs="+", default=["models:/steer/Production"])
+    add("--km", type=float, default=20, help="a new track for each")
+    add("--grade", choices=GRADES, default="lake")
+    add("--speed", type=float, default=30, metavar="MPH")
+    add("--slow-for-bends", action="store_true", help="otherwise the speed is held")
+    add("--delay", type=float, default=0, metavar="SECONDS")
+    add("--split", choices=("validation", "test"), default="test")
+    add("--ray", metavar="ADDRESS", help="drive on Ray: local, or a cluster's HOST:PORT")
+    return parser.parse_args()
 
-    model = resolve_model(Project.find(), args.model)
+
+def main() -> None:
+    args = parse_arguments()
+    models = [resolve_model(Project.find(), name) for name in args.model]
     speed_mps = args.speed * MPS_PER_MPH
     chosen = scenarios(args.split, math.ceil(args.km * 1000 / TRACK_M), (args.grade,))
-    drives = drive_all(
-        track_courses(chosen, TRACK_M, speed_mps, args.delay),
-        lambda: pilot_for(Network(model.model_file), speed_mps, slow_for_bends=False),
-        "driving",
-    )
+    courses = track_courses(chosen, TRACK_M, speed_mps, args.delay)
+    pilot_of = partial(pilot_for, speed_mps=speed_mps, slow_for_bends=args.slow_for_bends)
+    driving = drive_on_ray if args.ray else drive_here
+    drives: list[Drive] = []
+    with connected(args.ray) if args.ray else nullcontext():
+        for number, model in enumerate(models):
+            its = courses[number :: len(models)]
+            drives += driving(its, model.model_file, pilot_of, model.label)
+
     weathers = dict.fromkeys(scenario.weather for scenario in chosen)
     groups = {name: [d for d in drives if name in d.course.groups] for name in weathers}
     rows = [{"weather": name, **track_metrics(d)} for name, d in (groups | {"all": drives}).items()]
-    print(f"{model.label} on {args.grade} {args.split} tracks at {args.speed:g} mph")
+    print(f"{args.grade} {args.split} tracks at {'up to ' * args.slow_for_bends}{args.speed:g} mph")
     print(tabulate(rows, "keys", floatfmt=".2f"))
+    for drive in drives:
+        if drive.loose.interventions:
+            print(f"{drive.course.unit}: {drive.loose.interventions} departure(s)")
 
 
 if __name__ == "__main__":

@@ -32,6 +32,7 @@ balance:
 
 train:
   network: batchnorm64
+  predict_path: false
   view:
     crop_top: 0              # chosen
     crop_bottom: 0           # chosen
@@ -43,6 +44,7 @@ train:
   epochs: 5
   samples_per_epoch: 0
   batch_size: 32
+  optimizer: adam
   learning_rate: 0.001       # chosen
   schedule: constant
   checkpoint: last           # chosen

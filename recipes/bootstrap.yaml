@@ -32,6 +32,7 @@ balance:
 
 train:
   network: bootstrap
+  predict_path: false
   view:
     crop_top: 30             # chosen: half of the sky
     crop_bottom: 25          # chosen: the bonnet
@@ -43,6 +44,7 @@ train:
   epochs: 10
   samples_per_epoch: 20224
   batch_size: 256
+  optimizer: adam
   learning_rate: 0.001
   schedule: constant
   checkpoint: last           # chosen

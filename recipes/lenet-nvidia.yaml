@@ -30,6 +30,7 @@ balance:
 
 train:
   network: lenet-nvidia
+  predict_path: false
   view:
     crop_top: 70             # chosen: its text's 75 and 50 contradict its shapes
     crop_bottom: 25          # chosen
@@ -41,6 +42,7 @@ train:
   epochs: 10                 # chosen: the most it may run
   samples_per_epoch: 0
   batch_size: 32             # chosen: Keras's default
+  optimizer: adam
   learning_rate: 0.001       # Adam's default
   schedule: constant
   checkpoint: early_stopping

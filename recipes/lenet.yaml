@@ -31,6 +31,7 @@ balance:
 
 train:
   network: lenet
+  predict_path: false
   view:
     crop_top: 70             # chosen
     crop_bottom: 25          # chosen
@@ -42,6 +43,7 @@ train:
   epochs: 10                 # chosen
   samples_per_epoch: 0
   batch_size: 32             # chosen
+  optimizer: adam
   learning_rate: 0.001       # chosen
   schedule: constant
   checkpoint: early_stopping  # chosen

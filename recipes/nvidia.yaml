@@ -29,6 +29,7 @@ balance:
 
 train:
   network: nvidia
+  predict_path: false
   view:
     crop_top: 70             # chosen: the usual way to 65 rows
     crop_bottom: 25          # chosen
@@ -40,6 +41,7 @@ train:
   epochs: 8
   samples_per_epoch: 0
   batch_size: 32             # chosen: Keras's default
+  optimizer: adam
   learning_rate: 0.001       # Adam's default
   schedule: constant
   checkpoint: last           # chosen

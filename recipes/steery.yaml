@@ -33,6 +33,7 @@ balance:
 
 train:
   network: steery
+  predict_path: false
   view:
     crop_top: 0
     crop_bottom: 0
@@ -44,6 +45,7 @@ train:
   epochs: 30
   samples_per_epoch: 44800
   batch_size: 112
+  optimizer: adam
   learning_rate: 0.0001
   schedule: constant
   checkpoint: best_driver

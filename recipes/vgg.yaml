@@ -31,6 +31,7 @@ balance:
 
 train:
   network: vgg
+  predict_path: false
   view:
     crop_top: 0              # chosen
     crop_bottom: 0           # chosen
@@ -42,6 +43,7 @@ train:
   epochs: 20
   samples_per_epoch: 0
   batch_size: 64
+  optimizer: adam
   learning_rate: 0.001
   schedule: constant
   checkpoint: last           # chosen

@@ -31,6 +31,7 @@ balance:
 
 train:
   network: yuv64
+  predict_path: false
   view:
     crop_top: 40
     crop_bottom: 20
@@ -42,6 +43,7 @@ train:
   epochs: 10
   samples_per_epoch: 0
   batch_size: 64
+  optimizer: adam
   learning_rate: 0.0001
   schedule: constant
   checkpoint: last           # chosen

@@ -22,8 +22,8 @@ AtLeastOne = Annotated[int, Field(ge=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 Colour = Literal["rgb", "bgr", "grey", "yuv", "yuv-old"]
 NetworkName = Literal[
-    "small", "yuv64", "vgg", "nvidia", "lenet-nvidia", "steery", "bootstrap", "batchnorm64",
-    "never-steer", "random", "linear", "lenet",
+    "deep", "small", "yuv64", "vgg", "nvidia", "lenet-nvidia", "steery", "bootstrap",
+    "batchnorm64", "never-steer", "random", "linear", "lenet",
 ]  # fmt: skip
 
 
@@ -110,7 +110,7 @@ class View(Section):
     crop_bottom: Count
     height: AtLeastOne
     width: AtLeastOne
-    colour: Colour
+    colour: Literal[Colour, "adapted"]
     divide_by: Positive
     offset: float
 
@@ -135,6 +135,8 @@ class Train(Section):
     checkpoint: Literal["last", "early_stopping", "best_driver"]
     patience: AtLeastOne
     drive_last: Count
+    predict_path: bool = False
+    optimizer: Literal["adam", "muon"] = "adam"
 
 
 class Evaluate(Section):

@@ -16,7 +16,7 @@ from steer.params import Balance, Train
 from steer.world.warp import look_through
 from steer.world.workers import ahead
 
-Batch = tuple[NDArray[np.uint8], NDArray[np.float32]]
+Batch = tuple[NDArray[np.uint8], NDArray[np.float32]]  # a label: steering, then any bearings
 BATCHES_AHEAD = 4
 
 
@@ -57,12 +57,12 @@ class Feed:
         for start in range(0, len(self._validation_rows), size):
             rows = self._validation_rows.iloc[start : start + size]
             images = [look_through(self._frames[n], self._window) for n in rows["center"]]
-            yield np.stack(images), rows["steering"].to_numpy(np.float32)
+            yield np.stack(images), rows[["steering"]].to_numpy(np.float32)
 
     def _batch(self, positions: NDArray[np.int64], rng: np.random.Generator) -> Batch:
         examples = [
             augment(self._samples[position], self._frames, self._window, self._balance, rng)
             for position in positions
         ]
-        images, labels, _ = zip(*examples, strict=True)
-        return np.stack(images), np.array(labels, np.float32)
+        images, steering, paths = zip(*examples, strict=True)
+        return np.stack(images), np.column_stack([steering, paths]).astype(np.float32)

@@ -10,7 +10,8 @@ from sklearn.metrics import mean_absolute_error, mean_squared_error
 from steer.data.images import Image
 from steer.data.pack import Frames
 from steer.data.table import NO_FRAME
-from steer.world.camera import LEFT, RIGHT
+from steer.world.camera import CENTRE, LEFT, RIGHT, Camera
+from steer.world.warp import reproject
 
 STRAIGHT_BELOW = 0.02
 SIDE_FRAMES = 200  # enough for a mean
@@ -43,10 +44,23 @@ def offline_errors(recorded: NDArray[np.float64], model: NDArray[np.float64]) ->
 def side_response(
     policy: Callable[[Image], float], frames: Frames, rows: pd.DataFrame
 ) -> dict[str, float]:
-    """Steering back per metre of offset, on real side-camera frames. Zero never recovers."""
+    """Steering back per metre of offset: on real side-camera frames, and on warped centre ones.
+
+    Zero never recovers. A network that reads the warp's artefacts answers to the second alone.
+    """
     both = rows[(rows["left"] != NO_FRAME) & (rows["right"] != NO_FRAME)]
     if both.empty:
         return {}
     both = both.iloc[:: max(1, len(both) // SIDE_FRAMES)]
-    change = predict(policy, frames, both["left"]) - predict(policy, frames, both["right"])
-    return {"side_response_per_m": float(change.mean() / (RIGHT.x_m - LEFT.x_m))}
+
+    def warped_to(camera: Camera) -> NDArray[np.float64]:
+        return predict(
+            lambda frame: policy(reproject(frame, CENTRE, camera.x_m, 0.0)), frames, both["center"]
+        )
+
+    changes = {
+        "side": predict(policy, frames, both["left"]) - predict(policy, frames, both["right"]),
+        "warp": warped_to(LEFT) - warped_to(RIGHT),
+    }
+    apart_m = RIGHT.x_m - LEFT.x_m
+    return {f"{name}_response_per_m": float(c.mean() / apart_m) for name, c in changes.items()}

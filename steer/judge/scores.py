@@ -9,6 +9,7 @@ from steer.world.rollout import Step
 
 INTERVENTION_COST_S = 6  # for a person to take over, recentre and hand back (arXiv 1604.07316)
 LANE_M = 1.0
+STALLED_MPS = 2.0  # a brisk walk
 
 
 @dataclass(frozen=True)
@@ -21,10 +22,11 @@ class DriveScore:
     excursions: int = 0  # times that the car went past LANE_M
     offset_m_s: float = 0.0
     squared_jerk_s: float = 0.0
+    stalled_s: float = 0.0
 
     @classmethod
     def of(cls, steps: Iterable[Step]) -> "DriveScore":
-        time_s = distance_m = offset_m_s = squared_jerk_s = 0.0
+        time_s = distance_m = offset_m_s = squared_jerk_s = stalled_s = 0.0
         interventions = excursions = 0
         last_mps2 = None
         for step in steps:
@@ -34,14 +36,14 @@ class DriveScore:
             interventions += step.intervened
             excursions += abs(step.seen.offset_m) <= LANE_M < abs(step.reached.offset_m)
             offset_m_s += abs(step.reached.offset_m) * dt_s
+            stalled_s += dt_s * (step.reached.speed_mps < STALLED_MPS)
             lateral_mps2 = step.seen.speed_mps**2 * curvature_of(step.command.steering)
             if last_mps2 is not None and dt_s > 0:
                 squared_jerk_s += (lateral_mps2 - last_mps2) ** 2 / dt_s
             # Being put back changes the view at once; that jump is not the pilot's.
             last_mps2 = None if step.intervened else lateral_mps2
-        return cls(
-            time_s, distance_m, int(interventions), int(excursions), offset_m_s, squared_jerk_s
-        )
+        counts = int(interventions), int(excursions)
+        return cls(time_s, distance_m, *counts, offset_m_s, squared_jerk_s, stalled_s)
 
     def __add__(self, other: "DriveScore") -> "DriveScore":
         return DriveScore(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))

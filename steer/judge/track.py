@@ -6,6 +6,7 @@ from functools import partial
 from steer.data.images import Image, decode_jpeg, encode_jpeg
 from steer.judge.courses import Course, Drive, total
 from steer.pilot.scorecard import UnitScore
+from steer.units import MPS_PER_MPH
 from steer.world.camera import Camera
 from steer.world.scenarios import Scenario
 from steer.world.simulator import TrackWorld
@@ -43,6 +44,8 @@ def track_metrics(drives: list[Drive]) -> dict[str, float]:
         "autonomy_1m": strict.autonomy,
         "mean_offset_m": loose.mean_offset_m,
         "jerk_mps3": loose.jerk_mps3,
+        "mean_speed_mph": loose.distance_m / loose.time_s / MPS_PER_MPH,
+        "stalled_s": loose.stalled_s,
     }
 
 

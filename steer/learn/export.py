@@ -20,24 +20,25 @@ from steer.units import FRAME_HEIGHT, FRAME_WIDTH
 TOLERANCE = 1e-3  # of full lock; rounding alone stays far below it
 
 
-def frame_model(network: keras.Model, view: View) -> keras.Model:
+def frame_model(network: keras.Model, view: View, with_path: bool = False) -> keras.Model:
     """`network` behind the view's crop and resize."""
     tensor = frame = keras.Input((FRAME_HEIGHT, FRAME_WIDTH, 3), dtype="uint8", name="frame")
     for layer in frame_layers(view):
         tensor = layer(tensor)
     # A fresh model over the same layers leaves the optimiser's state out of the file.
-    uncompiled = keras.Model(network.inputs[0], network.outputs[0], name="network")
+    outputs = network.output if with_path else network.outputs[0]
+    uncompiled = keras.Model(network.inputs[0], outputs, name="network")
     return keras.Model(frame, uncompiled(tensor), name="steer")
 
 
 def export_model(network: keras.Model, view: View, folder: Path) -> str:
     """Write model.tflite and model.keras, if they agree, and return the former's SHA-256."""
-    model = frame_model(network, view)
+    model = frame_model(network, view, with_path=True)
     with replacing(folder / MODEL_FILE) as lite_file, replacing(folder / KERAS_FILE) as keras_file:
         with muted_stderr(), contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             model.export(str(lite_file), format="litert", verbose=False)
-            model.save(keras_file)
+            frame_model(network, view).save(keras_file)  # other tools expect one output
         _check_agreement(model, Network(lite_file))
     return sha256_of(folder / MODEL_FILE)
 
@@ -47,13 +48,13 @@ def _check_agreement(model: keras.Model, exported: Network) -> None:
     noise = rng.integers(0, 256, (4, FRAME_HEIGHT, FRAME_WIDTH, 3), np.uint8)
     blocks = noise[:, ::16, ::16].repeat(16, axis=1).repeat(16, axis=2)
     frames = np.concatenate([noise[:1], blocks[1:]])
-    expected = np.asarray(model(frames, training=False))[:, 0]
+    expected = np.hstack(keras.tree.flatten(model(frames, training=False)))
     if not np.isfinite(expected).all():
         raise SteerError(
             "the network's steering is not a number, so it was not saved. "
             "If it was being trained, lower train.learning_rate."
         )
-    actual = np.array([exported(frame) for frame in frames])
+    actual = np.array([exported.outputs(frame) for frame in frames])
     if not np.allclose(actual, expected, rtol=TOLERANCE, atol=TOLERANCE):
         raise SteerError(
             f"the LiteRT export steers up to {np.abs(actual - expected).max():.3g} differently "

@@ -15,7 +15,7 @@ from steer.learn.export import export_model
 from steer.learn.legacy_file import FRAME, OldLayer, read_old_model
 from steer.learn.legacy_view import OPTIONS_HELP, Preprocessing, apply_preprocessing
 from steer.learn.networks import trainable_weights
-from steer.learn.view import pixel_layers
+from steer.learn.view import scaled
 from steer.params import View, flatten
 from steer.pilot.card import ModelCard
 
@@ -39,9 +39,8 @@ def convert(path: Path, given: Preprocessing, folder: Path) -> ModelCard:
 
 
 def rebuild(layers: list[OldLayer], view: View) -> keras.Model:
-    tensor = pixels = keras.Input((view.height, view.width, 3), name="view")
-    for layer in pixel_layers(view):
-        tensor = layer(tensor)
+    pixels = keras.Input((view.height, view.width, 3), name="view")
+    tensor = scaled(pixels, view)
     tensors = {FRAME: tensor}
     for position, old in enumerate(layers):
         try:

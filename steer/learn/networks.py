@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 from steer.errors import SteerError
 from steer.learn.backend import keras
-from steer.learn.view import pixel_layers
+from steer.learn.view import scaled
 from steer.params import View
+from steer.world.path import RANGES_M
 
 layers = keras.layers
 Layers = list[keras.Layer]
@@ -32,6 +33,17 @@ def _small() -> Layers:
         *(_conv(filters, 3, "relu", stride=2, padding="same") for filters in (16, 24, 32, 48)),
         layers.Flatten(),
         layers.Dense(112, "relu"),
+        layers.Dense(1),
+    ]
+
+
+def _deep() -> Layers:
+    # Layers cost little once the picture is small.
+    shapes = ((16, 2), (32, 2), (48, 2), (48, 1), (64, 2), (64, 1), (64, (1, 2)))
+    return [
+        *(layers.Conv2D(count, 3, stride, "same", activation="relu") for count, stride in shapes),
+        layers.Flatten(),
+        layers.Dense(128, "relu"),
         layers.Dense(1),
     ]
 
@@ -164,6 +176,7 @@ def _lenet() -> Layers:
 
 
 NETWORKS: dict[str, Callable[[], Layers]] = {
+    "deep": _deep,
     "small": _small,
     "yuv64": _yuv64,
     "vgg": _vgg,
@@ -179,16 +192,17 @@ NETWORKS: dict[str, Callable[[], Layers]] = {
 }
 
 
-def build_network(name: str, view: View) -> keras.Model:
-    """From float32 RGB in 0..255, at the view's size, to steering."""
+def build_network(name: str, view: View, predict_path: bool = False) -> keras.Model:
+    """From float32 RGB in 0..255, at the view's size, to steering and perhaps the path."""
     stack = NETWORKS[name]()
     # Keras numbers layers across the process, and the names end up in the export's bytes.
     for position, layer in enumerate(stack):
         layer.name = f"{type(layer).__name__.lower()}_{position}"
-    tensor = pixels = keras.Input((view.height, view.width, 3), name="view")
+    pixels = keras.Input((view.height, view.width, 3), name="view")
+    tensor = scaled(pixels, view)
     try:
-        for layer in (*pixel_layers(view), *stack):
-            tensor = layer(tensor)
+        for layer in stack:
+            features, tensor = tensor, layer(tensor)
             if 0 in tensor.shape:
                 raise ValueError("no pixels are left")
     except ValueError:
@@ -196,7 +210,11 @@ def build_network(name: str, view: View) -> keras.Model:
             f"a view of {view.width}x{view.height} is too small for the network {name}: no pixels "
             f"are left at its layer {layer.name}. Raise train.view.height and train.view.width."
         ) from None
-    return keras.Model(pixels, tensor, name="network")
+    if not (predict_path and stack[-1].trainable):  # a baseline that learns nothing stays one
+        return keras.Model(pixels, tensor, name="network")
+    bearings = layers.Dense(len(RANGES_M), kernel_initializer="zeros", name="bearings")(features)
+    path = layers.Rescaling(0.2, name="path")(bearings)  # a usual bearing, in radians
+    return keras.Model(pixels, [tensor, path], name="network")
 
 
 def trainable_weights(network: keras.Model) -> int:

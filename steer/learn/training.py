@@ -1,17 +1,16 @@
-"""Fitting a network with Adam on squared error, and choosing which epoch to keep."""
+"""Fitting a network epoch by epoch, and choosing which epoch to keep."""
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from steer.augment.feed import Batch, Feed
+from steer.augment.feed import Feed
 from steer.errors import SteerError
 from steer.learn.backend import keras, tf
 from steer.learn.checkpoint import Checkpoint
+from steer.learn.learner import Learner
 from steer.learn.networks import build_network
 from steer.params import Train
 from steer.progress import progress
@@ -26,11 +25,11 @@ def fit(
 ) -> tuple[Any, Checkpoint]:
     """Train, or go on from `checkpoint_file`. Less is better in `score_checkpoint`."""
     keras.utils.set_random_seed(settings.seed)
-    network = build_network(settings.network, settings.view)
+    network = build_network(settings.network, settings.view, settings.predict_path)
     state = Checkpoint.load(checkpoint_file)
     if not network.trainable_weights:
         return network, state
-    learner = _Learner(network, settings, feed.epoch_steps * settings.epochs)
+    learner = Learner(network, settings, feed.epoch_steps * settings.epochs)
     if state.history:
         print(f"Resuming after epoch {len(state.history)}.")
         for variable, value in zip(learner.variables, state.variables, strict=True):
@@ -79,50 +78,3 @@ def _rank(
 def _out_of_patience(state: Checkpoint, settings: Train) -> bool:
     idle_epochs = len(state.history) - state.best_epoch
     return settings.checkpoint == "early_stopping" and idle_epochs >= settings.patience
-
-
-class _Learner:
-    """A loop of our own, since each `Model.fit` would restart its input pipeline and metrics."""
-
-    def __init__(self, network: Any, settings: Train, total_steps: int) -> None:
-        rate = settings.learning_rate
-        if settings.schedule == "cosine":
-            warm_up = total_steps // 30
-            rate = keras.optimizers.schedules.CosineDecay(
-                rate / 10, total_steps - warm_up, warmup_target=rate, warmup_steps=warm_up
-            )
-        optimizer = keras.optimizers.Adam(rate)
-        optimizer.build(network.trainable_weights)
-        self.variables = [*network.variables, *optimizer.variables]
-        signature = [
-            tf.TensorSpec(network.input_shape, tf.uint8),
-            tf.TensorSpec([None], tf.float32),
-        ]
-
-        def loss_of(images: Any, labels: Any, training: bool) -> Any:
-            steering = network(tf.cast(images, tf.float32), training=training)
-            return tf.reduce_mean(tf.square(steering[:, 0] - labels))
-
-        def learn(images: Any, labels: Any) -> Any:
-            with tf.GradientTape() as tape:
-                loss = loss_of(images, labels, training=True)
-            weights = network.trainable_weights
-            optimizer.apply(tape.gradient(loss, weights), weights)
-            return loss
-
-        self._learn = tf.function(learn, signature, autograph=False)
-        self._measure = tf.function(lambda x, y: loss_of(x, y, False), signature, autograph=False)
-
-    def run_epoch(self, batches: Iterable[Batch]) -> dict[str, float]:
-        return _mean_loss("loss", self._learn, batches)
-
-    def validate(self, batches: Iterable[Batch]) -> dict[str, float]:
-        return _mean_loss("validation_loss", self._measure, batches)
-
-
-def _mean_loss(name: str, step: Callable[..., Any], batches: Iterable[Batch]) -> dict[str, float]:
-    losses = [(float(step(images, labels)), len(labels)) for images, labels in batches]
-    if not losses:
-        return {}
-    values, sizes = zip(*losses, strict=True)
-    return {name: float(np.average(values, weights=sizes))}

@@ -6,6 +6,8 @@ from steer.learn.backend import keras
 from steer.params import View
 from steer.units import FRAME_HEIGHT, FRAME_WIDTH
 
+HALF_RESPONSE = 60  # the pixel value at which an adapted view gives half of its most
+ADAPTED_LEVELS = 1275  # spreads a usual frame's responses over about 0..255
 _RGB = np.eye(3)
 _LUMA = np.array([0.299, 0.587, 0.114])
 _YUV = np.array([_LUMA, 0.492 * (_RGB[2] - _LUMA), 0.877 * (_RGB[0] - _LUMA)])
@@ -29,17 +31,35 @@ def frame_layers(view: View) -> list[keras.Layer]:
     return layers
 
 
-def pixel_layers(view: View) -> list[keras.Layer]:
-    """From RGB in 0..255 to the view's colour space and scale. None of them is trained."""
-    layers = []
-    if view.colour != "rgb":
-        matrix = COLOUR_MATRICES[view.colour]
-        is_yuv = view.colour.startswith("yuv")
-        colour = keras.layers.Conv2D(len(matrix), 1, trainable=False, name="colour")
-        colour.build((None, view.height, view.width, 3))
-        bias = np.array([0.0, 128.0, 128.0]) if is_yuv else np.zeros(len(matrix))
-        colour.set_weights([matrix.T[None, None], bias])
-        layers.append(colour)
-        if is_yuv:  # V overflows a byte for strong reds and cyans, and OpenCV saturates it
-            layers.append(keras.layers.ReLU(max_value=255.0, name="saturate"))
-    return [*layers, keras.layers.Rescaling(1 / view.divide_by, view.offset, name="scale")]
+def scaled(pixels: keras.KerasTensor, view: View) -> keras.KerasTensor:
+    """From RGB in 0..255 to the view's colour space and scale. None of it is trained."""
+    scale, offset = 1 / view.divide_by, view.offset
+    if view.colour == "adapted":
+        pixels = _adapted(pixels)
+        scale, offset = scale * ADAPTED_LEVELS, offset + scale * 127.5  # around mid-grey
+    elif view.colour != "rgb":
+        pixels = _converted(pixels, view)
+    return keras.layers.Rescaling(scale, offset, name="scale")(pixels)
+
+
+def _adapted(pixels: keras.KerasTensor) -> keras.KerasTensor:
+    """As an eye adapts: nearly a logarithm, less each channel's mean over the view.
+
+    Dusk, shade and tinted light multiply the pixels, and so change this very little.
+    """
+    levels = keras.layers.Rescaling(1 / HALF_RESPONSE, name="level")(pixels)
+    response = keras.layers.Activation("softsign", name="response")(levels)
+    mean = keras.layers.GlobalAveragePooling2D(keepdims=True, name="mean")(response)
+    negated = keras.layers.Rescaling(-1.0, name="negate")(mean)
+    return keras.layers.Add(name="adapt")([response, negated])
+
+
+def _converted(pixels: keras.KerasTensor, view: View) -> keras.KerasTensor:
+    matrix, is_yuv = COLOUR_MATRICES[view.colour], view.colour.startswith("yuv")
+    colour = keras.layers.Conv2D(len(matrix), 1, trainable=False, name="colour")
+    colour.build(pixels.shape)
+    bias = np.array([0.0, 128.0, 128.0]) if is_yuv else np.zeros(len(matrix))
+    colour.set_weights([matrix.T[None, None], bias])
+    pixels = colour(pixels)
+    # V overflows a byte for strong reds and cyans, and OpenCV saturates it.
+    return keras.layers.ReLU(max_value=255.0, name="saturate")(pixels) if is_yuv else pixels

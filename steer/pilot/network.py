@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from steer.data.images import Image
 from steer.errors import SteerError
+from steer.pilot.path_pilot import pursuit_per_m
 from steer.quiet import muted_stderr
 from steer.units import FRAME_HEIGHT, FRAME_WIDTH
-from steer.world.path import RANGES_M, Bearings
+from steer.world.car import steering_for
+from steer.world.path import RANGES_M, Bearings, points_of
 
 _FRAME, _STEERING, _PATH = (1, FRAME_HEIGHT, FRAME_WIDTH, 3), (1, 1), (1, len(RANGES_M))
 
@@ -43,12 +45,16 @@ class Network:
         self.predicts_path = _PATH in shapes
 
     def __call__(self, frame: Image) -> float:
-        return float(self._run(frame, output=0)[0])
+        """The steering that its pilot would give, if this were the first frame."""
+        if self.predicts_path:
+            return steering_for(pursuit_per_m(points_of(self.path(frame))))
+        return float(self.outputs(frame)[0])
 
     def path(self, frame: Image) -> Bearings:
-        return self._run(frame, output=1)
+        bearings = self.outputs(frame)[1:]
+        return bearings if np.isfinite(bearings).all() else np.zeros_like(bearings)
 
-    def _run(self, frame: Image, output: int) -> NDArray[np.float64]:
+    def outputs(self, frame: Image) -> NDArray[np.float64]:
         if frame.shape != (FRAME_HEIGHT, FRAME_WIDTH, 3):
             raise ValueError(
                 f"the frame is {frame.shape[1]}x{frame.shape[0]}, "
@@ -57,4 +63,5 @@ class Network:
         batch = np.ascontiguousarray(frame[None], self._input["dtype"])
         self._interpreter.set_tensor(self._input["index"], batch)
         self._interpreter.invoke()
-        return self._interpreter.get_tensor(self._outputs[output]["index"])[0].astype(np.float64)
+        tensors = [self._interpreter.get_tensor(output["index"])[0] for output in self._outputs]
+        return np.concatenate(tensors, dtype=np.float64)

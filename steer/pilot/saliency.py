@@ -43,10 +43,11 @@ def saliency(policy: Callable[[Image], float], frame: Image) -> Heat:
     # Again, or the sky and the bonnet would bleed into the view and seem to matter.
     blurred[top:bottom] = cv2.blur(frame[top:bottom].copy(), (BLUR_PX, BLUR_PX))
     row_patches, column_patches = _patches(top, bottom), _patches(0, width)
-    changes = np.float32([[change(r, c) for c in column_patches] for r in row_patches])
+    changes = np.array([[change(r, c) for c in column_patches] for r in row_patches], np.float32)
 
     # Inside a patch, only the pixels that the blur altered can have had the effect.
-    altered = cv2.GaussianBlur(cv2.absdiff(frame, blurred).max(axis=2).astype(np.float32), None, 1)
+    altered = cv2.absdiff(frame, blurred).max(axis=2).astype(np.float32)
+    altered = cv2.GaussianBlur(altered, (0, 0), 1)
     altered /= np.maximum(cv2.dilate(altered, np.ones((PATCH_PX, PATCH_PX))), 1)
     heat[top:bottom] = cv2.resize(changes, (width, bottom - top)) * altered[top:bottom]
     return heat / max(heat.max(), LEAST_CHANGE)

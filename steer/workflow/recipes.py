@@ -62,7 +62,10 @@ def checked_settings(project: Project, recipe: str, overrides: list[str]) -> lis
     except SteerError as error:
         raise SteerError(f"with recipes/{recipe}.yaml applied, {error}") from None
     kept = {name: value for name, value in values.items() if name not in changed}
-    return [*(as_override(name, value) for name, value in kept.items()), *overrides]
+    # A params.yaml may be older than a key, and DVC adds one only when told to.
+    present = flatten(read_yaml(project.params_file))
+    settings = ["++" * (name not in present) + as_override(name, v) for name, v in kept.items()]
+    return [*settings, *overrides]
 
 
 def free_name(project: Project, recipe: str, wanted: str | None) -> str:

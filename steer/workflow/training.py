@@ -15,13 +15,14 @@ from steer.errors import SteerError
 from steer.files import sha256_of
 from steer.learn.checkpoint import Checkpoint
 from steer.learn.export import export_model
+from steer.learn.networks import trainable_weights
 from steer.learn.training import fit, use_threads
 from steer.params import Params
 from steer.pilot.card import MODEL_FILE, ModelCard
 from steer.project import Project
 from steer.workflow.audition import audition
 from steer.workflow.frames import open_merged
-from steer.workflow.tracking import training_run
+from steer.workflow.tracking import JUDGING_SECTIONS, training_run
 
 DECODED_FRAMES_MB = 1000  # decoding a frame costs more than learning from it
 
@@ -50,13 +51,13 @@ def train_candidate(project: Project, params: Params) -> tuple[ModelCard, Checkp
         card = ModelCard(
             sha256=export_model(network, params.train.view, project.candidate),
             network=params.train.network,
-            weights=sum(weight.numpy().size for weight in network.trainable_weights),
+            weights=trainable_weights(network),
             trained_on_simulated=simulated,
             data_sha256=data_sha256,
             params={
                 name: value
                 for name, value in params.dotted().items()
-                if not name.startswith(("evaluate.", "promote."))
+                if not name.startswith(JUDGING_SECTIONS)
             },
             samples_seen=feed.epoch_samples * len(state.history),
             train_s=round(state.seconds, 1),

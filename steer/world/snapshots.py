@@ -20,7 +20,7 @@ from steer.world.warp import Window
 # The networks shrink their view further than this, and it costs a quarter of a whole frame.
 HALF_SIZE = Window.of_rows(0, FRAME_HEIGHT, FRAME_WIDTH // 2, FRAME_HEIGHT // 2)
 ASTRAY_CHANCE = 0.2  # of a pose anywhere on the road, which teaches recovery
-_WEATHERS = (*WEATHERS, "clear", "clear", "clear")  # shadows are what needs the most practice
+_WEATHERS = (*WEATHERS, "clear", "clear", "dusk")  # shadows are what needs the most practice
 
 
 class Snapshot(NamedTuple):

@@ -8,7 +8,7 @@ from steer.errors import SteerError
 from steer.learn.backend import keras
 from steer.learn.export import frame_model
 from steer.learn.networks import NETWORKS, build_network, trainable_weights
-from steer.learn.view import frame_layers, pixel_layers
+from steer.learn.view import frame_layers, scaled
 from steer.params import NetworkName, View, flatten, read_yaml
 from tests.conftest import ROOT
 from tests.learn.old_files import frames
@@ -96,8 +96,9 @@ def test_a_view_is_what_opencv_makes(colour, code):
     frame = frames(1)[0]
     frame[60:80, :40], frame[60:80, 40:80] = (255, 0, 0), (0, 255, 255)  # V overflows both ways
     seen = frame[None]
-    for layer in (*frame_layers(view), *pixel_layers(view)):
+    for layer in frame_layers(view):
         seen = layer(seen)
+    seen = scaled(seen, view)
     expected = cv2.resize(frame[40:140], (200, 66))
     expected = expected if code is None else cv2.cvtColor(expected, code)
     levels = (np.asarray(seen)[0] + 1) * 127.5

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from steer.augment.feed import Feed
+from steer.augment.lap_paths import with_lap_paths
 from steer.augment.samples import window_of
 from steer.data.balance import make_samples, mark_unused
 from steer.errors import SteerError
@@ -10,6 +11,7 @@ from steer.learn.export import export_model
 from steer.learn.training import fit
 from steer.pilot.card import MODEL_FILE
 from steer.pilot.network import Network
+from steer.world.path import RANGES_M
 from steer.world.warp import look_through
 from tests.scenes import road_frames, road_picture, road_rows
 
@@ -22,8 +24,9 @@ class Interrupted(Exception):
 def train(params_with, tmp_path):
     def train(checkpoint="state", on_epoch=lambda *_: None, drive=None, settings=None):
         settings = {"epochs": 3, "samples_per_epoch": 32, "batch_size": 16} | (settings or {})
+        settings |= {"view.height": 16, "view.width": 64}
         params = params_with({f"train.{name}": value for name, value in settings.items()})
-        rows, rng = road_rows(1), np.random.default_rng(0)
+        rows, rng = with_lap_paths(road_rows(4)), np.random.default_rng(0)
         samples = make_samples(mark_unused(rows, params.balance), params.balance, rng)
         feed = Feed(samples, rows, road_frames(tmp_path), params.balance, params.train)
         return fit(feed, params.train, tmp_path / checkpoint, on_epoch, drive)
@@ -39,16 +42,18 @@ def test_it_learns_to_steer_back_and_the_export_sees_what_training_saw(
     train, params_with, tmp_path
 ):
     network, _ = train(settings={"samples_per_epoch": 640})
-    view = params_with().train.view
+    view = params_with({"train.view.height": 16, "train.view.width": 64}).train.view
     export_model(network, view, tmp_path)
     exported = Network(tmp_path / MODEL_FILE)
     assert exported(road_picture(offset_m=-0.8)) > 0.03
     assert exported(road_picture(offset_m=0.8)) < -0.03
+    aside_m = exported.path(road_picture(offset_m=0.8))[:2] * RANGES_M[:2]
+    assert aside_m == pytest.approx([-0.8, -0.8], abs=0.3)
 
     noise = np.random.default_rng(0).integers(60, size=(160, 320, 3), dtype=np.uint8)
     frame = cv2.add(road_picture(offset_m=0.5), noise)
     trained_on = look_through(frame, window_of(view))[None].astype(np.float32)
-    assert exported(frame) == pytest.approx(float(network(trained_on)[0, 0]), abs=0.002)
+    assert exported.outputs(frame) == pytest.approx(np.hstack(network(trained_on))[0], abs=0.002)
 
 
 def test_an_interrupted_training_goes_on_to_the_very_same_weights(train, capsys):

@@ -2,7 +2,8 @@ import math
 
 import pytest
 
-from steer.pilot.pilots import HARDEST_BRAKING, SpeedControl, SteeringPilot
+from steer.pilot.pilots import SteeringPilot
+from steer.pilot.speed import HARDEST_BRAKING, SpeedControl
 
 STEP_S = 1 / 15
 

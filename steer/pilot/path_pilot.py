@@ -1,0 +1,68 @@
+"""Driving by a predicted path: pure pursuit that allows for lag, and slows for what is coming."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from steer.data.images import Image
+from steer.pilot.lag import Lag
+from steer.pilot.speed import LONGEST_STEP_S, SpeedControl
+from steer.world.car import Command, curvature_of, steering_for
+from steer.world.path import Bearings, Points, points_of, seen_after
+
+# Aiming further is smoother and cuts corners; smoothing more weaves under a lag that is not seen.
+LOOKAHEAD_M = 8.5
+SMOOTHING_M = 1.75
+CRAWL_MPS = 5.0  # below this, smooth by time, so that a standing car can still turn its wheels
+CORNERING_MPS2 = 3.5
+SLOWEST_MPS = 5.0  # what a 7 m bend needs, and full lock is 5.8 m
+
+
+class PathPilot:
+    def __init__(
+        self,
+        policy: Callable[[Image], Bearings],
+        speed_mps: float,
+        slow_for_bends: bool,
+        smoothing_m: float = SMOOTHING_M,
+    ) -> None:
+        self._policy, self._smoothing_m = policy, smoothing_m
+        self._top_mps, self._slow_for_bends = speed_mps, slow_for_bends
+        self.reset()
+
+    def reset(self) -> None:
+        self._speed, self._lag = SpeedControl(self._top_mps), Lag()
+        self._curvature_per_m: float | None = None
+
+    def act(
+        self, frame: Image, speed_mps: float, dt_s: float, wheel: float | None = None
+    ) -> Command:
+        path = points_of(self._policy(frame))
+        if self._slow_for_bends:
+            self._speed.target_mps = min(self._top_mps, cornering_speed_mps(path))
+        step_s = min(dt_s, LONGEST_STEP_S)
+        for steering in self._lag.pending(wheel):  # steer from where this command will find the car
+            path = seen_after(path, curvature_of(steering), speed_mps * step_s)
+        curvature_per_m = pursuit_per_m(path)
+        if self._curvature_per_m is not None and self._smoothing_m:
+            kept = math.exp(-max(speed_mps, CRAWL_MPS) * step_s / self._smoothing_m)
+            curvature_per_m += kept * (self._curvature_per_m - curvature_per_m)
+        self._curvature_per_m = curvature_per_m
+        steering = steering_for(curvature_per_m)
+        self._lag.send(steering)
+        return Command(steering, self._speed.throttle(speed_mps, dt_s))
+
+
+def pursuit_per_m(path: Points) -> float:
+    """The curvature of the arc that meets the path LOOKAHEAD_M away."""
+    bearing_rad = np.interp(LOOKAHEAD_M, np.maximum.accumulate(np.abs(path)), np.angle(path))
+    return 2 * math.sin(bearing_rad) / LOOKAHEAD_M
+
+
+def cornering_speed_mps(path: Points) -> float:
+    """For the sharpest bend in the path, wherever the car is across the road."""
+    chords = np.diff(path)
+    turns_rad = np.abs(np.angle(chords[1:] / chords[:-1]))
+    sharpest_per_m = (2 * turns_rad / (np.abs(chords[1:]) + np.abs(chords[:-1]))).max()
+    return max(SLOWEST_MPS, math.sqrt(CORNERING_MPS2 / max(sharpest_per_m, 1e-6)))

@@ -1,0 +1,77 @@
+"""The path that goes with each row, and with each augmented picture of it."""
+
+import numpy as np
+import pytest
+
+from steer.augment.lap_paths import with_lap_paths
+from steer.augment.samples import Sample, augment
+from steer.data.balance import ANY_CAMERA
+from steer.data.table import BEARINGS
+from steer.world.camera import CENTRE
+from steer.world.car import steering_for
+from steer.world.path import RANGES_M, points_of, seen_after
+from steer.world.warp import WHOLE_FRAME
+from tests.scenes import line_column, road_frames, road_rows
+
+
+def paths(rows):
+    return with_lap_paths(rows)[list(BEARINGS)].to_numpy()
+
+
+def test_steady_steering_gives_a_circle():
+    found = paths(road_rows(10, steering=steering_for(-1 / 25)))
+    assert found[0] == pytest.approx(-np.arcsin(RANGES_M / 50), abs=1e-3)
+    assert found[50] == pytest.approx(found[0])
+
+
+def test_a_path_shows_a_bend_before_the_driver_steers():
+    rows = road_rows(10, steering=np.where(np.arange(101) >= 60, 0.3, 0))
+    near, far = np.split(paths(rows)[50], [3])  # ten metres before it
+    assert (near == 0).all() and (far > 0).all()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"split": "validation"}, {"drop_reason": "excluded"}, {"clip": 1}, {"recording": "b"}],
+)
+def test_a_path_ends_where_the_usable_driving_does(change):
+    rows = road_rows(10)
+    rows.loc[60:, list(change)] = list(change.values())
+    assert np.isfinite(paths(rows)[48]).tolist() == [True] * 3 + [False] * 3
+
+
+def test_a_zigzag_is_no_path_and_a_snapshot_keeps_its_own():
+    assert np.isnan(paths(road_rows(kind="recovery-left"))).all()
+    assert (paths(road_rows(kind="snapshot", **dict.fromkeys(BEARINGS, 0.1))) == 0.1).all()
+
+
+def test_a_car_that_follows_a_circle_finds_it_unchanged():
+    points = points_of(np.arcsin(RANGES_M / 60))
+    assert np.abs(seen_after(points, 1 / 30, 2.0) - 30j) == pytest.approx(30, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"reproject": False, "flip_chance": 0}, {"shift_x_px": 10}], ids=str
+)
+def test_the_path_lies_on_the_line_in_the_augmented_picture(changes, params_with, tmp_path):
+    changes = {"shift_y_px": 0, "brightness": 0, "shadow_chance": 0} | changes
+    settings = params_with({f"balance.{name}": v for name, v in changes.items()}).balance
+    sample = Sample(0, 1, 2, 0.0, ANY_CAMERA, "", False, True, np.zeros(6))
+    frames, rng = road_frames(tmp_path), np.random.default_rng(0)
+    columns = []
+    for _ in range(20):
+        image, _, path = augment(sample, frames, WHOLE_FRAME, settings, rng)
+        point = points_of(path)[1]
+        column, row = CENTRE.project(np.array([point.imag, 0, point.real]))
+        assert line_column(image, round(row)) == pytest.approx(column, abs=2)
+        columns.append(column)
+    assert np.ptp(columns) > 30
+
+
+def test_a_row_without_a_path_gets_the_start_of_its_steering_s_arc(params_with, tmp_path):
+    settings = params_with({"balance.flip_chance": 1}).balance
+    sample = Sample(0, 1, 2, steering_for(1 / 20), 0, "", False, on_path=False)
+    rng = np.random.default_rng(0)
+    path = augment(sample, road_frames(tmp_path), WHOLE_FRAME, settings, rng).path
+    assert path[:2] == pytest.approx(-np.arcsin(RANGES_M[:2] / 40))
+    assert np.isnan(path[2:]).all()

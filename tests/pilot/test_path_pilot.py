@@ -1,0 +1,98 @@
+"""The path pilot, told the true path by the simulator, so that only the controller is tested."""
+
+import math
+
+import numpy as np
+import pytest
+
+from steer.judge.scores import DriveScore
+from steer.pilot.lag import Lag
+from steer.pilot.path_pilot import CORNERING_MPS2, SLOWEST_MPS, PathPilot, cornering_speed_mps
+from steer.units import MPS_PER_MPH
+from steer.world.car import curvature_of
+from steer.world.path import RANGES_M, points_of
+from steer.world.rollout import rollout
+from steer.world.scenarios import Scenario
+from steer.world.simulator import TrackWorld
+
+TOP_MPS = 30 * MPS_PER_MPH
+
+
+class Deaf(PathPilot):
+    def act(self, frame, speed_mps, dt_s, wheel=None):
+        return super().act(frame, speed_mps, dt_s)
+
+
+def circle(radius_m):
+    return np.arcsin(RANGES_M / (2 * radius_m))
+
+
+def drive(grade="lake", delay_s=0.0, slow=False, noise_m=0.0, kind=PathPilot, **options):
+    world = TrackWorld(Scenario(1, grade, "clear"), 700, TOP_MPS, delay_s)
+    rng = np.random.default_rng(0)
+
+    def see(frame):
+        return world.track.path(world.position) + rng.normal(0, noise_m) / RANGES_M
+
+    return list(rollout(world, kind(see, TOP_MPS, slow, **options), blind=True))
+
+
+@pytest.mark.parametrize("radius_m", [15, -40])
+def test_on_a_circle_it_steers_that_circle(radius_m):
+    command = PathPilot(lambda _: circle(radius_m), TOP_MPS, False).act(None, TOP_MPS, 0)
+    assert curvature_of(command.steering) == pytest.approx(1 / radius_m, rel=0.01)
+
+
+@pytest.mark.parametrize("delay_s", [0, 0.2, 0.37])
+def test_it_keeps_to_the_line_under_a_lag_that_it_has_to_measure(delay_s):
+    score = DriveScore.of(drive(delay_s=delay_s))
+    assert score.excursions == 0 and score.mean_offset_m < 0.1
+
+
+def test_without_word_of_the_wheel_that_lag_throws_it_off():
+    assert DriveScore.of(drive(delay_s=0.37, kind=Deaf)).interventions > 0
+
+
+def test_smoothing_halves_the_jerk_of_a_noisy_path():
+    smooth, rough = (DriveScore.of(drive(noise_m=0.1, **o)) for o in ({}, {"smoothing_m": 0}))
+    assert smooth.jerk_mps3 < rough.jerk_mps3 / 2
+    assert smooth.excursions == 0
+
+
+def test_it_slows_before_bends_only_when_asked_and_never_stalls():
+    def hardest_mps2(steps):
+        settled = steps[30:]  # it starts at top speed, perhaps in a bend
+        return max(abs(curvature_of(s.command.steering)) * s.seen.speed_mps**2 for s in settled)
+
+    slowing, steady = drive("jungle", slow=True), drive("jungle")
+    assert hardest_mps2(slowing) < 1.3 * CORNERING_MPS2 < hardest_mps2(steady) / 2
+    assert min(step.reached.speed_mps for step in slowing) > 4
+    assert max(step.reached.speed_mps for step in slowing[100:]) > TOP_MPS - 0.1
+    assert min(step.reached.speed_mps for step in steady) > TOP_MPS - 1.5
+
+
+def test_the_cornering_speed_comes_from_the_bend_and_not_from_the_car_s_place():
+    speed_mps = math.sqrt(CORNERING_MPS2 * 25)
+    assert cornering_speed_mps(points_of(circle(25))) == pytest.approx(speed_mps, rel=0.01)
+    assert cornering_speed_mps(points_of(np.arcsin(2 / RANGES_M) + 0.2)) > 100
+    assert cornering_speed_mps(points_of(np.array([1, -1] * 3))) == SLOWEST_MPS
+
+
+def test_it_turns_its_wheels_alike_at_any_frame_rate_and_when_standing():
+    def after_a_fifth_of_a_second(rate_hz, speed_mps):
+        paths = iter([np.zeros(6)] + [circle(30)] * 99)
+        pilot = PathPilot(lambda _: next(paths), TOP_MPS, False)
+        return [pilot.act(None, speed_mps, 1 / rate_hz) for _ in range(rate_hz // 5 + 1)][-1]
+
+    assert after_a_fifth_of_a_second(10, 9) == pytest.approx(after_a_fifth_of_a_second(120, 9))
+    assert after_a_fifth_of_a_second(15, 0).steering > 0.05
+
+
+def test_the_lag_is_read_from_rounded_echoes_and_followed_when_it_changes():
+    lag, sent = Lag(), np.sin(np.arange(80) / 3) / 3
+    for now in range(10, 80):
+        behind = 3 if now < 40 else 1
+        pending = lag.pending(round(sent[now - 1 - behind], 5))
+        if now in (39, 79):
+            assert pending == list(sent[now - behind : now])
+        lag.send(sent[now])
