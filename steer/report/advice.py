@@ -30,6 +30,8 @@ class Advice:
 
 
 def advise(facts: Facts) -> list[Advice]:
+    if advice := _not_learnt(facts):
+        return [advice]  # where such a model fails, or differs from the driver, means nothing
     found = [rule(facts) for rule in DRIVING_RULES]
     if facts.training:
         found += [rule(facts, facts.training) for rule in TRAINING_RULES]
@@ -169,7 +171,7 @@ def _gating_roads(facts: Facts) -> list[Road]:
 
 
 DRIVING_RULES: tuple[Callable[[Facts], Advice | None], ...] = (
-    _not_learnt, _weak_recovery, _fails_in_bends, _fails_in_conditions,
+    _weak_recovery, _fails_in_bends, _fails_in_conditions,
 )  # fmt: skip
 TRAINING_RULES: tuple[Callable[[Facts, Training], Advice | None], ...] = (
     _bad_stretches, _one_sided, _rows_lost, _overfits, _too_little_recorded,

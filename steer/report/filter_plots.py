@@ -13,15 +13,19 @@ from steer.files import replacing
 
 SMOOTHING_ROWS = 300
 RECOVERY_ROWS = 600
+ONE_SIDED = ("recovery-left", "recovery-right")
 
 
 def plot_filter(rows: pd.DataFrame, path: Path) -> None:
-    figure = Figure(figsize=(10, 8), layout="constrained")
-    smoothing, left, right = figure.subplots(3)
     training = rows[(rows["split"] == "train") & rows["drop_reason"].isin(["", OUTWARD])]
-    _draw_smoothing(smoothing, _example(training[training["kind"] != SNAPSHOT]))
-    for axes, kind in ((left, "recovery-left"), (right, "recovery-right")):
-        _draw_recovery(axes, _example(training[training["kind"] == kind]), kind)
+    lap = _example(training[training["kind"] != SNAPSHOT])
+    recoveries = [_example(training[training["kind"] == kind]) for kind in ONE_SIDED]
+    heights_in = [2.6 if len(example) else 0.35 for example in (lap, *recoveries)]
+    figure = Figure(figsize=(10, sum(heights_in) + 0.3), layout="constrained")
+    smoothing, *sides = figure.subplots(3, height_ratios=heights_in)
+    _draw_smoothing(smoothing, lap)
+    for axes, example, kind in zip(sides, recoveries, ONE_SIDED, strict=True):
+        _draw_recovery(axes, example, kind)
     # A name may hold characters that the font lacks.
     with replacing(path) as scratch, warnings.catch_warnings(action="ignore"):
         figure.savefig(scratch, format="png", dpi=90)

@@ -118,6 +118,13 @@ def test_mlflow_compares_two_runs_and_shows_a_report(browser, two_runs):  # noqa
             return cells.all_text_contents()
 
         assert row("train.samples_per_epoch") == ["2500", "32"]
+        # Only the metrics in view are on the page.
+        page.get_by_text("balance.rows_in", exact=True).last.hover()
+        for _ in range(100):
+            if page.get_by_text("replay.interventions_2m", exact=True).count():
+                break
+            page.mouse.wheel(0, 150)
+            page.wait_for_timeout(300)
         logged = [two_runs.logged("latest_metrics", n)["replay.interventions_2m"] for n in names]
         assert list(map(float, row("replay.interventions_2m"))) == logged
         visit.screenshot("mlflow-comparison")

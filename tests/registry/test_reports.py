@@ -79,5 +79,5 @@ def test_on_new_scenarios_experiments_drive_production_once(bench, experiment, m
     monkeypatch.setenv("DVC_EXP_NAME", "again")
     bench.judge(bench.write_candidate(0.2), interventions=9)
     bench.promote()
-    assert verdict(bench, "again") == ("2", "Below the floor")
+    assert verdict(bench, "again") == ("2", "Below the floor for promotion")
     assert verdict(bench, "one") == verdict(bench, "2") == ("2", "Better than Production")

@@ -28,7 +28,7 @@ def dropped(reason, count):
 # The title, the figure that it quotes, what brings it on, and near misses that must not.
 CASES = [
     ("It has hardly learnt to steer", "25 times",
-     {"metrics": {"replay.interventions_2m": 25}},
+     {"metrics": {"replay.interventions_2m": 25}, "roads": [road([LEFT] * 3)]},
      [{"metrics": {"replay.interventions_2m": 15}},
       {"metrics": {"test.replay.interventions_2m": 25}},
       {"metrics": {"track.departures": 25}, "gating": ["replay"]}]),
