@@ -18,7 +18,7 @@ def describe(scorecard: Scorecard) -> list[str]:
         if track := _under(scorecard, f"{prefix}track."):
             lines.append(
                 f"Tracks, {split}: {track['departures']:.0f} departures in {track['km']:.1f} km at "
-                f"{scorecard.speed_mph:g} mph (never steering: "
+                f"{track.get('mean_speed_mph', scorecard.speed_mph):.0f} mph (never steering: "
                 f"{track['never_steer.departures']:.0f}), autonomy at 1 m "
                 f"{track['autonomy_1m']:.0%}, mean offset {track['mean_offset_m']:.2f} m"
             )

@@ -100,7 +100,7 @@ class Comparison:
             parts.append(f"Replay: {row['replay.time_s']:.0f} s, reset at 2 m.")
         if "track.km" in row:
             speed_mph = self._first.speed_mph
-            parts.append(f"Tracks: {row['track.km']:.2f} km at {speed_mph:g} mph, reset at 1 m.")
+            parts.append(f"Tracks: {row['track.km']:.2f} km at up to {speed_mph:g} mph, reset at 1 m.")
         return " ".join(parts)
 
 
