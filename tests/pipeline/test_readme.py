@@ -4,7 +4,9 @@ import os
 import re
 import shlex
 import signal
+import time
 from contextlib import ExitStack, suppress
+from urllib.error import URLError
 
 import psutil
 import pytest
@@ -13,7 +15,7 @@ from steer.workflow.git import run_git
 from tests.pipeline.clone import ROOT, SMALL, Clone, page_at, write_winding_road
 from tests.serve.unity import Server
 
-# The commands that go on running, and what each prints once it listens.
+# The commands that go on running, and what each prints once it has its port.
 SERVERS = {"python stages/drive.py": "Listening on", "mlflow ui": "Application startup complete"}
 
 
@@ -32,6 +34,15 @@ def stop_all_of(server):
     server.stop(signal.SIGINT)
 
 
+def page_once_up(url):
+    """MLflow says that it has started a moment before it listens."""
+    for _ in range(60):
+        with suppress(URLError):
+            return page_at(url)
+        time.sleep(0.5)
+    return page_at(url)
+
+
 def follow(clone, commands):
     """What each command printed. A server stays up until the end, as if in its own terminal."""
     printed, before = {}, ""
@@ -43,7 +54,7 @@ def follow(clone, commands):
                 server = Server(["bash", "-c", f"{before}exec {command}"], clone.root, clone.env)
                 servers.callback(stop_all_of, server)
                 server.wait_for(SERVERS[command], 180)
-                printed[command] = page_at(re.search(r"http://127\.0\.0\.1\S+", comment)[0])
+                printed[command] = page_once_up(re.search(r"http://127\.0\.0\.1\S+", comment)[0])
             else:
                 printed[command] = clone.run("bash", "-c", before + command)
     return printed
