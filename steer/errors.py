@@ -1,6 +1,7 @@
 """Errors that a user can act on, shown as one message and no traceback."""
 
 import errno
+import gc
 import sys
 from collections.abc import Callable
 
@@ -11,6 +12,7 @@ class SteerError(Exception):
 
 def run_main(main: Callable[[], None]) -> None:
     """Run a stage or a command, and exit non-zero with a plain message if it cannot finish."""
+    gc.freeze()  # what is imported by now lives until exit, so no collection need search it
     try:
         main()
     except SteerError as error:

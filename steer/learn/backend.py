@@ -4,6 +4,7 @@ import logging
 import os
 import platform
 
+from steer.imports import heavy_import
 from steer.quiet import muted_stderr
 
 os.environ["KERAS_BACKEND"] = "tensorflow"  # whatever ~/.keras/keras.json says
@@ -12,12 +13,14 @@ if platform.machine() in ("x86_64", "AMD64"):
     # TensorFlow leaves these kernels off on many CPUs. They train about twice as fast.
     os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "1")
 
-with muted_stderr():
+with muted_stderr(), heavy_import(without=("scipy", "sklearn", "matplotlib")):
     import keras
     import tensorflow as tf
 
     tf.config.list_physical_devices()  # the first look for a GPU complains when there is none
 
+# The coarser rounding of newer GPUs could fail the check that the export agrees with Keras.
+tf.config.experimental.enable_tensor_float_32_execution(False)
 tf.get_logger().setLevel(logging.ERROR)
 logging.getLogger("absl").setLevel(logging.ERROR)
 keras.config.set_image_data_format("channels_last")
