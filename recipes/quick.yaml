@@ -1,4 +1,5 @@
 # The shortest way from your recordings to a judged model: no simulated data
+# Chosen on the validation rows of lake-sample. docs/speed.md has its figures.
 
 simulate:
   snapshots: 0
@@ -9,8 +10,17 @@ balance:
   simulated_share: 0
 
 train:
+  network: small
+  predict_path: true
+  view:
+    height: 32
+    width: 128
+    colour: rgb              # `adapted` did no better in so short a training, and costs more
   epochs: 2
-  samples_per_epoch: 10000
+  samples_per_epoch: 8000
+  batch_size: 64
+  optimizer: muon
+  learning_rate: 0.002
 
 evaluate:
   tracks: 0
