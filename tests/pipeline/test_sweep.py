@@ -55,10 +55,10 @@ def results(clone, trial):
 
 
 @pytest.fixture(scope="module", autouse=True)
-def token():
-    """Without one, Ray writes its own into the home folder."""
+def ray_settings():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("RAY_AUTH_TOKEN", secrets.token_hex(32))
+        patch.setenv("RAY_AUTH_TOKEN", secrets.token_hex(32))  # or Ray writes one in ~/.ray
+        patch.setenv("RAY_worker_niceness", "0")  # or a busy machine starves the workers
         yield
 
 

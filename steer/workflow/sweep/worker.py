@@ -50,7 +50,7 @@ def run_stages(
 
 
 def clear_abandoned() -> None:
-    """Delete this machine's folders of killed workers: those whose lock no process holds."""
+    """Delete this machine's folders whose lock no process holds, a killed worker's too."""
     for lock in Path(tempfile.gettempdir()).glob(f"{PREFIX}*.lock"):
         with suppress(OSError):  # in use, or another user's
             with FileLock(lock, timeout=0):
@@ -62,13 +62,12 @@ def clear_abandoned() -> None:
 def _scratch_folder() -> Iterator[Path]:
     clear_abandoned()
     root = Path(tempfile.gettempdir(), f"{PREFIX}{uuid.uuid4().hex}")
-    with FileLock(root.with_suffix(".lock")):
-        root.mkdir(mode=0o700)
-        try:
+    try:
+        with FileLock(root.with_suffix(".lock")):
+            root.mkdir(mode=0o700)
             yield root
-        finally:
-            shutil.rmtree(root, ignore_errors=True)
-    root.with_suffix(".lock").unlink(missing_ok=True)
+    finally:
+        clear_abandoned()
 
 
 def _run(stage: str, root: Path) -> None:
