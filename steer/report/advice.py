@@ -18,6 +18,7 @@ LEAST_PLACES = 3  # fewer make no pattern
 MOST_OF = 0.7
 LEAST_BEND_SHARE = 0.25
 LEAST_SIDE_RESPONSE_PER_M = 0.02  # about a fifth of what pure pursuit gives
+WARP_RATIO = 2
 MOST_LOST_SHARE = 0.25
 OVERFIT_RATIO = 1.25
 
@@ -89,6 +90,18 @@ def _weak_recovery(facts: Facts) -> Advice | None:
         "It does not steer back to the middle",
         f"Seen from the side cameras, it steers back by {response:.3f} for each metre off the "
         "path, so any drift stays. Set `balance.reproject: true`, or record recovery laps.",
+    )
+
+
+def _reads_the_warp(facts: Facts) -> Advice | None:
+    metrics = facts.scorecard.metrics
+    real, warped = (metrics.get(f"offline.{name}_response_per_m", 0) for name in ("side", "warp"))
+    if warped <= WARP_RATIO * max(real, LEAST_SIDE_RESPONSE_PER_M):
+        return None
+    return Advice(
+        "Replay may flatter it",
+        f"It steers back by {warped:.3f} a metre on warped frames, and by {real:.3f} on real "
+        "side-camera ones, so it may read the warp's artefacts. Raise `balance.simulated_share`.",
     )
 
 
@@ -171,7 +184,7 @@ def _gating_roads(facts: Facts) -> list[Road]:
 
 
 DRIVING_RULES: tuple[Callable[[Facts], Advice | None], ...] = (
-    _weak_recovery, _fails_in_bends, _fails_in_conditions,
+    _weak_recovery, _reads_the_warp, _fails_in_bends, _fails_in_conditions,
 )  # fmt: skip
 TRAINING_RULES: tuple[Callable[[Facts, Training], Advice | None], ...] = (
     _bad_stretches, _one_sided, _rows_lost, _overfits, _too_little_recorded,

@@ -28,6 +28,7 @@ COLUMNS = {
     "track.autonomy_1m": ("track\nautonomy", ".0%"),
     "track.mean_offset_m": ("track\noffset m", ".2f"),
     "track.jerk_mps3": ("track\njerk m/s³", ".1f"),
+    "track.mean_speed_mph": ("track\nmph", ".1f"),
     "parameters": ("parameters", ",d"),
     "samples": ("samples", ",d"),
     "train_s": ("training\ns", ".0f"),
@@ -100,7 +101,9 @@ class Comparison:
             parts.append(f"Replay: {row['replay.time_s']:.0f} s, reset at 2 m.")
         if "track.km" in row:
             speed_mph = self._first.speed_mph
-            parts.append(f"Tracks: {row['track.km']:.2f} km at up to {speed_mph:g} mph, reset at 1 m.")
+            parts.append(
+                f"Tracks: {row['track.km']:.2f} km at up to {speed_mph:g} mph, reset at 1 m."
+            )
         return " ".join(parts)
 
 

@@ -31,6 +31,7 @@ SCORES = {  # spelt out, where a terminal has room only for the headings of comp
     "track.autonomy_1m": "Autonomy",
     "track.mean_offset_m": "Mean offset, m",
     "track.jerk_mps3": "Jerk, m/s³",
+    "track.mean_speed_mph": "Mean speed, mph",
     "offline.mse": "Mean squared error",
 }
 

@@ -103,6 +103,20 @@ def mlflow_ui(clone):
         server.wait()
 
 
+def shown_metric(page, name):
+    """Names and values are in two grids, which hold only the rows that are scrolled to."""
+    names, values = (page.locator(".ReactVirtualized__Grid").nth(n) for n in (0, 1))
+    label = names.locator(f'div:has(> a:text-is("{name}"))')
+    for _ in range(100):
+        if label.count():
+            break
+        values.evaluate("grid => grid.scrollTop += 200")
+        page.wait_for_timeout(300)
+    label.scroll_into_view_if_needed()
+    top = label.evaluate("cell => cell.style.top")
+    return list(map(float, values.locator(f'[style*="top: {top}"]').all_text_contents()))
+
+
 @pytest.mark.slow
 def test_mlflow_compares_two_runs_and_shows_a_report(browser, two_runs):  # noqa: F811
     found = two_runs.query("select run_uuid, experiment_id, name from runs order by start_time")
@@ -111,22 +125,12 @@ def test_mlflow_compares_two_runs_and_shows_a_report(browser, two_runs):  # noqa
     with mlflow_ui(two_runs) as url:
         visit = open_page(browser, f"{url}/#/compare-runs?{query}")
         page = visit.page
-
-        def row(name):
-            cells = page.locator(f'tr:has(> th :text-is("{name}"), > th:text-is("{name}")) > td')
-            cells.first.wait_for(state="attached")
-            return cells.all_text_contents()
-
-        assert row("train.samples_per_epoch") == ["2500", "32"]
-        # Only the metrics in view are on the page.
-        page.get_by_text("balance.rows_in", exact=True).last.hover()
-        for _ in range(100):
-            if page.get_by_text("replay.interventions_2m", exact=True).count():
-                break
-            page.mouse.wheel(0, 150)
-            page.wait_for_timeout(300)
-        logged = [two_runs.logged("latest_metrics", n)["replay.interventions_2m"] for n in names]
-        assert list(map(float, row("replay.interventions_2m"))) == logged
+        changed = page.locator('tr:has(> th:has-text("train.samples_per_epoch")) > td')
+        changed.first.wait_for(state="attached")
+        assert changed.all_text_contents() == ["2500", "32"]
+        score = "replay.interventions_2m"
+        logged = [two_runs.logged("latest_metrics", name)[score] for name in names]
+        assert shown_metric(page, score) == logged and logged[0] < logged[1]
         visit.screenshot("mlflow-comparison")
 
         page.goto(f"{url}/#/experiments/{experiment}/runs/{ids[1]}/artifacts/report.html")
