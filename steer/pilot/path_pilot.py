@@ -15,7 +15,7 @@ from steer.world.path import Bearings, Points, points_of, seen_after
 LOOKAHEAD_M = 8.5
 SMOOTHING_M = 1.75
 CRAWL_MPS = 5.0  # below this, smooth by time, so that a standing car can still turn its wheels
-CORNERING_MPS2 = 3.5
+CORNERING_MPS2 = 3.0
 SLOWEST_MPS = 5.0  # what a 7 m bend needs, and full lock is 5.8 m
 
 
