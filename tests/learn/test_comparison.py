@@ -38,7 +38,7 @@ def test_the_table_has_each_model_beside_never_steering():
     lines = Comparison([entry()], "validation").as_text().splitlines()
     assert " ".join(lines[3].split()) == "vgg 0.0123 3 92% 0 205,137 40,000 62"
     assert " ".join(lines[4].split()) == "never steering 0.0400 110 - 250 - - -"
-    assert all(words in lines[5] for words in ("abc123", "225 s", "at 30 mph"))
+    assert all(words in lines[5] for words in ("abc123", "225 s", "at up to 30 mph"))
     assert len(rows(entry(), entry(network="never-steer"))) == 2
 
 
