@@ -66,8 +66,14 @@ class Production:
         return self._read()[0].held
 
     def is_held(self, sha256: str) -> bool:
-        """Whether a person chose another model in this one's place."""
-        return sha256[:HASH_DIGITS] in self.held()
+        """Whether only a person may make this model Production again."""
+        record, _ = self._read()
+        # On a server, a clone that is behind would otherwise undo a colleague's promotion.
+        if not self._versions.store.file:
+            version = self._versions.with_hash(sha256)
+            if version and version.number in record.history[:-1]:
+                return True
+        return sha256[:HASH_DIGITS] in record.held
 
     def move_to(self, version: Version, hold: Iterable[str] = ()) -> None:
         with self._lock:
