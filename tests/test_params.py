@@ -42,3 +42,14 @@ def test_exponents_are_numbers_as_they_are_to_dvc(tmp_path):
 def test_dotted_names_are_those_of_the_file(params_with):
     dotted = params_with({"train.view.height": 40, "validate.max_bad_share": 0.5}).dotted()
     assert (dotted["train.view.height"], dotted["validate.max_bad_share"]) == (40, 0.5)
+
+
+def test_a_file_from_before_the_path_keeps_its_behaviour(tmp_path):
+    newer = ("predict_path:", "optimizer:", "slow_for_bends:")
+    lines = [
+        line for line in DEFAULTS.read_text().splitlines() if not line.strip().startswith(newer)
+    ]
+    (tmp_path / "params.yaml").write_text("\n".join(lines))
+    params = load_params(tmp_path / "params.yaml")
+    assert (params.train.predict_path, params.train.optimizer) == (False, "adam")
+    assert not params.evaluate.slow_for_bends

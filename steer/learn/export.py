@@ -25,9 +25,11 @@ def frame_model(network: keras.Model, view: View, with_path: bool = False) -> ke
     tensor = frame = keras.Input((FRAME_HEIGHT, FRAME_WIDTH, 3), dtype="uint8", name="frame")
     for layer in frame_layers(view):
         tensor = layer(tensor)
+    output = network.outputs[0]
+    if with_path and len(network.outputs) > 1:  # the converter does not keep outputs in order
+        output = keras.layers.Concatenate(name="steering_and_path")(network.outputs)
     # A fresh model over the same layers leaves the optimiser's state out of the file.
-    outputs = network.output if with_path else network.outputs[0]
-    uncompiled = keras.Model(network.inputs[0], outputs, name="network")
+    uncompiled = keras.Model(network.inputs[0], output, name="network")
     return keras.Model(frame, uncompiled(tensor), name="steer")
 
 
@@ -38,7 +40,7 @@ def export_model(network: keras.Model, view: View, folder: Path) -> str:
         with muted_stderr(), contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             model.export(str(lite_file), format="litert", verbose=False)
-            frame_model(network, view).save(keras_file)  # other tools expect one output
+            frame_model(network, view).save(keras_file)  # other tools expect one number
         _check_agreement(model, Network(lite_file))
     return sha256_of(folder / MODEL_FILE)
 
@@ -48,7 +50,7 @@ def _check_agreement(model: keras.Model, exported: Network) -> None:
     noise = rng.integers(0, 256, (4, FRAME_HEIGHT, FRAME_WIDTH, 3), np.uint8)
     blocks = noise[:, ::16, ::16].repeat(16, axis=1).repeat(16, axis=2)
     frames = np.concatenate([noise[:1], blocks[1:]])
-    expected = np.hstack(keras.tree.flatten(model(frames, training=False)))
+    expected = np.asarray(model(frames, training=False))
     if not np.isfinite(expected).all():
         raise SteerError(
             "the network's steering is not a number, so it was not saved. "

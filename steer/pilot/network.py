@@ -14,7 +14,8 @@ from steer.units import FRAME_HEIGHT, FRAME_WIDTH
 from steer.world.car import steering_for
 from steer.world.path import RANGES_M, Bearings, points_of
 
-_FRAME, _STEERING, _PATH = (1, FRAME_HEIGHT, FRAME_WIDTH, 3), (1, 1), (1, len(RANGES_M))
+_FRAME, _STEERING = (1, FRAME_HEIGHT, FRAME_WIDTH, 3), (1, 1)
+_STEERING_AND_PATH = (1, 1 + len(RANGES_M))
 
 
 class Network:
@@ -33,16 +34,15 @@ class Network:
                 "`steer models` lists the models there are."
             ) from None
         inputs = self._interpreter.get_input_details()
-        # The converter does not keep the outputs' order.
-        outputs = sorted(self._interpreter.get_output_details(), key=lambda o: list(o["shape"]))
+        outputs = self._interpreter.get_output_details()
         shapes = [tuple(map(int, tensor["shape"])) for tensor in (*inputs, *outputs)]
-        if shapes not in ([_FRAME, _STEERING], [_FRAME, _STEERING, _PATH]):
+        if shapes not in ([_FRAME, _STEERING], [_FRAME, _STEERING_AND_PATH]):
             raise SteerError(
                 f"{model_file} has inputs and outputs of {shapes}. A steering model takes one "
                 f"{FRAME_WIDTH}x{FRAME_HEIGHT} RGB frame and gives one number."
             )
-        self._input, self._outputs = inputs[0], outputs
-        self.predicts_path = _PATH in shapes
+        self._input, self._output = inputs[0], outputs[0]
+        self.predicts_path = _STEERING_AND_PATH in shapes
 
     def __call__(self, frame: Image) -> float:
         """The steering that its pilot would give, if this were the first frame."""
@@ -63,5 +63,4 @@ class Network:
         batch = np.ascontiguousarray(frame[None], self._input["dtype"])
         self._interpreter.set_tensor(self._input["index"], batch)
         self._interpreter.invoke()
-        tensors = [self._interpreter.get_tensor(output["index"])[0] for output in self._outputs]
-        return np.concatenate(tensors, dtype=np.float64)
+        return self._interpreter.get_tensor(self._output["index"])[0].astype(np.float64)

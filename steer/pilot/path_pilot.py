@@ -40,7 +40,10 @@ class PathPilot:
     ) -> Command:
         path = points_of(self._policy(frame))
         if self._slow_for_bends:
-            self._speed.target_mps = min(self._top_mps, cornering_speed_mps(path))
+            # The path starts 5 m ahead, so it does not show the bend that the car is leaving.
+            bend_per_m = max(sharpest_per_m(path), abs(self._curvature_per_m or 0), 1e-6)
+            cornering_mps = max(SLOWEST_MPS, math.sqrt(CORNERING_MPS2 / bend_per_m))
+            self._speed.target_mps = min(self._top_mps, cornering_mps)
         step_s = min(dt_s, LONGEST_STEP_S)
         for steering in self._lag.pending(wheel):  # steer from where this command will find the car
             path = seen_after(path, curvature_of(steering), speed_mps * step_s)
@@ -60,9 +63,8 @@ def pursuit_per_m(path: Points) -> float:
     return 2 * math.sin(bearing_rad) / LOOKAHEAD_M
 
 
-def cornering_speed_mps(path: Points) -> float:
-    """For the sharpest bend in the path, wherever the car is across the road."""
+def sharpest_per_m(path: Points) -> float:
+    """The greatest curvature in the path, wherever the car is across the road."""
     chords = np.diff(path)
     turns_rad = np.abs(np.angle(chords[1:] / chords[:-1]))
-    sharpest_per_m = (2 * turns_rad / (np.abs(chords[1:]) + np.abs(chords[:-1]))).max()
-    return max(SLOWEST_MPS, math.sqrt(CORNERING_MPS2 / max(sharpest_per_m, 1e-6)))
+    return float((2 * turns_rad / (np.abs(chords[1:]) + np.abs(chords[:-1]))).max())

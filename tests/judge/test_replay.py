@@ -92,3 +92,22 @@ def test_the_side_response_is_positive_for_a_policy_that_steers_back(frames):
 def test_a_frame_or_two_cannot_show_a_model_to_be_constant():
     assert "steering_std" not in offline_errors(np.array([0.1]), np.array([0.1]))
     assert offline_errors(np.array([-0.2, 0.2]), np.zeros(2))["steering_std"] == 0
+
+
+def test_the_warp_response_exposes_a_policy_that_reads_the_warp(frames):
+    def seam_reader(frame):
+        is_real = any(np.array_equal(frame, frames[number]) for number in range(3))
+        return 0.0 if is_real else line_follower(frame)
+
+    real, warped = side_response(line_follower, frames, road_rows(1)).values()
+    assert warped == pytest.approx(real, rel=0.05)
+    assert side_response(seam_reader, frames, road_rows(1)) == {
+        "side_response_per_m": 0,
+        "warp_response_per_m": warped,
+    }
+
+
+def test_a_crawl_counts_as_stalled(frames):
+    rows = road_rows(10, speed_mps=np.where(np.arange(101) > 70, 1.0, 10.0))
+    steps = rollout(ReplayWorld(rows, frames), SteeringPilot(never_steer, 10), blind=True)
+    assert DriveScore.of(steps).stalled_s == pytest.approx(3)

@@ -12,6 +12,9 @@ from steer.learn.legacy_view import Preprocessing
 from steer.learn.networks import NETWORKS, build_network
 from steer.params import View, flatten, read_yaml
 from steer.pilot.network import Network
+from steer.pilot.pilots import pilot_for
+from steer.world.car import steering_for
+from steer.world.path import RANGES_M
 from tests.conftest import ROOT
 from tests.learn.old_files import frames
 
@@ -59,6 +62,20 @@ def test_the_keras_file_converts_back_to_the_same_steering(exported, tmp_path):
     assert [after(f) for f in frames()] == pytest.approx([before(f) for f in frames()], abs=1e-5)
 
 
+def test_a_path_model_steers_by_its_path_and_other_tools_still_find_one_steering(tmp_path):
+    view = VIEW.model_copy(update={"colour": "adapted"})
+    network = build_network("deep", view, predict_path=True)
+    network.get_layer("bearings").bias.assign(np.arcsin(RANGES_M / 60) / 0.2)
+    export_model(network, view, tmp_path)
+    exported, frame = Network(tmp_path / "model.tflite"), frames(1)[0]
+    assert exported(frame) == pytest.approx(steering_for(1 / 30), abs=1e-3)
+    assert pilot_for(exported, 10, True).act(frame, 10, 0).steering == exported(frame)
+
+    convert(tmp_path / "model.keras", Preprocessing(), tmp_path / "again")
+    again = Network(tmp_path / "again/model.tflite")
+    assert again(frame) == pytest.approx(exported.outputs(frame)[0], abs=1e-5)
+
+
 def test_a_diverged_network_leaves_the_earlier_files(tmp_path):
     (tmp_path / "model.tflite").write_text("earlier")
     network = small(0)
@@ -69,7 +86,7 @@ def test_a_diverged_network_leaves_the_earlier_files(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in NETWORKS if name != "small"])
+@pytest.mark.parametrize("name", [name for name in NETWORKS if name not in ("small", "deep")])
 def test_every_recipe_exports_repeatably_and_steers_as_in_keras(name, params_with, tmp_path):
     view = params_with(flatten(read_yaml(ROOT / f"recipes/{name}.yaml"))).train.view
     hashes = set()

@@ -7,6 +7,7 @@ import pytest
 from steer.errors import SteerError
 from steer.learn.backend import keras
 from steer.learn.export import frame_model
+from steer.learn.muon import orthogonal
 from steer.learn.networks import NETWORKS, build_network, trainable_weights
 from steer.learn.view import frame_layers, scaled
 from steer.params import NetworkName, View, flatten, read_yaml
@@ -103,3 +104,27 @@ def test_a_view_is_what_opencv_makes(colour, code):
     expected = expected if code is None else cv2.cvtColor(expected, code)
     levels = (np.asarray(seen)[0] + 1) * 127.5
     assert np.abs(levels - expected.reshape(66, 200, -1)).max() < 1.6  # OpenCV rounds twice
+
+
+def test_an_adapted_view_hardly_changes_in_dim_coloured_light(params_with):
+    view = params_with().train.view
+    day = np.random.default_rng(0).uniform(50, 180, (1, view.height, view.width, 3)).astype("f")
+    dusk = day * np.float32([0.7, 0.55, 0.45])
+
+    def change(view):
+        before, after = (np.asarray(scaled(pixels, view)) for pixels in (day, dusk))
+        return np.abs(after - before).mean() / before.std()
+
+    assert change(view) < 0.15 < 1 < change(view.model_copy(update={"colour": "rgb"}))
+
+
+def test_a_baseline_that_learns_nothing_gets_no_path(view_of):
+    network = build_network("never-steer", view_of("never-steer"), predict_path=True)
+    assert (len(network.outputs), trainable_weights(network)) == (1, 0)
+
+
+def test_muon_evens_out_a_kernel_s_singular_values():
+    kernel = np.random.default_rng(0).normal(size=(3, 3, 8, 16)) * np.geomspace(1, 30, 16)
+    step = np.asarray(orthogonal(kernel.astype("f")))
+    assert np.linalg.svd(step.reshape(-1, 16), compute_uv=False) == pytest.approx(0.9, abs=0.3)
+    assert (step * kernel).sum() > 0.7 * np.linalg.norm(kernel.reshape(-1, 16), "nuc")

@@ -1,13 +1,11 @@
 """The path pilot, told the true path by the simulator, so that only the controller is tested."""
 
-import math
-
 import numpy as np
 import pytest
 
 from steer.judge.scores import DriveScore
 from steer.pilot.lag import Lag
-from steer.pilot.path_pilot import CORNERING_MPS2, SLOWEST_MPS, PathPilot, cornering_speed_mps
+from steer.pilot.path_pilot import CORNERING_MPS2, SLOWEST_MPS, PathPilot, sharpest_per_m
 from steer.units import MPS_PER_MPH
 from steer.world.car import curvature_of
 from steer.world.path import RANGES_M, points_of
@@ -71,11 +69,14 @@ def test_it_slows_before_bends_only_when_asked_and_never_stalls():
     assert min(step.reached.speed_mps for step in steady) > TOP_MPS - 1.5
 
 
-def test_the_cornering_speed_comes_from_the_bend_and_not_from_the_car_s_place():
-    speed_mps = math.sqrt(CORNERING_MPS2 * 25)
-    assert cornering_speed_mps(points_of(circle(25))) == pytest.approx(speed_mps, rel=0.01)
-    assert cornering_speed_mps(points_of(np.arcsin(2 / RANGES_M) + 0.2)) > 100
-    assert cornering_speed_mps(points_of(np.array([1, -1] * 3))) == SLOWEST_MPS
+def test_a_bend_is_read_from_the_path_and_not_from_the_car_s_place():
+    assert sharpest_per_m(points_of(circle(-25))) == pytest.approx(1 / 25, rel=0.01)
+    assert sharpest_per_m(points_of(np.arcsin(2 / RANGES_M) + 0.2)) == pytest.approx(0, abs=1e-9)
+
+
+def test_a_path_of_nonsense_slows_the_car_and_does_not_stop_it():
+    pilot = PathPilot(lambda _: np.array([1, -1] * 3), TOP_MPS, True)
+    assert pilot.act(None, 8, 0).throttle < 0 < pilot.act(None, SLOWEST_MPS - 1, 0).throttle
 
 
 def test_it_turns_its_wheels_alike_at_any_frame_rate_and_when_standing():
