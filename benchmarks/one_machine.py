@@ -24,9 +24,9 @@ from steer.workflow.judging import Judges
 from steer.workflow.recipes import apply_recipe, as_override, read_recipe
 
 TIMES_FASTER = 3
-NVIDIA_SHARE = 0.85
+LEAST_SHARE = 0.85  # of the speed from memory, for the nvidia network
 MOST_CACHE_MB = 20
-EPOCH_SAMPLES = {"nvidia": 1920, "default": 12800}  # a few seconds each
+EPOCH_SAMPLES = {"nvidia": 1920, "default": 10240}  # a few seconds each
 DRIVING = itemgetter("replay.interventions_2m", "replay.mean_offset_m")  # in the gate's order
 
 
@@ -89,13 +89,15 @@ def throughput(args: argparse.Namespace) -> Iterator[Row]:
         run(project, "dvc", "repro", "balance")
         for name, count in EPOCH_SAMPLES.items():
             changes = section(project, name, "train") | {"train.samples_per_epoch": count}
-            memory, augmented = samples_per_s(project, changes)
-            share = augmented / memory
-            target = (f"{NVIDIA_SHARE:.0%}", share >= NVIDIA_SHARE) if name == "nvidia" else None
-            yield Row(
-                f"samples a second, {name} network", f"{memory:,.0f}, from memory",
-                f"{augmented:,.0f} ({share:.0%})", *(target or ("", None)),
-            )  # fmt: skip
+            rates = samples_per_s(project, changes)
+            shares = {source: rate / rates["memory"] for source, rate in rates.items()}
+            shown = {source: f"{rates[source]:,.0f} ({shares[source]:.0%})" for source in rates}
+            figure = f"samples a second, {name} network"
+            row = Row(figure, f"{rates['memory']:,.0f}, from memory", shown["cached"])
+            if name == "nvidia":
+                row = row._replace(target=f"{LEAST_SHARE:.0%}", met=shares["cached"] >= LEAST_SHARE)
+            yield row
+            yield Row("the same, decoding every frame afresh", "", shown["uncached"])
 
 
 def experiment(args: argparse.Namespace) -> Iterator[Row]:

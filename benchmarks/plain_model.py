@@ -61,6 +61,8 @@ def batches(recording: Path, rows: list[list[str]]) -> Iterator[tuple[np.ndarray
                 for path, correction in zip(row[:3], CORRECTIONS, strict=True):
                     file = recording / "IMG" / PureWindowsPath(path.strip()).name
                     image = cv2.imread(str(file), cv2.IMREAD_COLOR_RGB)
+                    if image is None:
+                        raise FileNotFoundError(file)
                     angle = float(row[3]) + correction
                     images += [image, cv2.flip(image, 1)]
                     angles += [angle, -angle]

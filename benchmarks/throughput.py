@@ -1,9 +1,8 @@
 """Training's speed with every augmentation, against the same network fed from memory.
 
-One training takes its epochs from the two sources in turn, so a busy moment falls on both.
+One training takes its epochs from each source in turn, so a busy moment falls on all of them.
 """
 
-import copy
 import tempfile
 import time
 from collections.abc import Iterator
@@ -11,44 +10,51 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from steer.augment.feed import Batch, Feed
+from steer.data.table import CAMERAS, NO_FRAME
 from steer.learn.training import fit, use_threads
-from steer.params import load_params
+from steer.params import Params, load_params
 from steer.project import Project
 from steer.workflow.frames import open_merged
 from steer.workflow.training import DECODED_FRAMES_MB
 
+SOURCES = ("memory", "cached", "uncached")
 TURNS = 3
 
 
 class TakingTurns(Feed):
-    """Epoch 0 is not timed, as it traces the network. The odd epochs repeat it from memory."""
+    """`cached` is a training once it has met each frame; `uncached` decodes every one afresh."""
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.rates: dict[str, list[float]] = {"memory": [], "augmented": []}  # samples a second
-        self._kept: list[Batch] = []
+    def __init__(self, project: Project, params: Params) -> None:
+        samples = pd.read_parquet(project.samples)
+        rows, cached = open_merged(project, DECODED_FRAMES_MB)
+        for number in np.setdiff1d(samples[list(CAMERAS)], NO_FRAME):
+            cached[number]
+        settings, no_validation = (params.balance, params.train), rows.iloc[:0]
+        super().__init__(samples, no_validation, cached, *settings)
+        finished = list(super().training(0))
+        self._sources = {
+            "memory": lambda epoch: iter(finished),
+            "cached": super().training,
+            "uncached": Feed(samples, no_validation, open_merged(project)[1], *settings).training,
+        }
+        self.rates: dict[str, list[float]] = {source: [] for source in SOURCES}
 
     def training(self, epoch: int) -> Iterator[Batch]:
-        if epoch == 0:
-            self._kept = [copy.deepcopy(batch) for batch in super().training(epoch)]
-            yield from self._kept
-            return
-        started_s = time.perf_counter()
-        yield from self._kept if epoch % 2 else super().training(epoch)
-        rate = self.epoch_samples / (time.perf_counter() - started_s)
-        self.rates["memory" if epoch % 2 else "augmented"].append(rate)
+        source, started_s = SOURCES[epoch % len(SOURCES)], time.perf_counter()
+        yield from self._sources[source](epoch)
+        if epoch:  # the first one traces the network
+            self.rates[source].append(self.epoch_samples / (time.perf_counter() - started_s))
 
 
-def samples_per_s(project: Project, changes: dict[str, Any]) -> tuple[float, float]:
-    """From memory, and augmented. `changes` are laid over the project's parameters."""
-    params = load_params(project.params_file, changes | {"train.epochs": 1 + 2 * TURNS})
-    rows, frames = open_merged(project, DECODED_FRAMES_MB)
-    samples, no_validation = pd.read_parquet(project.samples), rows.iloc[:0]
+def samples_per_s(project: Project, changes: dict[str, Any]) -> dict[str, float]:
+    """By source. `changes` are laid over the project's parameters."""
+    params = load_params(project.params_file, changes | {"train.epochs": 1 + len(SOURCES) * TURNS})
     use_threads(params.train.threads)
-    feed = TakingTurns(samples, no_validation, frames, params.balance, params.train)
+    feed = TakingTurns(project, params)
     with tempfile.TemporaryDirectory() as folder:
         fit(feed, params.train, Path(folder, "checkpoint.npz"), lambda *_: None, lambda _: [])
-    return median(feed.rates["memory"]), median(feed.rates["augmented"])
+    return {source: median(rates) for source, rates in feed.rates.items()}
