@@ -83,7 +83,7 @@ def test_a_bad_override_is_refused_before_dvc_runs(override, cause):
 
 @pytest.mark.parametrize("name", ["vg", "../params", ""])
 def test_an_unknown_recipe_lists_the_known(name):
-    with pytest.raises(SteerError, match=r"no recipe .* batchnorm64, bootstrap"):
+    with pytest.raises(SteerError, match=r"no recipe .* batchnorm64, best, bootstrap"):
         read_recipe(PROJECT, name)
 
 

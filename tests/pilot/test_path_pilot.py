@@ -97,3 +97,10 @@ def test_the_lag_is_read_from_rounded_echoes_and_followed_when_it_changes():
         if now in (39, 79):
             assert pending == list(sent[now - behind : now])
         lag.send(sent[now])
+
+
+def test_a_client_that_reports_some_other_steering_is_taken_to_have_no_lag():
+    lag = Lag()
+    for steering in np.sin(np.arange(60) / 3) / 3:  # it starts at 0, which the client does report
+        assert lag.pending(0.0) == []
+        lag.send(steering)

@@ -1,13 +1,23 @@
 """A small real `dvc repro`, and a drive over the socket with what it promoted."""
 
+import numpy as np
 import pytest
 
 from steer.data.images import decode_jpeg
+from steer.judge.track import WiredWorld
 from steer.params import load_params
 from steer.pilot.network import Network
+from steer.pilot.pilots import pilot_for
+from steer.serve.client import remote_pilot
+from steer.units import MPS_PER_MPH
 from steer.world.car import steering_for
+from steer.world.rollout import rollout
+from steer.world.scenarios import scenarios
+from steer.world.simulator import RATE_HZ, TrackWorld
 from tests.pipeline.clone import Clone, bend, stages_run
+from tests.serve.unity import drive_server
 
+SPEED_MPS = 30 * MPS_PER_MPH
 STAGES = ["simulate", "merge", "validate", "filter", "balance", "train", "evaluate", "promote"]
 
 
@@ -29,10 +39,28 @@ def test_the_model_drives_where_never_steering_does_not(promoted):
 def test_production_answers_the_socket_as_it_answered_the_judges(promoted):
     judged = Network(promoted.root / "models/candidate/model.tflite")
     with promoted.driving("--model", "models:/steer/Production") as steer:
-        for curvature_per_m in (-0.02, 0.02):
-            jpeg = bend(curvature_per_m)
-            assert steer(jpeg) == pytest.approx(judged(decode_jpeg(jpeg)), abs=1e-4)
-            assert steer(jpeg) == pytest.approx(steering_for(curvature_per_m), abs=0.06)
+        left = bend(-0.02)
+        assert steer(left) == pytest.approx(judged(decode_jpeg(left)), abs=1e-4)
+    for curvature_per_m in (-0.02, 0.02):
+        steering = judged(decode_jpeg(bend(curvature_per_m)))
+        assert steering == pytest.approx(steering_for(curvature_per_m), abs=0.06)
+
+
+def test_the_server_drives_a_lagging_car_exactly_as_the_judges_do(promoted):
+    def commands(kind, pilot):
+        world = kind(scenarios("validation", 3)[2], 40, SPEED_MPS, 0.2)
+        return np.array([step.command for step in rollout(world, pilot)])
+
+    network = Network(promoted.root / "models/candidate/model.tflite")
+    with (
+        drive_server(cwd=promoted.root, env=promoted.env) as server,
+        remote_pilot("127.0.0.1", server.port, 1 / RATE_HZ, 0) as remote,
+    ):
+        served = commands(TrackWorld, remote)[:12]
+    judged = commands(WiredWorld, pilot_for(network, SPEED_MPS, slow_for_bends=True))[:12]
+    assert network.predicts_path
+    # Only the start: the wire's rounding in time changes a pixel, and the drives then part.
+    assert served == pytest.approx(judged, abs=5e-3)
 
 
 def test_one_run_holds_every_parameter_the_curves_and_the_scores(promoted):
