@@ -63,9 +63,12 @@ def checked_settings(project: Project, recipe: str, overrides: list[str]) -> lis
         raise SteerError(f"with recipes/{recipe}.yaml applied, {error}") from None
     kept = {name: value for name, value in values.items() if name not in changed}
     # A params.yaml may be older than a key, and DVC adds one only when told to.
-    present = flatten(read_yaml(project.params_file))
+    present = flatten(read_yaml(project.params_file)).keys()
     settings = ["++" * (name not in present) + as_override(name, v) for name, v in kept.items()]
-    return [*settings, *overrides]
+    for text in overrides:
+        bare = text.removeprefix("params.yaml:").removeprefix("++")
+        settings.append(text if _parse(text).keys() <= present else f"++{bare}")
+    return settings
 
 
 def free_name(project: Project, recipe: str, wanted: str | None) -> str:

@@ -135,9 +135,14 @@ def test_a_failed_experiment_is_an_error(project):
     assert (project.root / "broken.seen").exists()
 
 
-def test_a_recipe_adds_the_keys_that_an_older_params_file_lacks(tmp_path):
+@pytest.mark.parametrize(
+    ("overrides", "optimizer"),
+    [([], "adam"), *(([f"{x}train.optimizer=muon"], "muon") for x in ("", "++", "params.yaml:"))],
+)
+def test_a_recipe_adds_the_keys_that_an_older_params_file_lacks(tmp_path, overrides, optimizer):
     shutil.copytree(ROOT / "recipes", tmp_path / "recipes")
     lines = (ROOT / "params.yaml").read_text().splitlines()
     (tmp_path / "params.yaml").write_text("\n".join(x for x in lines if "optimizer:" not in x))
-    apply_overrides(str(tmp_path / "params.yaml"), checked_settings(Project(tmp_path), "vgg", []))
-    assert "optimizer: adam" in (tmp_path / "params.yaml").read_text()
+    settings = checked_settings(Project(tmp_path), "vgg", overrides)
+    apply_overrides(str(tmp_path / "params.yaml"), settings)
+    assert f"optimizer: {optimizer}" in (tmp_path / "params.yaml").read_text()
