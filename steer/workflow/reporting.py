@@ -105,10 +105,17 @@ def _version(catalog: Catalog, every: list[runs.Run], reference: str | None) -> 
             if version := catalog.versions.with_hash(run.tags.get(runs.MODEL_TAG, "")):
                 return version
             raise SteerError(
-                f"the run {reference!r} registered no model, so it has no report. "
-                "Train it to the end with `dvc repro` or `dvc exp run`."
+                f"the run {reference!r} registered no model, so it has no report. {_remedy(run)}"
             )
     return catalog.find(name)
+
+
+def _remedy(run: runs.Run) -> str:
+    if command := run.tags.get("reproduce"):
+        return f"A sweep keeps only its winner's. To make this trial again: {command}"
+    if winner := run.tags.get("winner"):
+        return f"It is a sweep, so name its winner: {winner}."
+    return "Train it to the end with `dvc repro` or `dvc exp run`."
 
 
 def _report_version(catalog: Catalog, version: Version) -> Report:

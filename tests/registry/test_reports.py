@@ -6,6 +6,7 @@ import pytest
 
 from steer.errors import SteerError
 from steer.files import write_text
+from steer.registry import runs
 from steer.report.drives import DriveLog
 from steer.workflow.catalog import open_catalog
 from steer.workflow.reporting import fetch_report
@@ -51,6 +52,19 @@ def test_each_run_has_its_verdict_and_is_found_by_any_of_its_names(bench, experi
     assert verdict(bench, "1") == ("1", "The first model to clear the floor")
     with pytest.raises(SteerError, match="no version or experiment 'other'"):
         report(bench, "other")
+
+
+def test_a_run_without_a_model_says_how_to_get_a_report(bench):
+    remedies = {
+        "stopped": ({}, "Train it to the end"),
+        "rates": ({"winner": "rates-2"}, "name its winner: rates-2"),
+        "rates-1": ({"reproduce": "dvc exp run -S train.seed=1"}, "again: dvc exp run -S train"),
+    }
+    with open_catalog(bench.project) as catalog:
+        for name, (tags, remedy) in remedies.items():
+            runs.finish(catalog.store, runs.start(catalog.store, name, tags).id)
+            with pytest.raises(SteerError, match=remedy):
+                fetch_report(catalog, name)
 
 
 def test_a_report_is_written_again_only_when_it_is_lost(bench, capsys):
