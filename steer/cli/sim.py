@@ -3,16 +3,14 @@
 import argparse
 import shlex
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
 from math import inf
 from pathlib import Path
 
 from tabulate import tabulate
 
 from steer.cli.options import add_track_options, chosen_scenario, within
-from steer.data.images import Image
 from steer.errors import SteerError
 from steer.judge.scores import LANE_M, DriveScore
 from steer.pilot.pilots import SteeringPilot, never_steer
@@ -21,10 +19,9 @@ from steer.report.video import video_writer
 from steer.serve.client import remote_pilot
 from steer.serve.wire import DEFAULT_PORT
 from steer.units import FRAME_HEIGHT, FRAME_WIDTH, MPS_PER_MPH
-from steer.world.car import Command
 from steer.world.drivers import DRIVERS
 from steer.world.recorder import record
-from steer.world.rollout import Pilot, Step, rollout
+from steer.world.rollout import Observed, Step, rollout
 from steer.world.scenarios import Scenario
 from steer.world.simulator import RATE_HZ, TrackWorld, track_of
 
@@ -83,7 +80,7 @@ def _drive(scenario: Scenario, distance_m: float, args: argparse.Namespace) -> N
         world.frame()  # the first one compiles the renderer, for longer than a link may be silent
         pilot = stack.enter_context(remote_pilot(args.host, args.port, 1 / RATE_HZ, args.wait))
         print(f"Driving {distance_m:,.0f} m of {scenario.name}.", flush=True)
-        steps = rollout(world, _Filmed(pilot, film) if film else pilot, limit_m)
+        steps = rollout(world, Observed(pilot, film) if film else pilot, limit_m)
         steps = _in_real_time(steps) if args.real_time else steps
         score = DriveScore.of(progress(_moving(steps), "frames"))
 
@@ -129,18 +126,3 @@ def _in_real_time(steps: Iterable[Step]) -> Iterator[Step]:
     for step in steps:
         time.sleep(max(0.0, started_s + step.reached.time_s - time.monotonic()))
         yield step
-
-
-@dataclass(frozen=True)
-class _Filmed:
-    pilot: Pilot
-    film: Callable[[Image], None]
-
-    def reset(self) -> None:
-        self.pilot.reset()
-
-    def act(
-        self, frame: Image, speed_mps: float, dt_s: float, wheel: float | None = None
-    ) -> Command:
-        self.film(frame)
-        return self.pilot.act(frame, speed_mps, dt_s, wheel)

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-REMEMBERED = 24  # commands: a second and a half at 15 Hz, or 0.4 s at 60
+REMEMBERED = 96  # commands: half a second of Unity at 60 Hz, with three messages a frame
 ROUNDING = 1e-5  # of full lock, on the wire
 FORGETTING = 0.9  # per frame, so that a change of lag is followed within a second
 ENOUGH_VOTES = 2.5  # three echoes in a row; one may be chance, and some clients echo nothing
@@ -13,16 +13,18 @@ ENOUGH_VOTES = 2.5  # three echoes in a row; one may be chance, and some clients
 class Lag:
     def __init__(self) -> None:
         self._sent = deque([np.nan] * REMEMBERED, REMEMBERED)  # newest first
+        self._lasted_s = deque([0.0] * REMEMBERED, REMEMBERED)  # each, until the next
         self._votes = np.zeros(REMEMBERED)
 
     def send(self, steering: float) -> None:
         self._sent.appendleft(steering)
 
-    def pending(self, wheel: float | None) -> list[float]:
-        """The commands sent since the one in force, oldest first."""
+    def pending(self, wheel: float | None, dt_s: float) -> list[tuple[float, float]]:
+        """The commands sent since the one in force, oldest first, and how long each will last."""
+        self._lasted_s.appendleft(dt_s)
         if wheel is None:
             return []
-        sent = np.array(self._sent)
-        self._votes = FORGETTING * self._votes + (np.abs(sent - wheel) < ROUNDING)
+        echoed = np.abs(np.array(self._sent) - wheel) < ROUNDING
+        self._votes = FORGETTING * self._votes + echoed
         behind = self._votes.argmax() if self._votes.max() > ENOUGH_VOTES else 0
-        return sent[:behind][::-1].tolist()
+        return [(self._sent[back], self._lasted_s[back]) for back in reversed(range(behind))]

@@ -45,8 +45,9 @@ class PathPilot:
             cornering_mps = max(SLOWEST_MPS, math.sqrt(CORNERING_MPS2 / bend_per_m))
             self._speed.target_mps = min(self._top_mps, cornering_mps)
         step_s = min(dt_s, LONGEST_STEP_S)
-        for steering in self._lag.pending(wheel):  # steer from where this command will find the car
-            path = seen_after(path, curvature_of(steering), speed_mps * step_s)
+        # Aim from where this command will find the car.
+        for steering, lasts_s in self._lag.pending(wheel, step_s):
+            path = seen_after(path, curvature_of(steering), speed_mps * lasts_s)
         curvature_per_m = pursuit_per_m(path)
         if self._curvature_per_m is not None and self._smoothing_m:
             kept = math.exp(-max(speed_mps, CRAWL_MPS) * step_s / self._smoothing_m)

@@ -46,6 +46,8 @@ def load_ray() -> Any:
 
     # Even with reports and the dashboard off, that process asks three clouds' metadata services
     # where it runs. No setting prevents it, and tasks do not need the process.
+    if not hasattr(Node, "start_api_server"):
+        raise SteerError(f"steer cannot keep Ray {ray.__version__} offline. Install Ray 2.61.")
     Node.start_api_server = lambda *_, **__: None
     return ray
 

@@ -1,5 +1,6 @@
 """Driving a model as the judges do, and turning each step into a shot for `steer video`."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -19,10 +20,9 @@ from steer.judge.track import WiredWorld
 from steer.params import parse_exclusion
 from steer.report.video_frames import Shot
 from steer.world.camera import CENTRE, Camera
-from steer.world.car import Command
 from steer.world.drivers import Expert
 from steer.world.replay import ReplayWorld
-from steer.world.rollout import Pilot, World, rollout
+from steer.world.rollout import Observed, Pilot, Step, World, rollout
 from steer.world.scenarios import Scenario
 from steer.world.simulator import RATE_HZ
 
@@ -96,15 +96,15 @@ def shots(takes: Iterable[Take], pilot: Pilot, model: str) -> Iterator[Shot]:
     """At RATE_HZ in real time, whatever a recording's rate: shots are repeated or left out."""
     interventions = 0
     for take in takes:
-        witness, ticks, put_back_s = _Witness(pilot, take), 0, -math.inf
-        for step in rollout(take.world, witness, take.limit_m):
+        ticks, put_back_s = 0, -math.inf
+        for step, frame, place, reference_steering in _witnessed(take, pilot):
             shot = Shot(
-                witness.frame,
+                frame,
                 take.camera,
-                f"{witness.place}  ·  {model}",
+                f"{place}  ·  {model}",
                 step.command.steering,
                 take.reference,
-                witness.reference_steering,
+                reference_steering,
                 step.seen.offset_m,
                 step.seen.speed_mps,
                 interventions,
@@ -117,19 +117,14 @@ def shots(takes: Iterable[Take], pilot: Pilot, model: str) -> Iterator[Shot]:
                 interventions, put_back_s = interventions + 1, step.reached.time_s
 
 
-class _Witness:
-    """A pilot that notes how things stood when it acted, since a rollout yields after the move."""
+def _witnessed(take: Take, pilot: Pilot) -> Iterator[tuple[Step, Image, str, float]]:
+    """Each step, with how things stood before it, since a rollout yields after the move."""
+    numbers = itertools.count()
+    seen: list[tuple[Image, str, float]] = []
 
-    def __init__(self, pilot: Pilot, take: Take) -> None:
-        self._pilot, self._take, self._number = pilot, take, 0
+    def note(frame: Image) -> None:
+        number = next(numbers)
+        seen.append((frame, take.place(number), take.reference_steering(number)))
 
-    def reset(self) -> None:
-        self._pilot.reset()
-
-    def act(
-        self, frame: Image, speed_mps: float, dt_s: float, wheel: float | None = None
-    ) -> Command:
-        self.frame, self.place = frame, self._take.place(self._number)
-        self.reference_steering = self._take.reference_steering(self._number)
-        self._number += 1
-        return self._pilot.act(frame, speed_mps, dt_s, wheel)
+    for step in rollout(take.world, Observed(pilot, note), take.limit_m):
+        yield step, *seen.pop()

@@ -2,11 +2,9 @@
 
 from collections import deque
 from dataclasses import dataclass
-from typing import Any
 
 from steer.data.images import Image, encode_jpeg
-from steer.world.car import Command
-from steer.world.rollout import Pilot, Step, World, rollout
+from steer.world.rollout import Observed, Pilot, Step, World, rollout
 
 LEADS_S = (1.5, 1.0, 0.5)  # by the intervention itself the mistake is long made
 MOST_FILMED = 18  # of one rollout, so that memory does not grow with a bad drive
@@ -33,14 +31,14 @@ class Incident:
 def filmed_rollout(
     world: World, pilot: Pilot, max_offset_m: float, blind: bool = False
 ) -> tuple[list[Step], list[Incident]]:
-    watched = _Watched(pilot)
+    frames: list[Image] = []
     steps: list[Step] = []
     incidents: list[Incident] = []
     recent: deque[tuple[Step, Image]] = deque()
-    for step in rollout(world, watched, max_offset_m, blind):
+    for step in rollout(world, Observed(pilot, frames.append), max_offset_m, blind):
         steps.append(step)
         at = step.reached
-        recent.append((step, watched.frame))
+        recent.append((step, frames.pop()))
         while len(recent) > 1 and at.time_s - recent[1][0].seen.time_s > LEADS_S[0]:
             recent.popleft()
         if step.intervened:
@@ -61,19 +59,3 @@ def _glimpses(recent: deque[tuple[Step, Image]], now_s: float) -> list[Glimpse]:
         for n, (step, frame) in enumerate(recent)
         if n in nearest
     ]
-
-
-class _Watched:
-    """The pilot, and the last frame that it was shown."""
-
-    frame: Image
-
-    def __init__(self, pilot: Pilot) -> None:
-        self._pilot = pilot
-
-    def reset(self) -> None:
-        self._pilot.reset()
-
-    def act(self, frame: Image, *state: Any, **named: Any) -> Command:
-        self.frame = frame
-        return self._pilot.act(frame, *state, **named)

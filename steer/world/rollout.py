@@ -1,6 +1,6 @@
 """The one loop in which a pilot drives a world."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -21,6 +21,23 @@ class Pilot(Protocol):
         self, frame: Image, speed_mps: float, dt_s: float, wheel: float | None = None
     ) -> Command:
         """`wheel` is the steering that the car is following now, where it says so."""
+
+
+@dataclass(frozen=True)
+class Observed:
+    """A pilot whose frames `look` sees too, before the car moves on."""
+
+    pilot: Pilot
+    look: Callable[[Image], object]
+
+    def reset(self) -> None:
+        self.pilot.reset()
+
+    def act(
+        self, frame: Image, speed_mps: float, dt_s: float, wheel: float | None = None
+    ) -> Command:
+        self.look(frame)
+        return self.pilot.act(frame, speed_mps, dt_s, wheel)
 
 
 @dataclass(frozen=True)

@@ -91,16 +91,17 @@ def test_it_turns_its_wheels_alike_at_any_frame_rate_and_when_standing():
 
 def test_the_lag_is_read_from_rounded_echoes_and_followed_when_it_changes():
     lag, sent = Lag(), np.sin(np.arange(80) / 3) / 3
+    lasted_s = [0.001, 0.001, 0.03] * 27  # Unity sends in bursts
     for now in range(10, 80):
         behind = 3 if now < 40 else 1
-        pending = lag.pending(round(sent[now - 1 - behind], 5))
+        pending = lag.pending(round(sent[now - 1 - behind], 5), lasted_s[now - 1])
         if now in (39, 79):
-            assert pending == list(sent[now - behind : now])
+            assert pending == [(sent[n], lasted_s[n]) for n in range(now - behind, now)]
         lag.send(sent[now])
 
 
 def test_a_client_that_reports_some_other_steering_is_taken_to_have_no_lag():
     lag = Lag()
     for steering in np.sin(np.arange(60) / 3) / 3:  # it starts at 0, which the client does report
-        assert lag.pending(0.0) == []
+        assert lag.pending(0.0, 0.1) == []
         lag.send(steering)
