@@ -30,7 +30,7 @@ MIX = {
 ONE_THREAD = "train.threads=1"  # so that the two tables can be made side by side
 # Training steps alone, on one thread. Fixed, so that a cap gives the same samples everywhere.
 SAMPLES_PER_CPU_S = {
-    "default": 2700,
+    "default": 1800,
     "yuv64": 210,
     "vgg": 520,
     "nvidia": 220,

@@ -1,4 +1,4 @@
-# The default, with twice the snapshots and over three times the training
+# The default, with twice the snapshots and twice the training
 
 simulate:
   snapshots: 100000
