@@ -48,7 +48,6 @@ TRAININGS = {
     "wider-reprojection": ["balance.offset_sigma_m=1.3", "balance.heading_sigma_rad=0.12"],
     "no-simulated": ["balance.simulated_share=0"],
     "simulated-0.4": ["balance.simulated_share=0.4"],
-    "simulated-0.9": ["balance.simulated_share=0.9"],
 }
 COLUMNS = {
     "replay.interventions_2m": "replay resets",
