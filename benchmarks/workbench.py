@@ -16,6 +16,7 @@ from pathlib import Path
 from steer.cores import usable_cores
 from steer.errors import SteerError
 from steer.project import Project
+from steer.workflow.dvc_command import stage_environment
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,7 @@ def fresh_clone() -> Iterator[Project]:
 
 def run(project: Project, module: str, *arguments: str | Path) -> Finished:
     """`python -m module`, in the project and with its code."""
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])
-    env = os.environ | {"PATH": path, "PYTHONPATH": str(project.root), "PYTHONUNBUFFERED": "1"}
+    env = stage_environment() | {"PYTHONPATH": str(project.root), "PYTHONUNBUFFERED": "1"}
     command = [module, *map(str, arguments)]
     print("$ python -m", *command, file=sys.stderr)
     started_s = time.perf_counter()

@@ -10,6 +10,7 @@ from steer.data.table import BEARINGS, CAMERAS, NO_FRAME, SNAPSHOT
 from steer.errors import SteerError
 from steer.params import Balance, parse_share
 
+UNUSED, STRAIGHT = "share is 0", "straight"  # reasons to drop a row
 ANY_CAMERA = -1  # chosen afresh each epoch
 SIDE_SIGNS = (0, 1, -1)  # from the left camera the way back is to the right
 BIN_WIDTH = 0.1
@@ -43,9 +44,9 @@ def mark_unused(rows: pd.DataFrame, settings: Balance) -> pd.DataFrame:
             "counts those dropped). Add one with `steer add PATH`, or set "
             "balance.simulated_share above 0."
         )
-    rows.loc[unused, "drop_reason"] = "share is 0"
+    rows.loc[unused, "drop_reason"] = UNUSED
     thinned = (rows["label"].abs() < settings.straight_below) & (settings.straight_keep == 0)
-    rows.loc[thinned & ~unused, "drop_reason"] = "straight"
+    rows.loc[thinned & ~unused, "drop_reason"] = STRAIGHT
     return rows
 
 

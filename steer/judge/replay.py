@@ -27,14 +27,14 @@ def _courses(
     rows: pd.DataFrame, frames: Frames, keys: list[str], starts: tuple[tuple[float, float], ...]
 ) -> list[Course]:
     return [
-        Course(_name(piece), partial(ReplayWorld, piece, frames, *start), LIMIT_M)
+        Course(stretch_name(piece), partial(ReplayWorld, piece, frames, *start), LIMIT_M)
         for _, piece in rows.groupby(keys)
         if ReplayWorld(piece, frames).duration_s > 0
         for start in starts
     ]
 
 
-def _name(piece: pd.DataFrame) -> str:
+def stretch_name(piece: pd.DataFrame) -> str:
     return f"{piece['recording'].iloc[0]}:{piece['row'].min()}-{piece['row'].max()}"
 
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from steer.data.balance import STRAIGHT, UNUSED
 from steer.data.filter import EXCLUDED, OUTWARD
 from steer.data.ledger import BESIDE_VALIDATION
 from steer.report.drives import BEND_PER_M, Road
 from steer.report.facts import Facts, Training
 from steer.world.car import steering_for
 
-UNUSED = "share is 0"
-BY_DESIGN = ("", OUTWARD, EXCLUDED, BESIDE_VALIDATION, UNUSED, "straight")
+BY_DESIGN = ("", OUTWARD, EXCLUDED, BESIDE_VALIDATION, UNUSED, STRAIGHT)
 LEAST_PLACES = 3  # fewer make no pattern
 MOST_OF = 0.7
 LEAST_BEND_SHARE = 0.25

@@ -9,12 +9,16 @@ from steer.errors import SteerError
 from steer.project import Project
 
 
-def run_dvc(project: Project, arguments: list[str], doing: str) -> None:
-    # The stages call `python`, which must be this one even if the environment is not activated.
+def stage_environment() -> dict[str, str]:
+    """The stages call `python`, which must be this one even if the environment is not activated."""
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])
+    return os.environ | {"PATH": path}
+
+
+def run_dvc(project: Project, arguments: list[str], doing: str) -> None:
     sys.stdout.flush()
     command = [sys.executable, "-m", "dvc", *arguments]
-    with subprocess.Popen(command, cwd=project.root, env=os.environ | {"PATH": path}) as dvc:
+    with subprocess.Popen(command, cwd=project.root, env=stage_environment()) as dvc:
         try:
             dvc.wait()
         except KeyboardInterrupt:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from steer.data.held_out import held_out
@@ -22,7 +21,7 @@ from steer.report.video_frames import Shot
 from steer.world.camera import CENTRE, Camera
 from steer.world.drivers import Expert
 from steer.world.replay import ReplayWorld
-from steer.world.rollout import Observed, Pilot, Step, World, rollout
+from steer.world.rollout import NO_PICTURE, Observed, Pilot, Step, World, rollout
 from steer.world.scenarios import Scenario
 from steer.world.simulator import RATE_HZ
 
@@ -43,13 +42,13 @@ class Take:
 
 def track_take(scenario: Scenario, distance_m: float, speed_mps: float, delay_s: float) -> Take:
     world = WiredWorld(scenario, distance_m, speed_mps, delay_s)
-    expert, unseen = Expert(world, speed_mps), np.zeros((0, 0, 3), np.uint8)
+    expert = Expert(world, speed_mps)
     return Take(
         world,
         world.camera,
         math.inf,
         "expert",
-        lambda _: expert.act(unseen, speed_mps, 0.0).steering,
+        lambda _: expert.act(NO_PICTURE, speed_mps, 0.0).steering,
         lambda _: f"track {scenario.name}, {world.position.along_m:,.0f} m",
     )
 

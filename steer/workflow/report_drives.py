@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from steer.judge.courses import Drive
+from steer.judge.replay import stretch_name
 from steer.params import parse_exclusion
 from steer.pilot.scorecard import Scorecard
 from steer.report.drives import DriveLog, Excerpt, Road, Spot
@@ -122,7 +123,7 @@ def _excerpts(split: str, findings: Findings) -> list[Excerpt]:
 def _excerpt(title: str, block: pd.DataFrame) -> Excerpt:
     return Excerpt(
         title,
-        f"{block['recording'].iloc[0]}:{block['row'].min()}-{block['row'].max()}",
+        stretch_name(block),
         (block["time_s"] - block["time_s"].iloc[0]).round(2).tolist(),
         block["steering"].round(3).tolist(),
         block["model"].round(3).tolist(),

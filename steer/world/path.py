@@ -16,10 +16,10 @@ FOLLOWED_M = 45  # along a road: enough to get 20 m away, even round a hairpin
 UNKNOWN: Bearings = np.full(len(RANGES_M), np.nan)
 
 
-def bearings_of(points: Points, ranges_m: NDArray[np.float64] = RANGES_M) -> Bearings:
+def bearings_of(points: Points) -> Bearings:
     """Where a line through `points`, which lead away from the car, first crosses each circle."""
     reached_m = np.maximum.accumulate(np.abs(points))
-    return np.angle(np.interp(ranges_m, reached_m, points, right=np.nan))
+    return np.angle(np.interp(RANGES_M, reached_m, points, right=np.nan))
 
 
 def points_of(bearings: Bearings) -> Points:

@@ -9,7 +9,7 @@ import numpy as np
 from steer.data.images import Image
 from steer.world.car import Command
 
-_NO_PICTURE: Image = np.zeros((0, 0, 3), np.uint8)
+NO_PICTURE: Image = np.zeros((0, 0, 3), np.uint8)
 
 
 class Pilot(Protocol):
@@ -83,7 +83,7 @@ def rollout(
     pilot.reset()
     state, dt_s = world.reset(), 0.0
     while not state.finished:
-        frame = _NO_PICTURE if blind else world.frame()
+        frame = NO_PICTURE if blind else world.frame()
         command = pilot.act(frame, state.speed_mps, dt_s, state.wheel)
         reached = world.step(command)
         intervened = reached.off_road or abs(reached.offset_m) > max_offset_m
