@@ -4,14 +4,18 @@ import logging
 import os
 import platform
 
+import cv2
+
 from steer.imports import heavy_import
 from steer.quiet import muted_stderr
+
+CV_CPU_AVX2 = 11  # OpenCV gives Python no name for it
 
 os.environ["KERAS_BACKEND"] = "tensorflow"  # whatever ~/.keras/keras.json says
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 if platform.machine() in ("x86_64", "AMD64"):
-    # TensorFlow leaves these kernels off on many CPUs. They train about twice as fast.
-    os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "1")
+    # TensorFlow leaves oneDNN off on many CPUs. With AVX2 it trains about twice as fast.
+    os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", str(int(cv2.checkHardwareSupport(CV_CPU_AVX2))))
 
 with muted_stderr(), heavy_import(without=("scipy", "sklearn", "matplotlib")):
     import keras

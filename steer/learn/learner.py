@@ -7,6 +7,7 @@ import numpy as np
 
 from steer.augment.feed import Batch
 from steer.learn.backend import keras, tf
+from steer.learn.gradients import with_gradients
 from steer.learn.muon import Muon
 from steer.params import Train
 
@@ -35,10 +36,8 @@ class Learner:
             return losses
 
         def learn(images: Any, labels: Any) -> dict[str, Any]:
-            with tf.GradientTape() as tape:
-                losses = losses_of(images, labels, training=True)
-                total = tf.add_n(list(losses.values()))
-            gradients = dict(zip(map(id, weights), tape.gradient(total, weights), strict=True))
+            losses, found = with_gradients(lambda: losses_of(images, labels, True), weights)
+            gradients = dict(zip(map(id, weights), found, strict=True))
             for optimizer, its in optimizers:
                 optimizer.apply([gradients[id(weight)] for weight in its], its)
             return losses
@@ -46,8 +45,14 @@ class Learner:
         self._learn = tf.function(learn, signature, autograph=False)
         self._measure = tf.function(lambda x, y: losses_of(x, y, False), signature, autograph=False)
 
-    def run_epoch(self, batches: Iterable[Batch]) -> dict[str, float]:
-        return _means(self._learn, batches)
+    def run_epoch(
+        self, batches: Iterable[Batch], on_step: Callable[[], object] = lambda: None
+    ) -> dict[str, float]:
+        def step(images: Any, labels: Any) -> dict[str, Any]:
+            on_step()
+            return self._learn(images, labels)
+
+        return _means(step, batches)
 
     def validate(self, batches: Iterable[Batch]) -> dict[str, float]:
         return {f"validation_{name}": mean for name, mean in _means(self._measure, batches).items()}

@@ -13,7 +13,7 @@ from steer.learn.checkpoint import Checkpoint
 from steer.learn.learner import Learner
 from steer.learn.networks import build_network
 from steer.params import Train
-from steer.progress import progress
+from steer.progress import progress_bar
 
 
 def fit(
@@ -29,7 +29,8 @@ def fit(
     state = Checkpoint.load(checkpoint_file)
     if not network.trainable_weights:
         return network, state
-    learner = Learner(network, settings, feed.epoch_steps * settings.epochs)
+    total_steps = feed.epoch_steps * settings.epochs
+    learner = Learner(network, settings, total_steps)
     if state.history:
         print(f"Resuming after epoch {len(state.history)}.")
         for variable, value in zip(learner.variables, state.variables, strict=True):
@@ -37,22 +38,25 @@ def fit(
         for epoch, errors in enumerate(state.history, 1):
             on_epoch(epoch, errors)
 
-    while len(state.history) < settings.epochs and not _out_of_patience(state, settings):
-        started_s, epoch = time.perf_counter(), len(state.history) + 1
-        label = f"epoch {epoch}/{settings.epochs}"
-        errors = learner.run_epoch(progress(feed.training(epoch - 1), label, feed.epoch_steps))
-        errors |= learner.validate(feed.validation())
-        if not all(map(math.isfinite, errors.values())):
-            raise SteerError(f"training diverged in {label}. Lower train.learning_rate.")
-        rank = _rank(epoch, errors, settings, lambda: score_checkpoint(network))
-        if rank and (not state.best_rank or rank < state.best_rank):
-            state.best_epoch, state.best_rank = epoch, rank
-            state.best_weights = network.get_weights()
-        state.history.append(errors)
-        state.seconds += time.perf_counter() - started_s
-        state.variables = [variable.numpy() for variable in learner.variables]
-        state.save(checkpoint_file)
-        on_epoch(epoch, errors)
+    with progress_bar("", total_steps, feed.epoch_steps * len(state.history)) as bar:
+        while len(state.history) < settings.epochs and not _out_of_patience(state, settings):
+            started_s, epoch = time.perf_counter(), len(state.history) + 1
+            label = f"epoch {epoch}/{settings.epochs}"
+            bar.set_description(label, refresh=False)
+            errors = learner.run_epoch(feed.training(epoch - 1), bar.update)
+            errors |= learner.validate(feed.validation())
+            if not all(map(math.isfinite, errors.values())):
+                raise SteerError(f"training diverged in {label}. Lower train.learning_rate.")
+            rank = _rank(epoch, errors, settings, lambda: score_checkpoint(network))
+            if rank and (not state.best_rank or rank < state.best_rank):
+                state.best_epoch, state.best_rank = epoch, rank
+                state.best_weights = network.get_weights()
+            state.history.append(errors)
+            state.seconds += time.perf_counter() - started_s
+            state.variables = [variable.numpy() for variable in learner.variables]
+            state.save(checkpoint_file)
+            on_epoch(epoch, errors)
+
     network.set_weights(state.best_weights)
     return network, state
 
