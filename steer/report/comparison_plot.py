@@ -50,4 +50,4 @@ def plot_judges(path: Path, scores: list[dict[str, Any]]) -> bool:
 def _agreement(one: pd.Series, other: pd.Series) -> str:
     if len(one) < 4 or min(one.nunique(), other.nunique()) < 2:
         return ""
-    return f"Rank correlation {one.corr(other, method='spearman'):.2f}"
+    return f"Rank correlation {one.rank().corr(other.rank()):.2f}"
