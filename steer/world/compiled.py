@@ -1,22 +1,27 @@
 """How the simulator's inner loops are compiled.
 
 They allocate nothing, so numba's reference counting, a third of their time, is switched off.
-numba's cache notices a change only in a loop's own file: after changing a constant or a tuple
-that it takes from another, delete steer/world/__pycache__.
 """
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import TypeVar
 
 from numba import njit
 
+from steer.fingerprint import Sources
+
 Function = TypeVar("Function", bound=Callable[..., object])
 _FAST = {"fastmath": True, "error_model": "numpy", "_nrt": False}
+_SOURCES = Sources(Path())
 
 
 def kernel(function: Function) -> Function:
     """Called from Python, without the GIL, and compiled once per machine."""
-    return njit(cache=True, nogil=True, **_FAST)(function)
+    compiled = njit(cache=True, nogil=True, **_FAST)(function)
+    # numba stamps its cache with the loop's own file, yet compiles in constants from others.
+    compiled._cache._cache_file._source_stamp = _SOURCES.used_by(function.__module__)
+    return compiled
 
 
 def inlined(function: Function) -> Function:
