@@ -55,7 +55,7 @@ COLUMNS = {
     "track.departures": "departures",
     "track.interventions_1m": "track resets",
     "track.mean_offset_m": "track offset m",
-    "track.jerk_mps3": "jerk m/s³",
+    "track.jerk_mps3": "jerk m/s^3",
 }
 
 

@@ -4,7 +4,7 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 _redirecting = threading.RLock()
 
@@ -12,12 +12,14 @@ _redirecting = threading.RLock()
 @contextmanager
 def muted_stderr() -> Iterator[None]:
     with _redirecting, open(os.devnull, "w") as nowhere:
-        sys.stderr.flush()
+        with suppress(OSError):
+            sys.stderr.flush()
         original = os.dup(2)
         os.dup2(nowhere.fileno(), 2)
         try:
             yield
         finally:
-            sys.stderr.flush()
+            with suppress(OSError):  # Windows cannot write a console's text to a null device
+                sys.stderr.flush()
             os.dup2(original, 2)
             os.close(original)

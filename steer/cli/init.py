@@ -1,7 +1,7 @@
 import argparse
-import shlex
 from pathlib import Path
 
+from steer.shell import command_line
 from steer.workflow.scaffold import init
 
 
@@ -20,5 +20,7 @@ def run(args: argparse.Namespace) -> None:
     root = args.folder.resolve()
     for line in init(root):
         print(line, flush=True)
-    go_there = "" if root == Path.cwd().resolve() else f"cd {shlex.quote(str(args.folder))} && "
-    print(f"The project is ready. Next: {go_there}dvc repro")
+    print("The project is ready. Next:")
+    if root != Path.cwd().resolve():
+        print(f"  {command_line('cd', str(args.folder))}")
+    print("  dvc repro")

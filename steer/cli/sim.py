@@ -1,7 +1,6 @@
 """`steer sim`: the built-in simulator, as a car for the drive server or as a recorder."""
 
 import argparse
-import shlex
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -18,6 +17,7 @@ from steer.progress import progress
 from steer.report.video import video_writer
 from steer.serve.client import remote_pilot
 from steer.serve.wire import DEFAULT_PORT
+from steer.shell import command_line
 from steer.units import FRAME_HEIGHT, FRAME_WIDTH, MPS_PER_MPH
 from steer.world.drivers import DRIVERS
 from steer.world.recorder import record
@@ -68,7 +68,7 @@ def _record(scenario: Scenario, distance_m: float, args: argparse.Namespace) -> 
     print(f"Recording {distance_m:,.0f} m of {scenario.name}, driver {driver}.", flush=True)
     rows = record(args.record, scenario, driver, distance_m, speed_mph * MPS_PER_MPH)
     kind = ["--kind", driver] if driver.startswith("recovery") else []
-    print(f"Wrote {rows:,} rows. Next: {shlex.join(['steer', 'add', *kind, str(args.record)])}")
+    print(f"Wrote {rows:,} rows. Next: {command_line('steer', 'add', *kind, str(args.record))}")
 
 
 def _drive(scenario: Scenario, distance_m: float, args: argparse.Namespace) -> None:

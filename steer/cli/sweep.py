@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import shlex
 from datetime import datetime
 from typing import TYPE_CHECKING
 
@@ -10,6 +9,7 @@ from tabulate import tabulate
 
 from steer.judge.ranking import HEADINGS
 from steer.project import Project
+from steer.shell import command_line
 from steer.workflow.cluster import LOCAL, load_ray
 from steer.workflow.recipes import checked_name
 from steer.workflow.recordings import check_recordings_present
@@ -71,4 +71,4 @@ def _show(ranking: "Ranking") -> None:
     print(f"  {winner.trial.command}")
     if winner.version:
         print(f"It is version {winner.version}. To put it to the gate as it is:")
-        print(f"  steer promote {shlex.quote(winner.trial.name)}")
+        print(f"  steer promote {command_line(winner.trial.name)}")

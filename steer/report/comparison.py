@@ -27,7 +27,7 @@ COLUMNS = {
     "track.interventions_1m": ("track\nresets", ".0f"),
     "track.autonomy_1m": ("track\nautonomy", ".0%"),
     "track.mean_offset_m": ("track\noffset m", ".2f"),
-    "track.jerk_mps3": ("track\njerk m/s³", ".1f"),
+    "track.jerk_mps3": ("track\njerk m/s^3", ".1f"),
     "track.mean_speed_mph": ("track\nmph", ".1f"),
     "parameters": ("parameters", ",d"),
     "samples": ("samples", ",d"),

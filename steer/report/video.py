@@ -51,7 +51,7 @@ def video_writer(
             assert ffmpeg.stdin
             if frame.shape[:2] != (height, width):
                 frame = cv2.resize(frame, (width, height), None, 0, 0, cv2.INTER_AREA).astype("u1")
-            with suppress(BrokenPipeError):  # ffmpeg has stopped, and says why below
+            with suppress(OSError):  # ffmpeg has stopped, and says why below
                 ffmpeg.stdin.write(frame.tobytes())
 
         try:

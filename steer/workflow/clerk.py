@@ -62,7 +62,7 @@ def _serve() -> None:
     # Unbuffered, so that nothing is left to flush if the parent has gone.
     answers = os.fdopen(os.dup(1), "wb", buffering=0)
     os.dup2(2, 1)  # what the functions print must not mix with their results
-    with suppress(EOFError, BrokenPipeError):
+    with suppress(EOFError, OSError):  # the parent has gone
         for calls_before in itertools.count():
             function, arguments = pickle.load(sys.stdin.buffer)
             answers.write(pickle.dumps(_outcome(function, arguments)))

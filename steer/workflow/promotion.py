@@ -1,6 +1,5 @@
 """Registering a model and moving Production: by the pipeline, by hand, and back again."""
 
-import shlex
 from pathlib import Path
 
 from steer.errors import SteerError
@@ -11,6 +10,7 @@ from steer.project import Project
 from steer.registry import runs
 from steer.registry.folder import checked_card
 from steer.registry.versions import Version
+from steer.shell import command_line
 from steer.workflow import gating, tracking
 from steer.workflow.catalog import label_of, open_catalog
 from steer.workflow.gating import DRIVE, judged, same
@@ -112,7 +112,7 @@ def _experiment_lines(name: str, version: Version, run: runs.Run, is_production:
         )
     if is_production:
         return [what, "That version is Production already.", DRIVE]
-    return [what, f"Experiments never move Production. Next: steer promote {shlex.quote(name)}"]
+    return [what, f"Experiments never move Production. Next: steer promote {command_line(name)}"]
 
 
 def _card_of(folder: Path, scorecard: Scorecard) -> ModelCard:

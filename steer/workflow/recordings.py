@@ -1,12 +1,11 @@
 """Making sure that a run sees all of the project's recordings. Cheap to import and to call."""
 
-import shlex
-
 from filelock import FileLock
 
 from steer.data.raw import check_entries, list_entries
 from steer.errors import SteerError
 from steer.project import Project
+from steer.shell import command_line
 
 
 def raw_lock(project: Project) -> FileLock:
@@ -31,10 +30,10 @@ def check_recordings_present(project: Project) -> None:
             continue
         if entry.tracked:
             paths = [path for path in (entry.pointer, entry.description) if path.exists()]
-            command = shlex.join(["git", "add", *(f"data/raw/{path.name}" for path in paths)])
+            command = command_line("git", "add", *(f"data/raw/{path.name}" for path in paths))
             cause = "it was added after the experiment was queued, or its files are not in git"
         else:
-            command = shlex.join(["steer", "add", f"data/raw/{entry.path.name}"])
+            command = command_line("steer", "add", f"data/raw/{entry.path.name}")
             cause = "--temp and --queue see only recordings that DVC tracks"
         raise SteerError(
             f"the recording {entry.name} is missing from this experiment: {cause}. "

@@ -1,6 +1,5 @@
 """Logging a run's report to MLflow, and finding it again."""
 
-import shlex
 import sys
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from steer.registry import reports, runs
 from steer.registry.reports import Report
 from steer.registry.versions import Version
 from steer.report.facts import Facts
+from steer.shell import command_line
 from steer.workflow import tracking
 from steer.workflow.catalog import Catalog, label_of
 from steer.workflow.comparison import todays_judges
@@ -56,7 +56,7 @@ def report_candidate(
     title = f"Version {version.number}: {name or run.name}"
     html = render_report(Facts(title, card, scorecard, standing, drives, training), network)
     reports.log(catalog.store, run, file, html, key, name)
-    print(f"See why it drives as it does: steer report {shlex.quote(name or str(version.number))}")
+    print(f"See why it drives as it does: steer report {command_line(name or str(version.number))}")
 
 
 def fetch_report(catalog: Catalog, reference: str | None) -> Path:

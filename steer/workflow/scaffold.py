@@ -98,5 +98,5 @@ def _ensure_identity(root: Path) -> Iterator[str]:
         run_git(root, "config", key, login if key == "user.name" else f"{login}@localhost")
     yield (
         f"git had no {' or '.join(missing)}, so this project uses your login name. To change that, "
-        'run in it: git config user.name "Your Name"; git config user.email you@example.org'
+        'run in it:\n  git config user.name "Your Name"\n  git config user.email you@example.org'
     )

@@ -3,7 +3,6 @@
 import itertools
 import math
 import random
-import shlex
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 from steer.errors import SteerError
 from steer.params import Params, flatten, load_params, read_yaml
 from steer.project import Project
+from steer.shell import command_line
 from steer.workflow.recipes import as_override, parse_override
 
 MOST_TRIALS = 1000
@@ -129,4 +129,4 @@ def _command(settings: dict[str, Any], in_file: dict[str, Any]) -> str:
             raise SteerError(f"DVC's -S cannot carry {override}. Set it in params.yaml instead.")
         # DVC wants a plus sign for a key that is newer than this params.yaml.
         words += ["-S", override if key in in_file else f"+{override}"]
-    return shlex.join(words)
+    return command_line(*words)
