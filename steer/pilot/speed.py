@@ -1,12 +1,21 @@
 """Holding a speed, on the flat and on hills."""
 
+from steer.units import MPS_PER_MPH
+
 # The car accelerates at 5.6 m/s² per unit of throttle, so these settle in about two seconds.
 THROTTLE_PER_MPS = 0.35
 THROTTLE_PER_M = 0.15
 HARDEST_BRAKING = -0.05  # already the tyres' limit, and about as strong as full throttle
-# Under 5 mph a negative throttle reverses, and braking down to that speed can jam the brake.
-SLOWEST_BRAKING_MPS = 3.0
 LONGEST_STEP_S = 0.25  # a pause in the frames is no reason to wind up
+
+# Under this speed a negative throttle reverses, and nothing else takes Unity's brake off.
+# So braking that ends just as the car gets there latches the brake.
+LATCHING_MPS = 5 * MPS_PER_MPH
+SLOWEST_BRAKING_MPS = 3.0
+EASING_MPS = 7.0  # what full braking takes off in a second, which outlasts a slow frame and its lag
+LONGEST_LAG_S = 2.0  # a car that has kept its speed for this long after braking is not latched
+RELEASE = -0.001  # a throttle too weak to move the car
+RELEASE_S = 0.3  # more than one step, so that a step of Unity's physics meets it at any frame rate
 
 
 class SpeedControl:
@@ -14,16 +23,40 @@ class SpeedControl:
 
     def __init__(self, target_mps: float) -> None:
         self.target_mps = target_mps
-        self._lag_m = 0.0
+        self.reset()
 
     def reset(self) -> None:
         self._lag_m = 0.0
+        self._unbraked_s = 0.0
+        self._release_s = 0.0  # still owed since the last braking
 
     def throttle(self, speed_mps: float, dt_s: float) -> float:
+        step_s = min(dt_s, LONGEST_STEP_S)
+        effort = self._effort(speed_mps, step_s)
+        if effort < 0:
+            self._unbraked_s, self._release_s = 0.0, RELEASE_S
+            return -effort * HARDEST_BRAKING
+        self._unbraked_s += step_s
+        if speed_mps <= LATCHING_MPS and self._release_s > 0:
+            self._release_s -= step_s
+            return RELEASE
+        if self._unbraked_s > LONGEST_LAG_S:
+            self._release_s = 0.0
+        return effort
+
+    def _effort(self, speed_mps: float, step_s: float) -> float:
+        """From -1, the hardest braking, to 1."""
         error_mps = self.target_mps - speed_mps
-        lag_m = self._lag_m + error_mps * min(dt_s, LONGEST_STEP_S)
+        lag_m = self._lag_m + error_mps * step_s
         wanted = THROTTLE_PER_MPS * error_mps + THROTTLE_PER_M * lag_m
-        effort = max(-1.0 if speed_mps > SLOWEST_BRAKING_MPS else 0.0, min(1.0, wanted))
+        effort = max(self._least_effort(speed_mps), min(1.0, wanted))
         if (wanted - effort) * error_mps <= 0:
             self._lag_m = lag_m
-        return effort if effort >= 0 else -effort * HARDEST_BRAKING
+        return effort
+
+    def _least_effort(self, speed_mps: float) -> float:
+        if speed_mps <= SLOWEST_BRAKING_MPS:
+            return 0.0
+        if self.target_mps < SLOWEST_BRAKING_MPS:  # the error alone would not ease off in time
+            return max(-1.0, (LATCHING_MPS - speed_mps) / EASING_MPS)
+        return -1.0
