@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-REMEMBERED = 96  # commands: half a second of Unity at 60 Hz, with three messages a frame
+REMEMBERED = 96  # commands, one for each picture: over half a second even at 144 Hz
 ROUNDING = 1e-5  # of full lock, on the wire
 FORGETTING = 0.9  # per frame, so that a change of lag is followed within a second
 ENOUGH_VOTES = 2.5  # three echoes in a row; one may be chance, and some clients echo nothing

@@ -24,6 +24,7 @@ from steer.serve.green import eventlet
 from steer.serve.wire import MAX_MESSAGE_BYTES
 
 JOINED_LATE = {"late": True}  # the `auth` of a client that was joined on its first event
+UNKNOWN = "unknown"  # what any event but telemetry comes as, with its name if it has one
 _JOIN, _JOIN_LATE, _LEAVE, _PING, _PONG = "40", '40{"late":true}', "41", "2", "3"
 _ENGINE_PACKET = re.compile(r"4[0-6]|(1|2probe|3|5)\Z")
 _QUICKACK = getattr(socket, "TCP_QUICKACK", None)  # Linux only
@@ -56,11 +57,18 @@ class TolerantPacket(packet.Packet):
             super().decode(encoded_packet)
             if self.packet_type in (packet.CONNECT, packet.DISCONNECT):
                 return 0
-            if self.packet_type == packet.EVENT and self.data[:1] == ["telemetry"]:
-                return 0
+            if self.packet_type in (packet.EVENT, packet.BINARY_EVENT):
+                match self.data:
+                    case ["telemetry", *_] if self.packet_type == packet.EVENT:
+                        return 0
+                    case [str(name), *_] if name != "telemetry":
+                        return self._deliver(UNKNOWN, name)
         telemetry = isinstance(encoded_packet, str) and '"telemetry"' in encoded_packet[:40]
-        self.packet_type, self.namespace, self.id = packet.EVENT, None, None
-        self.data = ["telemetry", "unreadable"] if telemetry else ["unknown"]
+        return self._deliver("telemetry", "unreadable") if telemetry else self._deliver(UNKNOWN)
+
+    def _deliver(self, *event: str) -> int:
+        """Become that event, and give the number of its attachments."""
+        self.packet_type, self.namespace, self.id, self.data = packet.EVENT, None, None, [*event]
         return 0
 
 

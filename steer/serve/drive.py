@@ -1,4 +1,4 @@
-"""One connection's drive: exactly one reply to each telemetry message, whatever it holds."""
+"""One car's drive: exactly one reply to each telemetry message, whatever it holds."""
 
 import math
 import time
@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from steer.serve import wire
 from steer.serve.console import Console
+from steer.serve.repeats import Repeats
 from steer.serve.tally import Latencies, Tally
 from steer.units import MPS_PER_MPH
 from steer.world.car import Command
@@ -15,6 +16,7 @@ from steer.world.rollout import Pilot
 
 RECORDING_STEP_S = 1 / 15
 LONGEST_GAP_S = 2.0  # a longer silence is a paused simulator, not driving
+ABANDONED_S = 10.0  # after Esc, Unity keeps the link open and only stops sending frames
 FIRST_STATUS_S, STATUS_EVERY_S = 2.0, 10.0
 
 Reply = tuple[str, dict[str, str]]  # an event's name and its argument
@@ -59,7 +61,10 @@ class Drive:
         self._pilot = settings.new_pilot()
         self._mark = "."
         self._manual = False
-        self._heard_s: float | None = None
+        self._repeats = Repeats()
+        self._reply: Reply | None = None  # the last one, which a repeated picture gets too
+        self._replied_s = clock()
+        self._heard_s: float | None = None  # when the last message that was no repeat came
         self._unseen_s = 0.0  # since the pilot's last frame
         self._status = _Status(FIRST_STATUS_S)
 
@@ -69,15 +74,46 @@ class Drive:
             return "paused"
         return "manual" if self._manual else "coasting" if self.fault else "driving"
 
+    @property
+    def abandoned(self) -> bool:
+        """Never so for a client whose time stands still: it may be slow, and it hangs up."""
+        return self._step_s is None and self._clock() - self._replied_s > ABANDONED_S
+
     def use(self, settings: Settings) -> None:
         """Go on with another model, if it is one. The figures so far go to the old one."""
         if settings is self._settings:
             return
-        if self.tally.frames:
-            self._close_tally("until the change of model")
-        self._settings, self._pilot, self.tally = settings, settings.new_pilot(), Tally()
+        pilot = settings.new_pilot()
+        try:
+            if self.tally.frames:
+                self._close_tally("until the change of model")
+        finally:  # or a failure would come again with every frame
+            self._settings, self._pilot, self.tally, self._reply = settings, pilot, Tally(), None
 
     def answer(self, payload: object) -> Reply:
+        reply, self._reply = self._reply, None  # so that a failure leaves no stale one
+        try:
+            if not self._is_repeat(payload) or reply is None:
+                reply = self._answer_afresh(payload)
+        finally:
+            self._replied_s = self._clock()
+        self._reply = reply
+        return reply
+
+    def end(self) -> None:
+        if self.tally.frames:
+            self._close_tally("ended")
+        else:
+            self._console.say(f"{self.name} ended with no usable frame.")
+
+    def _is_repeat(self, payload: object) -> bool:
+        if self._step_s is not None:  # such a client sends each frame once
+            return False
+        idle_s = self._clock() - self._replied_s
+        speed_mps = self.latest.speed_mps if self.latest else 0.0
+        return self._repeats.is_repeat(payload, speed_mps, idle_s) and idle_s < LONGEST_GAP_S
+
+    def _answer_afresh(self, payload: object) -> Reply:
         started_s = self._clock()
         gap_s = 0.0 if self._heard_s is None else min(started_s - self._heard_s, LONGEST_GAP_S)
         dt_s = gap_s if self._step_s is None or self._heard_s is None else self._step_s
@@ -112,12 +148,6 @@ class Drive:
         if self._status.elapsed_s >= self._status.due_s:
             self._report(telemetry.speed_mps)
         return "steer", wire.write_command(command, self._mark)
-
-    def end(self) -> None:
-        if self.tally.frames:
-            self._close_tally("ended")
-        else:
-            self._console.say(f"{self.name} ended with no usable frame.")
 
     def _close_tally(self, how: str) -> None:
         self._console.say(f"{self.name} {how}: {self.tally}")

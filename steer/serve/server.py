@@ -4,8 +4,8 @@ import errno
 import itertools
 import signal
 import socket
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,14 @@ import socketio
 from steer.errors import SteerError
 from steer.serve import wire
 from steer.serve.console import Console
-from steer.serve.dialect import JOINED_LATE, socketio_server
-from steer.serve.drive import Drive, Settings
+from steer.serve.dialect import JOINED_LATE, UNKNOWN, socketio_server
+from steer.serve.drive import Drive, Reply, Settings
 from steer.serve.green import eventlet
 from steer.serve.origins import from_another_site
 from steer.serve.pages import WAITING, Pages, Scene
 from steer.units import FRAME_HEIGHT, FRAME_WIDTH
 
+MOST_UNKNOWN_EVENTS = 10  # that are named; a fork of the simulator has one or two
 _STEP_KEY = "HTTP_" + wire.STEP_HEADER.upper().replace("-", "_")
 _LOOPBACK = {"0.0.0.0": "127.0.0.1", "::": "::1"}  # browsers do not open "every address"
 
@@ -32,12 +33,14 @@ class DriveServer:
         self._listener = _listen(host, port)
         self._console, self._problem = console, ""
         self._own_names = {"localhost", host.lower(), socket.gethostname().lower()}
-        self._drives: dict[str, Drive] = {}  # an old connection can linger beside the next
+        self._drives: dict[str, Drive] = {}  # by link; an old one can linger beside the next
+        self._unknown_events: set[str] = set()
         self._numbers = itertools.count(1)
 
         self._sio = socketio_server(console.warn)
         self._sio.on("connect", self._connect)
         self._sio.on("telemetry", self._telemetry)
+        self._sio.on(UNKNOWN, self._unknown)
         self._sio.on("disconnect", self._disconnect)
         pages = Pages(lambda: Scene(self._settings, list(self._drives.values()), self._problem))
         self._app = socketio.WSGIApp(self._sio, pages.app)
@@ -68,9 +71,11 @@ class DriveServer:
         )
         while not (stops or serving.dead):
             eventlet.sleep(0.1)
+            for sid in [sid for sid, drive in self._drives.items() if drive.abandoned]:
+                self._disconnect(sid)  # the link stays, and its next frame begins another drive
         self._listener.close()
-        while self._drives:
-            self._drives.popitem()[1].end()
+        for sid in list(self._drives):
+            self._end(sid)
         if not stops:
             raise SteerError("the server could not accept connections any more. Start it again.")
 
@@ -87,21 +92,54 @@ class DriveServer:
         return [b"Pages from other sites may not use this server.\n"]
 
     def _connect(self, sid: str, environ: dict[str, Any], auth: object = None) -> None:
-        name = f"Drive {next(self._numbers)}"
-        self._drives[sid] = Drive(name, self._settings, self._console, _step_s(environ))
-        self._console.say(f"{name}: connected from {environ['REMOTE_ADDR']}.")
+        with self._surviving("begin a drive"):
+            self._begin(sid, environ, "connected")
         if auth != JOINED_LATE:  # such a client is already sending, and needs no prompt
             self._sio.emit("steer", wire.GREETING, to=sid)
 
     def _telemetry(self, sid: str, payload: object = None, *_extra: object) -> None:
-        drive = self._drives[sid]
-        drive.use(self._settings)
-        self._sio.emit(*drive.answer(payload), to=sid)
+        reply: Reply = "steer", wire.GREETING  # without one, the simulator would wait for ever
+        with self._surviving("answer a frame, so the car coasts straight on"):
+            if sid not in self._drives:
+                self._begin(sid, self._sio.get_environ(sid), "frames come again")
+            self._drives[sid].use(self._settings)
+            reply = self._drives[sid].answer(payload)
+        self._sio.emit(*reply, to=sid)
+
+    def _unknown(self, _sid: str, name: str | None = None) -> None:
+        if name is None or len(self._unknown_events) >= MOST_UNKNOWN_EVENTS:
+            return
+        if (shown := f"{name!a:.60}") not in self._unknown_events:
+            self._unknown_events.add(shown)
+            self._console.say(
+                f"warning: ignoring the event {shown}: this server answers only 'telemetry'. "
+                "If a fork of the simulator sent it, use Udacity's own, or `steer sim`."
+            )
 
     def _disconnect(self, sid: str, _reason: object = None) -> None:
-        self._drives.pop(sid).end()
-        if not self._drives:
-            self._console.say(WAITING)
+        if sid in self._drives:
+            self._end(sid)
+            if not self._drives:
+                self._console.say(WAITING)
+
+    def _begin(self, sid: str, environ: dict[str, Any], how: str) -> None:
+        name = f"Drive {next(self._numbers)}"
+        self._drives[sid] = Drive(name, self._settings, self._console, _step_s(environ))
+        self._console.say(f"{name}: {how} from {environ['REMOTE_ADDR']}.")
+
+    def _end(self, sid: str) -> None:
+        with self._surviving("keep a drive's figures"):
+            self._drives.pop(sid).end()
+
+    @contextmanager
+    def _surviving(self, task: str) -> Iterator[None]:
+        """Socket.IO would swallow a handler's exception, and with it the reply."""
+        try:
+            yield
+        except Exception as error:
+            self._console.warn(
+                f"could not {task}: {error!a:.200}. If that goes on, start the server again."
+            )
 
 
 def _step_s(environ: dict[str, Any]) -> float | None:

@@ -33,7 +33,7 @@ def test_production_drives_at_its_judged_speed_and_every_ending_is_kept(register
         assert "version 1, Production, at 12 mph" in server.output
         for count, leave in ((1, Unity.close), (2, Unity.quit)):
             car = Unity(server.port).greeted()
-            assert [car.steer(RED)[0] > 0.5 for _ in range(count)] == [True] * count
+            assert all(car.steer(picture(200 + n * 10))[0] > 0.5 for n in range(count))
             leave(car)
             server.wait_for(SUMMARY.format(count, 0) + r"[\s\S]*Kept with version 1")
         assert not has_tensorflow(server)

@@ -1,4 +1,5 @@
 import base64
+import itertools
 import math
 import threading
 from unittest.mock import Mock
@@ -6,9 +7,10 @@ from unittest.mock import Mock
 import pytest
 
 from steer.errors import SteerError
+from steer.pilot.lag import Lag
 from steer.pilot.pilots import SteeringPilot, never_steer
 from steer.serve.console import REPEAT_S, WARNINGS_PER_REPEAT, Console
-from steer.serve.drive import Drive, Settings
+from steer.serve.drive import ABANDONED_S, Drive, Settings
 from steer.serve.frames import FrameFolder
 from steer.serve.keeper import Keeper
 from steer.serve.tally import Latencies
@@ -16,7 +18,8 @@ from steer.units import MPS_PER_MPH
 from steer.world.car import Command
 from tests.serve.parts import picture
 
-FRAME = {"speed": "20.0000", "image": base64.b64encode(picture()).decode()}
+IMAGES = [base64.b64encode(picture(red)).decode() for red in (100, 200)]
+FRAME, NEXT = ({"speed": "20.0000", "image": image} for image in IMAGES)
 
 
 class Clock:
@@ -34,7 +37,7 @@ def drive_with(policy, clock, step_s=None, **settings):
 def test_a_drive_adds_up_time_distance_and_takeovers(capsys):
     clock, kept = Clock(), []
     drive = drive_with(never_steer, clock, on_end=kept.append)
-    for payload in [FRAME] * 11 + [None] * 5 + [FRAME] * 10 + [None] * 5:
+    for payload in [NEXT] + ([FRAME, NEXT] * 5 + [None] * 5) * 2:
         drive.answer(payload)
         clock.now_s += 0.05
     clock.now_s += 45  # a dead link lingers before it is noticed
@@ -58,7 +61,7 @@ def test_the_pilot_hears_of_lost_frames_and_starts_afresh_after_a_takeover_or_a_
     clock, pilot = Clock(), Mock(**{"act.return_value": Command(0, 0)})
     drive = Drive("Drive 1", Settings(lambda: pilot), Console(clock), None, clock)
     bad = {"speed": "1"}
-    for clock.now_s, payload in enumerate([FRAME, FRAME, bad, FRAME, None, FRAME, FRAME]):
+    for clock.now_s, payload in enumerate([FRAME, NEXT, bad, FRAME, None, NEXT, FRAME]):
         clock.now_s /= 4
         drive.answer(payload)
     clock.now_s += 60
@@ -77,8 +80,9 @@ def test_a_drive_without_frames_is_not_kept():
     ("model_s", "simulator_s", "slow_part"),
     [(0.001, 0.03, None), (0.1, 0, "model"), (0, 0.1, "simulator")],
 )
+@pytest.mark.parametrize("messages", [1, 2, 3])
 def test_the_rate_is_shown_and_a_slow_one_is_blamed_on_its_cause(
-    capsys, model_s, simulator_s, slow_part
+    capsys, model_s, simulator_s, slow_part, messages
 ):
     clock = Clock()
 
@@ -87,12 +91,83 @@ def test_the_rate_is_shown_and_a_slow_one_is_blamed_on_its_cause(
         return 0.0
 
     drive = drive_with(policy, clock)
+    frames = itertools.cycle([FRAME] * messages + [NEXT] * messages)
     while clock.now_s < 3:
-        drive.answer(FRAME)
-        clock.now_s += simulator_s
+        drive.answer(next(frames))
+        clock.now_s += simulator_s / messages
     printed = capsys.readouterr().out
     assert f"{1 / (model_s + simulator_s):.0f} frames per second" in printed
     assert f"The {slow_part} is the slow part" in printed if slow_part else "warn" not in printed
+
+
+def test_a_repeated_picture_runs_the_network_and_counts_once_even_if_it_is_bad():
+    clock, policy = Clock(), Mock(return_value=0.0)
+    drive = drive_with(policy, clock)
+    for payload in [FRAME, NEXT] * 5 + [{"speed": "1"}, FRAME]:
+        assert len({str(drive.answer(payload)) for _ in range(3)}) == 1
+        clock.now_s += 0.1
+    assert (policy.call_count, drive.tally.frames, drive.tally.bad_frames) == (11, 11, 1)
+    assert drive.tally.distance_m == pytest.approx(20 * MPS_PER_MPH)
+
+
+@pytest.mark.parametrize("messages", [1, 2, 3])
+@pytest.mark.parametrize("rate_hz", [20, 60])
+def test_a_parked_car_s_identical_frames_all_count(capsys, messages, rate_hz):
+    clock, throttles = Clock(), []
+    drive = drive_with(never_steer, clock)
+    drive.use(Settings(lambda: SteeringPilot(never_steer, 0.5)))
+    for _ in range(3 * rate_hz):
+        replies = [drive.answer({**FRAME, "speed": "0.0000"}) for _ in range(messages)]
+        throttles.append(float(replies[-1][1]["throttle"]))
+        clock.now_s += 1 / rate_hz
+    assert (drive.tally.frames, drive.state) == (3 * rate_hz, "driving")
+    assert throttles == sorted(set(throttles))
+    printed = capsys.readouterr().out
+    assert f"{rate_hz} frames per second" in printed and "warn" not in printed
+
+
+@pytest.mark.parametrize("bursts", [[1], [3], [2, 1], [3, 1, 2]])
+@pytest.mark.parametrize("behind", [0, 2])
+def test_the_lag_is_measured_in_pictures_however_many_messages_each_has(bursts, behind):
+    clock, lag, sent, pending = Clock(), Lag(), [0.0] * 3, []
+
+    def act(frame, speed_mps, dt_s, wheel):
+        pending[:] = lag.pending(wheel, dt_s)
+        sent.append(math.sin(len(sent) / 3) / 3)
+        lag.send(sent[-1])
+        return Command(sent[-1], 0)
+
+    drive = Drive("Drive 1", Settings(lambda: Mock(act=act)), Console(clock), None, clock)
+    for number in range(30):
+        frame = {**[FRAME, NEXT][number % 2], "steering_angle": f"{25 * sent[-1 - behind]:.4f}"}
+        for _ in range(bursts[number % len(bursts)]):
+            drive.answer(frame)
+        clock.now_s += 0.1
+    assert pending == [(steering, pytest.approx(0.1)) for steering in sent[-1 - behind : -1]]
+
+
+@pytest.mark.parametrize("step_s", [None, 0.1])
+def test_only_a_client_in_real_time_abandons_a_drive_by_its_silence(step_s):
+    clock = Clock()
+
+    def policy(frame):
+        clock.now_s += 2 * ABANDONED_S  # which is the server's silence, and not the client's
+        return 0.0
+
+    drive = drive_with(policy, clock, step_s)
+    drive.answer(FRAME)
+    clock.now_s += ABANDONED_S - 1
+    assert not drive.abandoned
+    clock.now_s += 2
+    assert drive.abandoned == (step_s is None)
+
+
+def test_a_change_of_model_goes_through_though_the_old_figures_cannot_be_kept():
+    drive = drive_with(never_steer, Clock(), on_end=Mock(side_effect=OSError))
+    drive.answer(FRAME)
+    with pytest.raises(OSError):
+        drive.use(Settings(lambda: SteeringPilot(lambda _: 0.5, 10.0)))
+    assert float(drive.answer(FRAME)[1]["steering_angle"]) == 0.5
 
 
 @pytest.mark.parametrize("policy", [lambda _: math.nan, lambda _: -math.inf, lambda _: 1 / 0])

@@ -84,8 +84,8 @@ def test_a_stalled_viewer_holds_up_nobody_and_gets_no_backlog(server):
         stalled.sock.connect(("127.0.0.1", server.port))
         stalled.request("GET", "/events")
         car.greeted()
-        for jpeg in [NOISY] * 30 + [BLUE]:  # far more than its buffers hold
-            car.steer(jpeg)
+        for speed_mph, jpeg in enumerate([NOISY] * 30 + [BLUE]):  # far more than its buffers hold
+            car.steer(jpeg, f"{speed_mph}.0000")
             update_where(stream, lambda _, shown, jpeg=jpeg: shown == jpeg)
         backlog = []
         update_where(stalled.getresponse(), lambda _, jpeg: backlog.append(jpeg) or jpeg == BLUE)

@@ -60,13 +60,13 @@ def test_50_000_frames_among_faults_leave_memory_flat(project, env):
     assert server.output.count(" ended") == server.output.count("connected from") == 502
 
 
-def test_the_heartbeat_keeps_an_idle_link_and_ends_an_abandoned_one(project, env):
+def test_the_heartbeat_keeps_an_idle_link_and_closes_a_dead_one(project, env):
     with (
         drive_server("model.tflite", cwd=project, env=env) as server,
-        Unity(server.port) as abandoned,  # Esc stops Unity's threads, and may leave its socket
+        Unity(server.port) as dead,  # as when its machine has lost power
         Unity(server.port) as idle,
     ):
-        abandoned.greeted().steer(NOISY)
+        dead.greeted().steer(NOISY)
         idle.greeted()
         until_s = time.monotonic() + 90
         while time.monotonic() < until_s:
@@ -77,3 +77,5 @@ def test_the_heartbeat_keeps_an_idle_link_and_ends_an_abandoned_one(project, env
         assert idle.pings >= 2
         server.wait_for(r"Drive 1 ended: .* frames 1,")
         assert "Drive 2 ended" not in server.output
+        with pytest.raises(ConnectionError):
+            dead.event()

@@ -32,7 +32,7 @@ class Car(Unity):
         self.greeted()
 
     def version(self):
-        steering, _ = self.steer(RED)
+        steering, _ = self.steer(RED, f"9.{self.frames.total():04}")  # or it would be a repeat
         assert abs(steering) > 0.5
         self.frames[version := 1 if steering > 0 else 2] += 1
         return version

@@ -61,7 +61,7 @@ def test_any_damage_to_a_message_leaves_it_telemetry(cut, inserted, keep_rest):
 def test_any_packet_decodes_to_something_harmless(text):
     read = TolerantPacket(encoded_packet=text)
     assert read.attachment_count == 0
-    assert read.packet_type in (packet.CONNECT, packet.DISCONNECT) or read.data == ["unknown"]
+    assert read.packet_type in (packet.CONNECT, packet.DISCONNECT) or read.data[0] == "unknown"
 
 
 @seeded

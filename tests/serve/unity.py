@@ -9,6 +9,7 @@ import http.client
 import json
 import os
 import re
+import select
 import signal
 import socket
 import struct
@@ -74,7 +75,7 @@ class Unity:
         self.close()
 
     def close(self):
-        """Without a goodbye, as when the scene is left."""
+        """Without a goodbye, as when the application is killed."""
         self.stream.close()
         self.sock.close()
 
@@ -83,6 +84,25 @@ class Unity:
         self.send("41")
         self.send("1")
         self.close()
+
+    @contextmanager
+    def escaped(self):
+        """As when the scene is left with Esc: no goodbye and no telemetry, but pings get pongs."""
+        back = threading.Event()
+
+        def answer_pings():
+            while not back.is_set():
+                if select.select([self.sock], [], [], 0.05)[0] and self.packet() == "2":
+                    self.send("3")
+                    self.pings += 1
+
+        thread = threading.Thread(target=answer_pings)
+        thread.start()
+        try:
+            yield
+        finally:
+            back.set()
+            thread.join()
 
     def send(self, message, opcode=1):
         for fragment in fragments(message, opcode):
@@ -124,6 +144,12 @@ class Unity:
     def ask(self, message):
         self.send(message)
         return self.event()
+
+    def render(self, jpeg, speed="9.0312", messages=3):
+        """The replies to one rendered frame, which is sent once for each message in circulation."""
+        for _ in range(messages):
+            self.send(telemetry(jpeg, speed))
+        return [self.event() for _ in range(messages)]
 
     def steer(self, jpeg, speed="9.0312"):
         """The steering and throttle that one frame gets."""
