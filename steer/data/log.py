@@ -3,8 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,20 +14,23 @@ from steer.data.log_columns import (
     NUMBERS,
     STANDARD,
     Columns,
-    image_names,
+    image_paths,
     leading_numbers,
     read_header,
 )
 from steer.data.log_numbers import (
     AMBIGUOUS,
     IMPOSSIBLE,
+    MAX_SPEED_MPH,
     BadRow,
     Values,
+    as_number,
     is_blank,
     is_number,
     read_values,
     regroup,
 )
+from steer.data.log_paths import Folder, file_name, name_images
 from steer.data.log_text import (
     SEPARATORS,
     bare,
@@ -39,6 +41,7 @@ from steer.data.log_text import (
     separator_of,
     split_cells,
 )
+from steer.data.log_times import choose_clock, epoch_s, epochs_in, simulator_stamp_s
 from steer.errors import SteerError
 
 if TYPE_CHECKING:
@@ -46,7 +49,6 @@ if TYPE_CHECKING:
 
 MAX_OTHER_LINES = 1000  # of text that is neither a row nor a header
 
-_STAMP = re.compile(r"(\d{4})_(\d\d)_(\d\d)_(\d\d)_(\d\d)_(\d\d)_(\d{3})")
 _FILLER = "".join(SEPARATORS) + '"\xa0'
 _EXPECTED = (
     f"The simulator writes {', '.join(STANDARD)}. "
@@ -56,7 +58,7 @@ _EXPECTED = (
 
 class Row(NamedTuple):
     row: int  # line number, from 1
-    center: str = ""
+    center: str = ""  # a file name, or a path where the log has that name in several folders
     left: str = ""
     right: str = ""
     steering: float = math.nan
@@ -70,12 +72,22 @@ class Row(NamedTuple):
     def images(self) -> tuple[str, str, str]:
         return self.center, self.left, self.right
 
+    def renamed(self, names: dict[str, str]) -> "Row":
+        center, *sides = (names.get(image, image) for image in self.images)
+        # A side cell that repeats the centre image only fills the column.
+        left, right = ("" if side == center else side for side in sides)
+        return self._replace(center=center, left=left, right=right)
+
 
 @dataclass(frozen=True)
 class Log:
     records: list[Row]
     other_lines: list[int]  # titles, comments, merge markers: neither rows, headers nor blank
-    image_folder: list[str]  # where the first row says its image is
+    folders: dict[str, Folder]  # where it says that each image is
+
+    def renamed(self, names: dict[str, str]) -> "Log":
+        records = [record.renamed(names) for record in self.records]
+        return replace(self, records=list(_duplicates_marked(records)))
 
     @cached_property
     def rows(self) -> "pd.DataFrame":
@@ -91,28 +103,39 @@ class _Line(NamedTuple):
     columns: Columns
 
 
-def parse_log(data: bytes, name: str) -> Log:
-    """Read a log in any of the forms of docs/logs.md, or refuse it if no row is usable."""
+def parse_log(data: bytes, name: str, first_format: bool = False) -> Log:
+    """Read a log in any of the forms of docs/logs.md, or refuse it if no row is usable.
+
+    `first_format` knows nothing of the simulator's forks, so that a recording stored in format 1
+    keeps the rows that it had.
+    """
     name = printable(name)
     texts = read_lines(data, name)
     other_lines: list[int] = []
-    lines = list(_data_lines(texts, other_lines, name))
+    lines = list(_data_lines(texts, other_lines, name, first_format))
     if not lines:
         start = next(filter(str.strip, texts), None)
         found = f"it starts {_shown(start)}" if start else "it is empty"
         raise SteerError(f"{name} has no row that names a .jpg or .png image: {found}. {_EXPECTED}")
     widths = _plain_widths(lines)
-    records = [_read_row(line, widths) for line in lines]
+    records = [_read_row(line, widths, first_format) for line in lines]
+    if not first_format:
+        _add_epoch_times(lines, records)
     if lines[-1].row == len(texts) and len(records) > 1 and _speed_is_cut(*records[-2:]):
         records[-1] = Row(records[-1].row, *records[-1].images, drop_reason=CUT_SHORT)
-    first = next((line for line, r in zip(lines, records, strict=True) if not r.drop_reason), None)
-    if first is None:
+    if all(record.drop_reason for record in records):
         raise SteerError(f"{name}: {_why_unusable(lines[0], records[0])}")
-    folders = path_parts(next(filter(is_image, _cells(first))))[:-1]
-    return Log(list(_duplicates_marked(records)), other_lines, folders)
+    images = name_images([record.images for record in records], by_path=not first_format)
+    folders: dict[str, Folder] = {}
+    for image, folder in images.values():
+        folders.setdefault(image, folder)
+    names = {path: image for path, (image, _) in images.items()}
+    return Log(records, other_lines, folders).renamed(names)
 
 
-def _data_lines(texts: list[str], other_lines: list[int], name: str) -> Iterator[_Line]:
+def _data_lines(
+    texts: list[str], other_lines: list[int], name: str, first_format: bool
+) -> Iterator[_Line]:
     """A header holds until the next, since joined logs can order their columns differently."""
     columns, previous = Columns(), ""
     headers: dict[str, Columns | None] = {}
@@ -126,7 +149,9 @@ def _data_lines(texts: list[str], other_lines: list[int], name: str) -> Iterator
             yield _Line(row, text, None, columns)
         else:
             if text not in headers:
-                headers[text] = read_header(text[:2000])
+                headers[text] = read_header(
+                    text[:2000], "".join(texts[row : row + 1]), first_format
+                )
             columns = headers[text] or columns
             if not headers[text]:
                 other_lines.append(row)
@@ -171,47 +196,54 @@ def _has_fractions(cells: list[str]) -> bool:
     return any("." in cell or "," in cell for cell in cells)
 
 
-def _read_row(line: _Line, widths: set[int]) -> Row:
+def _read_row(line: _Line, widths: set[int], first_format: bool) -> Row:
     if line.separator is None:
         whole = is_number(re.split(r"[,;\t|]", line.text.rstrip(_FILLER))[-1])
         return Row(line.row, drop_reason=NO_CENTRE if whole else CUT_SHORT)
     center = left = right = ""
     try:
         images, cells = line.columns.pick(_cells(line), line.separator)
-        center, left, right = image_names(images)
-        steering, throttle, brake, speed_mph = _values(line, cells, widths)
-    except BadRow as reason:
-        return Row(line.row, center, left, right, stamp_s=_stamp_s(center), drop_reason=str(reason))
-    return Row(
-        line.row, center, left, right, steering, throttle, brake, speed_mph, _stamp_s(center)
-    )
+        center, left, right = image_paths(images)
+        # A damaged side cell may have swallowed the steering, which the pedals' range then shows.
+        strict = first_format or (line.columns.standard and bool(left) != bool(right))
+        values, reason = _values(line, cells, widths, strict), ""
+    except BadRow as bad:
+        values, reason = (math.nan,) * len(NUMBERS), str(bad)
+    stamp_s = simulator_stamp_s(file_name(center))
+    return Row._make((line.row, center, left, right, *values, stamp_s, reason))
 
 
-def _values(line: _Line, cells: list[str], widths: set[int]) -> Values:
+def _values(line: _Line, cells: list[str], widths: set[int], strict: bool) -> Values:
     if len(cells) == 1 and widths == {1}:  # a spreadsheet leaves out wholly empty last columns
         cells = [*cells, "", "", ""]
     if len(cells) < len(NUMBERS):
         raise BadRow(CUT_SHORT)
     numbers = leading_numbers(cells)
-    if line.separator == "," and len(numbers) not in widths and not _has_fractions(numbers):
+    maybe_pieces = line.separator == "," and not _has_fractions(numbers)
+    if maybe_pieces and len(numbers) not in widths:
         named_extras = len(line.columns.roles) - len(STANDARD) if len(numbers) == len(cells) else 0
         pieces = numbers[: len(numbers) - max(named_extras, 0)]
         if len(pieces) > len(NUMBERS):
             cells = regroup(pieces)
         elif 1 < len(numbers) < len(NUMBERS) < len(cells):
             raise BadRow(AMBIGUOUS)  # in `0,1,,,` the 1 is a throttle, or the steering's tenths
-    return read_values(cells[: len(NUMBERS)])
+    # Only the pedals' range shows that `0,15,1,0` is a steering of 0.15 in a row cut short.
+    in_place = len(numbers) in widths and len(numbers) <= len(NUMBERS)
+    doubtful = maybe_pieces and line.columns.standard and not in_place and cells[1].isdecimal()
+    mph_per_unit = line.columns.mph_per_unit
+    if mph_per_unit != 1 and not line.columns.describes(_cells(line)):
+        mph_per_unit = 1
+    return read_values(cells[: len(NUMBERS)], mph_per_unit, strict or doubtful)
 
 
-def _stamp_s(image: str) -> float:
-    found = _STAMP.search(image)
-    if not found:
-        return math.nan
-    year, month, day, hour, minute, second, ms = map(int, found.groups())
-    try:
-        return datetime(year, month, day, hour, minute, second, ms * 1000, UTC).timestamp()
-    except ValueError:
-        return math.nan
+def _add_epoch_times(lines: list[_Line], records: list[Row]) -> None:
+    """Time the readable rows that the simulator did not stamp."""
+    untimed = [n for n, r in enumerate(records) if math.isnan(r.stamp_s) and not r.drop_reason]
+    in_cells = [list(filter(None, map(epoch_s, map(as_number, _cells(lines[n]))))) for n in untimed]
+    in_names = [epochs_in(file_name(records[n].center)) for n in untimed]
+    times_s = choose_clock(in_cells, in_names, any(lines[n].columns.timed for n in untimed))
+    for n, time_s in zip(untimed, times_s, strict=False):
+        records[n] = records[n]._replace(stamp_s=time_s)
 
 
 def _speed_is_cut(before: Row, last: Row) -> bool:
@@ -224,14 +256,14 @@ def _speed_is_cut(before: Row, last: Row) -> bool:
 
 def _duplicates_marked(records: list[Row]) -> Iterator[Row]:
     """One row per instant: a script's mirrored copy would be smoothed with its original."""
-    seen = set()
+    seen: set[str | float] = set()
     for record in records:
-        instant = record.center if math.isnan(record.stamp_s) else record.stamp_s
-        if not record.drop_reason and instant in seen:
+        known_by = {record.center, record.center if math.isnan(record.stamp_s) else record.stamp_s}
+        if not record.drop_reason and not seen.isdisjoint(known_by):
             yield record._replace(drop_reason=DUPLICATE)
             continue
         if not record.drop_reason:
-            seen.add(instant)
+            seen.update(known_by)
         yield record
 
 
@@ -245,10 +277,14 @@ def _why_unusable(line: _Line, record: Row) -> str:
     found = f"no row is usable. Row {line.row} has {len(cells)} columns ({shown})"
     if record.drop_reason == IMPOSSIBLE:
         return (
-            f"{found}, with a value that the simulator cannot produce: steering, throttle and "
-            "brake lie within -1..1. If a spreadsheet saved this file, use the original."
+            f"{found}, with a value that the simulator cannot produce: steering lies within "
+            f"-1..1, and speed below {MAX_SPEED_MPH} mph. If a spreadsheet saved this file, use "
+            "the original; if its columns are in another order, add a header line that names them."
         )
     if record.drop_reason != CUT_SHORT:
         return f"{found}: {record.drop_reason}. {_EXPECTED}"
-    words = not any(map(is_number, cells))
-    return f"{found}{', with no number where the steering belongs' * words}. {_EXPECTED}"
+    if not any(map(is_number, cells)):
+        found += ", with no number where the steering belongs"
+    elif line.columns == Columns():
+        found += ", and no header says which is the steering"
+    return f"{found}. {_EXPECTED}"

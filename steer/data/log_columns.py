@@ -3,11 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 
 from steer.data.log_numbers import AMBIGUOUS, BadRow, is_blank, is_number
-from steer.data.log_text import SEPARATORS, bare, is_image, path_parts, split_cells
+from steer.data.log_paths import file_name
+from steer.data.log_text import SEPARATORS, bare, is_image, path_parts, separator_of, split_cells
+from steer.units import MPS_PER_MPH
 
 CUT_SHORT = "cut short"
 NO_CENTRE = "no centre image"
@@ -29,6 +31,15 @@ _NAMES = {
 }
 # These name a column only where no clearer name does.
 _VAGUE_NAMES = {"center": r"im[ag]|file|path|frame|bild", "steering": r"ang|winkel|label|measure"}
+_TIME = r"time|stamp|epoch|unix|clock|zeit|t\b|ts\b|sec"
+
+_MPH_PER_KPH = 1 / 3.6 / MPS_PER_MPH
+_MPH_PER_UNIT = {
+    r"mph|mi(les)?\W*(per\W*)?h": 1.0,
+    r"km\W*(p(er)?\W*)?h|kph|kilomet": _MPH_PER_KPH,
+    r"m\W*(p(er)?\W*)?s(ec)?\b|met(er|re)": 1 / MPS_PER_MPH,
+}
+_GYM_NAMES = {"image filename", "cte"}  # udacity-gym, which logs km/h without saying so
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,8 @@ class Columns:
     """Each column's role, which is "" for one that is not used."""
 
     roles: tuple[str, ...] = STANDARD
+    mph_per_unit: float = 1.0  # of the speed column
+    timed: bool = False  # some column is called a time
 
     @property
     def standard(self) -> bool:
@@ -43,13 +56,13 @@ class Columns:
 
     def pick(self, cells: Sequence[str], separator: str) -> tuple[list[str], list[str]]:
         """A row's three image cells, and its cells from the steering on in the usual order."""
-        by_name = not self.standard and self._describes(cells)
-        images, numbers = self._by_name(cells, separator) if by_name else _in_order(cells)
+        by_name = not self.standard and self.describes(cells)
+        images, numbers = (self._by_name if by_name else _in_order)(cells, separator)
         if not is_image(images[0]):
             raise BadRow(NO_CENTRE)
         return [image if is_image(image) else "" for image in images], numbers
 
-    def _describes(self, cells: Sequence[str]) -> bool:
+    def describes(self, cells: Sequence[str]) -> bool:
         """Not so under a title that reads like a header, nor in rows the simulator appended."""
         as_simulator = sum(map(is_image, cells[: len(IMAGES)])) == len(IMAGES)
         return not (as_simulator and any(role in NUMBERS for role in self.roles[: len(IMAGES)]))
@@ -57,25 +70,46 @@ class Columns:
     def _by_name(self, cells: Sequence[str], separator: str) -> tuple[list[str], list[str]]:
         found, at = {}, 0
         for role in self.roles:
+            start = at
             if role in IMAGES:
                 at = _end_of_path(cells, at)
             if role and at >= len(cells):
                 raise BadRow(CUT_SHORT)
             if role:
-                found[role] = cells[at]
+                found[role] = _joined(cells[start : at + 1], separator)
             at += 1
         if separator == "," and any(map(is_number, cells[at:])):
             raise BadRow(AMBIGUOUS)  # a decimal comma somewhere has moved the later cells
         return [found.get(role, "") for role in IMAGES], [found.get(role, "") for role in NUMBERS]
 
 
-def read_header(line: str) -> Columns | None:
+def read_header(line: str, row_below: str, first_format: bool) -> Columns | None:
     """The columns that a line names, or None if it is no header."""
     names = [_words(cell) for cell in split_cells(line, max(SEPARATORS[:-1], key=line.count))]
     if len(names) == 1:
-        names = [_words(cell) for cell in line.split()]
-        if not all(_role(name) for name in names):
+        cells = line.split() if first_format else re.findall(r"\S+(?: [(\[]\S+)?", line)
+        names = [_words(cell) for cell in cells]
+        fits = separator_of(row_below) == " " and len(row_below.split()) == len(names)
+        if not all(map(_role, names)) and (first_format or not fits):
             return None  # a title, even if it speaks of steering
+    roles = _roles(names, split_cells(row_below, separator_of(row_below) or ","))
+    if roles is None:
+        return None
+    if first_format:
+        return _arranged(roles, names)
+    bare_units = [n for n, name in enumerate(names) if re.fullmatch(r"km\W*p?h|kph|m[/p]s", name)]
+    if bare_units and "speed" not in roles:
+        roles[bare_units[0]] = "speed"
+    speed = names[roles.index("speed")].removeprefix("speed") if "speed" in roles else ""
+    units = (factor for unit, factor in _MPH_PER_UNIT.items() if _has(unit, speed))
+    return replace(
+        _arranged(roles, names),
+        mph_per_unit=next(units, _MPH_PER_KPH if _GYM_NAMES.issubset(names) else 1.0),
+        timed=any(_has(_TIME, name) for name in names),
+    )
+
+
+def _roles(names: list[str], cells_below: list[str]) -> list[str] | None:
     roles = [_role(name) for name in names]
     # Where the simulator's seven columns are all there, no later one can take the steering's place.
     start = roles.index("center") if "center" in roles else 0
@@ -84,6 +118,8 @@ def read_header(line: str) -> Columns | None:
         roles[start + len(STANDARD) :] = [""] * (len(roles) - start - len(STANDARD))
     for role, pattern in _VAGUE_NAMES.items():
         vague = [n for n, name in enumerate(names) if not roles[n] and _has(pattern, name)]
+        if role == "center":  # `frame` may be a counter beside `image`
+            vague.sort(key=lambda n: any(map(is_number, cells_below[n : n + 1])))
         if vague and role not in roles:
             roles[vague[0]] = role
     # One that lacks only the steering is a header too, or another column would be taken for it.
@@ -95,8 +131,11 @@ def read_header(line: str) -> Columns | None:
         rivals = [n for n, other in enumerate(roles) if other == role]
         for n in sorted(rivals, key=lambda n: len(names[n].split()))[1:]:
             roles[n] = ""
-    while not names[-1]:
-        del names[-1], roles[-1]
+    return roles
+
+
+def _arranged(roles: list[str], names: list[str]) -> Columns:
+    roles = roles[: max(n for n, name in enumerate(names) if name) + 1]
     start = roles.index("center")  # after an index column, if there is one
     usual = roles[start : start + len(STANDARD)]
     if len(usual) == len(STANDARD) and all(
@@ -107,33 +146,42 @@ def read_header(line: str) -> Columns | None:
     return Columns(tuple(roles))
 
 
-def image_names(images: Sequence[str]) -> list[str]:
-    """Base names as centre, left, right. Where the names say which is which, they decide."""
-    names = [path_parts(image)[-1] for image in images]
-    # A side cell that repeats the centre image only fills the column.
-    names[1:] = ["" if name == names[0] else name for name in names[1:]]
-    by_camera = {name.partition("_")[0].lower(): name for name in names}
-    return [by_camera[camera] for camera in IMAGES] if set(by_camera) == set(IMAGES) else names
+def image_paths(images: Sequence[str]) -> list[str]:
+    """Paths with slashes, as centre, left, right. Where names say which is which, they decide."""
+    paths = ["/".join(path_parts(image)) for image in images]
+    by_camera = {file_name(path).partition("_")[0].lower(): path for path in paths}
+    return [by_camera[camera] for camera in IMAGES] if set(by_camera) == set(IMAGES) else paths
 
 
 def leading_numbers(cells: Sequence[str]) -> list[str]:
     return list(takewhile(is_number, cells))
 
 
-def _in_order(cells: Sequence[str]) -> tuple[list[str], list[str]]:
+def _in_order(cells: Sequence[str], separator: str) -> tuple[list[str], list[str]]:
     # Whatever precedes the first image is an index column or part of a folder's name.
-    at = next((n for n, cell in enumerate(cells) if is_image(cell)), len(cells))
+    at = next((n for n, cell in enumerate(cells) if _starts_path(cell, separator)), len(cells))
     images = []
     for _ in IMAGES:
-        at = _end_of_path(cells, at)
+        start, at = at, _end_of_path(cells, at)
         if at >= len(cells) or is_number(cells[at]):
             raise BadRow(CUT_SHORT)
-        images.append(cells[at])
+        images.append(_joined(cells[start : at + 1], separator))
         at += 1
     rest = list(cells[at:])
     if any(map(is_image, rest[: len(NUMBERS)])):
         raise BadRow(RUN_TOGETHER)
     return images, rest
+
+
+def _starts_path(cell: str, separator: str) -> bool:
+    like_path = is_image(cell) or separator == " " or len(path_parts(cell)) > 1
+    return like_path and not (is_blank(cell) or is_number(cell))
+
+
+def _joined(pieces: Sequence[str], separator: str) -> str:
+    """A path that separators in its folders' names had cut up."""
+    cut = len(pieces) > 1 and len(path_parts(pieces[-1])) > 1
+    return separator.join(pieces) if cut else pieces[-1]
 
 
 def _end_of_path(cells: Sequence[str], start: int) -> int:

@@ -13,6 +13,7 @@ NOT_A_NUMBER = "not a number"
 NO_STEERING = "no steering"
 
 MAX_SPEED_MPH = 200  # the stock car reaches 31; people rebuild the simulator with faster ones
+MAX_WHOLE_PEDAL = 255  # forks log percents or bytes; 9855326 is 0.9855326 after a spreadsheet
 
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED_DIGITS = re.compile(r"-?\d+([.,' ]\d{3})+([.,]\d+)?")
@@ -36,14 +37,26 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(_plain(cell)) is not None
 
 
-def read_values(cells: Sequence[str]) -> Values:
-    """Four cells that hold one number each. All but the steering may be blank."""
-    values = tuple(map(_number, cells))
-    if math.isnan(values[0]):
+def as_number(cell: str) -> float:
+    """NaN for a cell that holds anything else."""
+    return _number(cell) if is_number(cell) else math.nan
+
+
+def read_values(cells: Sequence[str], mph_per_unit: float, strict: bool) -> Values:
+    """Four cells that hold one number each. All but the steering may be blank.
+
+    `strict` allows only what the simulator itself can produce.
+    """
+    steering, throttle, brake, speed = map(_number, cells)
+    speed_mph = speed * mph_per_unit
+    if math.isnan(steering):
         raise BadRow(NO_STEERING)
-    if not _possible(values):
+    # Pedals are not learnt, so they count against a row only as a sign of damage to it.
+    damaged = any(abs(each) > MAX_WHOLE_PEDAL and each.is_integer() for each in (throttle, brake))
+    judged = (steering, throttle, brake, speed_mph) if strict else (steering, abs(speed_mph))
+    if damaged or not _possible(judged):
         raise BadRow(IMPOSSIBLE)
-    return values
+    return steering, throttle, brake, 0.0 if speed_mph < 0 else speed_mph  # no headway in reverse
 
 
 def regroup(pieces: Sequence[str]) -> list[str]:

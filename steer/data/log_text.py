@@ -66,7 +66,7 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        # Any code page will do for folder names, which are never used.
+        # Any code page will do for folder names, of which mostly the last few count.
         return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
 
 

@@ -11,10 +11,11 @@ from pathlib import Path
 from pydantic import BaseModel, ConfigDict, ValidationError
 from ruamel.yaml import YAML
 
-from steer.data.log import Log
+from steer.data.log import Log, parse_log
 from steer.data.log_text import printable
 from steer.data.raw import Entry
-from steer.data.source import LOG_NAME, Source
+from steer.data.source import Source
+from steer.data.source_places import LOG_NAME
 from steer.data.source_search import find_recordings
 from steer.data.table import RECORDING_KINDS
 from steer.errors import SteerError
@@ -22,7 +23,7 @@ from steer.files import write_text
 from steer.params import read_yaml
 from steer.progress import progress
 
-FORMAT = 1
+FIRST_FORMAT, FORMAT = 1, 2
 
 
 class Description(BaseModel):
@@ -97,10 +98,10 @@ def read_description(entry: Entry) -> Description:
         return Description()
     where = f"data/raw/{entry.description.name}"
     tree = read_yaml(entry.description)
-    if tree.get("format", FORMAT) != FORMAT:
+    if tree.get("format", FORMAT) not in (FIRST_FORMAT, FORMAT):
         raise SteerError(
-            f"{where} has format {tree['format']!r}, and this version of steer reads format "
-            f"{FORMAT}. Update steer."
+            f"{where} has format {tree['format']!r}, and this version of steer reads formats "
+            f"{FIRST_FORMAT} and {FORMAT}. Update steer."
         )
     try:
         description = Description.model_validate(tree)
@@ -120,13 +121,22 @@ def write_yaml(path: Path, tree: dict[str, object]) -> None:
     write_text(path, text.getvalue())
 
 
+def format_for(source: Source) -> int:
+    """The first format wherever it gives the same rows, so that earlier releases can open it."""
+    try:
+        first = parse_log(source.log_bytes(), source.name, first_format=True)
+    except SteerError:
+        return FORMAT
+    return FIRST_FORMAT if first.rows.equals(source.log().rows) else FORMAT
+
+
 def write_zip(source: Source, path: Path) -> None:
     """The log and the images, byte for byte. The same recording always gives the same zip."""
     with zipfile.ZipFile(path, "w", zipfile.ZIP_STORED) as archive:
         archive.writestr(_member(LOG_NAME), source.log_bytes())
         for name in progress(sorted(source.image_names()), "copying"):
             if (jpeg := source.image(name)) is not None:
-                archive.writestr(_member(f"IMG/{name}"), jpeg)
+                archive.writestr(_member(source.stored_path(name)), jpeg)
 
 
 def _member(name: str) -> zipfile.ZipInfo:
@@ -155,6 +165,7 @@ def opened_recordings(entries: list[Entry]) -> Iterator[list[Recording]]:
             with _naming(entry):
                 sources = stack.enter_context(opened_sources(entry.path))
             for source in sources:
+                source.first_format = entry.tracked and description.format == FIRST_FORMAT
                 name = entry.name if len(sources) == 1 else f"{entry.name}/{source.name}"
                 kind = description.kind or kind_from_names(source.name, entry.name)
                 recordings.append(Recording(name, kind, description, entry, source))

@@ -7,7 +7,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from steer.data.log_paths import file_name
+from steer.data.log_times import stamps_in
 from steer.data.source import Source
+from steer.data.source_files import Checksum
 from steer.data.source_images import image_problems
 
 Mark = tuple[object, ...]
@@ -18,6 +21,8 @@ BYTES_AT_ONCE = 500_000  # some 35 frames: enough to share out among threads, wi
 class CheckedRow:
     problem: str  # empty when the line and its centre image are good
     jpeg: bytes
+    picture: Checksum | None
+    stamp_s: float | None
     marks: list[Mark]
 
 
@@ -40,22 +45,24 @@ def check_rows(source: Source, rows: pd.DataFrame) -> Iterator[CheckedRow]:
     for row, (jpeg, fault) in zip(columns.itertuples(index=False), images, strict=True):
         name, stamp_s, steering, reason = row
         picture = None if fault else (zlib.crc32(jpeg), len(jpeg))
-        marks = _marks(name, stamp_s, steering, picture)
-        yield CheckedRow(reason or fault, jpeg, marks)
+        marks = row_marks(name, stamp_s, steering, picture)
+        stamp_s = None if math.isnan(stamp_s) else stamp_s
+        yield CheckedRow(reason or fault, jpeg, picture, stamp_s, marks)
 
 
-def _marks(name: str, stamp_s: float, steering: float, picture: Mark | None) -> list[Mark]:
+def row_marks(image: str, stamp_s: float, steering: float, picture: Checksum | None) -> list[Mark]:
     """Two rows are one when they agree in two of: image name, image bytes, steering.
 
     So a copy is recognised with its images renamed, re-encoded or missing, or its labels edited.
     A name without a time stamp, such as 0.jpg, counts only together with the bytes.
     """
+    name = file_name(image)
     marks: list[Mark] = [(name, *picture)] if picture else []
     if math.isfinite(steering):
         angle = round(steering, 4)
         if picture:
             marks.append((angle, *picture))
-        if math.isfinite(stamp_s):
+        if math.isfinite(stamp_s) and stamp_s in stamps_in(name):
             marks.append((stamp_s, angle))
     return marks
 

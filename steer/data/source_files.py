@@ -6,7 +6,7 @@ import stat
 import zipfile
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -17,6 +17,7 @@ MAX_UNZIPPED_BYTES = 32 * 2**30
 MAX_ZIP_ENTRIES = 2_000_000
 
 Place = tuple[str, ...]  # a path's parts, from the tree's root
+Checksum = tuple[int, int]  # a file's CRC-32 and size
 
 
 class Listing(NamedTuple):
@@ -32,21 +33,21 @@ class Tree(Protocol):
     def read(self, file: Place, limit_bytes: int) -> bytes:
         """The file's first `limit_bytes`."""
 
+    def checksum(self, file: Place, sizes: Container[int]) -> Checksum | None:
+        """None for a file of another size, which spares reading it."""
+
     def close(self) -> None: ...
 
 
-def walk(
-    tree: Tree, top: Place, depth: int, skip: Callable[[Listing], bool] = lambda _: False
-) -> Iterator[tuple[Place, Listing]]:
-    """`top` and the folders down to `depth` below it, but not those to skip or what they hold."""
-    pending = [top]
+def walk(tree: Tree, depth: int) -> Iterator[tuple[Place, Listing]]:
+    """The root and the folders down to `depth` below it."""
+    pending: list[Place] = [()]
     while pending:
         folder = pending.pop()
         listing = tree.listing(folder)
-        if folder == top or not skip(listing):
-            yield folder, listing
-            if len(folder) - len(top) < depth:
-                pending += [(*folder, name) for name in reversed(listing.folders)]
+        yield folder, listing
+        if len(folder) < depth:
+            pending += [(*folder, name) for name in reversed(listing.folders)]
 
 
 def _is_clutter(name: str) -> bool:
@@ -82,6 +83,10 @@ class FolderTree:
         with path.open("rb") as opened:
             return opened.read(min(limit_bytes, os.fstat(opened.fileno()).st_size))
 
+    def checksum(self, file: Place, sizes: Container[int]) -> Checksum | None:
+        size = self._root.joinpath(*file).stat().st_size
+        return (zlib.crc32(self.read(file, size)), size) if size in sizes else None
+
     def close(self) -> None:
         pass
 
@@ -111,6 +116,10 @@ class ZipTree:
                 return member.read(limit_bytes)
         except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, NotImplementedError):
             raise self._damaged(f" at {printable('/'.join(file))}") from None
+
+    def checksum(self, file: Place, sizes: Container[int]) -> Checksum | None:
+        entry = self._opened().getinfo(self._files[file[:-1]][file[-1]])
+        return (entry.CRC, entry.file_size) if entry.file_size in sizes else None
 
     def close(self) -> None:
         if self._zip:

@@ -4,25 +4,33 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
-from itertools import count, takewhile
+from itertools import count, islice, takewhile
 from os.path import abspath
 from pathlib import Path
 
-from steer.data.log import Log, parse_log
-from steer.data.log_text import printable
-from steer.data.source import LOG_NAME, Source
+from steer.data.log import parse_log
+from steer.data.log_text import printable, read_lines, separator_of
+from steer.data.source import Source
 from steer.data.source_files import FolderTree, Listing, Place, Tree, ZipTree, walk
+from steer.data.source_places import LOG_NAME
 from steer.errors import SteerError
 
 RUN_DEPTH = 5  # how many folders down a log is looked for
+SAMPLE_BYTES = 2**15  # of a file, to tell whether it is a log
+MOST_NAMED = 3  # files, where none can be read
 
+_LOG_LIKE_NAME = re.compile(
+    r"\.([ct]sv|xlsx?|ods)\b|(driv|vehicle|steer|log|data).*\.(txt|dat|jsonl?)\b|\.log$",
+    re.IGNORECASE,
+)
+_NUMBER_CELL = re.compile(r"[,;|\s][\"']?-?\d+([.,]\d+)?[\"']?([,;|\s]|$)")
 _TUB_FILE = re.compile(r"catalog_\d+\.catalog|record_\d+\.json")
 
 
 class _Tub(Source):
     """Refused only when read, so that the runs beside it can still be inspected."""
 
-    def log(self) -> Log:
+    def log_bytes(self) -> bytes:
         version = 2 if self._log_file[-1].endswith(".catalog") else 1
         raise SteerError(
             f"{self.name} is a Donkeycar tub (version {version}), from another car and camera. "
@@ -45,7 +53,8 @@ def find_recordings(path: Path) -> list[Source]:
     if path.is_dir() and LOG_NAME not in map(str.lower, top.files):
         sources += _zipped_runs(path, top)
     if not sources:
-        raise _nothing_found(top, shown, has_links=bool(tree.outside))
+        with closing(tree):
+            raise _nothing_found(tree, shown)
     _number_namesakes(sources)
     return sources
 
@@ -76,14 +85,28 @@ def _zipped_runs(folder: Path, top: Listing) -> list[Source]:
 def _recordings_in(tree: Tree, root_name: str) -> list[Source]:
     logs: list[Place] = []
     homes: set[Place] = set()
-    for folder, listing in walk(tree, (), RUN_DEPTH):
+    unreadable: list[Place] = []
+    for folder, listing in walk(tree, RUN_DEPTH):
         names = [name for name in listing.files if name.lower() == LOG_NAME] or _tub_file(listing)
         # Beside or below a driving_log.csv, other tables are backups and edited copies of it.
         if names:
             homes.add(folder)
         elif not any(folder[:depth] in homes for depth in range(len(folder))):
-            names = [name for name in listing.files if _is_log(tree, (*folder, name))]
+            tables = [n for n in listing.files if n.lower().endswith((".csv", ".tsv", ".txt"))]
+            samples = {name: tree.read((*folder, name), SAMPLE_BYTES) for name in tables}
+            names = [name for name in tables if _is_log(name, samples[name])]
+            others = (name for name in tables if name not in names)
+            unreadable += [(*folder, name) for name in others if _has_rows(samples[name])]
         logs += [(*folder, name) for name in names]
+    # Near a log such a table is a list of labels or predictions. Elsewhere it is a run's log,
+    # and reading it will say what is wrong.
+    runs = {log[:-1] for log in logs}
+    above = {run[:depth] for run in runs for depth in range(len(run))}
+    logs += [
+        file
+        for file in unreadable
+        if file[:-1] not in above and runs.isdisjoint(file[:depth] for depth in range(len(file)))
+    ]
     return [
         (_Tub if _TUB_FILE.fullmatch(log[-1]) else Source)(name, tree, log)
         for name, log in zip(_names(logs, root_name), logs, strict=True)
@@ -95,14 +118,27 @@ def _tub_file(listing: Listing) -> list[str]:
     return list(filter(_TUB_FILE.fullmatch, listing.files))[:1]
 
 
-def _is_log(tree: Tree, file: Place) -> bool:
-    if not file[-1].lower().endswith((".csv", ".tsv", ".txt")):
-        return False
+def _is_log(name: str, sample: bytes) -> bool:
+    # One that is called a driving log counts in any case, so that reading it says what is wrong.
+    return name.lower().startswith("driving") or not _refusal(name, sample)
+
+
+def _refusal(name: str, sample: bytes) -> str:
     try:
-        parse_log(tree.read(file, 2**15), file[-1])
+        parse_log(sample, name)
+    except SteerError as error:
+        return str(error)
+    return ""
+
+
+def _has_rows(sample: bytes) -> bool:
+    """Whether half of its lines or more have an image and a number."""
+    try:
+        lines = list(filter(str.strip, read_lines(sample, "")))
     except SteerError:
-        return file[-1].lower().startswith("driving")  # so that reading it says what is wrong
-    return True
+        return False
+    rows = sum(bool(separator_of(line) and _NUMBER_CELL.search(line)) for line in lines)
+    return rows > 0 and rows >= len(lines) / 2
 
 
 def _names(logs: list[Place], root_name: str) -> list[str]:
@@ -132,11 +168,19 @@ def numbered(name: str) -> Iterator[str]:
     yield from (f"{name}-{number}" for number in count(2))
 
 
-def _nothing_found(top: Listing, shown: str, has_links: bool) -> SteerError:
+def _nothing_found(tree: Tree, shown: str) -> SteerError:
+    top = tree.listing(())
     if "xl" in top.folders or "content.xml" in top.files:
         return SteerError(f"{shown} is a spreadsheet workbook. Save the sheet as CSV.")
-    links = " Links are not followed." * has_links
-    return SteerError(
-        f"{shown} holds no {LOG_NAME}, nor a log of another name.{links} "
+    files = ((*folder, name) for folder, listing in walk(tree, RUN_DEPTH) for name in listing.files)
+    reasons = []
+    for file in islice((file for file in files if _LOG_LIKE_NAME.search(file[-1])), MOST_NAMED):
+        name = printable("/".join(file))
+        refusal = _refusal(name, tree.read(file, SAMPLE_BYTES))
+        reasons.append(refusal or f"{name} reads as a log. Rename it {LOG_NAME}.")
+    links = " Links are not followed." * bool(tree.outside)
+    summary = (
+        f"{shown} holds no {LOG_NAME}, nor a readable log of another name.{links} "
         "Give the folder that the simulator recorded into, which has the log and IMG."
     )
+    return SteerError("\n".join([summary, *reasons]))

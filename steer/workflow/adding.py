@@ -12,16 +12,20 @@ from steer.data.raw import Entry, list_entries
 from steer.data.raw_format import (
     Description,
     Recording,
+    format_for,
     kind_from_names,
     opened_recordings,
     opened_sources,
+    read_description,
 )
-from steer.data.raw_rows import SeenRows, check_rows
-from steer.data.source import LOG_NAME, Source
+from steer.data.raw_rows import CheckedRow, check_rows
+from steer.data.raw_shared import Traces, shared_rows
+from steer.data.source import Source
+from steer.data.source_places import LOG_NAME
 from steer.errors import SteerError
 from steer.progress import progress
 from steer.project import Project
-from steer.workflow.raw_names import check_name, choose_name, fit_name
+from steer.workflow.raw_names import check_name, choose_name, fit_name, may_continue
 from steer.workflow.raw_store import set_aside, store
 from steer.workflow.recordings import raw_lock
 
@@ -33,17 +37,19 @@ def add(
     if name is not None:
         check_name(name)
     with raw_lock(project), opened_sources(path) as sources:
-        checked = [_problems(source) for source in sources]  # all of them, before any is stored
+        checked = [_checked(source) for source in sources]  # all of them, before any is stored
         added: list[str] = []
         for source, rows in zip(sources, checked, strict=True):
             wanted = name if len(sources) == 1 else name and fit_name(f"{name}-{source.name}")
             entries = list_entries(project.raw)
             # A copied-in entry that is being added gives way to what is made from it.
             itself = next((entry for entry in entries if _is_at(entry, path)), None)
-            with opened_recordings(entries) as recordings:
+            traces = Traces.of(rows)
+            likely = [e for e in entries if e == itself or may_continue(source, wanted, e, traces)]
+            with opened_recordings(likely) as recordings:
                 chosen, earlier = choose_name(source, wanted, entries, recordings, itself)
                 before = len(earlier.source.log().rows) if earlier else 0
-                description = _describe(source, chosen, path, earlier, recordings, kind, test_only)
+                description = _describe(source, chosen, path, earlier, entries, kind, test_only)
                 appended = not earlier or source.log_bytes().startswith(earlier.source.log_bytes())
             aside = store(project, chosen, source, description, keep_old=not appended)
             added.append(chosen)
@@ -61,19 +67,22 @@ def add(
                 yield from _retire(project, earlier.entry, added)
         if itself:
             yield from _retire(project, itself, added)
-        yield from _repeated_rows(project, added)
+        new_rows = [row for rows in checked for row in rows]
+        for skipper, owner, count in shared_rows(list_entries(project.raw), added, new_rows):
+            yield f"{skipper}: skipping {count:,} rows that {owner} already has."
 
 
 def _is_at(entry: Entry, path: Path) -> bool:
     return entry.path.resolve() == (path.parent if path.name == LOG_NAME else path).resolve()
 
 
-def _problems(source: Source) -> list[str]:
-    """Each row's problem, or "". Refuses a recording that has no good row."""
+def _checked(source: Source) -> list[CheckedRow]:
+    """Its rows, without their images. Refuses a recording that has no good row."""
     log = source.log().rows
     source.check_frame_size()
     checking = progress(check_rows(source, log), "checking", len(log))
-    problems = [row.problem for row in checking]
+    rows = [replace(row, jpeg=b"") for row in checking]
+    problems = [row.problem for row in rows]
     if all(problems):
         found = Counter(problems).most_common(3)
         links = " Links are not followed." * bool(source.not_followed())
@@ -82,7 +91,7 @@ def _problems(source: Source) -> list[str]:
             "so nothing was added. A recording needs its 320x160 images beside its log, in IMG."
             + links
         )
-    return problems
+    return rows
 
 
 def _describe(
@@ -90,15 +99,17 @@ def _describe(
     name: str,
     path: Path,
     earlier: Recording | None,
-    recordings: list[Recording],
+    entries: list[Entry],
     kind: str | None,
     test_only: bool | None,
 ) -> Description:
     old = earlier.description if earlier else Description()
-    last = max((each.description.order or 0 for each in recordings), default=0)
+    present = (read_description(entry) for entry in entries if entry.path.exists())
+    last = max((each.order or 0 for each in present), default=0)
     folder = path.resolve()
     named = kind_from_names(name, source.name, folder.name, parent=folder.parent.name)
     return Description(
+        format=format_for(source),
         kind=kind or (earlier.kind if earlier else named),
         test_only=old.test_only if test_only is None else test_only,
         source=old.source or source.name,
@@ -106,8 +117,8 @@ def _describe(
     )
 
 
-def _bad_rows(source: Source, rows: list[str], project: Project) -> Iterator[str]:
-    problems = pd.Series(rows, source.log().rows["row"])
+def _bad_rows(source: Source, rows: list[CheckedRow], project: Project) -> Iterator[str]:
+    problems = pd.Series([row.problem for row in rows], source.log().rows["row"])
     problems = problems[problems != DUPLICATE]
     bad = problems[problems != ""]
     for problem, its in bad.groupby(bad):
@@ -122,16 +133,3 @@ def _retire(project: Project, entry: Entry, added: list[str]) -> Iterator[str]:
         paths = [entry.pointer, entry.path, *([entry.description] * (entry.name not in added))]
         folder = set_aside(project, entry.name, paths).relative_to(project.root)
         yield f"Moved the copied-in data/raw/{entry.path.name} to {folder}."
-
-
-def _repeated_rows(project: Project, added: list[str]) -> Iterator[str]:
-    """The rows that merge will skip because of what was just added."""
-    with opened_recordings(list_entries(project.raw)) as recordings:
-        seen = SeenRows()
-        for recording in recordings if len(recordings) > 1 else []:
-            checking = check_rows(recording.source, recording.log().rows)
-            rows = [replace(row, jpeg=b"") for row in checking]
-            for owner, count in Counter(map(seen.owner, rows)).items():
-                if owner is not None and (owner in added or recording.name in added):
-                    yield f"{recording.name}: skipping {count:,} rows that {owner} already has."
-            seen.claim(recording.name, rows, bad_rows_too=recording.description.test_only)

@@ -1,10 +1,13 @@
 """Whether a source is more of a recording that is there, or a new one, and what to call it."""
 
 import re
+import zlib
 
+from steer.data.log_paths import file_name
 from steer.data.log_text import printable
 from steer.data.raw import Entry
-from steer.data.raw_format import Recording
+from steer.data.raw_format import Recording, read_description
+from steer.data.raw_shared import Traces
 from steer.data.source import Source
 from steer.data.source_images import image_problem
 from steer.data.source_search import numbered
@@ -26,6 +29,15 @@ def check_name(name: str) -> None:
             f"{name!r} cannot be a file's name. Choose a --name of at most {MAX_NAME_BYTES} bytes "
             "with no slash or colon, no dot at its start and no space at either end."
         )
+
+
+def may_continue(source: Source, wanted: str | None, entry: Entry, traces: Traces) -> bool:
+    """Whether `choose_name` needs this entry opened. `traces` are those of the source's rows."""
+    if not entry.path.exists():
+        return False
+    same_source = not wanted and read_description(entry).source == source.name
+    same_name = entry.name == (wanted or fit_name(source.name))
+    return (same_source or same_name) and traces.may_be_in(entry)
 
 
 def choose_name(
@@ -83,16 +95,22 @@ def _continued(namesakes: list[Recording], source: Source) -> Recording | None:
 
 def _compare(stored: Source, source: Source) -> tuple[int, int]:
     """How many of the stored recording's rows the source has, and how many it would lose."""
-    offered = {row.center for row in source.log().records if not row.drop_reason}
+    usable = [row for row in source.log().records if not row.drop_reason]
+    centres = {_identity(source, row.center) for row in usable}
+    offered = {_identity(source, image) for image in source.image_names()}
 
     def is_lost(image: str) -> bool:
-        jpeg = stored.image(image)
-        return jpeg != source.image(image) and not image_problem(jpeg)
+        return _identity(stored, image) not in offered and not image_problem(stored.image(image))
 
     shared = lost = 0
     for row in stored.log().records:
         if not row.drop_reason and not image_problem(stored.image(row.center)):
-            found = row.center in offered and not is_lost(row.center)
+            found = _identity(stored, row.center) in centres
             shared += found
             lost += not found or is_lost(row.left) or is_lost(row.right)
     return shared, lost
+
+
+def _identity(source: Source, image: str) -> tuple[str, int]:
+    """Without the folder, which joins an image's name only once a second folder has that name."""
+    return file_name(image), zlib.crc32(source.image(image) or b"")

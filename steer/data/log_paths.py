@@ -1,0 +1,50 @@
+"""What a log's images are called: by file name, or by path where folders share names."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+from steer.data.log_times import simulator_stamp_s
+
+Folder = tuple[str, ...]  # a path's parts in lower case, since Windows and macOS ignore case
+
+
+def file_name(image: str) -> str:
+    return image.rpartition("/")[2]
+
+
+def is_path(image: str) -> bool:
+    return "/" in image
+
+
+def name_images(rows: Sequence[Sequence[str]], by_path: bool) -> dict[str, tuple[str, Folder]]:
+    """For each path in the rows, its image's name and the folder that it is said to be in."""
+    contested = _contested_folders(rows) if by_path else set()
+    names = {}
+    for path in (path for paths in rows for path in paths if path):
+        folder, name = _split(path)
+        names[path] = f"{'/'.join(folder) or '.'}/{name}" if folder in contested else name, folder
+    return names
+
+
+def _contested_folders(rows: Sequence[Sequence[str]]) -> set[Folder]:
+    """Those that have a file name in common with another."""
+    holders: dict[tuple[str, int], set[Folder]] = {}
+    if len({path.rpartition("/")[0] for paths in rows for path in paths if path}) == 1:
+        return set()
+    for number, paths in enumerate(rows):
+        for folder, name in map(_split, filter(None, paths)):
+            # The simulator's stamp names one instant in any folder, so only cameras can share it.
+            scope = -1 if math.isnan(simulator_stamp_s(name)) else number
+            holders.setdefault((name.lower(), scope), set()).add(folder)
+    return {folder for folders in holders.values() if len(folders) > 1 for folder in folders}
+
+
+def _split(path: str) -> tuple[Folder, str]:
+    folder, _, name = path.rpartition("/")
+    return _parts(folder), name
+
+
+@lru_cache(maxsize=64)  # a log repeats its few folders in every row
+def _parts(folder: str) -> Folder:
+    return tuple(part for part in folder.lower().split("/") if part not in ("", "."))
