@@ -24,6 +24,7 @@ PARAMS = {
     "evaluate": {"tracks": 0, "test_tracks": 0},
 }
 STAGES = ("merge", "validate", "filter", "balance", "train", "evaluate")
+FEW_ROWS = 60
 
 
 def multiply(recording: Path, times: int, folder: Path) -> Path:
@@ -41,6 +42,18 @@ def multiply(recording: Path, times: int, folder: Path) -> Path:
                 jpeg = image.read_bytes()
                 name = image.name.replace(year, other_year)
                 (folder / "IMG" / name).write_bytes(jpeg[:2] + comment + jpeg[2:])
+    return folder
+
+
+def excerpt(recording: Path, folder: Path) -> Path:
+    """The recording's first rows, which `multiply` gives only under other years and bytes."""
+    (folder / "IMG").mkdir(parents=True)
+    lines = (recording / "driving_log.csv").read_text().splitlines(keepends=True)
+    log = "".join([line for line in lines if ".jpg" in line][:FEW_ROWS])
+    (folder / "driving_log.csv").write_text(log)
+    for image in (recording / "IMG").glob("*.jpg"):
+        if image.name in log:
+            shutil.copy(image, folder / "IMG")
     return folder
 
 
@@ -71,6 +84,22 @@ def pipeline(recording: Path, times: int) -> dict[str, tuple[float, float]]:
     return figures | {"all": (sum(seconds), max(megabytes))}
 
 
+def add_beside(recording: Path, times: int) -> tuple[float, float]:
+    """Seconds for `steer add` of a few new rows: alone, and beside the multiplied recording."""
+    with fresh_clone() as project:
+        clone = project.root
+        few = excerpt(recording, clone.with_name("few"))
+
+        def add_s() -> float:
+            seconds, _ = measure(clone, "steer", "add", str(few))
+            measure(clone, "steer", "remove", few.name)
+            return seconds
+
+        alone_s = min(add_s() for _ in range(3))
+        measure(clone, "steer", "add", str(multiply(recording, times, clone.with_name("laps"))))
+        return alone_s, min(add_s() for _ in range(3))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("recording", type=Path, help="a folder with driving_log.csv and IMG")
@@ -82,6 +111,10 @@ def main() -> None:
     ]
     headers = ("step", "seconds", "tenfold, ratio", "peak MB", "tenfold, ratio")
     print(tabulate(rows, headers, "github", floatfmt=("", ".1f", ".2f", ".0f", ".2f")))
+    alone_s, beside_s = add_beside(recording, 10)
+    print(
+        f"steer add of {FEW_ROWS} rows: {alone_s:.1f} s alone, {beside_s:.1f} s beside the tenfold"
+    )
 
 
 if __name__ == "__main__":
