@@ -3,21 +3,18 @@
 A zip lists each file's checksum and size, and those are what rows are recognised by.
 """
 
-import zipfile
-import zlib
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
-from steer.data.log_text import MAX_LOG_BYTES, read_lines
-from steer.data.log_times import stamps_in
+from steer.data.log_text import read_lines
+from steer.data.log_times import mentions
 from steer.data.raw import Entry
 from steer.data.raw_format import Recording, opened_recordings
+from steer.data.raw_glance import glance
 from steer.data.raw_rows import CheckedRow, Mark, SeenRows, check_rows, row_marks
 from steer.data.source_files import Checksum
-from steer.data.source_places import LOG_NAME
-from steer.errors import SteerError
 
 
 @dataclass(frozen=True)
@@ -38,16 +35,12 @@ class Traces:
 
     def may_be_in(self, entry: Entry) -> bool:
         """False only if a stored zip has none of the pictures and its log none of the stamps."""
-        if not (entry.tracked and entry.path.is_file()):
+        if not (entry.tracked and entry.path.is_file() and (seen := glance(entry.path))):
             return True
-        try:
-            with zipfile.ZipFile(entry.path) as archive, archive.open(LOG_NAME) as log:
-                if any((each.CRC, each.file_size) in self.pictures for each in archive.infolist()):
-                    return True
-                text = "\n".join(read_lines(log.read(MAX_LOG_BYTES + 1), entry.name))
-        except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, RuntimeError, SteerError):
-            return True  # opening it in earnest says what is wrong
-        return bool(self.stamps_s) and not self.stamps_s.isdisjoint(stamps_in(text))
+        log, checksums = seen
+        if not self.pictures.isdisjoint(checksums):
+            return True
+        return mentions("\n".join(read_lines(log, entry.name)), self.stamps_s)
 
     def rows_in(self, recording: Recording) -> list[CheckedRow]:
         """The recording's rows that have one of the marks, checked as merge checks them."""

@@ -2,9 +2,12 @@
 
 import re
 import shutil
+import zipfile
 
 import pytest
 
+from steer.data.log_times import mentions
+from steer.data.raw_glance import glance
 from steer.data.source_files import FolderTree, ZipTree
 from tests.data.builders import images, jpeg, write_recording
 
@@ -49,6 +52,28 @@ def test_of_a_related_recording_only_the_shared_rows_are_read(project, steer, tm
     said = steer("add", write_recording(tmp_path / "small", 5, start_s=10))
     assert skips(said) == [("small", "5", "large")]
     assert len(reads) < 100  # some are a sample, for the frames' size
+
+
+@pytest.mark.parametrize("most_plain_entries", [65_535, 2])
+def test_a_glance_gives_what_zipfile_does(
+    project, steer, tmp_path, monkeypatch, most_plain_entries
+):
+    monkeypatch.setattr(zipfile, "ZIP_FILECOUNT_LIMIT", most_plain_entries)
+    lap = write_recording(tmp_path / "lap", 3)
+    steer("add", lap)
+    with zipfile.ZipFile(project.raw / "lap.zip") as archive:
+        checksums = {(each.CRC, each.file_size) for each in archive.infolist()}
+    assert glance(project.raw / "lap.zip") == ((lap / "driving_log.csv").read_bytes(), checksums)
+    shutil.make_archive(lap, "zip", lap)
+    assert glance(tmp_path / "lap.zip") is None
+
+
+@pytest.mark.parametrize(
+    "name", ["center_2023_11_14_22_13_20_100", "image_00000001700000000100", "1700000000.1"]
+)
+def test_a_time_is_found_in_a_log_however_a_name_spells_it(name):
+    assert mentions(f"IMG/{name}.jpg,0.5", {1_700_000_000.1})
+    assert not mentions(f"IMG/{name}.jpg,0.5", {1_700_000_000.2})
 
 
 def renamed(lap):
