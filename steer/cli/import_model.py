@@ -12,7 +12,7 @@ from steer.workflow.recipes import checked_name
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", type=Path, help="model.h5, model.keras, or model.json beside its .h5"
+        "file", type=Path, help="model.h5, model.keras, or either of model.json and its weights"
     )
     parser.add_argument("--name", help="what to call it; default: imported- and the file's stem")
     add_legacy_options(parser)

@@ -13,7 +13,13 @@ from steer.errors import SteerError, run_main
 from steer.learn.backend import keras
 from steer.learn.export import export_model
 from steer.learn.legacy_file import FRAME, OldLayer, read_old_model
-from steer.learn.legacy_view import OPTIONS_HELP, Preprocessing, apply_preprocessing
+from steer.learn.legacy_view import (
+    OPTIONS_HELP,
+    OPTIONS_PARAM,
+    Preprocessing,
+    apply_preprocessing,
+    in_force,
+)
 from steer.learn.networks import trainable_weights
 from steer.learn.view import scaled
 from steer.params import View, flatten
@@ -22,7 +28,9 @@ from steer.pilot.card import ModelCard
 
 def convert(path: Path, given: Preprocessing, folder: Path) -> ModelCard:
     """Write a model folder. Its card comes last, and so marks it as complete."""
-    view, layers = apply_preprocessing(read_old_model(path), given)
+    model = read_old_model(path)
+    view, layers = apply_preprocessing(model, given)
+    options = in_force(model, given).as_options()
     network = rebuild(layers, view)
     card = ModelCard(
         sha256=export_model(network, view, folder),
@@ -30,7 +38,7 @@ def convert(path: Path, given: Preprocessing, folder: Path) -> ModelCard:
         weights=trainable_weights(network),
         trained_on_simulated=False,
         data_sha256="",
-        params=flatten(view.model_dump(), "train.view."),
+        params=flatten(view.model_dump(), "train.view.") | {OPTIONS_PARAM: options},
         samples_seen=0,
         train_s=0.0,
     )
@@ -40,7 +48,11 @@ def convert(path: Path, given: Preprocessing, folder: Path) -> ModelCard:
 
 def rebuild(layers: list[OldLayer], view: View) -> keras.Model:
     pixels = keras.Input((view.height, view.width, 3), name="view")
-    tensor = scaled(pixels, view)
+    return keras.Model(pixels, steering_from(scaled(pixels, view), layers), name="network")
+
+
+def steering_from(picture: keras.KerasTensor, layers: list[OldLayer]) -> keras.KerasTensor:
+    tensor = picture
     tensors = {FRAME: tensor}
     for position, old in enumerate(layers):
         try:
@@ -55,7 +67,7 @@ def rebuild(layers: list[OldLayer], view: View) -> keras.Model:
             f"its output has the shape {tuple(tensor.shape[1:])}. Save a model that gives one "
             "number, the steering."
         )
-    return keras.Model(pixels, tensor, name="network")
+    return tensor
 
 
 def _apply(old: OldLayer, position: int, inputs: list[keras.KerasTensor]) -> keras.KerasTensor:

@@ -14,11 +14,11 @@ import h5py
 
 from steer.errors import SteerError
 from steer.learn.legacy_layers import WEIGHTED, translate
+from steer.learn.legacy_pair import model_files
 from steer.learn.legacy_weights import LARGEST_BYTES, Arrays, Weights, weights_in
 
 FRAME = -1  # as a layer's input: the model's own
 _MODEL_KINDS = ("Sequential", "Model", "Functional")
-_WEIGHTS_SUFFIXES = (".h5", ".hdf5", ".weights.h5")
 
 
 @dataclass(frozen=True)
@@ -34,21 +34,6 @@ class OldLayer:
 class OldModel:
     input_shape: tuple[int | None, ...]  # without the batch
     layers: list[OldLayer]  # the last one gives the output
-
-
-def model_files(path: Path) -> list[Path]:
-    """`path`, and the file beside it that may hold the model's other half."""
-    if not path.is_file():
-        raise SteerError(f"there is no file {path}. Check the path.")
-    if path.suffix.lower() != ".json":
-        architecture = path.with_name(f"{path.stem.removesuffix('.weights')}.json")
-        return [path, architecture] if architecture.is_file() else [path]
-    for suffix in _WEIGHTS_SUFFIXES:
-        if path.with_suffix(suffix).is_file():
-            return [path, path.with_suffix(suffix)]
-    raise SteerError(
-        f"{path} holds no weights. Put them beside it, as {path.with_suffix('.h5').name}."
-    )
 
 
 def read_old_model(path: Path) -> OldModel:
@@ -68,8 +53,8 @@ def read_old_model(path: Path) -> OldModel:
         zipfile.BadZipFile, zlib.error,
     ) as error:  # fmt: skip
         raise SteerError(
-            f"{path} is not a whole Keras model ({error!r:.150}). If it was downloaded, or is a "
-            "Git LFS pointer, fetch it again."
+            f"{path} is not a whole Keras model ({error!r:.150}). If it was downloaded or "
+            "copied, that may have been cut short: fetch it again."
         ) from None
 
 
@@ -77,7 +62,7 @@ def read_old_model(path: Path) -> OldModel:
 def _opened(files: list[Path]) -> Iterator[tuple[str | bytes, Weights]]:
     """The architecture as JSON, and the weights. Content decides: an old .keras is HDF5."""
     path = files[0]
-    if path.suffix.lower() == ".json":
+    if len(files) == 2:
         with h5py.File(files[1], "r") as file:
             yield path.read_bytes(), weights_in(file)
     elif not h5py.is_hdf5(path):
@@ -88,11 +73,7 @@ def _opened(files: list[Path]) -> Iterator[tuple[str | bytes, Weights]]:
                 yield archive.read("config.json"), weights_in(file)
     else:
         with h5py.File(path, "r") as file:
-            if "model_config" not in file.attrs and len(files) == 1:
-                raise SteerError(
-                    f"it holds no architecture. Put that beside it, as {path.stem}.json."
-                )
-            yield file.attrs.get("model_config") or files[1].read_bytes(), weights_in(file)
+            yield file.attrs["model_config"], weights_in(file)
 
 
 def _untag_tuple(value: dict[str, Any]) -> Any:
@@ -138,12 +119,20 @@ def _append_model(
         if kind in _MODEL_KINDS:
             _append_model(entry, weights.of_model(name, kind), inputs[0], layers)
         elif kind == "Lambda":
-            layers.append(OldLayer(name, kind, {}, inputs))
+            layers.append(OldLayer(name, kind, _stated_size(config), inputs))
         else:
             new_kind, options = translate(kind, config)
             arrays = weights.of_layer(name, kind) if new_kind in WEIGHTED else []
             layers.append(OldLayer(name, new_kind, options, inputs, arrays))
         latest = positions[name] = len(layers) - 1
+
+
+def _stated_size(config: dict[str, Any]) -> dict[str, Any]:
+    """The size of a Lambda's output, where its author gave that as numbers and not as code."""
+    match config.get("output_shape"):
+        case [*_, int(height), int(width), 1 | 3] if height > 0 and width > 0:
+            return {"size": (height, width)}
+    return {}
 
 
 def _check_simple(config: dict[str, Any]) -> None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from itertools import takewhile
+from typing import cast
 
 from steer.errors import SteerError
 from steer.learn.legacy_file import OldLayer, OldModel
@@ -15,6 +16,7 @@ OPTIONS_HELP = """\
   --size WIDTHxHEIGHT       the size it was resized to, such as 200x66
   --colour NAME             rgb, bgr (as cv2.imread gives), grey, yuv, or yuv-old (old OpenCV's
                             YUV, with red and blue swapped: try it for a model from 2016 or 2017)"""
+OPTIONS_PARAM = "preprocessing"  # among the parameters on a converted model's card
 # Scale and colour give the same result before these layers as after them.
 _PRELIMINARY = ("Lambda", "Cropping2D", "Resizing", "AveragePooling2D", "MaxPooling2D", "Identity")
 
@@ -28,6 +30,24 @@ class Preprocessing:
     crop: tuple[int, int] | None = None  # top, bottom
     size: tuple[int, int] | None = None  # height, width
     colour: Colour | None = None
+
+    def as_options(self) -> str:
+        """As they are typed, in the order in which they apply."""
+        values = {
+            "crop": self.crop and f"{self.crop[0]} {self.crop[1]}",
+            "size": self.size and f"{self.size[1]}x{self.size[0]}",
+            "colour": self.colour,
+            "divide-by": self.divide_by and f"{self.divide_by:g}",
+            "offset": self.offset and f"{self.offset:g}",
+        }
+        return " ".join(f"--{name} {value}" for name, value in values.items() if value)
+
+
+def in_force(model: OldModel, given: Preprocessing) -> Preprocessing:
+    """`given`, with the default of each option that it leaves out."""
+    view, _ = apply_preprocessing(model, given)
+    crop, size = (view.crop_top, view.crop_bottom), given.size or (view.height, view.width)
+    return Preprocessing(view.divide_by, view.offset, crop, size, cast(Colour, view.colour))
 
 
 def apply_preprocessing(model: OldModel, given: Preprocessing) -> tuple[View, list[OldLayer]]:
@@ -71,7 +91,7 @@ def apply_preprocessing(model: OldModel, given: Preprocessing) -> tuple[View, li
     )
     layers = list(model.layers)
     for position in lambdas:
-        layers[position] = replace(layers[position], kind="Identity")
+        layers[position] = replace(layers[position], kind="Identity", options={})
     if given.size and given.size != (height, width):  # so a Lambda did the resizing
         target = {"height": given.size[0], "width": given.size[1]}
         layers[lambdas[-1]] = replace(layers[lambdas[-1]], kind="Resizing", options=target)

@@ -1,4 +1,4 @@
-"""Old Keras files on the command line: their options, and converting each of them once."""
+"""Old Keras files on the command line: their options, converting each once, and advice on it."""
 
 import argparse
 import hashlib
@@ -7,22 +7,35 @@ import math
 import re
 import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import get_args
 
+from pydantic import TypeAdapter
+
 import steer
 from steer.errors import SteerError
-from steer.files import sha256_of
-from steer.learn.legacy_file import model_files, read_old_model
-from steer.learn.legacy_view import OPTIONS_HELP, Preprocessing, apply_preprocessing
+from steer.files import sha256_of, write_text
+from steer.learn.legacy_file import OldModel, read_old_model
+from steer.learn.legacy_pair import model_files
+from steer.learn.legacy_sample import Sample, drawn_frames, recorded_sample
+from steer.learn.legacy_trial import Trial, offer, range_problem
+from steer.learn.legacy_usual import check_fit, framings_for
+from steer.learn.legacy_view import OPTIONS_HELP, OPTIONS_PARAM, Preprocessing, in_force
 from steer.params import Colour
 from steer.pilot.card import CARD_FILE, MODEL_FILE, ModelCard
+from steer.pilot.network import Network
 from steer.project import Project
 from steer.units import FRAME_HEIGHT
 
 KERAS_SUFFIXES = (".h5", ".hdf5", ".json", ".keras")
-CONVERTER_VERSION = 1  # raise it when a file would convert differently, to leave the cache behind
+CONVERTER_VERSION = 2  # raise it when a file would convert differently, to leave the cache behind
+SEARCH_VERSION = 1  # likewise, when a search would find something else
+NO_RECORDING = (
+    "With a recording of its track in the project (`steer add PATH`, not test-only), this "
+    "command finds the likely options."
+)
 
 
 def add_legacy_options(parser: argparse.ArgumentParser) -> None:
@@ -40,23 +53,109 @@ def add_legacy_options(parser: argparse.ArgumentParser) -> None:
 def converted_model(project: Project, path: Path, args: argparse.Namespace) -> Path:
     """The .tflite of a Keras file, in a model folder that is kept for the next time."""
     given = _preprocessing(args)
+    files, model = model_files(path), read_old_model(path)
+    try:
+        options = in_force(model, given)  # these two fail before the wait for TensorFlow
+        check_fit(model, given)
+    except SteerError as error:
+        advice = _advice(project, path, model, _sample(project), None)
+        raise SteerError(f"cannot convert {path.name}: {error}\n{advice}".rstrip()) from None
+    model_file = _convert_once(project, path, given)
+
+    halves = f" ({files[0].name} with {files[1].name})" if len(files) == 2 else ""
+    print(f"Preprocessing for {path.name}{halves}: {options.as_options()}", flush=True)
+    unscaled = given.divide_by is None and all(layer.kind != "Rescaling" for layer in model.layers)
+    if unscaled:
+        print(
+            f"It is given unscaled {options.colour} pixels, 0 to 255. If it was trained on "
+            f"anything else, say so:\n{OPTIONS_HELP}",
+            flush=True,
+        )
+    sample = _sample(project)
+    steering = _steering(model_file, sample)
+    doubtful = _warn_of_range(path.name, steering)
+    if sample.can_correlate or doubtful or unscaled:
+        trial = Trial.of(options, steering, sample.steering) if sample.can_correlate else None
+        print(_advice(project, path, model, sample, trial), flush=True)
+    return model_file
+
+
+def describe_imported(label: str, model_file: Path, card: ModelCard) -> None:
+    """The same statement and warning for a model that was converted earlier."""
+    if options := card.params.get(OPTIONS_PARAM):  # release 0.2 did not keep them
+        print(f"Preprocessing for {label}: {options}", flush=True)
+    _warn_of_range(label, list(map(Network(model_file), drawn_frames())))
+
+
+def _convert_once(project: Project, path: Path, given: Preprocessing) -> Path:
     options = json.dumps(asdict(given))
-    key = [CONVERTER_VERSION, options, *map(sha256_of, model_files(path))]
-    folder = project.scratch / "converted" / hashlib.sha256(repr(key).encode()).hexdigest()[:16]
+    folder = project.scratch / "converted" / _key(path, CONVERTER_VERSION, options)
     if not _is_complete(folder):
-        model = read_old_model(path)
+        print(f"Converting {path.name}, which is needed only once.", flush=True)
         try:
-            view, _ = apply_preprocessing(model, given)  # fails before the wait for TensorFlow
-            print(f"Converting {path.name}, which is needed only once.", flush=True)
-            _convert_in_subprocess(path, folder, options)
+            _run("steer.learn.legacy", path.absolute(), folder, options)
         except SteerError as error:
             raise SteerError(f"cannot convert {path.name}: {error}") from None
-        if given.divide_by is None and all(layer.kind != "Rescaling" for layer in model.layers):
-            print(
-                f"It is given unscaled {view.colour} pixels, 0 to 255. If it was trained on "
-                f"anything else, say so:\n{OPTIONS_HELP}"
-            )
     return folder / MODEL_FILE
+
+
+def _sample(project: Project) -> Sample:
+    try:
+        return recorded_sample(project.raw)
+    except (SteerError, OSError) as error:  # it is only for advice, so the model still drives
+        print(f"warning: no recording is used to check the options: {error}", flush=True)
+        return Sample([], [])
+
+
+def _steering(model_file: Path, sample: Sample) -> list[float]:
+    kept = model_file.with_name(f"steering-{sample.sha256[:16]}.json")
+    with suppress(OSError, ValueError):
+        return json.loads(kept.read_bytes())
+    steering = list(map(Network(model_file), sample.frames() or drawn_frames()))
+    write_text(kept, json.dumps(steering))
+    return steering
+
+
+def _warn_of_range(name: str, steering: list[float]) -> bool:
+    if problem := range_problem(steering):
+        print(
+            f"warning: on ordinary frames, {name} {problem}. Its scale is probably wrong: the "
+            "usual ones are --divide-by 255, alone or with --offset -0.5, and "
+            "--divide-by 127.5 --offset -1.",
+            flush=True,
+        )
+    return bool(problem)
+
+
+def _advice(
+    project: Project, path: Path, model: OldModel, sample: Sample, given: Trial | None
+) -> str:
+    """What the recordings say about the options. It is offered, and never applied."""
+    if not framings_for(model):
+        return ""
+    if not sample.can_correlate:
+        too_little = "The recordings have too little steering to check the options by. "
+        return too_little * bool(sample.jpegs) + NO_RECORDING
+    try:
+        trials = _search_once(project, path, sample)
+    except SteerError as error:
+        return f"The search for its likely options failed: {error}"
+    return offer(trials, len(sample.steering), given)
+
+
+def _search_once(project: Project, path: Path, sample: Sample) -> list[Trial]:
+    kept = project.scratch / "searched" / f"{_key(path, SEARCH_VERSION, sample.sha256)}.json"
+    trials = TypeAdapter(list[Trial])
+    with suppress(OSError, ValueError):
+        return trials.validate_json(kept.read_bytes())
+    print(f"Trying the usual options for {path.name} on the recordings, only once.", flush=True)
+    _run("steer.learn.legacy_search", path.absolute(), project.raw, kept)
+    return trials.validate_json(kept.read_bytes())
+
+
+def _key(path: Path, *others: object) -> str:
+    key = [*others, *map(sha256_of, model_files(path))]
+    return hashlib.sha256(repr(key).encode()).hexdigest()[:16]
 
 
 def _size(text: str) -> tuple[int, int]:
@@ -86,9 +185,10 @@ def _is_complete(folder: Path) -> bool:
     return ModelCard.load(folder).sha256 == sha256_of(folder / MODEL_FILE)
 
 
-def _convert_in_subprocess(path: Path, folder: Path, options: str) -> None:
+def _run(module: str, *arguments: Path | str) -> None:
+    """In a process of its own, which keeps TensorFlow out of this one."""
     done = subprocess.run(
-        [sys.executable, "-m", "steer.learn.legacy", path.absolute(), folder, options],
+        [sys.executable, "-m", module, *arguments],
         cwd=Path(steer.__file__).parent.parent,  # this copy of the code, wherever the user is
         stderr=subprocess.PIPE,
         text=True,

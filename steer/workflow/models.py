@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from steer.errors import SteerError
+from steer.learn.legacy_foreign import SUFFIXES, is_litert, refuse_foreign
 from steer.pilot.card import CARD_FILE, MODEL_FILE, ModelCard
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
@@ -16,7 +17,7 @@ from steer.registry.location import database_file
 PRODUCTION = "models:/steer/Production"
 FORMS = (
     "Give models:/steer/Production, a version's number, an experiment's name, "
-    "a .tflite file or a model's folder."
+    "a .tflite file, a model's folder or a Keras file."
 )
 
 Call = Callable[..., Any]  # runs a function that uses the store: here, or as `Clerk.call` does
@@ -40,20 +41,29 @@ def is_production(reference: str) -> bool:
     return reference.lower() in ("production", PRODUCTION.lower(), "models:/steer@production")
 
 
+def path_of(reference: str) -> Path | None:
+    """The path that `reference` may be. A version's number or a URI is never one."""
+    in_store = is_production(reference) or reference.isdecimal() or reference.startswith("models:")
+    return None if in_store else Path(reference).expanduser()
+
+
 def resolve_model(project: Project, reference: str, call: Call = operator.call) -> ResolvedModel:
     name = reference.removeprefix("models:/steer/")
     if is_production(reference):
         return call(_from_store, project, None)
     if name.isdecimal():
         return call(_from_store, project, name)
-    if reference.startswith("models:"):
+    if (path := path_of(reference)) is None:
         raise SteerError(f"{reference} is not a model that steer knows. {FORMS}")
-    path = Path(reference).expanduser()
     if (path / MODEL_FILE).is_file():
         return _from_file(project, path / MODEL_FILE, reference)
-    if path.suffix == ".tflite" and path.is_file():
+    refuse_foreign(path)
+    if is_litert(path) or (path.suffix == ".tflite" and path.is_file()):
         return _from_file(project, path, reference)
-    if path.suffix == ".tflite" or "/" in reference:  # DVC allows no slash in an experiment's name
+    if path.is_file() and (path.suffix or "/" in reference):
+        raise SteerError(f"{reference} is not a kind of model that steer knows. {FORMS}")
+    # DVC allows no slash in an experiment's name.
+    if path.suffix in (".tflite", *SUFFIXES) or "/" in reference:
         raise SteerError(f"there is no model at {reference}. {FORMS}")
     return call(_from_store, project, reference)
 

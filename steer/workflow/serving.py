@@ -8,14 +8,21 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from steer.errors import SteerError
+from steer.learn.legacy_foreign import is_keras, is_litert, refuse_foreign
+from steer.pilot.card import MODEL_FILE
 from steer.pilot.network import Network
 from steer.pilot.pilots import pilot_for
 from steer.project import Project
 from steer.serve.console import Console
 from steer.serve.keeper import Keeper
 from steer.units import MPS_PER_MPH
-from steer.workflow.legacy import KERAS_SUFFIXES, add_legacy_options, converted_model
-from steer.workflow.models import Call, ResolvedModel, record_drive, resolve_model
+from steer.workflow.legacy import (
+    KERAS_SUFFIXES,
+    add_legacy_options,
+    converted_model,
+    describe_imported,
+)
+from steer.workflow.models import Call, ResolvedModel, path_of, record_drive, resolve_model
 from steer.world.rollout import Pilot
 
 TOP_SPEED_MPH = 30.0
@@ -27,21 +34,30 @@ def models_to_drive(
     project: Project, references: list[str], args: argparse.Namespace, call: Call = operator.call
 ) -> list[ResolvedModel]:
     """Whatever `resolve_model` takes, or Keras files, which `args` describes."""
+    for path in filter(None, map(path_of, references)):
+        refuse_foreign(path)  # before any talk of options, or any slow conversion
     if not any(map(_is_keras_file, references)):
         _refuse_legacy_options(references[0], args)
     return [_resolve(project, reference, args, call) for reference in references]
 
 
 def _is_keras_file(reference: str) -> bool:
-    return Path(reference).suffix.lower() in KERAS_SUFFIXES
+    """By content; and by name, so that a missing or broken one is explained as such."""
+    path = path_of(reference)
+    if path is None or is_litert(path) or (path / MODEL_FILE).is_file():
+        return False
+    return is_keras(path) or path.suffix.lower() in KERAS_SUFFIXES
 
 
 def _resolve(
     project: Project, reference: str, args: argparse.Namespace, call: Call
 ) -> ResolvedModel:
     if not _is_keras_file(reference):
-        return resolve_model(project, reference, call)
-    converted = converted_model(project, Path(reference), args)
+        model = resolve_model(project, reference, call)
+        if model.card and model.card.network == "imported":
+            describe_imported(model.label, model.model_file, model.card)
+        return model
+    converted = converted_model(project, Path(reference).expanduser(), args)
     return replace(resolve_model(project, str(converted)), label=reference)
 
 
