@@ -8,7 +8,7 @@ from setuptools import setup
 from setuptools.command.build_py import build_py
 
 sys.path.insert(0, str(Path(__file__).parent))
-from steer.shipped import IN_WHEEL, shipped_files
+from steer.template import IN_WHEEL, template_files
 
 TELEMETRY_OFF = "no-telemetry.pth"
 
@@ -16,7 +16,7 @@ TELEMETRY_OFF = "no-telemetry.pth"
 class BuildWithProjectFiles(build_py):
     def get_source_files(self) -> list[str]:
         """What a source archive must hold."""
-        return [*super().get_source_files(), *shipped_files(), TELEMETRY_OFF]
+        return [*super().get_source_files(), *template_files(), TELEMETRY_OFF]
 
     def run(self) -> None:
         if self.editable_mode:  # the library then finds the originals beside it
@@ -25,7 +25,7 @@ class BuildWithProjectFiles(build_py):
         library = Path(self.build_lib, "steer")
         shutil.rmtree(library, ignore_errors=True)  # an earlier build's files would ship too
         super().run()
-        for name, source in shipped_files().items():
+        for name, source in template_files().items():
             (library / IN_WHEEL / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(source, library / IN_WHEEL / name)
         shutil.copyfile(TELEMETRY_OFF, Path(self.build_lib, TELEMETRY_OFF))

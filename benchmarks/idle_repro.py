@@ -15,9 +15,9 @@ from tabulate import tabulate
 
 from benchmarks.scale import multiply
 from benchmarks.workbench import fresh_clone, hardware, run
-from steer.errors import SteerError, run_main
+from steer.base.errors import SteerError, run_main
+from steer.base.tools import run_git
 from steer.project import Project
-from steer.workflow.git import run_git
 
 SHORT = [
     "simulate.snapshots=200", "simulate.laps=0", "simulate.recovery_laps=0",

@@ -13,8 +13,9 @@ import numpy as np
 from tabulate import tabulate
 
 from benchmarks.workbench import hardware
-from steer.errors import run_main
-from steer.params import Train, flatten, load_params, read_yaml
+from steer.base.errors import run_main
+from steer.base.yaml import read_yaml
+from steer.params import Train, flatten, load_params
 from steer.project import Project
 
 BATCH_SIZE = 64

@@ -10,7 +10,7 @@ from functools import partial
 
 from tabulate import tabulate
 
-from steer.errors import run_main
+from steer.base.errors import run_main
 from steer.judge.courses import Drive
 from steer.judge.track import track_courses, track_metrics
 from steer.pilot.pilots import pilot_for

@@ -13,10 +13,10 @@ import sys
 
 from ruamel.yaml import YAML
 
+from steer.base.errors import SteerError, run_main
+from steer.base.tools import run_dvc
 from steer.data.raw import list_entries
-from steer.errors import SteerError, run_main
 from steer.project import Project
-from steer.workflow.dvc_command import run_dvc
 from steer.workflow.recipes import experiment_names
 
 SIMULATE = {

@@ -16,7 +16,7 @@ from ruamel.yaml import YAML
 from tabulate import tabulate
 
 from benchmarks.workbench import fresh_clone
-from steer.errors import SteerError, run_main
+from steer.base.errors import SteerError, run_main
 
 PARAMS = {
     "simulate": {"snapshots": 0, "laps": 0, "recovery_laps": 0},

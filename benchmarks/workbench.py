@@ -13,10 +13,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from steer.cores import usable_cores
-from steer.errors import SteerError
+from steer.base.errors import SteerError
+from steer.base.process import usable_cores
+from steer.base.tools import stage_environment
 from steer.project import Project
-from steer.workflow.dvc_command import stage_environment
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 
-from steer.errors import run_main
+from steer.base.errors import run_main
+from steer.base.terminal import Console
 from steer.project import Project
-from steer.serve.console import Console
 from steer.serve.drive import Settings
 from steer.serve.frames import FrameFolder
 from steer.serve.server import DriveServer

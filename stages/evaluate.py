@@ -1,7 +1,7 @@
 """Judge the exported model: offline errors, then replay and generated tracks."""
 
-from steer.errors import run_main
-from steer.files import write_json, write_text
+from steer.base.errors import run_main
+from steer.base.files import write_json, write_text
 from steer.judge.courses import first_traces
 from steer.pilot.card import MODEL_FILE, ModelCard
 from steer.project import Project

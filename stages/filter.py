@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from steer.base.errors import SteerError, run_main
+from steer.base.files import write_json
 from steer.data.filter import filter_rows
 from steer.data.ledger import describe_ledger, ledger
 from steer.data.table import FILTERED_COLUMNS, write_table
-from steer.errors import SteerError, run_main
-from steer.files import write_json
 from steer.project import Project
 from steer.report.filter_plots import plot_filter
 

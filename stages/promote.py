@@ -1,7 +1,7 @@
 """Register the model and, outside an experiment, put it to the gate. Runs every time."""
 
-from steer.errors import run_main
-from steer.files import write_json
+from steer.base.errors import run_main
+from steer.base.files import write_json
 from steer.project import Project
 from steer.workflow.outcome import recall
 from steer.workflow.recordings import check_recordings_present

@@ -1,9 +1,9 @@
 """Make training data in the built-in simulator: snapshots of many looks, and a few laps."""
 
+from steer.base.errors import run_main
+from steer.base.files import write_json
 from steer.data.pack import JPEGS
 from steer.data.table import SNAPSHOT, SOURCE_COLUMNS, write_table
-from steer.errors import run_main
-from steer.files import write_json
 from steer.project import Project
 from steer.world.dataset import simulate
 

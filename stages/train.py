@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from steer.errors import run_main
-from steer.files import write_json, write_text
+from steer.base.errors import run_main
+from steer.base.files import write_json, write_text
 from steer.project import Project
 from steer.workflow.recordings import check_recordings_present
 

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from steer.base.errors import SteerError, run_main
+from steer.base.files import write_json
 from steer.data.ledger import ledger
 from steer.data.validate import validate
-from steer.errors import SteerError, run_main
-from steer.files import write_json
 from steer.project import Project
 
 

@@ -4,7 +4,7 @@ import argparse
 import os
 from pathlib import Path
 
-from steer.errors import SteerError, run_main
+from steer.base.errors import SteerError, run_main
 from steer.report.video import folder_to_video
 
 

@@ -9,9 +9,9 @@ import re
 from functools import cache
 from pathlib import Path
 
-from steer.errors import SteerError, run_main
-from steer.files import write_text
-from steer.shipped import check_fits_library
+from steer.base.errors import SteerError, run_main
+from steer.base.files import write_text
+from steer.template import check_fits_library
 
 FOLDER = "stages/fingerprints"
 LIBRARY = Path(__file__).parent

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
-from ruamel.yaml import YAML, YAMLError
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
+from steer.base.yaml import read_yaml
 from steer.units import FRAME_HEIGHT
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -175,17 +175,6 @@ def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         name = f"{prefix}{key}"
         flat.update(flatten(value, f"{name}.") if isinstance(value, Mapping) else {name: value})
     return flat
-
-
-def read_yaml(path: Path) -> dict[str, Any]:
-    """Read YAML 1.2 as DVC does: PyYAML would take 1e-4 for a string."""
-    try:
-        tree = YAML(typ="safe", pure=True).load(path.read_bytes())
-    except (OSError, YAMLError) as error:
-        raise SteerError(f"cannot read {path.name}: {error}") from None
-    if not isinstance(tree, dict):
-        raise SteerError(f"{path.name} must hold `key: value` lines.")
-    return tree
 
 
 def load_params(path: Path, overrides: Mapping[str, Any] | None = None) -> Params:

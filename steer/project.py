@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.params import Params, load_params
 
 

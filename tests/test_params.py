@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.params import load_params
 
 DEFAULTS = Path(__file__).parent.parent / "params.yaml"

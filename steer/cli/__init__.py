@@ -4,7 +4,7 @@ import argparse
 import importlib
 import sys
 
-from steer.errors import run_main
+from steer.base.errors import run_main
 
 COMMANDS = {
     "init": "make a project in a folder, or update one after an upgrade",

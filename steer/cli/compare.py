@@ -5,7 +5,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.project import Project
 from steer.workflow.legacy import add_legacy_options
 

@@ -1,7 +1,7 @@
 import argparse
 from pathlib import Path
 
-from steer.shell import command_line
+from steer.base.terminal import command_line
 from steer.workflow.scaffold import init
 
 

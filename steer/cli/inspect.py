@@ -8,10 +8,10 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from steer.base.errors import SteerError
 from steer.data.ledger import name_rows
 from steer.data.source_search import find_recordings
 from steer.data.source_summary import summarise
-from steer.errors import SteerError
 from steer.project import Project
 
 BAR_CHARS = 40

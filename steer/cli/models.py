@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from tabulate import tabulate
 
-from steer.data.log_text import printable
+from steer.base.terminal import printable
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.report.comparison import COLUMNS, cell

@@ -4,7 +4,7 @@ import argparse
 
 from tabulate import tabulate
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.project import Project
 from steer.workflow.recipes import apply_recipe, recipe_files, run_recipe, summary_of
 

@@ -2,9 +2,9 @@ import argparse
 
 from tabulate import tabulate
 
+from steer.base.errors import SteerError
 from steer.data.raw import Entry, list_entries
 from steer.data.raw_format import opened_recordings
-from steer.errors import SteerError
 from steer.project import Project
 
 HEADERS = ("name", "kind", "use", "rows", "cameras", "stored")

@@ -9,15 +9,14 @@ from pathlib import Path
 
 from tabulate import tabulate
 
+from steer.base.errors import SteerError
+from steer.base.terminal import command_line, progress
 from steer.cli.options import add_track_options, chosen_scenario, within
-from steer.errors import SteerError
 from steer.judge.scores import LANE_M, DriveScore
 from steer.pilot.pilots import SteeringPilot, never_steer
-from steer.progress import progress
 from steer.report.video import video_writer
 from steer.serve.client import remote_pilot
 from steer.serve.wire import DEFAULT_PORT
-from steer.shell import command_line
 from steer.units import FRAME_HEIGHT, FRAME_WIDTH, MPS_PER_MPH
 from steer.world.drivers import DRIVERS
 from steer.world.recorder import record

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from tabulate import tabulate
 
+from steer.base.terminal import command_line
 from steer.judge.ranking import HEADINGS
 from steer.project import Project
-from steer.shell import command_line
 from steer.workflow.cluster import LOCAL, load_ray
 from steer.workflow.recipes import checked_name
 from steer.workflow.recordings import check_recordings_present

@@ -6,10 +6,10 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
+from steer.base.errors import SteerError
+from steer.base.terminal import progress
 from steer.cli.options import add_track_options, chosen_scenario, within
-from steer.errors import SteerError
 from steer.pilot.saliency import overlay, saliency
-from steer.progress import progress
 from steer.project import Project
 from steer.report.video import video_writer
 from steer.report.video_frames import HEIGHT, WIDTH, Shot, draw

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from steer.base.errors import SteerError
 from steer.data.ledger import BESIDE_VALIDATION, IN_ANOTHER_RECORDING
 from steer.data.table import SNAPSHOT
-from steer.errors import SteerError
 from steer.params import Filter, parse_exclusion
 from steer.units import MPS_PER_MPH
 

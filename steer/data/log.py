@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
+from steer.base.errors import SteerError
+from steer.base.terminal import printable
 from steer.data.ledger import DUPLICATE
 from steer.data.log_columns import (
     CUT_SHORT,
@@ -36,13 +38,11 @@ from steer.data.log_text import (
     bare,
     is_image,
     path_parts,
-    printable,
     read_lines,
     separator_of,
     split_cells,
 )
 from steer.data.log_times import choose_clock, epoch_s, epochs_in, simulator_stamp_s
-from steer.errors import SteerError
 
 if TYPE_CHECKING:
     import pandas as pd

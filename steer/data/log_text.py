@@ -4,7 +4,7 @@ import codecs
 import csv
 import re
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 
 MAX_LOG_BYTES = 128 * 2**20
 MAX_LINES = 2_000_000  # a spreadsheet can save all of its 1,048,576 rows
@@ -23,11 +23,6 @@ _OTHER_FORMATS = {
     b"\xff\xd8\xff": "an image. Give the folder that holds driving_log.csv",
     b"version https://git-lfs": "a Git LFS pointer. Fetch the real file with `git lfs pull`",
 }
-
-
-def printable(text: str) -> str:
-    """Other people's text with everything that a terminal would act on spelt out."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def read_lines(data: bytes, name: str) -> list[str]:

@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from steer.base.errors import SteerError
+from steer.base.terminal import progress
 from steer.data.clips import clip_numbers
 from steer.data.ledger import DUPLICATE, END_OF_CLIP, IN_ANOTHER_RECORDING, name_rows
 from steer.data.pack import packing
@@ -15,9 +17,7 @@ from steer.data.raw_format import Recording
 from steer.data.raw_rows import CheckedRow, SeenRows, check_images, check_rows
 from steer.data.split import assign_split
 from steer.data.table import CAMERAS, MERGED_COLUMNS, NO_FRAME, SNAPSHOT
-from steer.errors import SteerError
 from steer.params import Merge
-from steer.progress import progress
 from steer.units import MPS_PER_MPH
 
 ASSUMED_SPEED_MPH = 30.0  # the simulator's top speed, at which most laps are driven

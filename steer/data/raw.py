@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from steer.data.log_text import printable
-from steer.errors import SteerError
+from steer.base.errors import SteerError
+from steer.base.terminal import printable
 
 POINTER = ".dvc"
 _UNREADABLE = (".csv", ".tar", ".gz", ".tgz", ".7z", ".rar")

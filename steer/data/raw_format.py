@@ -1,6 +1,5 @@
 """Reading and writing an entry of data/raw. docs/formats.md describes the format."""
 
-import io
 import re
 import zipfile
 from collections.abc import Iterator
@@ -9,19 +8,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict, ValidationError
-from ruamel.yaml import YAML
 
+from steer.base.errors import SteerError
+from steer.base.terminal import printable, progress
+from steer.base.yaml import read_yaml
 from steer.data.log import Log, parse_log
-from steer.data.log_text import printable
 from steer.data.raw import Entry
 from steer.data.source import Source
 from steer.data.source_places import LOG_NAME
 from steer.data.source_search import find_recordings
 from steer.data.table import RECORDING_KINDS
-from steer.errors import SteerError
-from steer.files import write_text
-from steer.params import read_yaml
-from steer.progress import progress
 
 FIRST_FORMAT, FORMAT = 1, 2
 
@@ -111,14 +107,6 @@ def read_description(entry: Entry) -> Description:
     if description.kind not in (None, *RECORDING_KINDS):
         raise SteerError(f"`kind` in {where} must be one of {', '.join(RECORDING_KINDS)}.")
     return description
-
-
-def write_yaml(path: Path, tree: dict[str, object]) -> None:
-    text = io.StringIO()
-    yaml = YAML()
-    yaml.width = 1000  # a long name stays on its line
-    yaml.dump(tree, text)
-    write_text(path, text.getvalue())
 
 
 def format_for(source: Source) -> int:

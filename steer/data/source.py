@@ -5,13 +5,14 @@ from collections.abc import Container
 from functools import cached_property
 from pathlib import PurePath
 
+from steer.base.errors import SteerError
+from steer.base.terminal import printable
 from steer.data.log import Log, parse_log
 from steer.data.log_paths import is_path
-from steer.data.log_text import MAX_LOG_BYTES, printable
+from steer.data.log_text import MAX_LOG_BYTES
 from steer.data.source_files import Checksum, Place, Tree
 from steer.data.source_images import MAX_IMAGE_BYTES, WRONG_SIZE, image_problem
 from steer.data.source_places import find_images
-from steer.errors import SteerError
 from steer.units import FRAME_HEIGHT, FRAME_WIDTH
 
 

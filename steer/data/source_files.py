@@ -10,8 +10,8 @@ from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from steer.data.log_text import printable
-from steer.errors import SteerError
+from steer.base.errors import SteerError
+from steer.base.terminal import printable
 
 MAX_UNZIPPED_BYTES = 32 * 2**30
 MAX_ZIP_ENTRIES = 2_000_000

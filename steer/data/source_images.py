@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngImageFile
 
-from steer.cores import usable_cores
+from steer.base.process import usable_cores
 from steer.units import FRAME_HEIGHT, FRAME_WIDTH
 
 MAX_IMAGE_BYTES = 4 * 2**20

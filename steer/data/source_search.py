@@ -8,12 +8,13 @@ from itertools import count, islice, takewhile
 from os.path import abspath
 from pathlib import Path
 
+from steer.base.errors import SteerError
+from steer.base.terminal import printable
 from steer.data.log import parse_log
-from steer.data.log_text import printable, read_lines, separator_of
+from steer.data.log_text import read_lines, separator_of
 from steer.data.source import Source
 from steer.data.source_files import FolderTree, Listing, Place, Tree, ZipTree, walk
 from steer.data.source_places import LOG_NAME
-from steer.errors import SteerError
 
 RUN_DEPTH = 5  # how many folders down a log is looked for
 SAMPLE_BYTES = 2**15  # of a file, to tell whether it is a log

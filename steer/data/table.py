@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from steer.files import replacing
+from steer.base.files import replacing
 
 CAMERAS = ("center", "left", "right")  # spelt as in the simulator's log
 BEARINGS = tuple(f"bearing_{n}_rad" for n in range(1, 7))  # of the path ahead: see world/path.py

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from steer.base.process import heavy_import
 from steer.data.ledger import (
     BESIDE_VALIDATION,
     DUPLICATE,
@@ -17,7 +18,6 @@ from steer.data.ledger import (
     name_rows,
 )
 from steer.data.table import NO_FRAME
-from steer.imports import heavy_import
 
 SKIPPED = (DUPLICATE, IN_ANOTHER_RECORDING)  # counted neither as good nor as bad
 SOUND = ("", END_OF_CLIP, BESIDE_VALIDATION)

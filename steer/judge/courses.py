@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-from steer.cores import usable_cores
+from steer.base.process import usable_cores
+from steer.base.terminal import progress
 from steer.judge.scores import LANE_M, DriveScore
-from steer.progress import progress
 from steer.world.incidents import Incident, filmed_rollout
 from steer.world.rollout import Pilot, World
 

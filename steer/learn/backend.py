@@ -6,8 +6,8 @@ import platform
 
 import cv2
 
-from steer.imports import heavy_import
-from steer.quiet import muted_stderr
+from steer.base.process import heavy_import
+from steer.base.terminal import muted_stderr
 
 CV_CPU_AVX2 = 11  # OpenCV gives Python no name for it
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from steer.files import replacing
+from steer.base.files import replacing
 
 
 @dataclass

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from steer.errors import SteerError, run_main
+from steer.base.errors import SteerError, run_main
 from steer.learn.backend import keras
 from steer.learn.export import export_model
 from steer.learn.legacy_file import FRAME, OldLayer, read_old_model

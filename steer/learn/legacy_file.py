@@ -12,7 +12,7 @@ from typing import Any
 
 import h5py
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.learn.legacy_layers import WEIGHTED, translate
 from steer.learn.legacy_pair import model_files
 from steer.learn.legacy_weights import LARGEST_BYTES, Arrays, Weights, weights_in

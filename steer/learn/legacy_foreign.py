@@ -7,7 +7,7 @@ from pathlib import Path
 
 import h5py
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 
 HEAD_BYTES = 4096
 KERAS_MEMBERS = {"config.json", "model.weights.h5"}  # of a .keras, which is a zip

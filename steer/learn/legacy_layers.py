@@ -6,7 +6,7 @@ module, an initialiser or stored bytecode, is left unread.
 
 from typing import Any
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 
 _WINDOW = "kernel_size strides padding dilation_rate activation use_bias"
 OPTIONS = {

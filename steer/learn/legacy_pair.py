@@ -7,7 +7,7 @@ from pathlib import Path
 
 import h5py
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.learn.legacy_foreign import (
     is_architecture,
     is_hdf5,

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from steer.errors import run_main
-from steer.files import write_json
+from steer.base.errors import run_main
+from steer.base.files import write_json
 from steer.learn.backend import keras
 from steer.learn.legacy import steering_from
 from steer.learn.legacy_file import OldModel, read_old_model

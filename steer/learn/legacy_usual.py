@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.learn.legacy_file import OldModel
 from steer.learn.legacy_shapes import fits
 from steer.learn.legacy_view import Preprocessing, apply_preprocessing

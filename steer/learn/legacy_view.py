@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import cast
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.learn.legacy_file import OldLayer, OldModel
 from steer.params import Colour, View
 from steer.units import FRAME_HEIGHT, FRAME_WIDTH

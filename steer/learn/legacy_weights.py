@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 
 Arrays = list[NDArray[np.float32]]
 Stored = dict[str, list[tuple[str, h5py.Dataset]]]  # each layer's weights, with their names

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.learn.backend import keras
 from steer.learn.view import scaled
 from steer.params import View

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from steer.augment.feed import Feed
-from steer.errors import SteerError
+from steer.base.errors import SteerError
+from steer.base.terminal import progress_bar
 from steer.learn.backend import keras, tf
 from steer.learn.checkpoint import Checkpoint
 from steer.learn.learner import Learner
 from steer.learn.networks import build_network
 from steer.params import Train
-from steer.progress import progress_bar
 
 
 def fit(

@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from steer.errors import SteerError
-from steer.files import write_json
+from steer.base.errors import SteerError
+from steer.base.files import write_json
 
 MODEL_FILE = "model.tflite"  # its SHA-256 is the model's identity
 KERAS_FILE = "model.keras"

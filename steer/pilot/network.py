@@ -6,10 +6,10 @@ import numpy as np
 from ai_edge_litert.interpreter import Interpreter
 from numpy.typing import NDArray
 
+from steer.base.errors import SteerError
+from steer.base.terminal import muted_stderr
 from steer.data.images import Image
-from steer.errors import SteerError
 from steer.pilot.path_pilot import pursuit_per_m
-from steer.quiet import muted_stderr
 from steer.units import FRAME_HEIGHT, FRAME_WIDTH
 from steer.world.car import steering_for
 from steer.world.path import RANGES_M, Bearings, points_of

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
-from steer.files import write_json
+from steer.base.files import write_json
 from steer.pilot.card import read_versioned
 
 FORMAT_VERSION = 1

@@ -4,7 +4,7 @@ import logging
 import os
 import warnings
 
-from steer.imports import heavy_import
+from steer.base.process import heavy_import
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 for name, value in {

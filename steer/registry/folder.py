@@ -3,8 +3,8 @@
 import shutil
 from pathlib import Path
 
-from steer.errors import SteerError
-from steer.files import replacing, sha256_of
+from steer.base.errors import SteerError
+from steer.base.files import replacing, sha256_of
 from steer.pilot.card import CARD_FILE, KERAS_FILE, MODEL_FILE, SCORECARD_FILE, ModelCard
 from steer.pilot.scorecard import Scorecard
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from steer.files import write_json
+from steer.base.files import write_json
 from steer.registry import runs
 from steer.registry.backend import mlflow
 from steer.registry.location import tracking_setting

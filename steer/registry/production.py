@@ -9,7 +9,7 @@ import json
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.registry.backend import mlflow
 from steer.registry.store import NAME, is_absent
 from steer.registry.versions import Version, Versions

@@ -7,7 +7,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from steer.files import replacing
+from steer.base.files import replacing
 from steer.registry import runs
 from steer.registry.store import Store
 

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.pilot.scorecard import Scorecard
 from steer.registry.backend import mlflow
 from steer.registry.store import Store

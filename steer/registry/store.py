@@ -12,7 +12,7 @@ import requests
 from filelock import FileLock
 from sqlalchemy.exc import SQLAlchemyError
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.registry import database
 from steer.registry.backend import mlflow
 from steer.registry.location import database_file, tracking_setting

@@ -10,7 +10,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.pilot.card import ModelCard
 from steer.pilot.scorecard import Scorecard
 from steer.registry import runs

@@ -10,9 +10,9 @@ from typing import Any
 
 from tabulate import tabulate
 
-from steer.data.log_text import printable
-from steer.errors import SteerError
-from steer.files import write_text
+from steer.base.errors import SteerError
+from steer.base.files import write_text
+from steer.base.terminal import printable
 from steer.pilot.card import ModelCard
 from steer.pilot.scorecard import Scorecard
 

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter
 
-from steer.files import replacing
+from steer.base.files import replacing
 
 OFFLINE, REPLAY, TRACK = "offline.mse", "replay.interventions_2m", "track.interventions_1m"
 LABELS = {OFFLINE: "Offline MSE", REPLAY: "Replay: resets at 2 m", TRACK: "Tracks: resets at 1 m"}

@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from steer.base.files import replacing
 from steer.data.filter import OUTWARD
 from steer.data.table import SNAPSHOT
-from steer.files import replacing
 
 SMOOTHING_ROWS = 300
 RECOVERY_ROWS = 600

@@ -8,11 +8,10 @@ from pathlib import Path
 import cv2
 import imageio_ffmpeg
 
+from steer.base.errors import SteerError
+from steer.base.files import replacing
+from steer.base.terminal import muted_stderr, progress
 from steer.data.images import Image, decode_jpeg
-from steer.errors import SteerError
-from steer.files import replacing
-from steer.progress import progress
-from steer.quiet import muted_stderr
 
 PICTURE_SUFFIXES = (".jpg", ".jpeg", ".png", ".gif")
 MP4 = [

@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 import websocket
 from websocket import ABNF
 
+from steer.base.errors import SteerError
 from steer.data.images import Image, encode_jpeg
-from steer.errors import SteerError
 from steer.serve import wire
 from steer.world.car import Command
 

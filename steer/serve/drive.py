@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from steer.base.terminal import Console
 from steer.serve import wire
-from steer.serve.console import Console
 from steer.serve.repeats import Repeats
 from steer.serve.tally import Latencies, Tally
 from steer.units import MPS_PER_MPH

@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 
 _FRAME_NAME = re.compile(r"\d{4}(_\d\d){5}_\d{3}\.jpg")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

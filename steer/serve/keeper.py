@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
-from steer.serve.console import Console
+from steer.base.terminal import Console
 
 Figures = TypeVar("Figures")
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import socketio
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
+from steer.base.terminal import Console
 from steer.serve import wire
-from steer.serve.console import Console
 from steer.serve.dialect import JOINED_LATE, UNKNOWN, socketio_server
 from steer.serve.drive import Drive, Reply, Settings
 from steer.serve.green import eventlet

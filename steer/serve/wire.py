@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 from PIL.JpegImagePlugin import JpegImageFile
 
+from steer.base.terminal import muted_stderr
 from steer.data.images import Image, decode_jpeg
-from steer.quiet import muted_stderr
 from steer.units import FRAME_HEIGHT, FRAME_WIDTH, FULL_LOCK_RAD, MPS_PER_MPH
 from steer.world.car import Command, clamp
 

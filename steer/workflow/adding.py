@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from steer.base.errors import SteerError
+from steer.base.terminal import progress
 from steer.data.ledger import DUPLICATE, name_rows
 from steer.data.raw import Entry, list_entries
 from steer.data.raw_format import (
@@ -22,8 +24,6 @@ from steer.data.raw_rows import CheckedRow, check_rows
 from steer.data.raw_shared import Traces, shared_rows
 from steer.data.source import Source
 from steer.data.source_places import LOG_NAME
-from steer.errors import SteerError
-from steer.progress import progress
 from steer.project import Project
 from steer.workflow.raw_names import check_name, choose_name, fit_name, may_continue
 from steer.workflow.raw_store import set_aside, store

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.pilot.card import ModelCard
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project

@@ -15,7 +15,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 
 
 class Clerk:

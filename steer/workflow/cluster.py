@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import steer
-from steer.cores import usable_cores
-from steer.errors import SteerError
-from steer.progress import progress
+from steer.base.errors import SteerError
+from steer.base.process import usable_cores
+from steer.base.terminal import progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

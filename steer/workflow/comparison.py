@@ -3,12 +3,12 @@
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from steer.errors import SteerError
-from steer.files import sha256_of
+from steer.base.errors import SteerError
+from steer.base.files import sha256_of
+from steer.base.tools import run_dvc
 from steer.params import Params
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
-from steer.workflow.dvc_command import run_dvc
 from steer.workflow.models import ResolvedModel
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def todays_judges(project: Project, params: Params | None = None) -> "Judges":
     params = params or project.params()
     if not project.merged_rows.is_file():  # recipes run in a copy, and leave nothing here
         print("The judges need the merged data: running `dvc repro merge`.")
-        run_dvc(project, ["repro", "merge"], "merge the data")
+        run_dvc(project.root, ["repro", "merge"], "merge the data")
     return Judges(project, params)
 
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from steer.base.errors import SteerError
 from steer.data.held_out import held_out
 from steer.data.images import Image
 from steer.data.ledger import END_OF_CLIP
 from steer.data.pack import Frames
 from steer.data.table import NO_FRAME, SNAPSHOT
-from steer.errors import SteerError
 from steer.judge.replay import LIMIT_M
 from steer.judge.track import WiredWorld
 from steer.params import parse_exclusion

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from steer.base.errors import SteerError
 from steer.data.pack import Frames
-from steer.errors import SteerError
 from steer.project import Project
 
 

@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.judge.gate import Verdict, decide
 from steer.judge.summary import describe
 from steer.params import Params

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from steer.base.files import sha256_of
 from steer.data.held_out import held_out
-from steer.files import sha256_of
 from steer.judge.courses import Course, Drive, drive_all
 from steer.judge.offline import offline_errors, predict, side_response
 from steer.judge.replay import block_courses, clip_courses, replay_metrics, replay_units

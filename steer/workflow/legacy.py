@@ -15,8 +15,8 @@ from typing import get_args
 from pydantic import TypeAdapter
 
 import steer
-from steer.errors import SteerError
-from steer.files import sha256_of, write_text
+from steer.base.errors import SteerError
+from steer.base.files import sha256_of, write_text
 from steer.learn.legacy_file import OldModel, read_old_model
 from steer.learn.legacy_pair import model_files
 from steer.learn.legacy_sample import Sample, drawn_frames, recorded_sample

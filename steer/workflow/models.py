@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.learn.legacy_foreign import SUFFIXES, is_litert, refuse_foreign
 from steer.pilot.card import CARD_FILE, MODEL_FILE, ModelCard
 from steer.pilot.scorecard import Scorecard

@@ -8,7 +8,7 @@ import json
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 
-from steer.files import sha256_of, write_json
+from steer.base.files import sha256_of, write_json
 from steer.params import Params
 from steer.project import Project
 from steer.registry.location import database_file

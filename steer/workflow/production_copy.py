@@ -7,13 +7,13 @@ import subprocess
 import sys
 from pathlib import Path
 
-from steer.errors import SteerError
-from steer.files import sha256_of, write_json, write_text
+from steer.base.errors import SteerError
+from steer.base.files import sha256_of, write_json, write_text
+from steer.base.tools import try_git
 from steer.pilot.card import SCORECARD_FILE, read_versioned
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.registry.folder import copy_model
-from steer.workflow.git import try_git
 
 HELD_FILE = "production.json"
 FORMAT_VERSION = 1

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
+from steer.base.terminal import command_line
 from steer.params import Params
 from steer.pilot.card import MODEL_FILE, ModelCard
 from steer.pilot.scorecard import Scorecard
@@ -10,7 +11,6 @@ from steer.project import Project
 from steer.registry import runs
 from steer.registry.folder import checked_card
 from steer.registry.versions import Version
-from steer.shell import command_line
 from steer.workflow import gating, tracking
 from steer.workflow.catalog import label_of, open_catalog
 from steer.workflow.gating import DRIVE, judged, same

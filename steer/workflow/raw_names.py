@@ -3,15 +3,15 @@
 import re
 import zlib
 
+from steer.base.errors import SteerError
+from steer.base.terminal import printable
 from steer.data.log_paths import file_name
-from steer.data.log_text import printable
 from steer.data.raw import Entry
 from steer.data.raw_format import Recording, read_description
 from steer.data.raw_shared import Traces
 from steer.data.source import Source
 from steer.data.source_images import image_problem
 from steer.data.source_search import numbered
-from steer.errors import SteerError
 
 MAX_NAME_BYTES = 150  # leaves room for suffixes within a file name's 255
 # DVC reads what precedes a colon as a URL's scheme.

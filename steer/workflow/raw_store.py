@@ -5,14 +5,15 @@ import hashlib
 import shutil
 from pathlib import Path
 
+from steer.base.errors import SteerError
+from steer.base.files import replacing, write_text
+from steer.base.tools import run_git
+from steer.base.yaml import write_yaml
 from steer.data.raw import Entry, list_entries
-from steer.data.raw_format import Description, write_yaml, write_zip
+from steer.data.raw_format import Description, write_zip
 from steer.data.source import Source
 from steer.data.source_search import numbered
-from steer.errors import SteerError
-from steer.files import replacing, write_text
 from steer.project import Project
-from steer.workflow.git import run_git
 from steer.workflow.recordings import raw_lock
 
 

@@ -7,12 +7,12 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from steer.errors import SteerError
-from steer.files import replacing
-from steer.params import flatten, load_params, read_yaml
+from steer.base.errors import SteerError
+from steer.base.files import replacing
+from steer.base.tools import run_dvc, try_git
+from steer.base.yaml import read_yaml
+from steer.params import flatten, load_params
 from steer.project import Project
-from steer.workflow.dvc_command import run_dvc
-from steer.workflow.git import try_git
 
 
 def recipe_files(project: Project) -> dict[str, Path]:
@@ -39,7 +39,7 @@ def run_recipe(project: Project, recipe: str, overrides: list[str], name: str | 
     name = free_name(project, recipe, name)
     options = [f"--set-param={setting}" for setting in settings]
     print(f"Running {recipe} as the experiment {name}.")
-    run_dvc(project, ["exp", "run", "--temp", f"--name={name}", *options], f"run {name}")
+    run_dvc(project.root, ["exp", "run", "--temp", f"--name={name}", *options], f"run {name}")
     return name
 
 

@@ -2,10 +2,10 @@
 
 from filelock import FileLock
 
+from steer.base.errors import SteerError
+from steer.base.terminal import command_line
 from steer.data.raw import check_entries, list_entries
-from steer.errors import SteerError
 from steer.project import Project
-from steer.shell import command_line
 
 
 def raw_lock(project: Project) -> FileLock:

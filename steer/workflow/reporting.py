@@ -3,8 +3,9 @@
 import sys
 from pathlib import Path
 
-from steer.errors import SteerError
-from steer.imports import heavy_import
+from steer.base.errors import SteerError
+from steer.base.process import heavy_import
+from steer.base.terminal import command_line
 from steer.params import Params
 from steer.pilot.card import MODEL_FILE, ModelCard
 from steer.pilot.network import Network
@@ -13,7 +14,6 @@ from steer.registry import reports, runs
 from steer.registry.reports import Report
 from steer.registry.versions import Version
 from steer.report.facts import Facts
-from steer.shell import command_line
 from steer.workflow import tracking
 from steer.workflow.catalog import Catalog, label_of
 from steer.workflow.comparison import todays_judges

@@ -6,10 +6,10 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from steer.errors import SteerError
-from steer.files import replacing, sha256_of
-from steer.shipped import PIPELINE, RECORD, SETTINGS, read_record, shipped_files, write_record
-from steer.workflow.git import run_git, try_git
+from steer.base.errors import SteerError
+from steer.base.files import replacing, sha256_of
+from steer.base.tools import run_git, try_git
+from steer.template import PIPELINE, RECORD, SETTINGS, read_record, template_files, write_record
 
 # Named, so that recordings or a virtual environment beside them stay out of git.
 IN_A_DOWNLOAD = (
@@ -27,11 +27,11 @@ def init(root: Path) -> Iterator[str]:
         yield from _put_under_git(root, ours)
     else:
         yield from _copy_files(root)
-        yield from _put_under_git(root, [Path(name) for name in (*shipped_files(), RECORD)])
+        yield from _put_under_git(root, [Path(name) for name in (*template_files(), RECORD)])
 
 
 def _copy_files(root: Path) -> Iterator[str]:
-    files = shipped_files()
+    files = template_files()
     shipped = {name: sha256_of(path) for name, path in files.items()}
     _check_folders(root, list(files))
     record = read_record(root)

@@ -7,13 +7,13 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
+from steer.base.terminal import Console
 from steer.learn.legacy_foreign import is_keras, is_litert, refuse_foreign
 from steer.pilot.card import MODEL_FILE
 from steer.pilot.network import Network
 from steer.pilot.pilots import pilot_for
 from steer.project import Project
-from steer.serve.console import Console
 from steer.serve.keeper import Keeper
 from steer.units import MPS_PER_MPH
 from steer.workflow.legacy import (

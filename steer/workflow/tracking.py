@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from datetime import datetime
 from typing import Any
 
+from steer.base.tools import try_git
 from steer.params import Params, flatten
 from steer.pilot.card import ModelCard
 from steer.pilot.scorecard import Scorecard
@@ -15,7 +16,6 @@ from steer.project import Project
 from steer.registry import runs
 from steer.registry.journal import Journal, journal_of, settle
 from steer.registry.store import Store, StoreError, open_store
-from steer.workflow.git import try_git
 
 JUDGING_SECTIONS = ("evaluate.", "promote.")
 STAGES_BEFORE_JUDGING = ("simulate", "merge", "validate", "filter", "balance", "train")

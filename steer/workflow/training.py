@@ -9,10 +9,10 @@ import pandas as pd
 
 import steer
 from steer.augment.feed import Feed
+from steer.base.errors import SteerError
+from steer.base.files import sha256_of
 from steer.data.held_out import held_out
 from steer.data.pack import JPEGS
-from steer.errors import SteerError
-from steer.files import sha256_of
 from steer.learn.checkpoint import Checkpoint
 from steer.learn.export import export_model
 from steer.learn.networks import trainable_weights

@@ -7,16 +7,16 @@ from typing import Any
 
 import pandas as pd
 
+from steer.base.pool import in_order
+from steer.base.terminal import progress
 from steer.data.images import encode_jpeg
 from steer.data.pack import packing
 from steer.data.table import BEARINGS, CAMERAS, NO_FRAME, SNAPSHOT, SOURCE_COLUMNS
 from steer.params import Simulate
-from steer.progress import progress
 from steer.units import MPS_PER_MPH
 from steer.world.recorder import drive
 from steer.world.scenarios import Scenario, scenarios
 from steer.world.snapshots import snapshots
-from steer.world.workers import in_order
 
 SNAPSHOTS_PER_TRACK = 250
 SNAPSHOT_QUALITY = 85  # at half size, Unity's 75 would blur twice as much

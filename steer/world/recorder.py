@@ -6,10 +6,10 @@ from pathlib import Path
 from random import Random
 from typing import NamedTuple
 
+from steer.base.errors import SteerError
+from steer.base.files import write_text
 from steer.data.images import encode_jpeg
 from steer.data.table import CAMERAS
-from steer.errors import SteerError
-from steer.files import write_text
 from steer.units import MPS_PER_MPH
 from steer.world.camera import RECORDING_CAMERAS
 from steer.world.drivers import DRIVERS

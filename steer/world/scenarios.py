@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 
 GRADES = ("lake", "rolling", "jungle")
 # Five shares no factor with any count of grades, so cycling over both meets every pair.

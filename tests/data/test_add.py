@@ -4,8 +4,8 @@ import zipfile
 import pytest
 from dvc.repo import Repo
 
+from steer.base.yaml import read_yaml
 from steer.data.raw_format import kind_from_names
-from steer.params import read_yaml
 from tests.data.builders import contents, git, images, jpeg, write_recording
 
 

@@ -5,10 +5,10 @@ import shutil
 
 import pytest
 
+from steer.base.yaml import read_yaml
 from steer.data.log import parse_log
 from steer.data.pack import Frames
 from steer.data.source_search import find_recordings
-from steer.params import read_yaml
 from tests.data.builders import contents, jpeg, write_recording
 
 START_S = 1_700_000_000

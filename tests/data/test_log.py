@@ -3,9 +3,9 @@ import math
 
 import pytest
 
+from steer.base.errors import SteerError
 from steer.data import log_text
 from steer.data.log import parse_log
-from steer.errors import SteerError
 
 HEADER = "center,left,right,steering,throttle,brake,speed"
 NUMBERS = [

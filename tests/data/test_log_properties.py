@@ -1,8 +1,8 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from steer.base.errors import SteerError
 from steer.data.log import parse_log
-from steer.errors import SteerError
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 

@@ -4,10 +4,10 @@ import tracemalloc
 
 import pytest
 
+from steer.base.errors import SteerError
 from steer.data.clips import clip_numbers
 from steer.data.pack import Frames, packing
 from steer.data.table import NO_FRAME, SOURCE_COLUMNS, write_table
-from steer.errors import SteerError
 from steer.project import Project
 from steer.workflow.recordings import check_recordings_present
 from tests.data.builders import contents, images, jpeg, merged_rows, write_recording

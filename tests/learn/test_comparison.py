@@ -4,7 +4,7 @@ import io
 import pytest
 from PIL import Image
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.pilot.card import ModelCard
 from steer.pilot.scorecard import Scorecard
 from steer.report.comparison import Comparison, Entry

@@ -4,13 +4,14 @@ import sys
 import numpy as np
 import pytest
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
+from steer.base.yaml import read_yaml
 from steer.learn.backend import keras
 from steer.learn.export import export_model, frame_model
 from steer.learn.legacy import convert
 from steer.learn.legacy_view import Preprocessing
 from steer.learn.networks import NETWORKS, build_network
-from steer.params import View, flatten, read_yaml
+from steer.params import View, flatten
 from steer.pilot.network import Network
 from steer.pilot.pilots import pilot_for
 from steer.world.car import steering_for

@@ -8,11 +8,12 @@ import sys
 import numpy as np
 import pytest
 
+from steer.base.yaml import read_yaml
 from steer.learn.backend import keras, tf
 from steer.learn.gradients import with_gradients
 from steer.learn.learner import Learner
 from steer.learn.networks import NETWORKS, build_network
-from steer.params import flatten, load_params, read_yaml
+from steer.params import flatten, load_params
 from tests.conftest import ROOT
 
 layers = keras.layers

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pytest
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.learn.backend import keras
 from steer.learn.export import frame_model
 from steer.learn.legacy import rebuild

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.learn.legacy_file import read_old_model
 from steer.learn.legacy_pair import model_files
 from steer.project import Project

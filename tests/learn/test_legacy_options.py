@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 import pytest
 
+from steer.base.errors import SteerError
 from steer.data.images import decode_jpeg, encode_jpeg
-from steer.errors import SteerError
 from steer.learn.backend import keras
 from steer.learn.legacy import steering_from
 from steer.learn.legacy_file import read_old_model

@@ -4,13 +4,14 @@ import cv2
 import numpy as np
 import pytest
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
+from steer.base.yaml import read_yaml
 from steer.learn.backend import keras
 from steer.learn.export import frame_model
 from steer.learn.muon import orthogonal
 from steer.learn.networks import NETWORKS, build_network, trainable_weights
 from steer.learn.view import frame_layers, scaled
-from steer.params import NetworkName, View, flatten, read_yaml
+from steer.params import NetworkName, View, flatten
 from tests.conftest import ROOT
 from tests.learn.old_files import frames
 

@@ -6,7 +6,7 @@ import sys
 import pytest
 from dvc.utils.hydra import apply_overrides
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.params import load_params
 from steer.project import Project
 from steer.workflow.recipes import (

@@ -5,8 +5,8 @@ import pytest
 from steer.augment.feed import Feed
 from steer.augment.lap_paths import with_lap_paths
 from steer.augment.samples import window_of
+from steer.base.errors import SteerError
 from steer.data.balance import make_samples, mark_unused
-from steer.errors import SteerError
 from steer.learn.export import export_model
 from steer.learn.training import fit
 from steer.pilot.card import MODEL_FILE

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.pilot.network import Network
 from tests.serve.parts import write_model
 

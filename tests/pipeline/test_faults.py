@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from steer.files import sha256_of
+from steer.base.files import sha256_of
 
 pytestmark = pytest.mark.slow
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import grimp
 import pytest
 
+from steer.base.yaml import read_yaml
 from steer.fingerprint import Sources
-from steer.params import read_yaml
 
 ROOT = Path(__file__).parents[2]
 STAGES = read_yaml(ROOT / "dvc.yaml")["stages"]

@@ -11,7 +11,7 @@ import zipfile
 
 import pytest
 
-from steer.workflow.git import run_git
+from steer.base.tools import run_git
 from tests.pipeline.clone import ROOT, SMALL, Clone, bend, page_at, stages_run
 from tests.serve.unity import Server, Unity
 

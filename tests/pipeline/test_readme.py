@@ -11,7 +11,7 @@ from urllib.error import URLError
 import psutil
 import pytest
 
-from steer.workflow.git import run_git
+from steer.base.tools import run_git
 from tests.pipeline.clone import ROOT, SMALL, Clone, page_at, write_winding_road
 from tests.serve.unity import Server
 

@@ -17,7 +17,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from steer.files import sha256_of
+from steer.base.files import sha256_of
 from tests.pipeline.clone import ROOT, Clone, stages_run
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not find_spec("ray"), reason="make extras")]

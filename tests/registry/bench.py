@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from steer.files import sha256_of
+from steer.base.files import sha256_of
 from steer.params import load_params
 from steer.pilot.card import MODEL_FILE, ModelCard
 from steer.pilot.scorecard import Scorecard, UnitScore

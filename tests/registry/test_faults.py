@@ -12,8 +12,8 @@ import pytest
 from sqlalchemy import Engine, event
 
 from stages import promote
-from steer.errors import SteerError, run_main
-from steer.params import read_yaml
+from steer.base.errors import SteerError, run_main
+from steer.base.yaml import read_yaml
 from steer.registry import store
 from steer.workflow.tracking import log_evaluation, training_run
 

@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
+from steer.base.errors import SteerError
 from steer.cli import main
-from steer.errors import SteerError
 from steer.pilot.card import MODEL_FILE
 from steer.workflow.models import record_drive
 from steer.workflow.promotion import register_model, roll_back

@@ -1,6 +1,6 @@
 import pytest
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.workflow.outcome import recall
 from steer.workflow.promotion import promote_by_hand, roll_back
 

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from steer.errors import SteerError
-from steer.files import write_text
+from steer.base.errors import SteerError
+from steer.base.files import write_text
 from steer.registry import runs
 from steer.report.drives import DriveLog
 from steer.workflow.catalog import open_catalog

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.workflow.promotion import roll_back
 from tests.registry.bench import Bench
 

@@ -3,8 +3,8 @@ import shutil
 
 import pytest
 
-from steer.errors import SteerError
-from steer.files import write_json, write_text
+from steer.base.errors import SteerError
+from steer.base.files import write_json, write_text
 from steer.workflow.tracking import log_evaluation, training_run
 from tests.registry.bench import Bench
 

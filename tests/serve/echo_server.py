@@ -1,6 +1,6 @@
 """A drive server whose commands depend on everything that its pilot is told."""
 
-from steer.serve.console import Console
+from steer.base.terminal import Console
 from steer.serve.drive import Settings
 from steer.serve.server import DriveServer
 from steer.world.car import Command

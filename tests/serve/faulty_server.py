@@ -2,8 +2,8 @@
 
 import sys
 
+from steer.base.terminal import Console
 from steer.serve import drive
-from steer.serve.console import Console
 from steer.serve.server import DriveServer
 from tests.serve.echo_server import EchoPilot
 

@@ -1,6 +1,6 @@
 """Real registered versions of the model in `parts`."""
 
-from steer.files import sha256_of
+from steer.base.files import sha256_of
 from steer.pilot.card import MODEL_FILE, ModelCard
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project

@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 import pytest
 from wsproto import ConnectionType, WSConnection, events
 
+from steer.base.errors import SteerError
 from steer.data.images import decode_jpeg
-from steer.errors import SteerError
 from steer.serve.client import remote_pilot
 from steer.units import MPS_PER_MPH
 from tests.serve.test_protocol import NOISY

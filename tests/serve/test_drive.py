@@ -6,10 +6,10 @@ from unittest.mock import Mock
 
 import pytest
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
+from steer.base.terminal import REPEAT_S, WARNINGS_PER_REPEAT, Console
 from steer.pilot.lag import Lag
 from steer.pilot.pilots import SteeringPilot, never_steer
-from steer.serve.console import REPEAT_S, WARNINGS_PER_REPEAT, Console
 from steer.serve.drive import ABANDONED_S, Drive, Settings
 from steer.serve.frames import FrameFolder
 from steer.serve.keeper import Keeper

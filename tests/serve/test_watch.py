@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.project import Project
 from steer.workflow.clerk import Clerk
 from steer.workflow.models import ResolvedModel

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 from dvc.utils.hydra import apply_overrides
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.judge.ranking import ranking_judges, standing
 from steer.params import load_params
 from steer.pilot.scorecard import Scorecard

@@ -12,11 +12,12 @@ import pytest
 from ruamel.yaml import YAML
 
 from stages import simulate as stage
+from steer.base import pool
+from steer.base.errors import SteerError
 from steer.data.pack import JPEGS, Frames
 from steer.data.table import BEARINGS, CAMERAS, NO_FRAME, SNAPSHOT, SOURCE_COLUMNS
-from steer.errors import SteerError
 from steer.project import Project
-from steer.world import dataset, workers
+from steer.world import dataset
 from steer.world.scenarios import Scenario
 from steer.world.simulator import track_of
 from steer.world.snapshots import snapshots
@@ -67,10 +68,10 @@ def test_the_stage_writes_snapshots_and_laps(run):
 
 
 def test_the_output_depends_on_the_seed_and_not_on_the_cores(run, monkeypatch):
-    monkeypatch.setattr(workers, "usable_cores", lambda: 1)
+    monkeypatch.setattr(pool, "usable_cores", lambda: 1)
     alone = outputs(run("a"))
-    monkeypatch.setattr(workers, "usable_cores", lambda: 2)
-    monkeypatch.setattr(workers, "JOBS_PER_WORKER", 1)
+    monkeypatch.setattr(pool, "usable_cores", lambda: 2)
+    monkeypatch.setattr(pool, "JOBS_PER_WORKER", 1)
     assert outputs(run("b")) == alone
     assert outputs(run("c", seed=2**32 - 1))[1] != alone[1]
 
@@ -93,15 +94,15 @@ def test_each_snapshot_has_its_own_look_and_pose_and_the_label_of_that_pose():
 
 
 def test_a_worker_that_dies_is_explained(monkeypatch):
-    monkeypatch.setattr(workers, "usable_cores", lambda: 2)
+    monkeypatch.setattr(pool, "usable_cores", lambda: 2)
     with pytest.raises(SteerError, match="was killed"):
-        list(workers.in_order([partial(os._exit, 1)] * 8))
+        list(pool.in_order([partial(os._exit, 1)] * 8))
 
 
 def test_workers_leave_when_their_parent_is_killed():
     script = (
-        "import os, time; from steer.world import workers; workers.usable_cores = lambda: 2\n"
-        "for pid in workers.in_order([os.getpid] * 8): print(pid, flush=True); time.sleep(600)"
+        "import os, time; from steer.world import workers; pool.usable_cores = lambda: 2\n"
+        "for pid in pool.in_order([os.getpid] * 8): print(pid, flush=True); time.sleep(600)"
     )
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     with subprocess.Popen([sys.executable, "-c", script], cwd=ROOT, **pipes) as parent:

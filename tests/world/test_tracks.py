@@ -5,7 +5,7 @@ from random import Random
 import numpy as np
 import pytest
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.units import FULL_LOCK_RAD
 from steer.world.layout import CLEARANCE_M
 from steer.world.look import random_look

@@ -8,8 +8,9 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from steer import fingerprint
-from steer.errors import SteerError
-from steer.params import Params, read_yaml
+from steer.base.errors import SteerError
+from steer.base.yaml import read_yaml
+from steer.params import Params
 from steer.project import Project
 from steer.workflow.cluster import RETRIES, explain, load_ray, most_cores
 from steer.workflow.sweep.files import Files, keep, pack, without

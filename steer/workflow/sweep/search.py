@@ -6,7 +6,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from steer.errors import SteerError
+from steer.base.errors import SteerError
 from steer.judge.ranking import ranking_judges, standing
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project

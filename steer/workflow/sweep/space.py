@@ -7,10 +7,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from steer.errors import SteerError
-from steer.params import Params, flatten, load_params, read_yaml
+from steer.base.errors import SteerError
+from steer.base.terminal import command_line
+from steer.base.yaml import read_yaml
+from steer.params import Params, flatten, load_params
 from steer.project import Project
-from steer.shell import command_line
 from steer.workflow.recipes import as_override, parse_override
 
 MOST_TRIALS = 1000

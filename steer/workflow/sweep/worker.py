@@ -18,8 +18,8 @@ from pathlib import Path
 from filelock import FileLock
 
 import steer
-from steer.errors import SteerError
-from steer.files import write_text
+from steer.base.errors import SteerError
+from steer.base.files import write_text
 from steer.params import Params
 from steer.project import Project
 from steer.workflow.sweep.files import Files, files_under, pieces, unpack

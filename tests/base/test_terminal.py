@@ -9,14 +9,13 @@ import sys
 
 import pytest
 
-from steer.errors import run_main
-from steer.quiet import muted_stderr
-from steer.shell import command_line
+from steer.base.errors import run_main
+from steer.base.terminal import command_line, muted_stderr
 from tests.conftest import ROOT
 
 
 def start(body, **env):
-    code = f"from steer.errors import run_main\ndef main():\n    {body}\nrun_main(main)"
+    code = f"from steer.base.errors import run_main\ndef main():\n    {body}\nrun_main(main)"
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     return subprocess.Popen([sys.executable, "-c", code], cwd=ROOT, env=os.environ | env, **pipes)
 

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from steer.cores import usable_cores
+from steer.base.process import usable_cores
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="Linux only")

@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
-from steer.errors import SteerError
-from steer.files import sha256_of, write_json
+from steer.base.errors import SteerError
+from steer.base.files import sha256_of, write_json
 
 PIPELINE = ("dvc.yaml", "stages/dvc.yaml", "stages/*.py")  # these must fit the library
 SETTINGS = (
@@ -16,7 +16,7 @@ RECORD = ".steer-init.json"  # the hash of each file as it was shipped, which te
 FORMAT_VERSION = 1
 
 
-def shipped_files(patterns: tuple[str, ...] = PIPELINE + SETTINGS) -> dict[str, Path]:
+def template_files(patterns: tuple[str, ...] = PIPELINE + SETTINGS) -> dict[str, Path]:
     """Each under its path in a project."""
     library = Path(__file__).parent
     source = library / IN_WHEEL if (library / IN_WHEEL).is_dir() else library.parent
@@ -46,7 +46,7 @@ def check_fits_library(root: Path) -> None:
     record = read_record(root)
     if record is None:
         return
-    for name, path in shipped_files(PIPELINE).items():
+    for name, path in template_files(PIPELINE).items():
         if record.get(name) != sha256_of(path):
             raise SteerError(
                 f"this project's {name} is from another release of steer than the installed one. "

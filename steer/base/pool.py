@@ -12,8 +12,8 @@ from typing import TypeVar
 
 import cv2
 
-from steer.cores import usable_cores
-from steer.errors import SteerError
+from steer.base.errors import SteerError
+from steer.base.process import usable_cores
 
 Result = TypeVar("Result")
 

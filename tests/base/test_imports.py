@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from steer.imports import heavy_import
+from steer.base.process import heavy_import
 
 
 def test_a_package_is_absent_only_inside_the_block_even_if_that_fails(tmp_path, monkeypatch):

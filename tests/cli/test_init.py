@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from steer import shipped
-from steer.errors import SteerError
-from steer.workflow.git import run_git
+from steer import template
+from steer.base.errors import SteerError
+from steer.base.tools import run_git
 from steer.workflow.scaffold import init
 
 ROOT = Path(__file__).parents[1]
@@ -23,12 +23,12 @@ def no_git_identity(monkeypatch, tmp_path):
 @pytest.fixture
 def release(monkeypatch, tmp_path):
     """The shipped files of an installed library, which a test may then upgrade."""
-    template = tmp_path / "library" / shipped.IN_WHEEL
-    for name, source in shipped.shipped_files().items():
-        (template / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(source, template / name)
-    monkeypatch.setattr(shipped, "__file__", str(template.with_name("shipped.py")))
-    return template
+    copied = tmp_path / "library" / template.IN_WHEEL
+    for name, source in template.template_files().items():
+        (copied / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(source, copied / name)
+    monkeypatch.setattr(template, "__file__", str(copied.with_name("template.py")))
+    return copied
 
 
 def said(root):
@@ -49,7 +49,7 @@ def test_a_new_project_is_the_repositorys_files_in_one_commit(tmp_path):
     assert "git config user.name" in said(root)
     tracked = set(run_git(root, "ls-files").split())
     assert tracked >= {"dvc.yaml", "params.yaml", "stages/train.py", "recipes/vgg.yaml"}
-    for name in tracked - {shipped.RECORD}:
+    for name in tracked - {template.RECORD}:
         assert (root / name).read_bytes() == (ROOT / name).read_bytes()
     assert run_git(root, "status", "--porcelain") == ""
     assert said(root) == ""
@@ -84,16 +84,16 @@ def test_an_update_replaces_only_what_the_user_has_not_edited(tmp_path, release)
     for name in ("stages/train.py", "params.yaml"):
         append(root / name, "# mine\n")
     mine = contents(root)
-    shipped.check_fits_library(root)
+    template.check_fits_library(root)
 
     for name in ("stages/train.py", "stages/merge.py", "recipes/new.yaml"):
         append(release / name)
     with pytest.raises(SteerError, match=r"stages/merge\.py .* `steer init \.`"):
-        shipped.check_fits_library(root)
+        template.check_fits_library(root)
     output = said(root)
-    shipped.check_fits_library(root)
+    template.check_fits_library(root)
     changed = {path for path, content in contents(root).items() if content != mine.get(path)}
-    assert changed == {root / n for n in ("stages/merge.py", "recipes/new.yaml", shipped.RECORD)}
+    assert changed == {root / n for n in ("stages/merge.py", "recipes/new.yaml", template.RECORD)}
     assert "Kept your stages/train.py" in output
     assert str(release / "stages/train.py") in output
     assert "params.yaml" not in output
@@ -101,7 +101,7 @@ def test_an_update_replaces_only_what_the_user_has_not_edited(tmp_path, release)
 
 
 def test_a_damaged_record_is_named(tmp_path):
-    (tmp_path / shipped.RECORD).write_text("<<<<<<< HEAD")
+    (tmp_path / template.RECORD).write_text("<<<<<<< HEAD")
     with pytest.raises(SteerError, match="Restore it from git"):
         said(tmp_path)
 
@@ -109,7 +109,7 @@ def test_a_damaged_record_is_named(tmp_path):
 def test_a_download_gets_a_history_without_what_the_user_put_beside_it(tmp_path):
     subprocess.run(["git", "init", "-q", tmp_path], check=True)  # such as a home folder in git
     root = tmp_path / "steer-main"
-    names = [*shipped.shipped_files(), "steer/__init__.py", "README.md", "docs/install.md"]
+    names = [*template.template_files(), "steer/__init__.py", "README.md", "docs/install.md"]
     for name in (*names, "laps/IMG/center.jpg", "venv/bin/python"):
         (root / name).parent.mkdir(parents=True, exist_ok=True)
         (root / name).write_text("edited")

@@ -1,9 +1,17 @@
-"""Importing TensorFlow, MLflow and Great Expectations, which is much of a short run's time."""
+"""This process's cores, and importing large packages, which is much of a short run's time."""
 
 import gc
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+
+
+def usable_cores() -> int:
+    """Those that this process may run on, which `taskset` or a job scheduler can make fewer."""
+    if hasattr(os, "sched_getaffinity"):  # Windows and macOS have no such call
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 @contextmanager

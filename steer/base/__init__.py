@@ -1,0 +1,1 @@
+"""Errors, files, the terminal and processes: helpers that know nothing of driving."""
