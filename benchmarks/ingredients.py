@@ -15,18 +15,17 @@ from tabulate import tabulate
 
 from steer.base.errors import run_main
 from steer.base.tools import run_dvc
-from steer.data.images import Image
+from steer.car.images import Image
+from steer.car.rig import MPS_PER_MPH, Command
+from steer.car.rollout import Pilot
 from steer.judge.track import track_courses, track_metrics
 from steer.pilot.network import Network
 from steer.pilot.path_pilot import PathPilot
 from steer.project import Project
-from steer.units import MPS_PER_MPH
 from steer.workflow.comparison import todays_judges, todays_scorecard
 from steer.workflow.judging import drive_here
 from steer.workflow.models import resolve_model
 from steer.workflow.recipes import apply_recipe, experiment_names, run_recipe
-from steer.world.car import Command
-from steer.world.rollout import Pilot
 from steer.world.scenarios import scenarios
 
 TRACKS, TRACK_M, SPEED_MPS = 20, 500, 30 * MPS_PER_MPH

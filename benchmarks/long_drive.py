@@ -11,11 +11,11 @@ from functools import partial
 from tabulate import tabulate
 
 from steer.base.errors import run_main
+from steer.car.rig import MPS_PER_MPH
 from steer.judge.courses import Drive
 from steer.judge.track import track_courses, track_metrics
 from steer.pilot.pilots import pilot_for
 from steer.project import Project
-from steer.units import MPS_PER_MPH
 from steer.workflow.cluster import connected
 from steer.workflow.judging import drive_here
 from steer.workflow.models import resolve_model

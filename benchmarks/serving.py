@@ -26,7 +26,7 @@ from tabulate import tabulate
 
 from benchmarks.serving_clients import PATIENCE_S, Car, telemetry, viewers
 from steer.base.errors import SteerError, run_main
-from steer.data.images import encode_jpeg
+from steer.car.images import encode_jpeg
 from steer.project import Project
 from steer.workflow.models import PRODUCTION
 from steer.world.scenarios import scenarios

@@ -11,9 +11,9 @@ from multiprocessing.synchronize import Event
 
 import websocket
 
+from steer.car.rig import Command
 from steer.serve import wire
 from steer.serve.client import fragments
-from steer.world.car import Command
 
 PATIENCE_S = 120.0
 BETWEEN_FRAMES_S = 0.01  # Unity draws a frame before it sends again

@@ -9,9 +9,9 @@ import time
 
 import cv2
 
-from steer.units import MPS_PER_MPH
+from steer.car.rig import MPS_PER_MPH
+from steer.car.rollout import rollout
 from steer.world.drivers import Expert
-from steer.world.rollout import rollout
 from steer.world.scenarios import WEATHERS, scenarios
 from steer.world.simulator import TrackWorld
 

@@ -7,13 +7,13 @@ from steer.augment.lap_paths import with_lap_paths
 from steer.augment.samples import augment, samples_of
 from steer.base.errors import run_main
 from steer.base.files import write_json
+from steer.car.warp import WHOLE_FRAME, Window
 from steer.data.balance import SAMPLE_COLUMNS, draw_epoch, idle_shares, make_samples, mark_unused
 from steer.data.ledger import ledger
 from steer.data.pack import Frames
 from steer.data.table import write_table
 from steer.project import Project
 from steer.report.balance_plots import plot_examples, plot_histograms
-from steer.world.warp import WHOLE_FRAME, Window
 
 PREVIEW_DRAWS = 2000
 PREVIEW_PICTURES = 16

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 
 from steer.base.errors import SteerError
 from steer.base.yaml import read_yaml
-from steer.units import FRAME_HEIGHT
+from steer.car.rig import FRAME_HEIGHT
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Amount = Annotated[float, Field(ge=0)]

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from steer.data.images import encode_jpeg
+from steer.car.camera import CENTRE, RECORDING_CAMERAS, turned_right
+from steer.car.images import encode_jpeg
 from steer.data.pack import Frames, packing
 from steer.data.table import CAMERAS, MERGED_COLUMNS
-from steer.world.camera import CENTRE, RECORDING_CAMERAS, turned_right
 
 SKY, ROAD = (90, 150, 220), (60, 60, 60)
 

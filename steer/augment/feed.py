@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from steer.augment.samples import augment, samples_of, window_of
 from steer.base.pool import ahead
+from steer.car.warp import look_through
 from steer.data.balance import draw_epoch
 from steer.data.pack import Frames
 from steer.params import Balance, Train
-from steer.world.warp import look_through
 
 Batch = tuple[NDArray[np.uint8], NDArray[np.float32]]  # a label: steering, then any bearings
 BATCHES_AHEAD = 4

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from steer.units import FRAME_HEIGHT, FRAME_WIDTH
-from steer.world.car import curvature_of, steering_for
-from steer.world.path import RANGES_M, UNKNOWN, Bearings, points_of
-from steer.world.warp import Window
+from steer.car.path import RANGES_M, UNKNOWN, Bearings, points_of
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, curvature_of, steering_for
+from steer.car.warp import Window
 
 _MIRROR = np.array([[-1, 0, FRAME_WIDTH - 1], [0, 1, 0], [0, 0, 1]], np.float64)
 _MIDDLE_X, _MIDDLE_Y = (FRAME_WIDTH - 1) / 2, (FRAME_HEIGHT - 1) / 2

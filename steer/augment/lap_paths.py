@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from steer.car.path import FOLLOWED_M, bearings_of
+from steer.car.rig import curvature_of
 from steer.data.ledger import BESIDE_VALIDATION
 from steer.data.table import BEARINGS
-from steer.world.car import curvature_of
-from steer.world.path import FOLLOWED_M, bearings_of
 
 
 def with_lap_paths(rows: pd.DataFrame) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from steer.data.images import Image
+from steer.car.images import Image
 
 
 def brighten(image: Image, gain: float) -> Image:

@@ -7,16 +7,15 @@ import numpy as np
 import pandas as pd
 
 from steer.augment import geometry, pixels
+from steer.car.camera import CENTRE, FOCAL_PX, RECORDING_CAMERAS
+from steer.car.images import Image
+from steer.car.path import UNKNOWN, Bearings
+from steer.car.rig import FRAME_HEIGHT, clamp
+from steer.car.warp import Window, look_through, nearest_camera, reproject
 from steer.data.balance import ANY_CAMERA, SIDE_SIGNS
-from steer.data.images import Image
 from steer.data.pack import Frames
 from steer.data.table import BEARINGS, NO_FRAME
 from steer.params import Balance, View
-from steer.units import FRAME_HEIGHT
-from steer.world.camera import CENTRE, FOCAL_PX, RECORDING_CAMERAS
-from steer.world.car import clamp
-from steer.world.path import UNKNOWN, Bearings
-from steer.world.warp import Window, look_through, nearest_camera, reproject
 
 _MIRRORED_CENTRE = CENTRE.mirrored()
 

@@ -11,16 +11,16 @@ from tabulate import tabulate
 
 from steer.base.errors import SteerError
 from steer.base.terminal import command_line, progress
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, MPS_PER_MPH
+from steer.car.rollout import Observed, Step, rollout
 from steer.cli.options import add_track_options, chosen_scenario, within
 from steer.judge.scores import LANE_M, DriveScore
 from steer.pilot.pilots import SteeringPilot, never_steer
 from steer.report.video import video_writer
 from steer.serve.client import remote_pilot
 from steer.serve.wire import DEFAULT_PORT
-from steer.units import FRAME_HEIGHT, FRAME_WIDTH, MPS_PER_MPH
 from steer.world.drivers import DRIVERS
 from steer.world.recorder import record
-from steer.world.rollout import Observed, Step, rollout
 from steer.world.scenarios import Scenario
 from steer.world.simulator import RATE_HZ, TrackWorld, track_of
 

@@ -5,10 +5,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from steer.base.errors import SteerError
+from steer.car.rig import MPS_PER_MPH
 from steer.data.ledger import BESIDE_VALIDATION, IN_ANOTHER_RECORDING
 from steer.data.table import SNAPSHOT
 from steer.params import Filter, parse_exclusion
-from steer.units import MPS_PER_MPH
 
 OUTWARD = "outward steering"
 STANDSTILL = "standstill"

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
 
+from steer.car.rig import MPS_PER_MPH
 from steer.data.log_numbers import AMBIGUOUS, BadRow, is_blank, is_number
 from steer.data.log_paths import file_name
 from steer.data.log_text import SEPARATORS, bare, is_image, path_parts, separator_of, split_cells
-from steer.units import MPS_PER_MPH
 
 CUT_SHORT = "cut short"
 NO_CENTRE = "no centre image"

@@ -10,6 +10,7 @@ import pandas as pd
 
 from steer.base.errors import SteerError
 from steer.base.terminal import progress
+from steer.car.rig import MPS_PER_MPH
 from steer.data.clips import clip_numbers
 from steer.data.ledger import DUPLICATE, END_OF_CLIP, IN_ANOTHER_RECORDING, name_rows
 from steer.data.pack import packing
@@ -18,7 +19,6 @@ from steer.data.raw_rows import CheckedRow, SeenRows, check_images, check_rows
 from steer.data.split import assign_split
 from steer.data.table import CAMERAS, MERGED_COLUMNS, NO_FRAME, SNAPSHOT
 from steer.params import Merge
-from steer.units import MPS_PER_MPH
 
 ASSUMED_SPEED_MPH = 30.0  # the simulator's top speed, at which most laps are driven
 SHORTEST_TRIMMED_CLIP = 10  # rows; shorter clips come from thinned or shuffled logs

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from steer.data.images import Image, decode_jpeg
+from steer.car.images import Image, decode_jpeg
 
 JPEGS = "jpegs.bin"
 OFFSETS = "offsets.npy"

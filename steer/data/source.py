@@ -7,13 +7,13 @@ from pathlib import PurePath
 
 from steer.base.errors import SteerError
 from steer.base.terminal import printable
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
 from steer.data.log import Log, parse_log
 from steer.data.log_paths import is_path
 from steer.data.log_text import MAX_LOG_BYTES
 from steer.data.source_files import Checksum, Place, Tree
 from steer.data.source_images import MAX_IMAGE_BYTES, WRONG_SIZE, image_problem
 from steer.data.source_places import find_images
-from steer.units import FRAME_HEIGHT, FRAME_WIDTH
 
 
 class Source:

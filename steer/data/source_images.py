@@ -10,7 +10,7 @@ from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngImageFile
 
 from steer.base.process import usable_cores
-from steer.units import FRAME_HEIGHT, FRAME_WIDTH
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
 
 MAX_IMAGE_BYTES = 4 * 2**20
 WRONG_SIZE = "wrong size"

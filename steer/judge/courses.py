@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from steer.base.process import usable_cores
 from steer.base.terminal import progress
+from steer.car.rollout import Pilot, World
 from steer.judge.scores import LANE_M, DriveScore
 from steer.world.incidents import Incident, filmed_rollout
-from steer.world.rollout import Pilot, World
 
 Trace = list[tuple[float, float, bool, float]]  # time_s, offset_m, intervened, distance_m
 

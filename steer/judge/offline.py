@@ -7,11 +7,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.metrics import mean_absolute_error, mean_squared_error
 
-from steer.data.images import Image
+from steer.car.camera import CENTRE, LEFT, RIGHT, Camera
+from steer.car.images import Image
+from steer.car.warp import reproject
 from steer.data.pack import Frames
 from steer.data.table import NO_FRAME
-from steer.world.camera import CENTRE, LEFT, RIGHT, Camera
-from steer.world.warp import reproject
 
 STRAIGHT_BELOW = 0.02
 SIDE_FRAMES = 200  # enough for a mean

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass
 
-from steer.world.car import curvature_of
-from steer.world.rollout import Step
+from steer.car.rig import curvature_of
+from steer.car.rollout import Step
 
 INTERVENTION_COST_S = 6  # for a person to take over, recentre and hand back (arXiv 1604.07316)
 LANE_M = 1.0

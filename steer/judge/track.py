@@ -3,11 +3,11 @@
 import math
 from functools import partial
 
-from steer.data.images import Image, decode_jpeg, encode_jpeg
+from steer.car.camera import Camera
+from steer.car.images import Image, decode_jpeg, encode_jpeg
+from steer.car.rig import MPS_PER_MPH
 from steer.judge.courses import Course, Drive, total
 from steer.pilot.scorecard import UnitScore
-from steer.units import MPS_PER_MPH
-from steer.world.camera import Camera
 from steer.world.scenarios import Scenario
 from steer.world.simulator import TrackWorld
 

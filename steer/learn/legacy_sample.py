@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import cv2
 import numpy as np
 
-from steer.data.images import Image, decode_jpeg
+from steer.car.images import Image, decode_jpeg
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
 from steer.data.raw import list_entries
-from steer.units import FRAME_HEIGHT, FRAME_WIDTH
 
 if TYPE_CHECKING:
     from steer.data.raw_format import Recording

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from steer.base.errors import SteerError
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
 from steer.learn.legacy_file import OldModel
 from steer.learn.legacy_shapes import fits
 from steer.learn.legacy_view import Preprocessing, apply_preprocessing
 from steer.params import Colour
-from steer.units import FRAME_HEIGHT, FRAME_WIDTH
 
 Size = tuple[int, int]  # height, width
 

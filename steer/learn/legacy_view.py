@@ -5,9 +5,9 @@ from itertools import takewhile
 from typing import cast
 
 from steer.base.errors import SteerError
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
 from steer.learn.legacy_file import OldLayer, OldModel
 from steer.params import Colour, View
-from steer.units import FRAME_HEIGHT, FRAME_WIDTH
 
 OPTIONS_HELP = """\
   --divide-by N --offset N  its scale and offset: x / 255 - 0.5 is --divide-by 255 --offset -0.5,

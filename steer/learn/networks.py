@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable
 
 from steer.base.errors import SteerError
+from steer.car.path import RANGES_M
 from steer.learn.backend import keras
 from steer.learn.view import scaled
 from steer.params import View
-from steer.world.path import RANGES_M
 
 layers = keras.layers
 Layers = list[keras.Layer]

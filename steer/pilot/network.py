@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 
 from steer.base.errors import SteerError
 from steer.base.terminal import muted_stderr
-from steer.data.images import Image
+from steer.car.images import Image
+from steer.car.path import RANGES_M, Bearings, points_of
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, steering_for
 from steer.pilot.path_pilot import pursuit_per_m
-from steer.units import FRAME_HEIGHT, FRAME_WIDTH
-from steer.world.car import steering_for
-from steer.world.path import RANGES_M, Bearings, points_of
 
 _FRAME, _STEERING = (1, FRAME_HEIGHT, FRAME_WIDTH, 3), (1, 1)
 _STEERING_AND_PATH = (1, 1 + len(RANGES_M))

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from steer.data.images import Image
+from steer.car.images import Image
+from steer.car.path import Bearings, Points, points_of, seen_after
+from steer.car.rig import Command, curvature_of, steering_for
 from steer.pilot.lag import Lag
 from steer.pilot.speed import LONGEST_STEP_S, SpeedControl
-from steer.world.car import Command, curvature_of, steering_for
-from steer.world.path import Bearings, Points, points_of, seen_after
 
 # Aiming further is smoother and cuts corners; smoothing more weaves under a lag that is not seen.
 LOOKAHEAD_M = 8.5

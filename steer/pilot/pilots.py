@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable
 
-from steer.data.images import Image
+from steer.car.images import Image
+from steer.car.rig import Command, clamp
+from steer.car.rollout import Pilot
 from steer.pilot.network import Network
 from steer.pilot.path_pilot import PathPilot
 from steer.pilot.speed import SpeedControl
-from steer.world.car import Command, clamp
-from steer.world.rollout import Pilot
 
 
 class SteeringPilot:

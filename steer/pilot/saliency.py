@@ -12,7 +12,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from steer.data.images import Image
+from steer.car.images import Image
 
 Heat = NDArray[np.float32]  # height x width, 0..1
 

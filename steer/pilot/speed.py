@@ -1,6 +1,6 @@
 """Holding a speed, on the flat and on hills."""
 
-from steer.units import MPS_PER_MPH
+from steer.car.rig import MPS_PER_MPH
 
 # The car accelerates at 5.6 m/s² per unit of throttle, so these settle in about two seconds.
 THROTTLE_PER_MPS = 0.35

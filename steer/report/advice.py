@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from steer.car.rig import steering_for
 from steer.data.balance import STRAIGHT, UNUSED
 from steer.data.filter import EXCLUDED, OUTWARD
 from steer.data.ledger import BESIDE_VALIDATION
 from steer.report.drives import BEND_PER_M, Road
 from steer.report.facts import Facts, Training
-from steer.world.car import steering_for
 
 BY_DESIGN = ("", OUTWARD, EXCLUDED, BESIDE_VALIDATION, UNUSED, STRAIGHT)
 LEAST_PLACES = 3  # fewer make no pattern

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from steer.data.images import Image
+from steer.car.images import Image
 
 BIN_EDGES = np.linspace(-1.025, 1.025, 42)  # one bin is centred on 0
 

@@ -9,7 +9,8 @@ from itertools import groupby
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from steer.data.images import Image, decode_jpeg
+from steer.car.images import Image, decode_jpeg
+from steer.car.rig import MPS_PER_MPH
 from steer.pilot.saliency import overlay, saliency
 from steer.report import pictures
 from steer.report.advice import advise
@@ -17,7 +18,6 @@ from steer.report.comparison import baseline_of, cell, metrics_of
 from steer.report.drives import Road, Spot
 from steer.report.facts import Facts
 from steer.report.stretches import exclusion_lines
-from steer.units import MPS_PER_MPH
 
 MOST_MAPS = 18  # for each judge and split
 MOST_MARKS = 60  # on one map

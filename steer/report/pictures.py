@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from steer.data.images import Image, encode_jpeg
+from steer.car.images import Image, encode_jpeg
 from steer.report.drives import Excerpt, Road
 
 MAP_PX, MAP_MARGIN_PX = 200, 16

@@ -12,7 +12,7 @@ import pandas as pd
 from ruamel.yaml import YAML
 from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 
-from steer.data.images import Image
+from steer.car.images import Image
 from steer.data.pack import Frames
 
 MOST_FRAMES = 3000  # that the model is shown; more rows are sampled evenly

@@ -11,7 +11,7 @@ import imageio_ffmpeg
 from steer.base.errors import SteerError
 from steer.base.files import replacing
 from steer.base.terminal import muted_stderr, progress
-from steer.data.images import Image, decode_jpeg
+from steer.car.images import Image, decode_jpeg
 
 PICTURE_SUFFIXES = (".jpg", ".jpeg", ".png", ".gif")
 MP4 = [

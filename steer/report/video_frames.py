@@ -10,10 +10,9 @@ import numpy as np
 import PIL.Image
 from PIL import ImageDraw, ImageFont
 
-from steer.data.images import Image
-from steer.units import FRAME_HEIGHT, FRAME_WIDTH, MPS_PER_MPH
-from steer.world.camera import BONNET_ROW, Camera
-from steer.world.car import clamp, curvature_of
+from steer.car.camera import BONNET_ROW, Camera
+from steer.car.images import Image
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, MPS_PER_MPH, clamp, curvature_of
 
 ZOOM = 2
 VIEW_HEIGHT = ZOOM * FRAME_HEIGHT

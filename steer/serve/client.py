@@ -10,9 +10,9 @@ import websocket
 from websocket import ABNF
 
 from steer.base.errors import SteerError
-from steer.data.images import Image, encode_jpeg
+from steer.car.images import Image, encode_jpeg
+from steer.car.rig import Command
 from steer.serve import wire
-from steer.world.car import Command
 
 FRAGMENT_BYTES = 1016  # as Unity cuts its messages
 GREETING_S = 2.0

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from steer.base.terminal import Console
+from steer.car.rig import MPS_PER_MPH, Command
+from steer.car.rollout import Pilot
 from steer.serve import wire
 from steer.serve.repeats import Repeats
 from steer.serve.tally import Latencies, Tally
-from steer.units import MPS_PER_MPH
-from steer.world.car import Command
-from steer.world.rollout import Pilot
 
 RECORDING_STEP_S = 1 / 15
 LONGEST_GAP_S = 2.0  # a longer silence is a paused simulator, not driving

@@ -14,9 +14,9 @@ from typing import Any
 
 import flask
 
+from steer.car.rig import MPS_PER_MPH
 from steer.serve.drive import Drive, Settings
 from steer.serve.green import eventlet
-from steer.units import MPS_PER_MPH
 
 WAITING = "Waiting for the simulator: choose Autonomous Mode in it, or run `steer sim`."
 UPDATES_PER_S = 15

@@ -13,13 +13,13 @@ import socketio
 
 from steer.base.errors import SteerError
 from steer.base.terminal import Console
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
 from steer.serve import wire
 from steer.serve.dialect import JOINED_LATE, UNKNOWN, socketio_server
 from steer.serve.drive import Drive, Reply, Settings
 from steer.serve.green import eventlet
 from steer.serve.origins import from_another_site
 from steer.serve.pages import WAITING, Pages, Scene
-from steer.units import FRAME_HEIGHT, FRAME_WIDTH
 
 MOST_UNKNOWN_EVENTS = 10  # that are named; a fork of the simulator has one or two
 _STEP_KEY = "HTTP_" + wire.STEP_HEADER.upper().replace("-", "_")

@@ -11,9 +11,8 @@ from dataclasses import dataclass
 from PIL.JpegImagePlugin import JpegImageFile
 
 from steer.base.terminal import muted_stderr
-from steer.data.images import Image, decode_jpeg
-from steer.units import FRAME_HEIGHT, FRAME_WIDTH, FULL_LOCK_RAD, MPS_PER_MPH
-from steer.world.car import Command, clamp
+from steer.car.images import Image, decode_jpeg
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, FULL_LOCK_RAD, MPS_PER_MPH, Command, clamp
 
 DEFAULT_PORT = 4567  # fixed in the Unity simulator
 UNITY_AGENT = "websocket-sharp/1.0"

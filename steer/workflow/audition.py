@@ -4,14 +4,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from steer.car.rig import MPS_PER_MPH
+from steer.car.rollout import Pilot
 from steer.data.pack import Frames
 from steer.judge.courses import drive_all, total
 from steer.judge.replay import STARTS, block_courses
 from steer.judge.track import track_courses
 from steer.pilot.network import Network
 from steer.pilot.pilots import pilot_for
-from steer.units import MPS_PER_MPH
-from steer.world.rollout import Pilot
 from steer.world.scenarios import scenarios
 
 # Fixed, so that changing how a model is evaluated never retrains it.

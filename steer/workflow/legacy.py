@@ -17,6 +17,7 @@ from pydantic import TypeAdapter
 import steer
 from steer.base.errors import SteerError
 from steer.base.files import sha256_of, write_text
+from steer.car.rig import FRAME_HEIGHT
 from steer.learn.legacy_file import OldModel, read_old_model
 from steer.learn.legacy_pair import model_files
 from steer.learn.legacy_sample import Sample, drawn_frames, recorded_sample
@@ -27,7 +28,6 @@ from steer.params import Colour
 from steer.pilot.card import CARD_FILE, MODEL_FILE, ModelCard
 from steer.pilot.network import Network
 from steer.project import Project
-from steer.units import FRAME_HEIGHT
 
 KERAS_SUFFIXES = (".h5", ".hdf5", ".json", ".keras")
 CONVERTER_VERSION = 2  # raise it when a file would convert differently, to leave the cache behind

@@ -7,13 +7,13 @@ from itertools import chain, zip_longest
 import numpy as np
 import pandas as pd
 
+from steer.car.rig import curvature_of
 from steer.judge.courses import Drive
 from steer.judge.replay import stretch_name
 from steer.params import parse_exclusion
 from steer.pilot.scorecard import Scorecard
 from steer.report.drives import DriveLog, Excerpt, Road, Spot
 from steer.workflow.judging import Findings
-from steer.world.car import curvature_of
 from steer.world.incidents import MOST_FILMED, Incident
 from steer.world.simulator import TrackWorld
 

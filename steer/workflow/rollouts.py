@@ -5,11 +5,11 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from steer.car.rollout import Pilot
 from steer.judge.courses import Course, Drive, drive
 from steer.pilot.card import MODEL_FILE
 from steer.pilot.network import Network
 from steer.workflow.cluster import spread
-from steer.world.rollout import Pilot
 
 
 def drive_on_ray(

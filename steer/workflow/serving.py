@@ -9,13 +9,14 @@ from pathlib import Path
 
 from steer.base.errors import SteerError
 from steer.base.terminal import Console
+from steer.car.rig import MPS_PER_MPH
+from steer.car.rollout import Pilot
 from steer.learn.legacy_foreign import is_keras, is_litert, refuse_foreign
 from steer.pilot.card import MODEL_FILE
 from steer.pilot.network import Network
 from steer.pilot.pilots import pilot_for
 from steer.project import Project
 from steer.serve.keeper import Keeper
-from steer.units import MPS_PER_MPH
 from steer.workflow.legacy import (
     KERAS_SUFFIXES,
     add_legacy_options,
@@ -23,7 +24,6 @@ from steer.workflow.legacy import (
     describe_imported,
 )
 from steer.workflow.models import Call, ResolvedModel, path_of, record_drive, resolve_model
-from steer.world.rollout import Pilot
 
 TOP_SPEED_MPH = 30.0
 

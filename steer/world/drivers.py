@@ -5,8 +5,8 @@ from collections.abc import Callable
 from functools import partial
 from random import Random
 
-from steer.data.images import Image
-from steer.world.car import Command, clamp
+from steer.car.images import Image
+from steer.car.rig import Command, clamp
 from steer.world.motion import DRAG_PER_S, FULL_THROTTLE_MPS2, GRAVITY_MPS2
 from steer.world.simulator import HALF_TRACK_M, RATE_HZ, TrackWorld
 

@@ -3,8 +3,8 @@
 from collections import deque
 from dataclasses import dataclass
 
-from steer.data.images import Image, encode_jpeg
-from steer.world.rollout import Observed, Pilot, Step, World, rollout
+from steer.car.images import Image, encode_jpeg
+from steer.car.rollout import Observed, Pilot, Step, World, rollout
 
 LEADS_S = (1.5, 1.0, 0.5)  # by the intervention itself the mistake is long made
 MOST_FILMED = 18  # of one rollout, so that memory does not grow with a bad drive

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from steer.world.camera import Matrix
+from steer.car.camera import Matrix
 from steer.world.compiled import kernel
 from steer.world.textures import PROP_KINDS, Grid
 from steer.world.track import BRIDGE, Track

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from steer.world.camera import Matrix
+from steer.car.camera import Matrix
 from steer.world.track import BRIDGE, Track
 
 CLEARANCE_M = 20.0  # between the centre lines of two stretches that pass each other

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steer.world.camera import Matrix
+from steer.car.camera import Matrix
 from steer.world.colours import (
     FOREST,
     GREENS,

@@ -2,8 +2,7 @@
 
 import math
 
-from steer.units import MPS_PER_MPH
-from steer.world.car import clamp, curvature_of
+from steer.car.rig import MPS_PER_MPH, clamp, curvature_of
 from steer.world.track import Pose
 
 TOP_SPEED_MPS = 30.19 * MPS_PER_MPH

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from steer.data.images import Image
-from steer.world.camera import Matrix
+from steer.car.camera import Matrix
+from steer.car.images import Image
 from steer.world.colours import Colour
 from steer.world.compiled import inlined, kernel
 from steer.world.landscape import WATER_M

@@ -5,7 +5,7 @@ A ray is `rays @ (column, row, 1)`, and a depth is the multiple of it that reach
 
 import numpy as np
 
-from steer.world.camera import Matrix
+from steer.car.camera import Matrix
 from steer.world.compiled import inlined, kernel
 from steer.world.landscape import Landscape
 from steer.world.textures import Grid

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from steer.base.errors import SteerError
 from steer.base.files import write_text
-from steer.data.images import encode_jpeg
+from steer.car.camera import RECORDING_CAMERAS
+from steer.car.images import encode_jpeg
+from steer.car.rig import MPS_PER_MPH
 from steer.data.table import CAMERAS
-from steer.units import MPS_PER_MPH
-from steer.world.camera import RECORDING_CAMERAS
 from steer.world.drivers import DRIVERS
 from steer.world.scenarios import Scenario
 from steer.world.simulator import RATE_HZ, TrackWorld

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from steer.data.images import Image
-from steer.units import FRAME_HEIGHT, FRAME_WIDTH
-from steer.world.camera import BONNET_ROW, LEFT, RIGHT, Camera, Matrix, pitched_down, turned_right
+from steer.car.camera import BONNET_ROW, LEFT, RIGHT, Camera, Matrix, pitched_down, turned_right
+from steer.car.images import Image
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
+from steer.car.warp import WHOLE_FRAME, Window
 from steer.world.landscape import Landscape
 from steer.world.look import Look
 from steer.world.paint import paint_land, paint_sky
@@ -24,7 +25,6 @@ from steer.world.uprights import (
     draw_panels,
     gather,
 )
-from steer.world.warp import WHOLE_FRAME, Window
 
 PANEL_REACH_M = 75.0  # around a point nearly that far ahead
 

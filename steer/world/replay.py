@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pandas as pd
 
-from steer.data.images import Image
+from steer.car.camera import BONNET_ROW, RECORDING_CAMERAS
+from steer.car.images import Image
+from steer.car.rig import Command, curvature_of
+from steer.car.rollout import State
+from steer.car.warp import nearest_camera, reproject
 from steer.data.pack import Frames
 from steer.data.table import CAMERAS, NO_FRAME
-from steer.world.camera import BONNET_ROW, RECORDING_CAMERAS
-from steer.world.car import Command, curvature_of
-from steer.world.rollout import State
-from steer.world.warp import nearest_camera, reproject
 
 MOVING_MPS = 0.5  # time spent slower than this is not driving, and would flatter autonomy
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from steer.world.camera import Matrix
+from steer.car.camera import Matrix
 from steer.world.colours import (
     GREENS,
     RED,

@@ -7,15 +7,15 @@ from random import Random
 
 import numpy as np
 
-from steer.data.images import Image
-from steer.world.camera import DRIVING, Camera
-from steer.world.car import Command
+from steer.car.camera import DRIVING, Camera
+from steer.car.images import Image
+from steer.car.rig import Command
+from steer.car.rollout import State
 from steer.world.landscape import Landscape, generate_landscape
 from steer.world.layout import generate_track
 from steer.world.look import random_look
 from steer.world.motion import DRAG_PER_S, FULL_THROTTLE_MPS2, next_pose, next_speed
 from steer.world.renderer import Scene, render
-from steer.world.rollout import State
 from steer.world.scenarios import Scenario
 from steer.world.track import Place, Track
 

@@ -6,16 +6,16 @@ from dataclasses import replace
 from random import Random
 from typing import NamedTuple
 
-from steer.data.images import Image
-from steer.units import FRAME_HEIGHT, FRAME_WIDTH
-from steer.world.camera import CENTRE
+from steer.car.camera import CENTRE
+from steer.car.images import Image
+from steer.car.path import Bearings
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
+from steer.car.warp import Window
 from steer.world.look import random_look
-from steer.world.path import Bearings
 from steer.world.renderer import Scene, render
 from steer.world.scenarios import WEATHERS, Scenario
 from steer.world.simulator import landscape_of, track_of
 from steer.world.track import Place
-from steer.world.warp import Window
 
 # The networks shrink their view further than this, and it costs a quarter of a whole frame.
 HALF_SIZE = Window.of_rows(0, FRAME_HEIGHT, FRAME_WIDTH // 2, FRAME_HEIGHT // 2)

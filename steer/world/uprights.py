@@ -5,8 +5,8 @@ A panel is a row of: x, y, z of one foot, the step to the other foot, height, sp
 
 import math
 
-from steer.data.images import Image
-from steer.world.camera import Matrix
+from steer.car.camera import Matrix
+from steer.car.images import Image
 from steer.world.compiled import inlined, kernel
 from steer.world.landscape import Landscape
 from steer.world.look import Air

@@ -5,12 +5,12 @@ import pytest
 
 from steer.augment.lap_paths import with_lap_paths
 from steer.augment.samples import Sample, augment
+from steer.car.camera import CENTRE
+from steer.car.path import RANGES_M, points_of, seen_after
+from steer.car.rig import steering_for
+from steer.car.warp import WHOLE_FRAME
 from steer.data.balance import ANY_CAMERA
 from steer.data.table import BEARINGS
-from steer.world.camera import CENTRE
-from steer.world.car import steering_for
-from steer.world.path import RANGES_M, points_of, seen_after
-from steer.world.warp import WHOLE_FRAME
 from tests.scenes import line_column, road_frames, road_rows
 
 

@@ -7,10 +7,10 @@ import pytest
 from steer.augment import pixels
 from steer.augment.geometry import steering_back
 from steer.augment.samples import Sample, augment
+from steer.car.camera import CENTRE
+from steer.car.rig import curvature_of
+from steer.car.warp import WHOLE_FRAME
 from steer.data.balance import ANY_CAMERA
-from steer.world.camera import CENTRE
-from steer.world.car import curvature_of
-from steer.world.warp import WHOLE_FRAME
 from tests.scenes import line_column, road_frames, road_picture
 
 NOTHING = {

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from steer.data.images import encode_jpeg
+from steer.car.images import encode_jpeg
 from steer.data.pack import packing
 from steer.data.table import BEARINGS, CAMERAS, MERGED_COLUMNS, SOURCE_COLUMNS, write_table
 from steer.project import Project

@@ -5,8 +5,8 @@ import zipfile
 import numpy as np
 import pytest
 
+from steer.car.images import encode_jpeg
 from steer.data import source_files
-from steer.data.images import encode_jpeg
 from steer.data.source_search import find_recordings
 from tests.data.builders import contents, images, jpeg, write_recording
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from steer.data.images import encode_jpeg
+from steer.car.images import encode_jpeg
 from steer.data.pack import Frames, packing
 
 

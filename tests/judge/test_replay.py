@@ -3,14 +3,14 @@ import math
 import numpy as np
 import pytest
 
+from steer.car.rig import curvature_of, steering_for
+from steer.car.rollout import rollout
 from steer.judge.courses import drive_all
 from steer.judge.offline import offline_errors, side_response
 from steer.judge.replay import block_courses, clip_courses, replay_metrics, replay_units
 from steer.judge.scores import DriveScore
 from steer.pilot.pilots import SteeringPilot, never_steer
-from steer.world.car import curvature_of, steering_for
 from steer.world.replay import ReplayWorld
-from steer.world.rollout import rollout
 from tests.scenes import line_follower, road_frames, road_rows
 
 

@@ -6,6 +6,8 @@ import pytest
 
 from steer.base.errors import SteerError
 from steer.base.yaml import read_yaml
+from steer.car.path import RANGES_M
+from steer.car.rig import steering_for
 from steer.learn.backend import keras
 from steer.learn.export import export_model, frame_model
 from steer.learn.legacy import convert
@@ -14,8 +16,6 @@ from steer.learn.networks import NETWORKS, build_network
 from steer.params import View, flatten
 from steer.pilot.network import Network
 from steer.pilot.pilots import pilot_for
-from steer.world.car import steering_for
-from steer.world.path import RANGES_M
 from tests.conftest import ROOT
 from tests.learn.old_files import frames
 

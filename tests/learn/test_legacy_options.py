@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from steer.base.errors import SteerError
-from steer.data.images import decode_jpeg, encode_jpeg
+from steer.car.images import decode_jpeg, encode_jpeg
 from steer.learn.backend import keras
 from steer.learn.legacy import steering_from
 from steer.learn.legacy_file import read_old_model

@@ -6,8 +6,8 @@ from collections import deque
 import numpy as np
 import pytest
 
+from steer.car.rig import MPS_PER_MPH
 from steer.pilot.speed import HARDEST_BRAKING, RELEASE, SpeedControl
-from steer.units import MPS_PER_MPH
 
 PHYSICS_S = 0.02
 

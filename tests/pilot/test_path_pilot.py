@@ -3,13 +3,12 @@
 import numpy as np
 import pytest
 
+from steer.car.path import RANGES_M, points_of
+from steer.car.rig import MPS_PER_MPH, curvature_of
+from steer.car.rollout import rollout
 from steer.judge.scores import DriveScore
 from steer.pilot.lag import Lag
 from steer.pilot.path_pilot import CORNERING_MPS2, SLOWEST_MPS, PathPilot, sharpest_per_m
-from steer.units import MPS_PER_MPH
-from steer.world.car import curvature_of
-from steer.world.path import RANGES_M, points_of
-from steer.world.rollout import rollout
 from steer.world.scenarios import Scenario
 from steer.world.simulator import TrackWorld
 

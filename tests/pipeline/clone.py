@@ -16,10 +16,10 @@ from urllib.request import Request, urlopen
 import numpy as np
 from ruamel.yaml import YAML
 
-from steer.data.images import encode_jpeg
+from steer.car.camera import RECORDING_CAMERAS
+from steer.car.images import encode_jpeg
+from steer.car.rig import steering_for
 from steer.data.table import CAMERAS
-from steer.world.camera import RECORDING_CAMERAS
-from steer.world.car import steering_for
 from tests.scenes import road_picture
 from tests.serve.unity import Unity, drive_server
 

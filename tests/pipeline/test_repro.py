@@ -3,15 +3,14 @@
 import numpy as np
 import pytest
 
-from steer.data.images import decode_jpeg
+from steer.car.images import decode_jpeg
+from steer.car.rig import MPS_PER_MPH, steering_for
+from steer.car.rollout import rollout
 from steer.judge.track import WiredWorld
 from steer.params import load_params
 from steer.pilot.network import Network
 from steer.pilot.pilots import pilot_for
 from steer.serve.client import remote_pilot
-from steer.units import MPS_PER_MPH
-from steer.world.car import steering_for
-from steer.world.rollout import rollout
 from steer.world.scenarios import scenarios
 from steer.world.simulator import RATE_HZ, TrackWorld
 from tests.pipeline.clone import Clone, bend, stages_run

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from PIL import Image
 
-from steer.data.images import encode_jpeg
+from steer.car.images import encode_jpeg
 from steer.params import load_params
 from steer.pilot.card import ModelCard
 from steer.pilot.scorecard import Scorecard

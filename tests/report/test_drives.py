@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from steer.data.images import decode_jpeg
+from steer.car.images import decode_jpeg
+from steer.car.rig import steering_for
 from steer.judge.courses import drive, drive_all
 from steer.judge.replay import STARTS, block_courses, clip_courses
 from steer.judge.track import track_courses
@@ -15,7 +16,6 @@ from steer.pilot.pilots import SteeringPilot, never_steer
 from steer.report.drives import DriveLog
 from steer.workflow.judging import Findings
 from steer.workflow.report_drives import drive_log
-from steer.world.car import steering_for
 from steer.world.incidents import LEADS_S, MOST_FILMED
 from steer.world.scenarios import scenarios
 from steer.world.track import Place, seen_from

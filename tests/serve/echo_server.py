@@ -1,9 +1,9 @@
 """A drive server whose commands depend on everything that its pilot is told."""
 
 from steer.base.terminal import Console
+from steer.car.rig import Command
 from steer.serve.drive import Settings
 from steer.serve.server import DriveServer
-from steer.world.car import Command
 
 
 class EchoPilot:

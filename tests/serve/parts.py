@@ -5,7 +5,7 @@ import imageio_ffmpeg
 import numpy as np
 from ai_edge_litert import schema_py_generated as schema
 
-from steer.data.images import encode_jpeg
+from steer.car.images import encode_jpeg
 
 
 def picture(red=200, blue=40, size=(160, 320)):

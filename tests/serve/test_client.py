@@ -9,9 +9,9 @@ import pytest
 from wsproto import ConnectionType, WSConnection, events
 
 from steer.base.errors import SteerError
-from steer.data.images import decode_jpeg
+from steer.car.images import decode_jpeg
+from steer.car.rig import MPS_PER_MPH
 from steer.serve.client import remote_pilot
-from steer.units import MPS_PER_MPH
 from tests.serve.test_protocol import NOISY
 
 FRAME = decode_jpeg(NOISY)

@@ -8,7 +8,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from steer.data.images import decode_jpeg, encode_jpeg
+from steer.car.images import decode_jpeg, encode_jpeg
 from tests.learn.old_files import KERAS_1, OldNet, frames, lambda_layer
 from tests.serve.parts import picture
 from tests.serve.registry import drives_of, register

@@ -8,14 +8,13 @@ import pytest
 
 from steer.base.errors import SteerError
 from steer.base.terminal import REPEAT_S, WARNINGS_PER_REPEAT, Console
+from steer.car.rig import MPS_PER_MPH, Command
 from steer.pilot.lag import Lag
 from steer.pilot.pilots import SteeringPilot, never_steer
 from steer.serve.drive import ABANDONED_S, Drive, Settings
 from steer.serve.frames import FrameFolder
 from steer.serve.keeper import Keeper
 from steer.serve.tally import Latencies
-from steer.units import MPS_PER_MPH
-from steer.world.car import Command
 from tests.serve.parts import picture
 
 IMAGES = [base64.b64encode(picture(red)).decode() for red in (100, 200)]

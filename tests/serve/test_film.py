@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 from PIL import Image
 
+from steer.car.camera import BONNET_ROW, CENTRE
+from steer.car.rig import curvature_of
 from steer.data.pack import packing
 from steer.data.table import NO_FRAME
 from steer.judge.courses import drive
@@ -17,8 +19,6 @@ from steer.report import video_frames
 from steer.report.video_frames import VIEW_HEIGHT, WIDTH, ZOOM, Shot, draw
 from steer.workflow.filming import replay_takes, shots, track_take
 from steer.workflow.frames import open_merged
-from steer.world.camera import BONNET_ROW, CENTRE
-from steer.world.car import curvature_of
 from steer.world.scenarios import scenarios
 from tests.serve.parts import picture, read_video
 

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 import pytest
 
+from steer.car.rollout import rollout
 from steer.serve.client import remote_pilot
-from steer.world.rollout import rollout
 from steer.world.scenarios import scenarios
 from steer.world.simulator import RATE_HZ, TrackWorld
 from tests.browser import PHONE, browser, open_page  # noqa: F401

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import socketio
 
-from steer.data.images import decode_jpeg, encode_jpeg
+from steer.car.images import decode_jpeg, encode_jpeg
 from steer.pilot.network import Network
 from steer.serve.wire import MAX_MESSAGE_BYTES
 from tests.serve.parts import picture, write_model

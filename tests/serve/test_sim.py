@@ -6,13 +6,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from steer.car.rig import MPS_PER_MPH
+from steer.car.rollout import rollout
 from steer.judge.scores import DriveScore
 from steer.judge.track import WiredWorld
 from steer.pilot.network import Network
 from steer.pilot.pilots import SteeringPilot
 from steer.serve.client import remote_pilot
-from steer.units import MPS_PER_MPH
-from steer.world.rollout import rollout
 from steer.world.scenarios import scenarios
 from steer.world.simulator import RATE_HZ, TrackWorld
 from tests.serve.conftest import ROOT

@@ -8,10 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from socketio import packet
 
+from steer.car.rig import MPS_PER_MPH, Command
 from steer.serve import wire
 from steer.serve.dialect import TolerantPacket
-from steer.units import MPS_PER_MPH
-from steer.world.car import Command
 from tests.serve.parts import picture
 from tests.serve.unity import telemetry
 

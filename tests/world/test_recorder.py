@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from steer.base.errors import SteerError
-from steer.data.images import decode_jpeg, encode_jpeg
+from steer.car.camera import RECORDING_CAMERAS
+from steer.car.images import decode_jpeg, encode_jpeg
 from steer.data.log import parse_log
-from steer.world.camera import RECORDING_CAMERAS
 from steer.world.recorder import LOG, record
 from steer.world.scenarios import Scenario
 from steer.world.simulator import TrackWorld

@@ -3,14 +3,14 @@ import math
 import numpy as np
 import pytest
 
-from steer.world.camera import BONNET_ROW, CENTRE, DRIVING, LEFT, RIGHT, turned_right
+from steer.car.camera import BONNET_ROW, CENTRE, DRIVING, LEFT, RIGHT, turned_right
+from steer.car.warp import WHOLE_FRAME
 from steer.world.renderer import render
 from steer.world.scenarios import WEATHERS, Scenario
 from steer.world.simulator import TrackWorld
 from steer.world.snapshots import HALF_SIZE
 from steer.world.textures import HOUSE
 from steer.world.track import Place
-from steer.world.warp import WHOLE_FRAME
 from tests.world.plain import BLUE, GREEN, HALF_WIDTH_M, RED, WHITE, circle, plain_scene, shows
 
 RADIUS_M = 40.0

@@ -4,13 +4,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from steer.car.rig import MPS_PER_MPH, Command
+from steer.car.rollout import rollout
 from steer.judge.scores import LANE_M, DriveScore
 from steer.pilot.pilots import SteeringPilot, never_steer
-from steer.units import MPS_PER_MPH
-from steer.world.car import Command
 from steer.world.drivers import DRIVERS, Expert
 from steer.world.motion import next_pose, next_speed
-from steer.world.rollout import rollout
 from steer.world.scenarios import Scenario, scenarios
 from steer.world.simulator import RATE_HZ, TrackWorld
 from steer.world.track import Pose

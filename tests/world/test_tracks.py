@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from steer.base.errors import SteerError
-from steer.units import FULL_LOCK_RAD
+from steer.car.rig import FULL_LOCK_RAD
 from steer.world.layout import CLEARANCE_M
 from steer.world.look import random_look
 from steer.world.scenarios import GRADES, SPLITS, WEATHERS, Scenario, scenarios

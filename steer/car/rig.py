@@ -1,9 +1,16 @@
-"""The Udacity simulator's car: its controls and its measured steering law."""
+"""The Udacity simulator's car: its frames, its controls and its measured steering law.
+
+Inside the project everything is SI, and steering is -1..1.
+"""
 
 import math
 from typing import NamedTuple
 
-from steer.units import FULL_LOCK_RAD
+MPS_PER_MPH = 0.44704
+FULL_LOCK_RAD = math.radians(25)  # the wheel angle at steering 1, to the right
+FRAME_WIDTH = 320
+FRAME_HEIGHT = 160
+
 
 WHEELBASE_M = 2.7  # effective, fitted to whole laps at 30 mph
 

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from steer.units import FRAME_HEIGHT, FRAME_WIDTH
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
 
 Matrix = NDArray[np.float64]
 

@@ -2,8 +2,8 @@ import cv2
 import numpy as np
 import pytest
 
-from steer.world.camera import BONNET_ROW, CENTRE, DRIVING, LEFT, RIGHT
-from steer.world.warp import WHOLE_FRAME, Window, look_through, nearest_camera, reproject
+from steer.car.camera import BONNET_ROW, CENTRE, DRIVING, LEFT, RIGHT
+from steer.car.warp import WHOLE_FRAME, Window, look_through, nearest_camera, reproject
 from tests.scenes import line_column, road_picture
 
 

@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from steer.data.images import Image
-from steer.world.car import Command
+from steer.car.images import Image
+from steer.car.rig import Command
 
 NO_PICTURE: Image = np.zeros((0, 0, 3), np.uint8)
 

@@ -10,9 +10,9 @@ from functools import cache
 import cv2
 import numpy as np
 
-from steer.data.images import Image
-from steer.units import FRAME_HEIGHT, FRAME_WIDTH
-from steer.world.camera import BONNET_ROW, CENTRE, RECORDING_CAMERAS, Camera, Matrix, turned_right
+from steer.car.camera import BONNET_ROW, CENTRE, RECORDING_CAMERAS, Camera, Matrix, turned_right
+from steer.car.images import Image
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
 
 
 @dataclass(frozen=True)
