@@ -15,8 +15,8 @@ from ruamel.yaml import YAML
 
 from steer.base.errors import SteerError, run_main
 from steer.base.tools import run_dvc
-from steer.data.raw import list_entries
 from steer.project import Project
+from steer.recordings.entries import list_entries
 from steer.workflow.recipes import experiment_names
 
 SIMULATE = {

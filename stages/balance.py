@@ -9,10 +9,10 @@ from steer.base.errors import run_main
 from steer.base.files import write_json
 from steer.car.warp import WHOLE_FRAME, Window
 from steer.data.balance import SAMPLE_COLUMNS, draw_epoch, idle_shares, make_samples, mark_unused
-from steer.data.ledger import ledger
 from steer.data.pack import Frames
 from steer.data.table import write_table
 from steer.project import Project
+from steer.recordings.ledger import ledger
 from steer.report.balance_plots import plot_examples, plot_histograms
 
 PREVIEW_DRAWS = 2000

@@ -5,9 +5,9 @@ import pandas as pd
 from steer.base.errors import SteerError, run_main
 from steer.base.files import write_json
 from steer.data.filter import filter_rows
-from steer.data.ledger import describe_ledger, ledger
 from steer.data.table import FILTERED_COLUMNS, write_table
 from steer.project import Project
+from steer.recordings.ledger import describe_ledger, ledger
 from steer.report.filter_plots import plot_filter
 
 

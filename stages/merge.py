@@ -4,13 +4,12 @@ import pandas as pd
 
 from steer.base.errors import SteerError, run_main
 from steer.base.files import write_json
-from steer.data.ledger import describe_ledger, ledger
 from steer.data.merge import merge
-from steer.data.raw import list_entries
-from steer.data.raw_format import opened_recordings
 from steer.data.table import MERGED_COLUMNS, write_table
 from steer.project import Project
-from steer.workflow.recordings import check_recordings_present, raw_lock
+from steer.recordings.entries import check_recordings_present, list_entries, raw_lock
+from steer.recordings.ledger import describe_ledger, ledger
+from steer.recordings.stored import opened_recordings
 
 
 def main() -> None:

@@ -3,8 +3,8 @@
 from steer.base.errors import run_main
 from steer.base.files import write_json
 from steer.project import Project
+from steer.recordings.entries import check_recordings_present
 from steer.workflow.outcome import recall
-from steer.workflow.recordings import check_recordings_present
 
 
 def main() -> None:

@@ -5,7 +5,7 @@ import pandas as pd
 from steer.base.errors import run_main
 from steer.base.files import write_json, write_text
 from steer.project import Project
-from steer.workflow.recordings import check_recordings_present
+from steer.recordings.entries import check_recordings_present
 
 
 def main() -> None:

@@ -4,9 +4,9 @@ import pandas as pd
 
 from steer.base.errors import SteerError, run_main
 from steer.base.files import write_json
-from steer.data.ledger import ledger
 from steer.data.validate import validate
 from steer.project import Project
+from steer.recordings.ledger import ledger
 
 
 def main() -> None:

@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 
 from steer.car.path import FOLLOWED_M, bearings_of
 from steer.car.rig import curvature_of
-from steer.data.ledger import BESIDE_VALIDATION
 from steer.data.table import BEARINGS
+from steer.recordings.ledger import BESIDE_VALIDATION
 
 
 def with_lap_paths(rows: pd.DataFrame) -> pd.DataFrame:

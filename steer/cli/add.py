@@ -1,9 +1,9 @@
 import argparse
 from pathlib import Path
 
-from steer.data.table import RECORDING_KINDS
 from steer.project import Project
-from steer.workflow.adding import add
+from steer.recordings.add import add
+from steer.recordings.ledger import RECORDING_KINDS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

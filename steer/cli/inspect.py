@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from steer.base.errors import SteerError
-from steer.data.ledger import name_rows
-from steer.data.source_search import find_recordings
-from steer.data.source_summary import summarise
 from steer.project import Project
+from steer.recordings.find import find_recordings
+from steer.recordings.ledger import name_rows
+from steer.recordings.summary import summarise
 
 BAR_CHARS = 40
 

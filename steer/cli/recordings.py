@@ -3,9 +3,9 @@ import argparse
 from tabulate import tabulate
 
 from steer.base.errors import SteerError
-from steer.data.raw import Entry, list_entries
-from steer.data.raw_format import opened_recordings
 from steer.project import Project
+from steer.recordings.entries import Entry, list_entries
+from steer.recordings.stored import opened_recordings
 
 HEADERS = ("name", "kind", "use", "rows", "cameras", "stored")
 

@@ -1,7 +1,7 @@
 import argparse
 
 from steer.project import Project
-from steer.workflow.raw_store import remove
+from steer.recordings.store import remove
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

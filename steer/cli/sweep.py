@@ -10,9 +10,9 @@ from tabulate import tabulate
 from steer.base.terminal import command_line
 from steer.judge.ranking import HEADINGS
 from steer.project import Project
+from steer.recordings.entries import check_recordings_present
 from steer.workflow.cluster import LOCAL, load_ray
 from steer.workflow.recipes import checked_name
-from steer.workflow.recordings import check_recordings_present
 from steer.workflow.sweep.space import plan
 
 if TYPE_CHECKING:

@@ -11,14 +11,19 @@ import pandas as pd
 from steer.base.errors import SteerError
 from steer.base.terminal import progress
 from steer.car.rig import MPS_PER_MPH
-from steer.data.clips import clip_numbers
-from steer.data.ledger import DUPLICATE, END_OF_CLIP, IN_ANOTHER_RECORDING, name_rows
 from steer.data.pack import packing
-from steer.data.raw_format import Recording
-from steer.data.raw_rows import CheckedRow, SeenRows, check_images, check_rows
 from steer.data.split import assign_split
 from steer.data.table import CAMERAS, MERGED_COLUMNS, NO_FRAME, SNAPSHOT
 from steer.params import Merge
+from steer.recordings.duplicates import CheckedRow, SeenRows, check_images, check_rows
+from steer.recordings.ledger import (
+    DUPLICATE,
+    END_OF_CLIP,
+    IN_ANOTHER_RECORDING,
+    clip_numbers,
+    name_rows,
+)
+from steer.recordings.stored import Recording
 
 ASSUMED_SPEED_MPH = 30.0  # the simulator's top speed, at which most laps are driven
 SHORTEST_TRIMMED_CLIP = 10  # rows; shorter clips come from thinned or shuffled logs

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from steer.data.ledger import BESIDE_VALIDATION
 from steer.data.table import SNAPSHOT
+from steer.recordings.ledger import BESIDE_VALIDATION
 
 BLOCK_S = 15.0
 BLOCKS_PER_CYCLE = 5

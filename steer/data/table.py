@@ -9,7 +9,6 @@ from steer.base.files import replacing
 CAMERAS = ("center", "left", "right")  # spelt as in the simulator's log
 BEARINGS = tuple(f"bearing_{n}_rad" for n in range(1, 7))  # of the path ahead: see world/path.py
 NO_FRAME = -1
-RECORDING_KINDS = ("normal", "recovery", "recovery-left", "recovery-right")
 SNAPSHOT = "snapshot"  # the kind of a simulated frame that belongs to no lap
 
 # What a source of driving gives: the simulate stage writes exactly these.

@@ -10,14 +10,14 @@ from typing import Any
 import pandas as pd
 
 from steer.base.process import heavy_import
-from steer.data.ledger import (
+from steer.data.table import NO_FRAME
+from steer.recordings.ledger import (
     BESIDE_VALIDATION,
     DUPLICATE,
     END_OF_CLIP,
     IN_ANOTHER_RECORDING,
     name_rows,
 )
-from steer.data.table import NO_FRAME
 
 SKIPPED = (DUPLICATE, IN_ANOTHER_RECORDING)  # counted neither as good nor as bad
 SOUND = ("", END_OF_CLIP, BESIDE_VALIDATION)

@@ -10,10 +10,10 @@ import numpy as np
 
 from steer.car.images import Image, decode_jpeg
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
-from steer.data.raw import list_entries
+from steer.recordings.entries import list_entries
 
 if TYPE_CHECKING:
-    from steer.data.raw_format import Recording
+    from steer.recordings.stored import Recording
 
 MOST_FRAMES = 300
 FEWEST_FRAMES = 20
@@ -40,8 +40,8 @@ class Sample:
 def recorded_sample(raw: Path) -> Sample:
     """Centre frames, evenly spread. It reads data/raw itself, so no stage need have run."""
     # Slow to import, and most drives are of no old model.
-    from steer.data.raw_format import opened_recordings
-    from steer.data.source_images import image_problem
+    from steer.recordings.source import image_problem
+    from steer.recordings.stored import opened_recordings
 
     jpegs, steering = [], []
     with opened_recordings(list_entries(raw)) as recordings:

@@ -9,7 +9,7 @@ import pandas as pd
 from steer.car.rig import steering_for
 from steer.data.balance import STRAIGHT, UNUSED
 from steer.data.filter import EXCLUDED, OUTWARD
-from steer.data.ledger import BESIDE_VALIDATION
+from steer.recordings.ledger import BESIDE_VALIDATION
 from steer.report.drives import BEND_PER_M, Road
 from steer.report.facts import Facts, Training
 

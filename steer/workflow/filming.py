@@ -13,12 +13,12 @@ from steer.car.camera import CENTRE, Camera
 from steer.car.images import Image
 from steer.car.rollout import NO_PICTURE, Observed, Pilot, Step, World, rollout
 from steer.data.held_out import held_out
-from steer.data.ledger import END_OF_CLIP
 from steer.data.pack import Frames
 from steer.data.table import NO_FRAME, SNAPSHOT
 from steer.judge.replay import LIMIT_M
 from steer.judge.track import WiredWorld
 from steer.params import parse_exclusion
+from steer.recordings.ledger import END_OF_CLIP
 from steer.report.video_frames import Shot
 from steer.world.drivers import Expert
 from steer.world.replay import ReplayWorld

@@ -6,7 +6,7 @@ from stages import filter as stage
 from steer.base.errors import SteerError
 from steer.data.filter import filter_rows
 from steer.data.table import MERGED_COLUMNS, write_table
-from tests.data.builders import merged_rows, write_recording
+from tests.recordings.builders import merged_rows, write_recording
 
 WINDOWS = [{"smooth_s": 0.5}, {"smooth_rows": 5}]
 

@@ -5,12 +5,12 @@ import tracemalloc
 import pytest
 
 from steer.base.errors import SteerError
-from steer.data.clips import clip_numbers
 from steer.data.pack import Frames, packing
 from steer.data.table import NO_FRAME, SOURCE_COLUMNS, write_table
 from steer.project import Project
-from steer.workflow.recordings import check_recordings_present
-from tests.data.builders import contents, images, jpeg, merged_rows, write_recording
+from steer.recordings.entries import check_recordings_present
+from steer.recordings.ledger import clip_numbers
+from tests.recordings.builders import contents, images, jpeg, merged_rows, write_recording
 
 CENTRE = ("center",)
 
@@ -138,13 +138,13 @@ def test_memory_does_not_hold_the_images(project, merged):
 
 
 def test_any_number_of_cores_gives_the_same_rows_and_frames(project, merged, monkeypatch):
-    monkeypatch.setattr("steer.data.raw_rows.BYTES_AT_ONCE", 20 * len(jpeg("")))
+    monkeypatch.setattr("steer.recordings.duplicates.BYTES_AT_ONCE", 20 * len(jpeg("")))
     lap = write_recording(project.raw / "lap", 150)
     for camera, index in (("center", 63), ("left", 64), ("right", 149)):
         images(lap, camera)[index].write_bytes(jpeg("cut short")[:-200])
     results = []
     for cores in (1, 3):
-        monkeypatch.setattr("steer.data.source_images.usable_cores", lambda cores=cores: cores)
+        monkeypatch.setattr("steer.recordings.source.usable_cores", lambda cores=cores: cores)
         rows = merged()
         assert list(rows.index[rows["drop_reason"] == "broken image"]) == [63]
         assert list(rows.index[rows["left"] == NO_FRAME]) == [63, 64]

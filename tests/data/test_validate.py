@@ -6,7 +6,7 @@ import pytest
 
 from steer.data.table import MERGED_COLUMNS, write_table
 from steer.data.validate import validate
-from tests.data.builders import merged_rows, python
+from tests.recordings.builders import merged_rows, python
 
 
 def lap(bad=0, reason="missing image", **columns):

@@ -20,9 +20,9 @@ from steer.learn.legacy_view import Preprocessing
 from steer.project import Project
 from steer.workflow.legacy import converted_model
 from steer.workflow.serving import models_to_drive
-from tests.data.builders import new_project, python, write_recording
 from tests.learn.old_files import KERAS_2_0, OldNet, lambda_layer, layer
 from tests.learn.test_legacy import options, refusal
+from tests.recordings.builders import new_project, python, write_recording
 
 WHOLE = (160, 320, 3)
 TRAINED_WITH = "--crop 60 25 --size 64x32 --colour yuv --divide-by 127.5 --offset -1"

@@ -8,7 +8,7 @@ import pytest
 from steer.base.errors import SteerError
 from steer.car.camera import RECORDING_CAMERAS
 from steer.car.images import decode_jpeg, encode_jpeg
-from steer.data.log import parse_log
+from steer.recordings.udacity.log import parse_log
 from steer.world.recorder import LOG, record
 from steer.world.scenarios import Scenario
 from steer.world.simulator import TrackWorld

@@ -1,25 +1,79 @@
-"""One recording as a user has it: a log, and the images that it names."""
+"""One recording as a user has it: a log, the images that it names, and whether they are whole."""
 
+import io
+import math
+import warnings
 from collections import Counter
-from collections.abc import Container
+from collections.abc import Container, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from pathlib import PurePath
 
+from PIL.JpegImagePlugin import JpegImageFile
+from PIL.PngImagePlugin import PngImageFile
+
 from steer.base.errors import SteerError
+from steer.base.process import usable_cores
 from steer.base.terminal import printable
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
-from steer.data.log import Log, parse_log
-from steer.data.log_paths import is_path
-from steer.data.log_text import MAX_LOG_BYTES
-from steer.data.source_files import Checksum, Place, Tree
-from steer.data.source_images import MAX_IMAGE_BYTES, WRONG_SIZE, image_problem
-from steer.data.source_places import find_images
+from steer.recordings.image_search import find_images
+from steer.recordings.tree import Checksum, Tree, TreePath
+from steer.recordings.udacity.cells import MAX_LOG_BYTES
+from steer.recordings.udacity.log import Log, parse_log
+from steer.recordings.udacity.paths import is_path
+
+MAX_IMAGE_BYTES = 4 * 2**20
+WRONG_SIZE = "wrong size"
+BROKEN = "broken image"
+MOST_THREADS = 4  # decoding releases the GIL, but reading a header does not
+
+_START_OF_SCAN, _END_OF_IMAGE = b"\xff\xda", b"\xff\xd9"
+
+
+def image_problem(jpeg: bytes | None) -> str:
+    """Why a JPEG or PNG cannot be trained on, or "". The size is checked before decoding."""
+    with warnings.catch_warnings(action="ignore"):  # about metadata, which is never used
+        return _problem(jpeg)
+
+
+def image_problems(jpegs: Sequence[bytes | None]) -> list[str]:
+    """Each one's `image_problem`, found on several cores."""
+    threads = min(usable_cores(), MOST_THREADS)
+    share = math.ceil(len(jpegs) / threads) or 1
+    shares = [jpegs[start : start + share] for start in range(0, len(jpegs), share)]
+    # The filter is set once for all threads, since setting it is not thread-safe.
+    with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(threads) as pool:
+        found = pool.map(lambda some: list(map(_problem, some)), shares)
+        return [problem for problems in found for problem in problems]
+
+
+def _problem(jpeg: bytes | None) -> str:
+    if jpeg is None:
+        return "missing image"
+    if not jpeg:
+        return "empty image"
+    if len(jpeg) > MAX_IMAGE_BYTES:
+        return "oversized image"
+    is_png = jpeg.startswith(b"\x89PNG")
+    try:
+        image = (PngImageFile if is_png else JpegImageFile)(io.BytesIO(jpeg))
+        if image.size != (FRAME_WIDTH, FRAME_HEIGHT):
+            return f"{WRONG_SIZE} {image.width}x{image.height}"
+        image.draft("L", (1, 1))  # reads all of the data at a fraction of the work
+        image.load()
+        if is_png:
+            PngImageFile(io.BytesIO(jpeg)).verify()
+    except (OSError, SyntaxError, ValueError, IndexError):
+        return BROKEN
+    # A power cut leaves zeros in place of the file's end, and those decode without complaint.
+    ends = is_png or jpeg.rfind(_END_OF_IMAGE) > jpeg.find(_START_OF_SCAN)
+    return "" if ends else BROKEN
 
 
 class Source:
     """Its images are found in the log's folder or below it."""
 
-    def __init__(self, name: str, tree: Tree, log_file: Place) -> None:
+    def __init__(self, name: str, tree: Tree, log_file: TreePath) -> None:
         self.name = printable(name)
         self.first_format = False  # see `parse_log`; set before the log is read
         self._tree = tree
@@ -79,17 +133,17 @@ class Source:
         return self._tree.read(self._log_file, MAX_LOG_BYTES + 1)
 
     @property
-    def _images(self) -> dict[str, Place]:
+    def _images(self) -> dict[str, TreePath]:
         return self._contents[1]
 
     @cached_property
-    def _contents(self) -> tuple[Log, dict[str, Place]]:
+    def _contents(self) -> tuple[Log, dict[str, TreePath]]:
         file = self._log_file[-1]
         shown = file if PurePath(file).stem == self.name else f"{file} in {self.name}"
         log = parse_log(self.log_bytes(), shown, self.first_format)
         places = find_images(self._tree, self._home, log.folders)
         # Joined logs can reach one file by several paths, and it is still one image.
-        first: dict[Place, str] = {}
+        first: dict[TreePath, str] = {}
         paths = (image for image in log.folders if is_path(image) and image in places)
         same = {
             path: one for path in paths if (one := first.setdefault(places[path], path)) != path

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from steer.car.images import encode_jpeg
-from steer.data import source_files
-from steer.data.source_search import find_recordings
-from tests.data.builders import contents, images, jpeg, write_recording
+from steer.recordings import tree
+from steer.recordings.find import find_recordings
+from tests.recordings.builders import contents, images, jpeg, write_recording
 
 
 def zipped(path, members):
@@ -122,7 +122,7 @@ def test_what_is_no_recording_is_refused(tmp_path, steer, monkeypatch):
     (tmp_path / "cut.zip").write_bytes(whole.read_bytes()[:-30])
     zipped(tmp_path / "log.xlsx", {"xl/workbook.xml": ""})
     (tmp_path / "empty").mkdir()
-    monkeypatch.setattr(source_files, "MAX_UNZIPPED_BYTES", 1000)
+    monkeypatch.setattr(tree, "MAX_UNZIPPED_BYTES", 1000)
     for name, message in {
         "absent": "not a file or folder",
         "empty": "holds no driving_log.csv",

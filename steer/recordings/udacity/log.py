@@ -9,8 +9,27 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from steer.base.errors import SteerError
 from steer.base.terminal import printable
-from steer.data.ledger import DUPLICATE
-from steer.data.log_columns import (
+from steer.recordings.ledger import DUPLICATE
+from steer.recordings.udacity.cells import (
+    AMBIGUOUS,
+    IMPOSSIBLE,
+    MAX_SPEED_MPH,
+    SEPARATORS,
+    BadRow,
+    Values,
+    as_number,
+    bare,
+    is_blank,
+    is_image,
+    is_number,
+    path_parts,
+    read_lines,
+    read_values,
+    regroup,
+    separator_of,
+    split_cells,
+)
+from steer.recordings.udacity.columns import (
     CUT_SHORT,
     NO_CENTRE,
     NUMBERS,
@@ -20,29 +39,8 @@ from steer.data.log_columns import (
     leading_numbers,
     read_header,
 )
-from steer.data.log_numbers import (
-    AMBIGUOUS,
-    IMPOSSIBLE,
-    MAX_SPEED_MPH,
-    BadRow,
-    Values,
-    as_number,
-    is_blank,
-    is_number,
-    read_values,
-    regroup,
-)
-from steer.data.log_paths import Folder, file_name, name_images
-from steer.data.log_text import (
-    SEPARATORS,
-    bare,
-    is_image,
-    path_parts,
-    read_lines,
-    separator_of,
-    split_cells,
-)
-from steer.data.log_times import choose_clock, epoch_s, epochs_in, simulator_stamp_s
+from steer.recordings.udacity.paths import Folder, file_name, name_images
+from steer.recordings.udacity.times import choose_clock, epoch_s, epochs_in, simulator_stamp_s
 
 if TYPE_CHECKING:
     import pandas as pd

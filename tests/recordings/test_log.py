@@ -4,8 +4,7 @@ import math
 import pytest
 
 from steer.base.errors import SteerError
-from steer.data import log_text
-from steer.data.log import parse_log
+from steer.recordings.udacity.log import parse_log
 
 HEADER = "center,left,right,steering,throttle,brake,speed"
 NUMBERS = [
@@ -177,7 +176,7 @@ def test_a_file_with_no_usable_row_is_refused(data, message):
 
 @pytest.mark.parametrize("limit", ["MAX_LOG_BYTES", "MAX_LINES"])
 def test_a_log_past_a_limit_is_refused(monkeypatch, limit):
-    monkeypatch.setattr(log_text, limit, 3)
+    monkeypatch.setattr(f"steer.recordings.udacity.cells.{limit}", 3)
     with pytest.raises(SteerError, match="Split it"):
         read(CLEAN)
 

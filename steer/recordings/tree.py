@@ -16,7 +16,7 @@ from steer.base.terminal import printable
 MAX_UNZIPPED_BYTES = 32 * 2**30
 MAX_ZIP_ENTRIES = 2_000_000
 
-Place = tuple[str, ...]  # a path's parts, from the tree's root
+TreePath = tuple[str, ...]  # a path's parts, from the tree's root
 Checksum = tuple[int, int]  # a file's CRC-32 and size
 
 
@@ -28,20 +28,20 @@ class Listing(NamedTuple):
 class Tree(Protocol):
     outside: set[str]  # entries that were passed over because they lead elsewhere
 
-    def listing(self, folder: Place) -> Listing: ...
+    def listing(self, folder: TreePath) -> Listing: ...
 
-    def read(self, file: Place, limit_bytes: int) -> bytes:
+    def read(self, file: TreePath, limit_bytes: int) -> bytes:
         """The file's first `limit_bytes`."""
 
-    def checksum(self, file: Place, sizes: Container[int]) -> Checksum | None:
+    def checksum(self, file: TreePath, sizes: Container[int]) -> Checksum | None:
         """None for a file of another size, which spares reading it."""
 
     def close(self) -> None: ...
 
 
-def walk(tree: Tree, depth: int) -> Iterator[tuple[Place, Listing]]:
+def walk(tree: Tree, depth: int) -> Iterator[tuple[TreePath, Listing]]:
     """The root and the folders down to `depth` below it."""
-    pending: list[Place] = [()]
+    pending: list[TreePath] = [()]
     while pending:
         folder = pending.pop()
         listing = tree.listing(folder)
@@ -59,7 +59,7 @@ class FolderTree:
         self._root = root
         self.outside: set[str] = set()
 
-    def listing(self, folder: Place) -> Listing:
+    def listing(self, folder: TreePath) -> Listing:
         found = Listing([], [])
         try:
             entries = sorted(os.scandir(self._root.joinpath(*folder)), key=lambda e: e.name)
@@ -78,12 +78,12 @@ class FolderTree:
                 found.files.append(entry.name)
         return found
 
-    def read(self, file: Place, limit_bytes: int) -> bytes:
+    def read(self, file: TreePath, limit_bytes: int) -> bytes:
         path = self._root.joinpath(*file)
         with path.open("rb") as opened:
             return opened.read(min(limit_bytes, os.fstat(opened.fileno()).st_size))
 
-    def checksum(self, file: Place, sizes: Container[int]) -> Checksum | None:
+    def checksum(self, file: TreePath, sizes: Container[int]) -> Checksum | None:
         size = self._root.joinpath(*file).stat().st_size
         return (zlib.crc32(self.read(file, size)), size) if size in sizes else None
 
@@ -98,8 +98,10 @@ class ZipTree:
         self._path = path
         self._name = printable(path.name)
         self._zip: zipfile.ZipFile | None = None
-        self._files: dict[Place, dict[str, str]] = defaultdict(dict)  # folder, file: entry's name
-        self._folders: dict[Place, set[str]] = defaultdict(set)
+        self._files: dict[TreePath, dict[str, str]] = defaultdict(
+            dict
+        )  # folder, file: entry's name
+        self._folders: dict[TreePath, set[str]] = defaultdict(set)
         self.outside: set[str] = set()
         try:
             self._index(self._opened().infolist())
@@ -107,17 +109,17 @@ class ZipTree:
             self.close()
             raise
 
-    def listing(self, folder: Place) -> Listing:
+    def listing(self, folder: TreePath) -> Listing:
         return Listing(sorted(self._files[folder]), sorted(self._folders[folder]))
 
-    def read(self, file: Place, limit_bytes: int) -> bytes:
+    def read(self, file: TreePath, limit_bytes: int) -> bytes:
         try:
             with self._opened().open(self._files[file[:-1]][file[-1]]) as member:
                 return member.read(limit_bytes)
         except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, NotImplementedError):
             raise self._damaged(f" at {printable('/'.join(file))}") from None
 
-    def checksum(self, file: Place, sizes: Container[int]) -> Checksum | None:
+    def checksum(self, file: TreePath, sizes: Container[int]) -> Checksum | None:
         entry = self._opened().getinfo(self._files[file[:-1]][file[-1]])
         return (entry.CRC, entry.file_size) if entry.file_size in sizes else None
 
@@ -150,7 +152,7 @@ class ZipTree:
             elif place and not path.endswith("/") and not any(map(_is_clutter, place)):
                 self._add(place, entry)
 
-    def _add(self, place: Place, entry: zipfile.ZipInfo) -> None:
+    def _add(self, place: TreePath, entry: zipfile.ZipInfo) -> None:
         # zipfile cannot bound what other methods expand to in memory.
         plain = entry.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
         if entry.flag_bits & 1 or not plain:

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from steer.data.log_paths import file_name
-from steer.data.log_times import stamps_in
-from steer.data.source import Source
-from steer.data.source_files import Checksum
-from steer.data.source_images import image_problems
+from steer.recordings.source import Source, image_problems
+from steer.recordings.tree import Checksum
+from steer.recordings.udacity.paths import file_name
+from steer.recordings.udacity.times import stamps_in
 
 Mark = tuple[object, ...]
 BYTES_AT_ONCE = 500_000  # some 35 frames: enough to share out among threads, with memory flat

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from functools import lru_cache
 
-from steer.data.log_times import simulator_stamp_s
+from steer.recordings.udacity.times import simulator_stamp_s
 
 Folder = tuple[str, ...]  # a path's parts in lower case, since Windows and macOS ignore case
 

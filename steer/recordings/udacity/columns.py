@@ -7,9 +7,19 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 
 from steer.car.rig import MPS_PER_MPH
-from steer.data.log_numbers import AMBIGUOUS, BadRow, is_blank, is_number
-from steer.data.log_paths import file_name
-from steer.data.log_text import SEPARATORS, bare, is_image, path_parts, separator_of, split_cells
+from steer.recordings.udacity.cells import (
+    AMBIGUOUS,
+    SEPARATORS,
+    BadRow,
+    bare,
+    is_blank,
+    is_image,
+    is_number,
+    path_parts,
+    separator_of,
+    split_cells,
+)
+from steer.recordings.udacity.paths import file_name
 
 CUT_SHORT = "cut short"
 NO_CENTRE = "no centre image"

@@ -1,14 +1,19 @@
-"""Accounting for rows: every row that comes in is kept, or dropped for a stated reason."""
+"""Accounting for rows: each belongs to a clip, and is kept or dropped for a stated reason."""
 
 import re
 from collections import Counter
 from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 # Reasons that are no fault of the recording. Every other reason counts against it in validate.
 DUPLICATE = "duplicate"
 IN_ANOTHER_RECORDING = "in another recording"
 END_OF_CLIP = "end of clip"
 BESIDE_VALIDATION = "beside validation"
+
+RECORDING_KINDS = ("normal", "recovery", "recovery-left", "recovery-right")
 
 
 def ledger(reasons: Iterable[str]) -> dict[str, int]:
@@ -40,3 +45,12 @@ def name_rows(rows: Iterable[int], most: int = 8) -> str:
     return (
         ("row " if text.isdecimal() else "rows ") + text + (f" and {more:,} more" if more else "")
     )
+
+
+def clip_numbers(stamp_s: ArrayLike, gap_s: float) -> NDArray[np.int64]:
+    """Each row's clip, from 0. A gap, a step back, or stamps starting or ending begins a clip."""
+    stamps = np.asarray(stamp_s, np.float64)
+    steps_s = np.diff(stamps, prepend=stamps[:1])
+    untimed = np.isnan(stamps)
+    starts = (steps_s > gap_s) | (steps_s < 0) | np.diff(untimed, prepend=untimed[:1])
+    return np.cumsum(starts, dtype=np.int64)

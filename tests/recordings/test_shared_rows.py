@@ -6,10 +6,10 @@ import zipfile
 
 import pytest
 
-from steer.data.log_times import mentions
-from steer.data.raw_glance import glance
-from steer.data.source_files import FolderTree, ZipTree
-from tests.data.builders import images, jpeg, write_recording
+from steer.recordings.tree import FolderTree, ZipTree
+from steer.recordings.udacity.times import mentions
+from steer.recordings.zip_index import glance
+from tests.recordings.builders import images, jpeg, write_recording
 
 
 @pytest.fixture

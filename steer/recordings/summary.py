@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 
 from steer.base.terminal import printable, progress
-from steer.data.clips import clip_numbers
-from steer.data.ledger import DUPLICATE
-from steer.data.log import Row
-from steer.data.log_columns import IMAGES
-from steer.data.source import Source
-from steer.data.source_images import image_problem
+from steer.recordings.ledger import DUPLICATE, clip_numbers
+from steer.recordings.source import Source, image_problem
+from steer.recordings.udacity.columns import IMAGES
+from steer.recordings.udacity.log import Row
 
 # Narrow near zero, where nearly all steering is.
 STEERING_EDGES = (-1, -0.5, -0.25, -0.1, -0.02, 0.02, 0.1, 0.25, 0.5, 1)

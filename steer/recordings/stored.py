@@ -12,12 +12,12 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from steer.base.errors import SteerError
 from steer.base.terminal import printable, progress
 from steer.base.yaml import read_yaml
-from steer.data.log import Log, parse_log
-from steer.data.raw import Entry
-from steer.data.source import Source
-from steer.data.source_places import LOG_NAME
-from steer.data.source_search import find_recordings
-from steer.data.table import RECORDING_KINDS
+from steer.recordings.entries import Entry
+from steer.recordings.find import find_recordings
+from steer.recordings.image_search import LOG_NAME
+from steer.recordings.ledger import RECORDING_KINDS
+from steer.recordings.source import Source
+from steer.recordings.udacity.log import Log, parse_log
 
 FIRST_FORMAT, FORMAT = 1, 2
 

@@ -5,8 +5,8 @@ import pytest
 from dvc.repo import Repo
 
 from steer.base.yaml import read_yaml
-from steer.data.raw_format import kind_from_names
-from tests.data.builders import contents, git, images, jpeg, write_recording
+from steer.recordings.stored import kind_from_names
+from tests.recordings.builders import contents, git, images, jpeg, write_recording
 
 
 def sizes(rows):

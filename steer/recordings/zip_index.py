@@ -9,9 +9,9 @@ import struct
 import zlib
 from pathlib import Path
 
-from steer.data.log_text import MAX_LOG_BYTES
-from steer.data.source_files import Checksum
-from steer.data.source_places import LOG_NAME
+from steer.recordings.image_search import LOG_NAME
+from steer.recordings.tree import Checksum
+from steer.recordings.udacity.cells import MAX_LOG_BYTES
 
 _FIRST_ENTRY = struct.Struct("<14xI4xIHH")  # CRC-32, size, and the lengths of name and extras
 _END = struct.Struct("<4s8xI6x")  # signature, and the directory's size

@@ -10,11 +10,11 @@ from pathlib import Path
 
 from steer.base.errors import SteerError
 from steer.base.terminal import printable
-from steer.data.log import parse_log
-from steer.data.log_text import read_lines, separator_of
-from steer.data.source import Source
-from steer.data.source_files import FolderTree, Listing, Place, Tree, ZipTree, walk
-from steer.data.source_places import LOG_NAME
+from steer.recordings.image_search import LOG_NAME
+from steer.recordings.source import Source
+from steer.recordings.tree import FolderTree, Listing, Tree, TreePath, ZipTree, walk
+from steer.recordings.udacity.cells import read_lines, separator_of
+from steer.recordings.udacity.log import parse_log
 
 RUN_DEPTH = 5  # how many folders down a log is looked for
 SAMPLE_BYTES = 2**15  # of a file, to tell whether it is a log
@@ -84,9 +84,9 @@ def _zipped_runs(folder: Path, top: Listing) -> list[Source]:
 
 
 def _recordings_in(tree: Tree, root_name: str) -> list[Source]:
-    logs: list[Place] = []
-    homes: set[Place] = set()
-    unreadable: list[Place] = []
+    logs: list[TreePath] = []
+    homes: set[TreePath] = set()
+    unreadable: list[TreePath] = []
     for folder, listing in walk(tree, RUN_DEPTH):
         names = [name for name in listing.files if name.lower() == LOG_NAME] or _tub_file(listing)
         # Beside or below a driving_log.csv, other tables are backups and edited copies of it.
@@ -142,7 +142,7 @@ def _has_rows(sample: bytes) -> bool:
     return rows > 0 and rows >= len(lines) / 2
 
 
-def _names(logs: list[Place], root_name: str) -> list[str]:
+def _names(logs: list[TreePath], root_name: str) -> list[str]:
     """A run is named by its path below the folder that all the runs share."""
     folders = [log[:-1] for log in logs]
     levels = takewhile(lambda level: len(set(level)) == 1, zip(*folders, strict=False))

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
-from steer.data.log_text import read_lines
-from steer.data.log_times import mentions
-from steer.data.raw import Entry
-from steer.data.raw_format import Recording, opened_recordings
-from steer.data.raw_glance import glance
-from steer.data.raw_rows import CheckedRow, Mark, SeenRows, check_rows, row_marks
-from steer.data.source_files import Checksum
+from steer.recordings.duplicates import CheckedRow, Mark, SeenRows, check_rows, row_marks
+from steer.recordings.entries import Entry
+from steer.recordings.stored import Recording, opened_recordings
+from steer.recordings.tree import Checksum
+from steer.recordings.udacity.cells import read_lines
+from steer.recordings.udacity.times import mentions
+from steer.recordings.zip_index import glance
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from steer.base.errors import SteerError
-from steer.data.log import parse_log
+from steer.recordings.udacity.log import parse_log
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 

@@ -9,12 +9,11 @@ from steer.base.errors import SteerError
 from steer.base.files import replacing, write_text
 from steer.base.tools import run_git
 from steer.base.yaml import write_yaml
-from steer.data.raw import Entry, list_entries
-from steer.data.raw_format import Description, write_zip
-from steer.data.source import Source
-from steer.data.source_search import numbered
 from steer.project import Project
-from steer.workflow.recordings import raw_lock
+from steer.recordings.entries import Entry, list_entries, raw_lock
+from steer.recordings.find import numbered
+from steer.recordings.source import Source
+from steer.recordings.stored import Description, write_zip
 
 
 def store(

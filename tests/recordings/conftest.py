@@ -6,7 +6,7 @@ import pytest
 
 from stages import merge
 from steer.cli import main
-from tests.data.builders import new_project
+from tests.recordings.builders import new_project
 
 
 @pytest.fixture

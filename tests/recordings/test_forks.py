@@ -6,10 +6,10 @@ import shutil
 import pytest
 
 from steer.base.yaml import read_yaml
-from steer.data.log import parse_log
 from steer.data.pack import Frames
-from steer.data.source_search import find_recordings
-from tests.data.builders import contents, jpeg, write_recording
+from steer.recordings.find import find_recordings
+from steer.recordings.udacity.log import parse_log
+from tests.recordings.builders import contents, jpeg, write_recording
 
 START_S = 1_700_000_000
 TIMES_S = [0, 0.1, 0.2, 60, 60.1, 60.2]

@@ -6,7 +6,7 @@ import signal
 import pytest
 from dvc.repo import Repo
 
-from tests.data.builders import ROOT, contents, git, python, write_recording
+from tests.recordings.builders import ROOT, contents, git, python, write_recording
 
 # Files only ever appear by a rename, so a kill before each one, and before git, meets every state.
 KILLED_ADD = """

@@ -1,0 +1,1 @@
+"""Users' recordings: finding and reading them, and keeping them in data/raw."""
