@@ -17,7 +17,7 @@ from tabulate import tabulate
 
 from benchmarks.workbench import fresh_clone, hardware, run
 from steer.base.errors import SteerError, run_main
-from steer.data.pack import JPEGS
+from steer.dataset.frames import JPEGS
 from steer.pilot.card import MODEL_FILE
 from steer.project import Project
 from steer.workflow.judging import Judges

@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 
 from steer.augment.feed import Batch, Feed
-from steer.data.table import CAMERAS, NO_FRAME
+from steer.dataset.frames import open_merged
+from steer.dataset.table import CAMERAS, NO_FRAME
 from steer.learn.training import fit, use_threads
 from steer.params import Params, load_params
 from steer.project import Project
-from steer.workflow.frames import open_merged
 from steer.workflow.training import DECODED_FRAMES_MB
 
 SOURCES = ("memory", "cached", "uncached")

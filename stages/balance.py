@@ -3,17 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from steer.augment.lap_paths import with_lap_paths
-from steer.augment.samples import augment, samples_of
 from steer.base.errors import run_main
 from steer.base.files import write_json
 from steer.car.warp import WHOLE_FRAME, Window
-from steer.data.balance import SAMPLE_COLUMNS, draw_epoch, idle_shares, make_samples, mark_unused
-from steer.data.pack import Frames
-from steer.data.table import write_table
+from steer.dataset.augment import augment, samples_of
+from steer.dataset.balance import SAMPLE_COLUMNS, draw_epoch, idle_shares, make_samples, mark_unused
+from steer.dataset.frames import Frames
+from steer.dataset.paths import with_lap_paths
+from steer.dataset.plots import plot_examples, plot_histograms
+from steer.dataset.table import write_table
 from steer.project import Project
 from steer.recordings.ledger import ledger
-from steer.report.balance_plots import plot_examples, plot_histograms
 
 PREVIEW_DRAWS = 2000
 PREVIEW_PICTURES = 16

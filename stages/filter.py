@@ -4,11 +4,11 @@ import pandas as pd
 
 from steer.base.errors import SteerError, run_main
 from steer.base.files import write_json
-from steer.data.filter import filter_rows
-from steer.data.table import FILTERED_COLUMNS, write_table
+from steer.dataset.filter import filter_rows
+from steer.dataset.plots import plot_filter
+from steer.dataset.table import FILTERED_COLUMNS, write_table
 from steer.project import Project
 from steer.recordings.ledger import describe_ledger, ledger
-from steer.report.filter_plots import plot_filter
 
 
 def main() -> None:

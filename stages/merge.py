@@ -4,8 +4,8 @@ import pandas as pd
 
 from steer.base.errors import SteerError, run_main
 from steer.base.files import write_json
-from steer.data.merge import merge
-from steer.data.table import MERGED_COLUMNS, write_table
+from steer.dataset.merge import merge
+from steer.dataset.table import MERGED_COLUMNS, write_table
 from steer.project import Project
 from steer.recordings.entries import check_recordings_present, list_entries, raw_lock
 from steer.recordings.ledger import describe_ledger, ledger

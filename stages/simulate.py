@@ -2,8 +2,8 @@
 
 from steer.base.errors import run_main
 from steer.base.files import write_json
-from steer.data.pack import JPEGS
-from steer.data.table import SNAPSHOT, SOURCE_COLUMNS, write_table
+from steer.dataset.frames import JPEGS
+from steer.dataset.table import SNAPSHOT, SOURCE_COLUMNS, write_table
 from steer.project import Project
 from steer.world.dataset import simulate
 

@@ -5,8 +5,8 @@ import pandas as pd
 
 from steer.car.camera import CENTRE, RECORDING_CAMERAS, turned_right
 from steer.car.images import encode_jpeg
-from steer.data.pack import Frames, packing
-from steer.data.table import CAMERAS, MERGED_COLUMNS
+from steer.dataset.frames import Frames, packing
+from steer.dataset.table import CAMERAS, MERGED_COLUMNS
 
 SKY, ROAD = (90, 150, 220), (60, 60, 60)
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from steer.augment.samples import augment, samples_of, window_of
 from steer.base.pool import ahead
 from steer.car.warp import look_through
-from steer.data.balance import draw_epoch
-from steer.data.pack import Frames
+from steer.dataset.augment import augment, samples_of, window_of
+from steer.dataset.balance import draw_epoch
+from steer.dataset.frames import Frames
 from steer.params import Balance, Train
 
 Batch = tuple[NDArray[np.uint8], NDArray[np.float32]]  # a label: steering, then any bearings

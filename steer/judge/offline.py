@@ -10,8 +10,8 @@ from sklearn.metrics import mean_absolute_error, mean_squared_error
 from steer.car.camera import CENTRE, LEFT, RIGHT, Camera
 from steer.car.images import Image
 from steer.car.warp import reproject
-from steer.data.pack import Frames
-from steer.data.table import NO_FRAME
+from steer.dataset.frames import Frames
+from steer.dataset.table import NO_FRAME
 
 STRAIGHT_BELOW = 0.02
 SIDE_FRAMES = 200  # enough for a mean

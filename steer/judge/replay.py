@@ -4,7 +4,7 @@ from functools import partial
 
 import pandas as pd
 
-from steer.data.pack import Frames
+from steer.dataset.frames import Frames
 from steer.judge.courses import Course, Drive, total
 from steer.pilot.scorecard import UnitScore
 from steer.world.replay import ReplayWorld

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from steer.car.rig import steering_for
-from steer.data.balance import STRAIGHT, UNUSED
-from steer.data.filter import EXCLUDED, OUTWARD
+from steer.dataset.balance import STRAIGHT, UNUSED
+from steer.dataset.filter import EXCLUDED, OUTWARD
 from steer.recordings.ledger import BESIDE_VALIDATION
 from steer.report.drives import BEND_PER_M, Road
 from steer.report.facts import Facts, Training

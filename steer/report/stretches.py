@@ -13,7 +13,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 
 from steer.car.images import Image
-from steer.data.pack import Frames
+from steer.dataset.frames import Frames
 
 MOST_FRAMES = 3000  # that the model is shown; more rows are sampled evenly
 MOST_STRETCHES = 5

@@ -6,7 +6,7 @@ import pandas as pd
 
 from steer.car.rig import MPS_PER_MPH
 from steer.car.rollout import Pilot
-from steer.data.pack import Frames
+from steer.dataset.frames import Frames
 from steer.judge.courses import drive_all, total
 from steer.judge.replay import STARTS, block_courses
 from steer.judge.track import track_courses

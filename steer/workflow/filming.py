@@ -12,9 +12,8 @@ from steer.base.errors import SteerError
 from steer.car.camera import CENTRE, Camera
 from steer.car.images import Image
 from steer.car.rollout import NO_PICTURE, Observed, Pilot, Step, World, rollout
-from steer.data.held_out import held_out
-from steer.data.pack import Frames
-from steer.data.table import NO_FRAME, SNAPSHOT
+from steer.dataset.frames import Frames
+from steer.dataset.table import NO_FRAME, SNAPSHOT, held_out
 from steer.judge.replay import LIMIT_M
 from steer.judge.track import WiredWorld
 from steer.params import parse_exclusion

@@ -11,7 +11,8 @@ import pandas as pd
 from steer.base.files import sha256_of
 from steer.car.rig import MPS_PER_MPH
 from steer.car.rollout import Pilot
-from steer.data.held_out import held_out
+from steer.dataset.frames import open_merged
+from steer.dataset.table import held_out
 from steer.judge.courses import Course, Drive, drive_all
 from steer.judge.offline import offline_errors, predict, side_response
 from steer.judge.replay import block_courses, clip_courses, replay_metrics, replay_units
@@ -21,7 +22,6 @@ from steer.pilot.network import Network
 from steer.pilot.pilots import SteeringPilot, never_steer, pilot_for
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
-from steer.workflow.frames import open_merged
 from steer.world.scenarios import scenarios
 
 # Raise it when a change to the judges or the simulator makes earlier scores incomparable.

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from steer.data.balance import mark_unused
+from steer.dataset.balance import mark_unused
+from steer.dataset.frames import open_merged
 from steer.judge.gate import decide
 from steer.params import Params
 from steer.pilot.network import Network
@@ -14,7 +15,6 @@ from steer.report.facts import Standing, Training
 from steer.report.stretches import find_stretches
 from steer.workflow import gating
 from steer.workflow.catalog import Catalog, label_of
-from steer.workflow.frames import open_merged
 
 PLOTS = ("filter.png", "balance.png", "augmented.png", "loss.csv")
 

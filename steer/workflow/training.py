@@ -11,8 +11,8 @@ import steer
 from steer.augment.feed import Feed
 from steer.base.errors import SteerError
 from steer.base.files import sha256_of
-from steer.data.held_out import held_out
-from steer.data.pack import JPEGS
+from steer.dataset.frames import JPEGS, open_merged
+from steer.dataset.table import held_out
 from steer.learn.checkpoint import Checkpoint
 from steer.learn.export import export_model
 from steer.learn.networks import trainable_weights
@@ -21,7 +21,6 @@ from steer.params import Params
 from steer.pilot.card import MODEL_FILE, ModelCard
 from steer.project import Project
 from steer.workflow.audition import audition
-from steer.workflow.frames import open_merged
 from steer.workflow.tracking import JUDGING_SECTIONS, training_run
 
 DECODED_FRAMES_MB = 1000  # decoding a frame costs more than learning from it

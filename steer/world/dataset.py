@@ -11,8 +11,8 @@ from steer.base.pool import in_order
 from steer.base.terminal import progress
 from steer.car.images import encode_jpeg
 from steer.car.rig import MPS_PER_MPH
-from steer.data.pack import packing
-from steer.data.table import BEARINGS, CAMERAS, NO_FRAME, SNAPSHOT, SOURCE_COLUMNS
+from steer.dataset.frames import packing
+from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, SNAPSHOT, SOURCE_COLUMNS
 from steer.params import Simulate
 from steer.world.recorder import drive
 from steer.world.scenarios import Scenario, scenarios

@@ -11,7 +11,7 @@ from steer.base.files import write_text
 from steer.car.camera import RECORDING_CAMERAS
 from steer.car.images import encode_jpeg
 from steer.car.rig import MPS_PER_MPH
-from steer.data.table import CAMERAS
+from steer.dataset.table import CAMERAS
 from steer.world.drivers import DRIVERS
 from steer.world.scenarios import Scenario
 from steer.world.simulator import RATE_HZ, TrackWorld

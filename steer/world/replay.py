@@ -10,8 +10,8 @@ from steer.car.images import Image
 from steer.car.rig import Command, curvature_of
 from steer.car.rollout import State
 from steer.car.warp import nearest_camera, reproject
-from steer.data.pack import Frames
-from steer.data.table import CAMERAS, NO_FRAME
+from steer.dataset.frames import Frames
+from steer.dataset.table import CAMERAS, NO_FRAME
 
 MOVING_MPS = 0.5  # time spent slower than this is not driving, and would flatter autonomy
 

@@ -3,12 +3,12 @@ import numpy as np
 import pytest
 
 from steer.augment.feed import Feed
-from steer.augment.lap_paths import with_lap_paths
-from steer.augment.samples import window_of
 from steer.base.errors import SteerError
 from steer.car.path import RANGES_M
 from steer.car.warp import look_through
-from steer.data.balance import make_samples, mark_unused
+from steer.dataset.augment import window_of
+from steer.dataset.balance import make_samples, mark_unused
+from steer.dataset.paths import with_lap_paths
 from steer.learn.export import export_model
 from steer.learn.training import fit
 from steer.pilot.card import MODEL_FILE

@@ -135,7 +135,7 @@ def test_an_upgrade_from_git_reruns_what_it_changed(tmp_path):
     release()
     user.start_project()
     assert stages_run(user.run("dvc", "repro", "merge")) == ["simulate", "merge"]
-    release("steer/serve/server.py", "steer/data/merge.py")
+    release("steer/serve/server.py", "steer/dataset/merge.py")
     assert stages_run(user.run("dvc", "repro", "merge")) == ["merge"]
 
     params = (user.root / "params.yaml").read_text()

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from steer.car.images import encode_jpeg
-from steer.data.pack import packing
-from steer.data.table import BEARINGS, CAMERAS, MERGED_COLUMNS, SOURCE_COLUMNS, write_table
+from steer.dataset.frames import packing
+from steer.dataset.table import BEARINGS, CAMERAS, MERGED_COLUMNS, SOURCE_COLUMNS, write_table
 from steer.project import Project
 
 ROOT = Path(__file__).parents[2]

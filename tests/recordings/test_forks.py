@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from steer.base.yaml import read_yaml
-from steer.data.pack import Frames
+from steer.dataset.frames import Frames
 from steer.recordings.find import find_recordings
 from steer.recordings.udacity.log import parse_log
 from tests.recordings.builders import contents, jpeg, write_recording

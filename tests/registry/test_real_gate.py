@@ -5,8 +5,8 @@ import pytest
 
 from steer.base.files import write_json
 from steer.base.yaml import read_yaml
-from steer.data.pack import packing
-from steer.data.table import MERGED_COLUMNS, NO_FRAME, write_table
+from steer.dataset.frames import packing
+from steer.dataset.table import MERGED_COLUMNS, NO_FRAME, write_table
 from steer.pilot.card import MODEL_FILE
 from steer.workflow.judging import Judges
 from tests.serve.parts import picture

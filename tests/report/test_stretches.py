@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from steer.data.filter import EXCLUDED, filter_rows
+from steer.dataset.filter import EXCLUDED, filter_rows
 from steer.params import load_params
 from steer.pilot.pilots import never_steer
 from steer.report.page import render_report

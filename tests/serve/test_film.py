@@ -9,8 +9,8 @@ from PIL import Image
 
 from steer.car.camera import BONNET_ROW, CENTRE
 from steer.car.rig import curvature_of
-from steer.data.pack import packing
-from steer.data.table import NO_FRAME
+from steer.dataset.frames import open_merged, packing
+from steer.dataset.table import NO_FRAME
 from steer.judge.courses import drive
 from steer.judge.track import track_courses
 from steer.pilot.pilots import SteeringPilot, never_steer
@@ -18,7 +18,6 @@ from steer.project import Project
 from steer.report import video_frames
 from steer.report.video_frames import VIEW_HEIGHT, WIDTH, ZOOM, Shot, draw
 from steer.workflow.filming import replay_takes, shots, track_take
-from steer.workflow.frames import open_merged
 from steer.world.scenarios import scenarios
 from tests.serve.parts import picture, read_video
 

@@ -14,8 +14,8 @@ from ruamel.yaml import YAML
 from stages import simulate as stage
 from steer.base import pool
 from steer.base.errors import SteerError
-from steer.data.pack import JPEGS, Frames
-from steer.data.table import BEARINGS, CAMERAS, NO_FRAME, SNAPSHOT, SOURCE_COLUMNS
+from steer.dataset.frames import JPEGS, Frames
+from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, SNAPSHOT, SOURCE_COLUMNS
 from steer.project import Project
 from steer.world import dataset
 from steer.world.scenarios import Scenario

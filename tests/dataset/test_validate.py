@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from steer.data.table import MERGED_COLUMNS, write_table
-from steer.data.validate import validate
+from steer.dataset.table import MERGED_COLUMNS, write_table
+from steer.dataset.validate import validate
 from tests.recordings.builders import merged_rows, python
 
 

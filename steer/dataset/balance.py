@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from steer.base.errors import SteerError
-from steer.data.table import BEARINGS, CAMERAS, NO_FRAME, SNAPSHOT
+from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, SNAPSHOT
 from steer.params import Balance, parse_share
 
 UNUSED, STRAIGHT = "share is 0", "straight"  # reasons to drop a row

@@ -4,13 +4,11 @@ import cv2
 import numpy as np
 import pytest
 
-from steer.augment import pixels
-from steer.augment.geometry import steering_back
-from steer.augment.samples import Sample, augment
 from steer.car.camera import CENTRE
 from steer.car.rig import curvature_of
 from steer.car.warp import WHOLE_FRAME
-from steer.data.balance import ANY_CAMERA
+from steer.dataset.augment import Sample, augment, cast_shadow, steering_back
+from steer.dataset.balance import ANY_CAMERA
 from tests.scenes import line_column, road_frames, road_picture
 
 NOTHING = {
@@ -109,7 +107,7 @@ def test_brightness_scales_the_pixels_within_its_range(draws, frames):
 @pytest.mark.parametrize("shape", [(160, 320, 3), (120, 160, 3), (32, 128, 3)])
 def test_a_shadow_darkens_part_of_a_frame_of_any_size(shape):
     image = np.full(shape, 200, np.uint8)
-    dark, light = np.unique(pixels.cast_shadow(image, np.random.default_rng(0)))
+    dark, light = np.unique(cast_shadow(image, np.random.default_rng(0)))
     assert dark <= 150 and light == 200
     assert image.min() == 200
 

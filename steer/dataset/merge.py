@@ -1,4 +1,4 @@
-"""Every recording, and the simulated rows, as one table over packed frames."""
+"""Every recording, and the simulated rows, as one table over packed frames, split by time."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -11,12 +11,12 @@ import pandas as pd
 from steer.base.errors import SteerError
 from steer.base.terminal import progress
 from steer.car.rig import MPS_PER_MPH
-from steer.data.pack import packing
-from steer.data.split import assign_split
-from steer.data.table import CAMERAS, MERGED_COLUMNS, NO_FRAME, SNAPSHOT
+from steer.dataset.frames import packing
+from steer.dataset.table import CAMERAS, MERGED_COLUMNS, NO_FRAME, SNAPSHOT
 from steer.params import Merge
 from steer.recordings.duplicates import CheckedRow, SeenRows, check_images, check_rows
 from steer.recordings.ledger import (
+    BESIDE_VALIDATION,
     DUPLICATE,
     END_OF_CLIP,
     IN_ANOTHER_RECORDING,
@@ -27,6 +27,11 @@ from steer.recordings.stored import Recording
 
 ASSUMED_SPEED_MPH = 30.0  # the simulator's top speed, at which most laps are driven
 SHORTEST_TRIMMED_CLIP = 10  # rows; shorter clips come from thinned or shuffled logs
+
+BLOCK_S = 15.0
+BLOCKS_PER_CYCLE = 5
+VALIDATION_BLOCK = 2  # the third of each cycle
+GUARD_S = 1.0
 
 
 @dataclass
@@ -148,3 +153,23 @@ def _simulated_rows(rows: pd.DataFrame, first_frame: int, params: Merge) -> pd.D
     clips = clip_numbers(rows["time_s"], params.clip_gap_s)
     clip = np.where(rows["kind"] == SNAPSHOT, np.arange(len(rows)), clips)
     return rows.assign(**frames, clip=clip, simulated=True, drop_reason="")
+
+
+def assign_split(rows: pd.DataFrame, test_only: bool = False) -> pd.DataFrame:
+    """Add `block` and `split` to one recording's rows, and drop training rows in the guards."""
+    start_s = rows.groupby("clip")["time_s"].transform("first")
+    elapsed_s = (rows["time_s"] - start_s).round(3).where(rows["kind"] != SNAPSHOT, 0.0)
+    block = (elapsed_s // BLOCK_S).astype("int64")
+    if test_only:
+        return rows.assign(block=block, split="test")
+
+    laps = rows["kind"] == "normal"
+    held_out = laps & (block % BLOCKS_PER_CYCLE == VALIDATION_BLOCK)
+    into_block_s = elapsed_s % (BLOCK_S * BLOCKS_PER_CYCLE) - VALIDATION_BLOCK * BLOCK_S
+    near = laps & into_block_s.between(-GUARD_S, BLOCK_S + GUARD_S, inclusive="left")
+    guard = near & ~held_out & (rows["drop_reason"] == "")
+    return rows.assign(
+        block=block,
+        split=np.where(held_out, "validation", "train"),
+        drop_reason=rows["drop_reason"].mask(guard, BESIDE_VALIDATION),
+    )

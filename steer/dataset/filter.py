@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from steer.base.errors import SteerError
 from steer.car.rig import MPS_PER_MPH
-from steer.data.table import SNAPSHOT
+from steer.dataset.table import SNAPSHOT
 from steer.params import Filter, parse_exclusion
 from steer.recordings.ledger import BESIDE_VALIDATION, IN_ANOTHER_RECORDING
 

@@ -6,8 +6,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
+from steer.base.errors import SteerError
 from steer.car.images import Image, decode_jpeg
+from steer.project import Project
 
 JPEGS = "jpegs.bin"
 OFFSETS = "offsets.npy"
@@ -68,3 +71,14 @@ class Frames:
                     return file.read(offsets[number + 1] - offsets[number])
             number -= len(offsets) - 1
         raise IndexError("no such frame")
+
+
+def open_merged(project: Project, cache_mb: int = 0) -> tuple[pd.DataFrame, Frames]:
+    try:
+        rows = pd.read_parquet(project.merged_rows)
+        return rows, Frames(project.merged_frames, project.simulated_frames, cache_mb=cache_mb)
+    except FileNotFoundError:
+        raise SteerError(
+            "the merged data is not here. Make it with `dvc repro merge`, or fetch it with "
+            "`dvc pull`."
+        ) from None

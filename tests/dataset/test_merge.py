@@ -5,8 +5,8 @@ import tracemalloc
 import pytest
 
 from steer.base.errors import SteerError
-from steer.data.pack import Frames, packing
-from steer.data.table import NO_FRAME, SOURCE_COLUMNS, write_table
+from steer.dataset.frames import Frames, packing
+from steer.dataset.table import NO_FRAME, SOURCE_COLUMNS, write_table
 from steer.project import Project
 from steer.recordings.entries import check_recordings_present
 from steer.recordings.ledger import clip_numbers

@@ -39,3 +39,10 @@ FILTERED_COLUMNS = MERGED_COLUMNS | {
 def write_table(path: Path, table: pd.DataFrame, columns: dict[str, str]) -> None:
     with replacing(path) as scratch:
         table.reindex(columns=list(columns)).astype(columns).to_parquet(scratch, index=False)
+
+
+def held_out(rows: pd.DataFrame, split: str) -> pd.DataFrame:
+    """The usable rows of a split: the user's own if there are any, else the simulated laps'."""
+    usable = rows[(rows["split"] == split) & (rows["drop_reason"] == "")]
+    real = usable[~usable["simulated"]]
+    return usable if real.empty else real

@@ -4,8 +4,8 @@ import pytest
 
 from stages import filter as stage
 from steer.base.errors import SteerError
-from steer.data.filter import filter_rows
-from steer.data.table import MERGED_COLUMNS, write_table
+from steer.dataset.filter import filter_rows
+from steer.dataset.table import MERGED_COLUMNS, write_table
 from tests.recordings.builders import merged_rows, write_recording
 
 WINDOWS = [{"smooth_s": 0.5}, {"smooth_rows": 5}]

@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from steer.augment.lap_paths import with_lap_paths
-from steer.augment.samples import Sample, augment
 from steer.car.camera import CENTRE
 from steer.car.path import RANGES_M, points_of, seen_after
 from steer.car.rig import steering_for
 from steer.car.warp import WHOLE_FRAME
-from steer.data.balance import ANY_CAMERA
-from steer.data.table import BEARINGS
+from steer.dataset.augment import Sample, augment
+from steer.dataset.balance import ANY_CAMERA
+from steer.dataset.paths import with_lap_paths
+from steer.dataset.table import BEARINGS
 from tests.scenes import line_column, road_frames, road_rows
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from steer.car.images import encode_jpeg
-from steer.data.pack import Frames, packing
+from steer.dataset.frames import Frames, packing
 
 
 def pack(folder, *levels):

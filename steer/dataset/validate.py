@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from steer.base.process import heavy_import
-from steer.data.table import NO_FRAME
+from steer.dataset.table import NO_FRAME
 from steer.recordings.ledger import (
     BESIDE_VALIDATION,
     DUPLICATE,

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from steer.car.path import FOLLOWED_M, bearings_of
 from steer.car.rig import curvature_of
-from steer.data.table import BEARINGS
+from steer.dataset.table import BEARINGS
 from steer.recordings.ledger import BESIDE_VALIDATION
 
 

@@ -1,0 +1,1 @@
+"""The stages' tables: merging, validating, filtering, balancing and augmenting."""
