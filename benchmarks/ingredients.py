@@ -22,11 +22,11 @@ from steer.judge.track import track_courses, track_metrics
 from steer.pilot.network import Network
 from steer.pilot.path_pilot import PathPilot
 from steer.project import Project
+from steer.sim.scenarios import scenarios
 from steer.workflow.comparison import todays_judges, todays_scorecard
 from steer.workflow.judging import drive_here
 from steer.workflow.models import resolve_model
 from steer.workflow.recipes import apply_recipe, experiment_names, run_recipe
-from steer.world.scenarios import scenarios
 
 TRACKS, TRACK_M, SPEED_MPS = 20, 500, 30 * MPS_PER_MPH
 SCREEN = [

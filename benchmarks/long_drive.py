@@ -16,11 +16,11 @@ from steer.judge.courses import Drive
 from steer.judge.track import track_courses, track_metrics
 from steer.pilot.pilots import pilot_for
 from steer.project import Project
+from steer.sim.scenarios import GRADES, scenarios
 from steer.workflow.cluster import connected
 from steer.workflow.judging import drive_here
 from steer.workflow.models import resolve_model
 from steer.workflow.rollouts import drive_on_ray
-from steer.world.scenarios import GRADES, scenarios
 
 TRACK_M = 1000
 

@@ -11,9 +11,9 @@ import cv2
 
 from steer.car.rig import MPS_PER_MPH
 from steer.car.rollout import rollout
-from steer.world.drivers import Expert
-from steer.world.scenarios import WEATHERS, scenarios
-from steer.world.simulator import TrackWorld
+from steer.sim.drivers import Expert
+from steer.sim.scenarios import WEATHERS, scenarios
+from steer.sim.world import TrackWorld
 
 LEAST_FPS = {"lake": 300, "rolling": 100, "jungle": 100}
 DISTANCE_M, SPEED_MPS = 400.0, 30 * MPS_PER_MPH

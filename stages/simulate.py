@@ -5,7 +5,7 @@ from steer.base.files import write_json
 from steer.dataset.frames import JPEGS
 from steer.dataset.table import SNAPSHOT, SOURCE_COLUMNS, write_table
 from steer.project import Project
-from steer.world.dataset import simulate
+from steer.sim.generate import simulate
 
 
 def main() -> None:

@@ -19,10 +19,10 @@ from steer.pilot.pilots import SteeringPilot, never_steer
 from steer.report.video import video_writer
 from steer.serve.client import remote_pilot
 from steer.serve.wire import DEFAULT_PORT
-from steer.world.drivers import DRIVERS
-from steer.world.recorder import record
-from steer.world.scenarios import Scenario
-from steer.world.simulator import RATE_HZ, TrackWorld, track_of
+from steer.sim.drivers import DRIVERS
+from steer.sim.record import record
+from steer.sim.scenarios import Scenario
+from steer.sim.world import RATE_HZ, TrackWorld, track_of
 
 RECORDING_MPH = 30.0
 STANDSTILL_MPS, STANDSTILL_S = 0.1, 10.0

@@ -14,11 +14,11 @@ from steer.pilot.saliency import overlay, saliency
 from steer.project import Project
 from steer.report.video import video_writer
 from steer.report.video_frames import HEIGHT, WIDTH, Shot, draw
+from steer.sim.world import RATE_HZ, track_of
 from steer.workflow.filming import Take, replay_takes, shots, track_take
 from steer.workflow.legacy import add_legacy_options
 from steer.workflow.models import PRODUCTION
 from steer.workflow.serving import TOP_SPEED_MPH, Piloting, models_to_drive
-from steer.world.simulator import RATE_HZ, track_of
 
 SUFFIXES = (".mp4", ".gif")
 GIF_S = 10.0

@@ -8,8 +8,8 @@ from steer.car.images import Image, decode_jpeg, encode_jpeg
 from steer.car.rig import MPS_PER_MPH
 from steer.judge.courses import Course, Drive, total
 from steer.pilot.scorecard import UnitScore
-from steer.world.scenarios import Scenario
-from steer.world.simulator import TrackWorld
+from steer.sim.scenarios import Scenario
+from steer.sim.world import TrackWorld
 
 
 class WiredWorld(TrackWorld):

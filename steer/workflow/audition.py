@@ -12,7 +12,7 @@ from steer.judge.replay import STARTS, block_courses
 from steer.judge.track import track_courses
 from steer.pilot.network import Network
 from steer.pilot.pilots import pilot_for
-from steer.world.scenarios import scenarios
+from steer.sim.scenarios import scenarios
 
 # Fixed, so that changing how a model is evaluated never retrains it.
 TRACKS = 3

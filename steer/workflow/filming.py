@@ -19,10 +19,10 @@ from steer.judge.track import WiredWorld
 from steer.params import parse_exclusion
 from steer.recordings.ledger import END_OF_CLIP
 from steer.report.video_frames import Shot
-from steer.world.drivers import Expert
+from steer.sim.drivers import Expert
+from steer.sim.scenarios import Scenario
+from steer.sim.world import RATE_HZ
 from steer.world.replay import ReplayWorld
-from steer.world.scenarios import Scenario
-from steer.world.simulator import RATE_HZ
 
 ALARM_S = 1.0  # how long an intervention is announced
 

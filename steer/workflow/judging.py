@@ -22,7 +22,7 @@ from steer.pilot.network import Network
 from steer.pilot.pilots import SteeringPilot, never_steer, pilot_for
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
-from steer.world.scenarios import scenarios
+from steer.sim.scenarios import scenarios
 
 # Raise it when a change to the judges or the simulator makes earlier scores incomparable.
 JUDGES_VERSION = 1

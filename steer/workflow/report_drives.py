@@ -13,9 +13,9 @@ from steer.judge.replay import stretch_name
 from steer.params import parse_exclusion
 from steer.pilot.scorecard import Scorecard
 from steer.report.drives import DriveLog, Excerpt, Road, Spot
+from steer.sim.world import TrackWorld
 from steer.workflow.judging import Findings
 from steer.world.incidents import MOST_FILMED, Incident
-from steer.world.simulator import TrackWorld
 
 MAP_POINTS = 300
 SAME_PLACE_M = 10.0

@@ -9,8 +9,8 @@ from steer.car.rollout import rollout
 from steer.judge.scores import DriveScore
 from steer.pilot.lag import Lag
 from steer.pilot.path_pilot import CORNERING_MPS2, SLOWEST_MPS, PathPilot, sharpest_per_m
-from steer.world.scenarios import Scenario
-from steer.world.simulator import TrackWorld
+from steer.sim.scenarios import Scenario
+from steer.sim.world import TrackWorld
 
 TOP_MPS = 30 * MPS_PER_MPH
 

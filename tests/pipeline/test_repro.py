@@ -11,8 +11,8 @@ from steer.params import load_params
 from steer.pilot.network import Network
 from steer.pilot.pilots import pilot_for
 from steer.serve.client import remote_pilot
-from steer.world.scenarios import scenarios
-from steer.world.simulator import RATE_HZ, TrackWorld
+from steer.sim.scenarios import scenarios
+from steer.sim.world import RATE_HZ, TrackWorld
 from tests.pipeline.clone import Clone, bend, stages_run
 from tests.serve.unity import drive_server
 

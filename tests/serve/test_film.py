@@ -17,8 +17,8 @@ from steer.pilot.pilots import SteeringPilot, never_steer
 from steer.project import Project
 from steer.report import video_frames
 from steer.report.video_frames import VIEW_HEIGHT, WIDTH, ZOOM, Shot, draw
+from steer.sim.scenarios import scenarios
 from steer.workflow.filming import replay_takes, shots, track_take
-from steer.world.scenarios import scenarios
 from tests.serve.parts import picture, read_video
 
 NAME = "tour d'été:1-2"  # which only looks like a range of rows

@@ -8,8 +8,8 @@ import pytest
 
 from steer.car.rollout import rollout
 from steer.serve.client import remote_pilot
-from steer.world.scenarios import scenarios
-from steer.world.simulator import RATE_HZ, TrackWorld
+from steer.sim.scenarios import scenarios
+from steer.sim.world import RATE_HZ, TrackWorld
 from tests.browser import PHONE, browser, open_page  # noqa: F401
 from tests.serve.parts import picture
 from tests.serve.registry import promote, register

@@ -13,8 +13,8 @@ from steer.judge.track import WiredWorld
 from steer.pilot.network import Network
 from steer.pilot.pilots import SteeringPilot
 from steer.serve.client import remote_pilot
-from steer.world.scenarios import scenarios
-from steer.world.simulator import RATE_HZ, TrackWorld
+from steer.sim.scenarios import scenarios
+from steer.sim.world import RATE_HZ, TrackWorld
 from tests.serve.conftest import ROOT
 from tests.serve.echo_server import EchoPilot
 from tests.serve.parts import read_video, write_model

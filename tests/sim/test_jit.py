@@ -5,22 +5,22 @@ import sys
 from tests.conftest import ROOT
 
 LOOP = """
-from steer.world.compiled import kernel
-from steer.world.trial_constant import ANSWER
+from steer.sim.render.jit import kernel
+from steer.sim.trial_constant import ANSWER
 
 @kernel
 def answer():
     return ANSWER
 """
-ASK = "from steer.world.trial import answer as a; print(a(), len(a.stats.cache_hits))"
+ASK = "from steer.sim.trial import answer as a; print(a(), len(a.stats.cache_hits))"
 
 
 def test_a_compiled_loop_is_kept_until_a_constant_in_another_file_changes(tmp_path):
     shutil.copytree(ROOT / "steer", tmp_path / "steer", ignore=shutil.ignore_patterns("__pyc*"))
-    (tmp_path / "steer/world/trial.py").write_text(LOOP)
+    (tmp_path / "steer/sim/trial.py").write_text(LOOP)
 
     def answer_and_cache_hits(constant):
-        (tmp_path / "steer/world/trial_constant.py").write_text(f"ANSWER = {constant}\n")
+        (tmp_path / "steer/sim/trial_constant.py").write_text(f"ANSWER = {constant}\n")
         return subprocess.check_output([sys.executable, "-B", "-c", ASK], cwd=tmp_path).split()
 
     assert answer_and_cache_hits(1) == [b"1", b"0"]

@@ -6,9 +6,9 @@ A ray is `rays @ (column, row, 1)`, and a depth is the multiple of it that reach
 import numpy as np
 
 from steer.car.camera import Matrix
-from steer.world.compiled import inlined, kernel
-from steer.world.landscape import Landscape
-from steer.world.textures import Grid
+from steer.sim.render.jit import inlined, kernel
+from steer.sim.render.landscape import Landscape
+from steer.sim.render.materials import Grid
 
 NEAR_M = 0.5
 FAR_M = 220.0  # the depth of the sky

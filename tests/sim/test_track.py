@@ -7,12 +7,11 @@ import pytest
 
 from steer.base.errors import SteerError
 from steer.car.rig import FULL_LOCK_RAD
-from steer.world.layout import CLEARANCE_M
-from steer.world.look import random_look
-from steer.world.scenarios import GRADES, SPLITS, WEATHERS, Scenario, scenarios
-from steer.world.simulator import landscape_of, track_of
-from steer.world.track import Place
-from tests.world.plain import circle
+from steer.sim.render.look import random_look
+from steer.sim.scenarios import GRADES, SPLITS, WEATHERS, Scenario, scenarios
+from steer.sim.track import CLEARANCE_M, Place
+from steer.sim.world import landscape_of, track_of
+from tests.sim.plain import circle
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from steer.car.camera import Matrix
-from steer.world.colours import (
+from steer.sim.render.materials import (
     FOREST,
     GREENS,
     SKIES,
@@ -22,7 +22,7 @@ from steer.world.colours import (
     like,
     varied,
 )
-from steer.world.roadside import Roadside, random_roadside
+from steer.sim.render.roadside import Roadside, random_roadside
 
 
 class Ground(NamedTuple):

@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from steer.car.camera import Matrix
-from steer.world.compiled import kernel
-from steer.world.textures import PROP_KINDS, Grid
-from steer.world.track import BRIDGE, Track
+from steer.sim.render.jit import kernel
+from steer.sim.render.materials import PROP_KINDS, Grid
+from steer.sim.track import BRIDGE, Track
 
 MARGIN_M = 50  # of land around the track; past it the border's heights go on for ever
 LEVEL_M = 6.5  # the land is as high as the road this far from the centre line

@@ -17,10 +17,10 @@ from steer.base.errors import SteerError
 from steer.dataset.frames import JPEGS, Frames
 from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, SNAPSHOT, SOURCE_COLUMNS
 from steer.project import Project
-from steer.world import dataset
-from steer.world.scenarios import Scenario
-from steer.world.simulator import track_of
-from steer.world.snapshots import snapshots
+from steer.sim import generate
+from steer.sim.generate import snapshots
+from steer.sim.scenarios import Scenario
+from steer.sim.world import track_of
 from tests.conftest import ROOT
 
 TINY = {"snapshots": 12, "laps": 1, "recovery_laps": 1, "lap_m": 6.0}
@@ -39,7 +39,7 @@ def run(tmp_path, monkeypatch):
         stage.main()
         return project
 
-    monkeypatch.setattr(dataset, "SNAPSHOTS_PER_TRACK", 5)
+    monkeypatch.setattr(generate, "SNAPSHOTS_PER_TRACK", 5)
     return simulate
 
 

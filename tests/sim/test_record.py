@@ -9,9 +9,9 @@ from steer.base.errors import SteerError
 from steer.car.camera import RECORDING_CAMERAS
 from steer.car.images import decode_jpeg, encode_jpeg
 from steer.recordings.udacity.log import parse_log
-from steer.world.recorder import LOG, record
-from steer.world.scenarios import Scenario
-from steer.world.simulator import TrackWorld
+from steer.sim.record import LOG, record
+from steer.sim.scenarios import Scenario
+from steer.sim.world import TrackWorld
 
 SCENARIO = Scenario(0, "jungle", "clear")
 

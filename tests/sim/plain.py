@@ -4,11 +4,11 @@ from random import Random
 
 import numpy as np
 
-from steer.world.landscape import generate_landscape
-from steer.world.look import random_look
-from steer.world.renderer import Scene
-from steer.world.roadside import Roadside, band
-from steer.world.track import Track
+from steer.sim.render.frame import Scene
+from steer.sim.render.landscape import generate_landscape
+from steer.sim.render.look import random_look
+from steer.sim.render.roadside import Roadside, band
+from steer.sim.track import Track
 
 HALF_WIDTH_M = 4.0
 RED, GREEN, BLUE, WHITE = (255.0, 0.0, 0.0), (0.0, 255.0, 0.0), (0.0, 0.0, 255.0), (255.0,) * 3

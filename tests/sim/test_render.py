@@ -5,13 +5,13 @@ import pytest
 
 from steer.car.camera import BONNET_ROW, CENTRE, DRIVING, LEFT, RIGHT, turned_right
 from steer.car.warp import WHOLE_FRAME
-from steer.world.renderer import render
-from steer.world.scenarios import WEATHERS, Scenario
-from steer.world.simulator import TrackWorld
-from steer.world.snapshots import HALF_SIZE
-from steer.world.textures import HOUSE
-from steer.world.track import Place
-from tests.world.plain import BLUE, GREEN, HALF_WIDTH_M, RED, WHITE, circle, plain_scene, shows
+from steer.sim.generate import HALF_SIZE
+from steer.sim.render.frame import render
+from steer.sim.render.materials import HOUSE
+from steer.sim.scenarios import WEATHERS, Scenario
+from steer.sim.track import Place
+from steer.sim.world import TrackWorld
+from tests.sim.plain import BLUE, GREEN, HALF_WIDTH_M, RED, WHITE, circle, plain_scene, shows
 
 RADIUS_M = 40.0
 START = Place(0.0)

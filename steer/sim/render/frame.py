@@ -11,13 +11,12 @@ from steer.car.camera import BONNET_ROW, LEFT, RIGHT, Camera, Matrix, pitched_do
 from steer.car.images import Image
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
 from steer.car.warp import WHOLE_FRAME, Window
-from steer.world.landscape import Landscape
-from steer.world.look import Look
-from steer.world.paint import paint_land, paint_sky
-from steer.world.raycast import cast
-from steer.world.textures import Grid, noise, sprites
-from steer.world.track import Place, Track
-from steer.world.uprights import (
+from steer.sim.render.landscape import Landscape
+from steer.sim.render.look import Look
+from steer.sim.render.materials import Grid, noise, sprites
+from steer.sim.render.paint import paint_land, paint_sky
+from steer.sim.render.raycast import cast
+from steer.sim.render.uprights import (
     PANEL_VALUES,
     SHADOW_CELLS,
     SHADOW_CELLS_PER_M,
@@ -25,6 +24,7 @@ from steer.world.uprights import (
     draw_panels,
     gather,
 )
+from steer.sim.track import Place, Track
 
 PANEL_REACH_M = 75.0  # around a point nearly that far ahead
 

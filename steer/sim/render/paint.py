@@ -6,14 +6,13 @@ import numpy as np
 
 from steer.car.camera import Matrix
 from steer.car.images import Image
-from steer.world.colours import Colour
-from steer.world.compiled import inlined, kernel
-from steer.world.landscape import WATER_M
-from steer.world.look import Air, Ground
-from steer.world.raycast import FAR_M
-from steer.world.roadside import Roadside
-from steer.world.textures import NOISE_PX, Grid
-from steer.world.uprights import SHADOW_CELLS, SHADOW_CELLS_PER_M
+from steer.sim.render.jit import inlined, kernel
+from steer.sim.render.landscape import WATER_M
+from steer.sim.render.look import Air, Ground
+from steer.sim.render.materials import NOISE_PX, Colour, Grid
+from steer.sim.render.raycast import FAR_M
+from steer.sim.render.roadside import Roadside
+from steer.sim.render.uprights import SHADOW_CELLS, SHADOW_CELLS_PER_M
 
 _WRAP = NOISE_PX - 1
 _POSITIVE = 64.0 * NOISE_PX  # added to a coordinate, so that truncating it rounds down

@@ -12,9 +12,9 @@ from steer.car.camera import RECORDING_CAMERAS
 from steer.car.images import encode_jpeg
 from steer.car.rig import MPS_PER_MPH
 from steer.dataset.table import CAMERAS
-from steer.world.drivers import DRIVERS
-from steer.world.scenarios import Scenario
-from steer.world.simulator import RATE_HZ, TrackWorld
+from steer.sim.drivers import DRIVERS
+from steer.sim.scenarios import Scenario
+from steer.sim.world import RATE_HZ, TrackWorld
 
 LOG = "driving_log.csv"
 

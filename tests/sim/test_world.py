@@ -8,11 +8,10 @@ from steer.car.rig import MPS_PER_MPH, Command
 from steer.car.rollout import rollout
 from steer.judge.scores import LANE_M, DriveScore
 from steer.pilot.pilots import SteeringPilot, never_steer
-from steer.world.drivers import DRIVERS, Expert
-from steer.world.motion import next_pose, next_speed
-from steer.world.scenarios import Scenario, scenarios
-from steer.world.simulator import RATE_HZ, TrackWorld
-from steer.world.track import Pose
+from steer.sim.drivers import DRIVERS, Expert
+from steer.sim.scenarios import Scenario, scenarios
+from steer.sim.track import Pose
+from steer.sim.world import RATE_HZ, TrackWorld, next_pose, next_speed
 
 SPEED_MPS = 30 * MPS_PER_MPH
 LAKE = Scenario(1, "lake", "rain")

@@ -7,12 +7,12 @@ import math
 
 from steer.car.camera import Matrix
 from steer.car.images import Image
-from steer.world.compiled import inlined, kernel
-from steer.world.landscape import Landscape
-from steer.world.look import Air
-from steer.world.raycast import NEAR_M
-from steer.world.roadside import Roadside
-from steer.world.textures import NOISE_PX, SPRITE_PX, Grid
+from steer.sim.render.jit import inlined, kernel
+from steer.sim.render.landscape import Landscape
+from steer.sim.render.look import Air
+from steer.sim.render.materials import NOISE_PX, SPRITE_PX, Grid
+from steer.sim.render.raycast import NEAR_M
+from steer.sim.render.roadside import Roadside
 
 PANEL_VALUES = 11
 PANEL_POINTS = 2  # of the track, per panel of a barrier

@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from steer.car.camera import Matrix
-from steer.world.colours import (
+from steer.sim.render.materials import (
     GREENS,
+    RAIL,
     RED,
     SOILS,
     STONES,
+    WALL,
     WHITE,
     YELLOW,
     Colour,
@@ -21,8 +23,7 @@ from steer.world.colours import (
     like,
     varied,
 )
-from steer.world.textures import RAIL, WALL
-from steer.world.track import BRIDGE
+from steer.sim.track import BRIDGE
 
 SECTIONS = 64  # per lap; each has one style on the left and one on the right
 STYLES = 3  # and one more for the bridge

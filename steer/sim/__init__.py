@@ -1,0 +1,1 @@
+"""The built-in simulator: tracks, drivers, and the data that they give."""
