@@ -18,13 +18,13 @@ from steer.base.tools import run_dvc
 from steer.car.images import Image
 from steer.car.rig import MPS_PER_MPH, Command
 from steer.car.rollout import Pilot
+from steer.judge.drive import drive_here
 from steer.judge.track import track_courses, track_metrics
+from steer.pilot.control import PathPilot
 from steer.pilot.network import Network
-from steer.pilot.path_pilot import PathPilot
 from steer.project import Project
 from steer.sim.scenarios import scenarios
 from steer.workflow.comparison import todays_judges, todays_scorecard
-from steer.workflow.judging import drive_here
 from steer.workflow.models import resolve_model
 from steer.workflow.recipes import apply_recipe, experiment_names, run_recipe
 

@@ -18,9 +18,9 @@ from tabulate import tabulate
 from benchmarks.workbench import fresh_clone, hardware, run
 from steer.base.errors import SteerError, run_main
 from steer.dataset.frames import JPEGS
+from steer.judge.evaluate import Judges
 from steer.pilot.card import MODEL_FILE
 from steer.project import Project
-from steer.workflow.judging import Judges
 from steer.workflow.recipes import apply_recipe, as_override, read_recipe
 
 TIMES_FASTER = 3

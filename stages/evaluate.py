@@ -2,11 +2,11 @@
 
 from steer.base.errors import run_main
 from steer.base.files import write_json, write_text
-from steer.judge.courses import first_traces
+from steer.judge.drive import first_traces
+from steer.judge.evaluate import Judges
 from steer.pilot.card import MODEL_FILE, ModelCard
 from steer.project import Project
 from steer.report.drive_plots import plot_drives
-from steer.workflow.judging import Judges
 from steer.workflow.report_drives import drive_log
 from steer.workflow.tracking import log_evaluation
 

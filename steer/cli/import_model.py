@@ -19,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from steer.judge.summary import describe
+    from steer.judge.metrics import describe
     from steer.workflow.comparison import todays_judges, todays_scorecard
     from steer.workflow.models import resolve_model
     from steer.workflow.promotion import register_model

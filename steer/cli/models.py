@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from tabulate import tabulate
 
 from steer.base.terminal import printable
-from steer.pilot.scorecard import Scorecard
+from steer.pilot.card import Scorecard
 from steer.project import Project
 from steer.report.comparison import COLUMNS, cell
 

@@ -14,8 +14,8 @@ from steer.base.terminal import command_line, progress
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, MPS_PER_MPH
 from steer.car.rollout import Observed, Step, rollout
 from steer.cli.options import add_track_options, chosen_scenario, within
-from steer.judge.scores import LANE_M, DriveScore
-from steer.pilot.pilots import SteeringPilot, never_steer
+from steer.judge.drive import LANE_M, DriveScore
+from steer.pilot.network import SteeringPilot, never_steer
 from steer.report.video import video_writer
 from steer.serve.client import remote_pilot
 from steer.serve.wire import DEFAULT_PORT

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from tabulate import tabulate
 
 from steer.base.terminal import command_line
-from steer.judge.ranking import HEADINGS
+from steer.judge.gate import HEADINGS
 from steer.project import Project
 from steer.recordings.entries import check_recordings_present
 from steer.workflow.cluster import LOCAL, load_ray

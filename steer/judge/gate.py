@@ -1,16 +1,24 @@
-"""Whether a candidate may replace Production."""
+"""Comparing models: whether a candidate may replace Production, and the order of many."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from steer.judge.scores import autonomy
+from steer.judge.drive import autonomy
 from steer.params import Promote
-from steer.pilot.scorecard import Scorecard, UnitScore
+from steer.pilot.card import Scorecard, UnitScore
 
 LEAST_ROAD_S = 30  # a judge with less abstains
 LEAST_STEERING_SPREAD = 1e-3  # below this standard deviation, the output is a constant
 RESAMPLES = 10_000
+
+# For each judge: leaving the road, leaving the lane, and keeping to its middle.
+FIGURES = {
+    "replay": ("replay.interventions_2m", "replay.interventions_1m", "replay.mean_offset_m"),
+    "track": ("track.departures", "track.interventions_1m", "track.mean_offset_m"),
+}
+HEADINGS = ("off the road", "past 1 m", "mean offset, m")
 
 
 @dataclass(frozen=True)
@@ -81,3 +89,18 @@ def _compare(
         if np.mean(difference < -margin) >= rules.confidence:
             return Verdict(True, "better", reason)
     return Verdict(True, "no clear difference", reason)
+
+
+def ranking_judges(scorecards: Sequence[Scorecard]) -> list[str]:
+    """Those that would gate any of these models, or else all that drove them."""
+    if len({scorecard.scenarios for scorecard in scorecards}) > 1:
+        raise ValueError("only models driven on the same scenarios can be ranked")
+    drove = [judge for judge, names in FIGURES.items() if names[0] in scorecards[0].metrics]
+    return [judge for judge in drove if any(judge in s.gating for s in scorecards)] or drove
+
+
+def ranking_key(scorecard: Scorecard, judges: Sequence[str]) -> tuple[float, float, float]:
+    """The figures of HEADINGS over these judges. Less is better, and the first counts most."""
+    figures = [[scorecard.metrics[name] for name in FIGURES[judge]] for judge in judges]
+    off_road, off_lane, offsets_m = map(sum, zip(*figures, strict=True))
+    return off_road, off_lane, offsets_m / len(judges)

@@ -8,13 +8,7 @@ from pathlib import Path
 import h5py
 
 from steer.base.errors import SteerError
-from steer.learn.legacy_foreign import (
-    is_architecture,
-    is_hdf5,
-    is_keras,
-    is_litert,
-    refuse_foreign,
-)
+from steer.pilot.file_kinds import is_architecture, is_hdf5, is_keras, is_litert, refuse_foreign
 
 _WEIGHTS_SUFFIXES = (".h5", ".hdf5", ".weights.h5")
 # Words that say which half a file is, and not which model it belongs to.

@@ -1,5 +1,7 @@
-"""The exported network, run by LiteRT without TensorFlow."""
+"""The exported network, run by LiteRT without TensorFlow, and the pilot that drives by it."""
 
+import math
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +12,10 @@ from steer.base.errors import SteerError
 from steer.base.terminal import muted_stderr
 from steer.car.images import Image
 from steer.car.path import RANGES_M, Bearings, points_of
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, steering_for
-from steer.pilot.path_pilot import pursuit_per_m
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, Command, clamp, steering_for
+from steer.car.rollout import Pilot
+from steer.pilot.control import PathPilot, pursuit_per_m
+from steer.pilot.speed import SpeedControl
 
 _FRAME, _STEERING = (1, FRAME_HEIGHT, FRAME_WIDTH, 3), (1, 1)
 _STEERING_AND_PATH = (1, 1 + len(RANGES_M))
@@ -63,3 +67,32 @@ class Network:
         self._interpreter.set_tensor(self._input["index"], batch)
         self._interpreter.invoke()
         return self._interpreter.get_tensor(self._output["index"])[0].astype(np.float64)
+
+
+class SteeringPilot:
+    """Steers as `policy` says and holds a speed."""
+
+    def __init__(self, policy: Callable[[Image], float], speed_mps: float) -> None:
+        self._policy = policy
+        self._speed = SpeedControl(speed_mps)
+
+    def reset(self) -> None:
+        self._speed.reset()
+
+    def act(
+        self, frame: Image, speed_mps: float, dt_s: float, wheel: float | None = None
+    ) -> Command:
+        steering = self._policy(frame)
+        steering = clamp(steering) if math.isfinite(steering) else 0.0
+        return Command(steering, self._speed.throttle(speed_mps, dt_s))
+
+
+def pilot_for(network: Network, speed_mps: float, slow_for_bends: bool) -> Pilot:
+    """What drives a model, for every judge and for the server."""
+    if network.predicts_path:
+        return PathPilot(network.path, speed_mps, slow_for_bends)
+    return SteeringPilot(network, speed_mps)
+
+
+def never_steer(frame: Image) -> float:
+    return 0.0

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
-from steer.pilot.card import MODEL_FILE
+from steer.pilot.card import MODEL_FILE, checked_card
 from steer.pilot.network import Network
-from steer.registry.folder import checked_card
 
 FRAME_SHAPE = (FRAME_HEIGHT, FRAME_WIDTH, 3)
 

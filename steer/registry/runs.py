@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from steer.base.errors import SteerError
-from steer.pilot.scorecard import Scorecard
+from steer.pilot.card import Scorecard
 from steer.registry.backend import mlflow
 from steer.registry.store import Store
 

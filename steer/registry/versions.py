@@ -11,11 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from steer.base.errors import SteerError
-from steer.pilot.card import ModelCard
-from steer.pilot.scorecard import Scorecard
+from steer.pilot.card import ModelCard, Scorecard, checked_card, copy_model
 from steer.registry import runs
 from steer.registry.backend import get_artifact_repository, mlflow
-from steer.registry.folder import checked_card, copy_model
 from steer.registry.store import NAME, Store, is_absent
 
 STORED_FOLDER = "model/data/steer"  # among the run's artifacts

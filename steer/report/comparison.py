@@ -13,8 +13,7 @@ from tabulate import tabulate
 from steer.base.errors import SteerError
 from steer.base.files import write_text
 from steer.base.terminal import printable
-from steer.pilot.card import ModelCard
-from steer.pilot.scorecard import Scorecard
+from steer.pilot.card import ModelCard, Scorecard
 
 # Each column's name in the CSV, its heading, and its format.
 COLUMNS = {

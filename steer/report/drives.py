@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel, ConfigDict
 
-from steer.world.incidents import Incident
+from steer.judge.drive import Intervention
 
 BEND_PER_M = 1 / 150  # anything gentler counts as straight
 
@@ -13,7 +13,7 @@ BEND_PER_M = 1 / 150  # anything gentler counts as straight
 class Spot:
     """A place where the car had to be put back."""
 
-    incident: Incident  # the first one there
+    incident: Intervention  # the first one there
     times: int  # a block is driven from several starts
     strayed: bool  # it only passed 1 m, and stayed on the track
     bend_per_m: float  # of the road that leads there, positive to the right

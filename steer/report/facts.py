@@ -6,8 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from steer.params import Params
-from steer.pilot.card import ModelCard
-from steer.pilot.scorecard import Scorecard
+from steer.pilot.card import ModelCard, Scorecard
 from steer.report.drives import DriveLog
 from steer.report.stretches import Stretch
 

@@ -7,11 +7,10 @@ import pandas as pd
 from steer.car.rig import MPS_PER_MPH
 from steer.car.rollout import Pilot
 from steer.dataset.frames import Frames
-from steer.judge.courses import drive_all, total
+from steer.judge.drive import drive_all, total
 from steer.judge.replay import STARTS, block_courses
 from steer.judge.track import track_courses
-from steer.pilot.network import Network
-from steer.pilot.pilots import pilot_for
+from steer.pilot.network import Network, pilot_for
 from steer.sim.scenarios import scenarios
 
 # Fixed, so that changing how a model is evaluated never retrains it.

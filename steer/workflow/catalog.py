@@ -6,11 +6,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from steer.base.errors import SteerError
-from steer.pilot.card import ModelCard
-from steer.pilot.scorecard import Scorecard
+from steer.pilot.card import ModelCard, Scorecard, checked_card, scorecard_for
 from steer.project import Project
 from steer.registry import runs
-from steer.registry.folder import checked_card, scorecard_for
 from steer.registry.production import Production
 from steer.registry.store import Store
 from steer.registry.versions import DamagedModel, Version, Versions

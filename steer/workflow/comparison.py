@@ -7,12 +7,12 @@ from steer.base.errors import SteerError
 from steer.base.files import sha256_of
 from steer.base.tools import run_dvc
 from steer.params import Params
-from steer.pilot.scorecard import Scorecard
+from steer.pilot.card import Scorecard
 from steer.project import Project
 from steer.workflow.models import ResolvedModel
 
 if TYPE_CHECKING:
-    from steer.workflow.judging import Judges
+    from steer.judge.evaluate import Judges
 
 NEWEST = 12  # room for one run of every recipe
 
@@ -35,7 +35,7 @@ def default_models(project: Project) -> dict[str, str]:
 
 
 def todays_judges(project: Project, params: Params | None = None) -> "Judges":
-    from steer.workflow.judging import Judges  # slow to import, and mostly nothing is driven
+    from steer.judge.evaluate import Judges  # slow to import, and mostly nothing is driven
 
     params = params or project.params()
     if not project.merged_rows.is_file():  # recipes run in a copy, and leave nothing here

@@ -14,7 +14,7 @@ from steer.car.images import Image
 from steer.car.rollout import NO_PICTURE, Observed, Pilot, Step, World, rollout
 from steer.dataset.frames import Frames
 from steer.dataset.table import NO_FRAME, SNAPSHOT, held_out
-from steer.judge.replay import LIMIT_M
+from steer.judge.replay import LIMIT_M, ReplayWorld
 from steer.judge.track import WiredWorld
 from steer.params import parse_exclusion
 from steer.recordings.ledger import END_OF_CLIP
@@ -22,7 +22,6 @@ from steer.report.video_frames import Shot
 from steer.sim.drivers import Expert
 from steer.sim.scenarios import Scenario
 from steer.sim.world import RATE_HZ
-from steer.world.replay import ReplayWorld
 
 ALARM_S = 1.0  # how long an intervention is announced
 

@@ -6,10 +6,9 @@ from pathlib import Path
 
 from steer.base.errors import SteerError
 from steer.judge.gate import Verdict, decide
-from steer.judge.summary import describe
+from steer.judge.metrics import describe
 from steer.params import Params
-from steer.pilot.card import MODEL_FILE, ModelCard
-from steer.pilot.scorecard import Scorecard
+from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard
 from steer.registry import runs
 from steer.registry.versions import Version
 from steer.workflow import production_copy

@@ -7,11 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from steer.base.errors import SteerError
-from steer.learn.legacy_foreign import SUFFIXES, is_litert, refuse_foreign
-from steer.pilot.card import CARD_FILE, MODEL_FILE, ModelCard
-from steer.pilot.scorecard import Scorecard
+from steer.pilot.card import (
+    CARD_FILE,
+    MODEL_FILE,
+    ModelCard,
+    Scorecard,
+    checked_card,
+    scorecard_for,
+)
+from steer.pilot.file_kinds import SUFFIXES, is_litert, refuse_foreign
 from steer.project import Project
-from steer.registry.folder import checked_card, scorecard_for
 from steer.registry.location import database_file
 
 PRODUCTION = "models:/steer/Production"

@@ -10,10 +10,8 @@ from pathlib import Path
 from steer.base.errors import SteerError
 from steer.base.files import sha256_of, write_json, write_text
 from steer.base.tools import try_git
-from steer.pilot.card import SCORECARD_FILE, read_versioned
-from steer.pilot.scorecard import Scorecard
+from steer.pilot.card import SCORECARD_FILE, Scorecard, copy_model, read_versioned
 from steer.project import Project
-from steer.registry.folder import copy_model
 
 HELD_FILE = "production.json"
 FORMAT_VERSION = 1

@@ -5,11 +5,9 @@ from pathlib import Path
 from steer.base.errors import SteerError
 from steer.base.terminal import command_line
 from steer.params import Params
-from steer.pilot.card import MODEL_FILE, ModelCard
-from steer.pilot.scorecard import Scorecard
+from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard, checked_card
 from steer.project import Project
 from steer.registry import runs
-from steer.registry.folder import checked_card
 from steer.registry.versions import Version
 from steer.workflow import gating, tracking
 from steer.workflow.catalog import label_of, open_catalog

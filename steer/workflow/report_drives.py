@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 
 from steer.car.rig import curvature_of
-from steer.judge.courses import Drive
+from steer.judge.drive import MOST_FILMED, Drive, Intervention
+from steer.judge.evaluate import Findings
 from steer.judge.replay import stretch_name
 from steer.params import parse_exclusion
-from steer.pilot.scorecard import Scorecard
+from steer.pilot.card import Scorecard
 from steer.report.drives import DriveLog, Excerpt, Road, Spot
 from steer.sim.world import TrackWorld
-from steer.workflow.judging import Findings
-from steer.world.incidents import MOST_FILMED, Incident
 
 MAP_POINTS = 300
 SAME_PLACE_M = 10.0
@@ -59,7 +58,7 @@ def _road(judge: str, split: str, drives: list[Drive], held_out: pd.DataFrame) -
     headings_rad = np.cumsum(bends_per_m * steps_m) - bends_per_m * steps_m / 2
     points_m = (np.c_[np.sin(headings_rad), np.cos(headings_rad)] * steps_m[:, None]).cumsum(axis=0)
 
-    def spot(incident: Incident, times: int, strayed: bool) -> Spot:
+    def spot(incident: Intervention, times: int, strayed: bool) -> Spot:
         step = int(np.abs(along_m - incident.distance_m).argmin())
         approach = (along_m <= along_m[step]) & (along_m > along_m[step] - APPROACH_M)
         row = None if rows is None else int(rows["row"].iloc[step + 1])
@@ -84,7 +83,7 @@ def _road(judge: str, split: str, drives: list[Drive], held_out: pd.DataFrame) -
     )
 
 
-def _places(found: list[tuple[Incident, bool]]) -> Iterator[tuple[Incident, int, bool]]:
+def _places(found: list[tuple[Intervention, bool]]) -> Iterator[tuple[Intervention, int, bool]]:
     """The first incident at each place, how many like it were there, and whether it is a stray."""
     while found:
         first, strayed = found[0]

@@ -6,8 +6,8 @@ from steer.dataset.balance import mark_unused
 from steer.dataset.frames import open_merged
 from steer.judge.gate import decide
 from steer.params import Params
+from steer.pilot.card import Scorecard
 from steer.pilot.network import Network
-from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.registry.versions import Version
 from steer.report.drives import DriveLog

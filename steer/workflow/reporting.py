@@ -7,9 +7,8 @@ from steer.base.errors import SteerError
 from steer.base.process import heavy_import
 from steer.base.terminal import command_line
 from steer.params import Params
-from steer.pilot.card import MODEL_FILE, ModelCard
+from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard
 from steer.pilot.network import Network
-from steer.pilot.scorecard import Scorecard
 from steer.registry import reports, runs
 from steer.registry.reports import Report
 from steer.registry.versions import Version

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from steer.car.rollout import Pilot
-from steer.judge.courses import Course, Drive, drive
+from steer.judge.drive import Course, Drive, drive
 from steer.pilot.card import MODEL_FILE
 from steer.pilot.network import Network
 from steer.workflow.cluster import spread

@@ -11,10 +11,9 @@ from steer.base.errors import SteerError
 from steer.base.terminal import Console
 from steer.car.rig import MPS_PER_MPH
 from steer.car.rollout import Pilot
-from steer.learn.legacy_foreign import is_keras, is_litert, refuse_foreign
 from steer.pilot.card import MODEL_FILE
-from steer.pilot.network import Network
-from steer.pilot.pilots import pilot_for
+from steer.pilot.file_kinds import is_keras, is_litert, refuse_foreign
+from steer.pilot.network import Network, pilot_for
 from steer.project import Project
 from steer.serve.keeper import Keeper
 from steer.workflow.legacy import (

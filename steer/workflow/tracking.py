@@ -10,8 +10,7 @@ from typing import Any
 
 from steer.base.tools import try_git
 from steer.params import Params, flatten
-from steer.pilot.card import ModelCard
-from steer.pilot.scorecard import Scorecard
+from steer.pilot.card import ModelCard, Scorecard
 from steer.project import Project
 from steer.registry import runs
 from steer.registry.journal import Journal, journal_of, settle

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from steer.judge.gate import decide
-from steer.pilot.scorecard import Scorecard, UnitScore
+from steer.pilot.card import Scorecard, UnitScore
 
 
 def units(interventions=(0,) * 6, offsets_m=0.3, road_s=15):

@@ -5,12 +5,16 @@ import pytest
 
 from steer.car.rig import curvature_of, steering_for
 from steer.car.rollout import rollout
-from steer.judge.courses import drive_all
+from steer.judge.drive import DriveScore, drive_all
 from steer.judge.offline import offline_errors, side_response
-from steer.judge.replay import block_courses, clip_courses, replay_metrics, replay_units
-from steer.judge.scores import DriveScore
-from steer.pilot.pilots import SteeringPilot, never_steer
-from steer.world.replay import ReplayWorld
+from steer.judge.replay import (
+    ReplayWorld,
+    block_courses,
+    clip_courses,
+    replay_metrics,
+    replay_units,
+)
+from steer.pilot.network import SteeringPilot, never_steer
 from tests.scenes import line_follower, road_frames, road_rows
 
 

@@ -5,8 +5,7 @@ import pytest
 from PIL import Image
 
 from steer.base.errors import SteerError
-from steer.pilot.card import ModelCard
-from steer.pilot.scorecard import Scorecard
+from steer.pilot.card import ModelCard, Scorecard
 from steer.report.comparison import Comparison, Entry
 from steer.report.comparison_plot import plot_judges
 

@@ -14,8 +14,7 @@ from steer.learn.legacy import convert
 from steer.learn.legacy_view import Preprocessing
 from steer.learn.networks import NETWORKS, build_network
 from steer.params import View, flatten
-from steer.pilot.network import Network
-from steer.pilot.pilots import pilot_for
+from steer.pilot.network import Network, pilot_for
 from tests.conftest import ROOT
 from tests.learn.old_files import frames
 

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from steer.pilot.pilots import SteeringPilot
+from steer.pilot.network import SteeringPilot
 from steer.pilot.speed import HARDEST_BRAKING, SpeedControl
 
 STEP_S = 1 / 15

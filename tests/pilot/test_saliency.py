@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from steer.pilot.network import Network
-from steer.pilot.pilots import never_steer
+from steer.pilot.network import Network, never_steer
 from steer.pilot.saliency import overlay, saliency
 from tests.serve.parts import write_model
 

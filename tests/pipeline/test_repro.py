@@ -8,8 +8,7 @@ from steer.car.rig import MPS_PER_MPH, steering_for
 from steer.car.rollout import rollout
 from steer.judge.track import WiredWorld
 from steer.params import load_params
-from steer.pilot.network import Network
-from steer.pilot.pilots import pilot_for
+from steer.pilot.network import Network, pilot_for
 from steer.serve.client import remote_pilot
 from steer.sim.scenarios import scenarios
 from steer.sim.world import RATE_HZ, TrackWorld

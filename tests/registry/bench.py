@@ -8,8 +8,7 @@ from pathlib import Path
 
 from steer.base.files import sha256_of
 from steer.params import load_params
-from steer.pilot.card import MODEL_FILE, ModelCard
-from steer.pilot.scorecard import Scorecard, UnitScore
+from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard, UnitScore
 from steer.project import Project
 from steer.workflow.catalog import open_catalog
 from steer.workflow.models import resolve_model

@@ -7,8 +7,8 @@ from steer.base.files import write_json
 from steer.base.yaml import read_yaml
 from steer.dataset.frames import packing
 from steer.dataset.table import MERGED_COLUMNS, NO_FRAME, write_table
+from steer.judge.evaluate import Judges
 from steer.pilot.card import MODEL_FILE
-from steer.workflow.judging import Judges
 from tests.serve.parts import picture
 
 RATE_HZ = 5

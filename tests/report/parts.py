@@ -9,12 +9,11 @@ import pandas as pd
 from PIL import Image
 
 from steer.car.images import encode_jpeg
+from steer.judge.drive import Intervention, SeenFrame
 from steer.params import load_params
-from steer.pilot.card import ModelCard
-from steer.pilot.scorecard import Scorecard
+from steer.pilot.card import ModelCard, Scorecard
 from steer.report.drives import DriveLog, Road, Spot
 from steer.report.facts import Facts, Standing, Training
-from steer.world.incidents import Glimpse, Incident
 from tests.scenes import road_picture, road_rows
 
 PARAMS_FILE = Path(__file__).parents[2] / "params.yaml"
@@ -34,8 +33,10 @@ def params(**overrides):
 
 
 def spot(bend_per_m=0.0, filmed=False):
-    glimpses = [Glimpse(1.0, 0.5, 0.1, encode_jpeg(road_picture()))] if filmed else []
-    return Spot(Incident(3.0, 30.0, 2.1, 10.0, glimpses), 1, False, bend_per_m, None, (0.0, 30.0))
+    glimpses = [SeenFrame(1.0, 0.5, 0.1, encode_jpeg(road_picture()))] if filmed else []
+    return Spot(
+        Intervention(3.0, 30.0, 2.1, 10.0, glimpses), 1, False, bend_per_m, None, (0.0, 30.0)
+    )
 
 
 def road(spots=(), judge="replay", split="validation", groups=(), name="road:1-100"):

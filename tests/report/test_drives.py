@@ -9,16 +9,15 @@ import pytest
 
 from steer.car.images import decode_jpeg
 from steer.car.rig import steering_for
-from steer.judge.courses import drive, drive_all
+from steer.judge.drive import LEADS_S, MOST_FILMED, drive, drive_all
+from steer.judge.evaluate import Findings
 from steer.judge.replay import STARTS, block_courses, clip_courses
 from steer.judge.track import track_courses
-from steer.pilot.pilots import SteeringPilot, never_steer
+from steer.pilot.network import SteeringPilot, never_steer
 from steer.report.drives import DriveLog
 from steer.sim.scenarios import scenarios
 from steer.sim.track import Place, seen_from
-from steer.workflow.judging import Findings
 from steer.workflow.report_drives import drive_log
-from steer.world.incidents import LEADS_S, MOST_FILMED
 from tests.report.parts import facts
 from tests.scenes import line_column, road_frames, road_picture, road_rows
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from steer.pilot.pilots import never_steer
+from steer.pilot.network import never_steer
 from steer.report.drives import Excerpt
 from steer.report.facts import Standing
 from steer.report.page import render_report

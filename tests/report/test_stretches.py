@@ -7,7 +7,7 @@ import pytest
 
 from steer.dataset.filter import EXCLUDED, filter_rows
 from steer.params import load_params
-from steer.pilot.pilots import never_steer
+from steer.pilot.network import never_steer
 from steer.report.page import render_report
 from steer.report.stretches import MOST_FRAMES, MOST_STRETCHES, find_stretches
 from tests.report.parts import MARKUP, PARAMS_FILE, facts, write_plots

@@ -1,8 +1,7 @@
 """Real registered versions of the model in `parts`."""
 
 from steer.base.files import sha256_of
-from steer.pilot.card import MODEL_FILE, ModelCard
-from steer.pilot.scorecard import Scorecard
+from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard
 from steer.project import Project
 from steer.workflow.catalog import open_catalog
 from steer.workflow.promotion import promote_by_hand, register_model

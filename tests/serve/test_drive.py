@@ -9,8 +9,8 @@ import pytest
 from steer.base.errors import SteerError
 from steer.base.terminal import REPEAT_S, WARNINGS_PER_REPEAT, Console
 from steer.car.rig import MPS_PER_MPH, Command
-from steer.pilot.lag import Lag
-from steer.pilot.pilots import SteeringPilot, never_steer
+from steer.pilot.control import Lag
+from steer.pilot.network import SteeringPilot, never_steer
 from steer.serve.drive import ABANDONED_S, Drive, Settings
 from steer.serve.frames import FrameFolder
 from steer.serve.keeper import Keeper

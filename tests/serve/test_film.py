@@ -11,9 +11,9 @@ from steer.car.camera import BONNET_ROW, CENTRE
 from steer.car.rig import curvature_of
 from steer.dataset.frames import open_merged, packing
 from steer.dataset.table import NO_FRAME
-from steer.judge.courses import drive
+from steer.judge.drive import drive
 from steer.judge.track import track_courses
-from steer.pilot.pilots import SteeringPilot, never_steer
+from steer.pilot.network import SteeringPilot, never_steer
 from steer.project import Project
 from steer.report import video_frames
 from steer.report.video_frames import VIEW_HEIGHT, WIDTH, ZOOM, Shot, draw

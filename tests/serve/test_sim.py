@@ -8,10 +8,9 @@ import pytest
 
 from steer.car.rig import MPS_PER_MPH
 from steer.car.rollout import rollout
-from steer.judge.scores import DriveScore
+from steer.judge.drive import DriveScore
 from steer.judge.track import WiredWorld
-from steer.pilot.network import Network
-from steer.pilot.pilots import SteeringPilot
+from steer.pilot.network import Network, SteeringPilot
 from steer.serve.client import remote_pilot
 from steer.sim.scenarios import scenarios
 from steer.sim.world import RATE_HZ, TrackWorld

@@ -6,8 +6,8 @@ import pytest
 
 from steer.car.rig import MPS_PER_MPH, Command
 from steer.car.rollout import rollout
-from steer.judge.scores import LANE_M, DriveScore
-from steer.pilot.pilots import SteeringPilot, never_steer
+from steer.judge.drive import LANE_M, DriveScore
+from steer.pilot.network import SteeringPilot, never_steer
 from steer.sim.drivers import DRIVERS, Expert
 from steer.sim.scenarios import Scenario, scenarios
 from steer.sim.track import Pose

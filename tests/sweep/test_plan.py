@@ -7,9 +7,9 @@ import pytest
 from dvc.utils.hydra import apply_overrides
 
 from steer.base.errors import SteerError
-from steer.judge.ranking import ranking_judges, standing
+from steer.judge.gate import ranking_judges, ranking_key
 from steer.params import load_params
-from steer.pilot.scorecard import Scorecard
+from steer.pilot.card import Scorecard
 from steer.project import Project
 from steer.workflow.cluster import load_ray
 from steer.workflow.sweep.space import plan
@@ -97,7 +97,7 @@ def test_staying_on_the_road_outranks_offset_and_only_gating_validation_scores_c
     best = scorecard(0, 0.2, replay=9, on_test=9)
     cards = [scorecard(1, 0.1), scorecard(0, 0.3), best]
     judges = ranking_judges(cards)
-    assert sorted(cards, key=lambda card: standing(card, judges)) == cards[::-1]
+    assert sorted(cards, key=lambda card: ranking_key(card, judges)) == cards[::-1]
     assert ranking_judges([best, scorecard(0, 0.1, gating=["replay"])]) == ["replay", "track"]
     with pytest.raises(ValueError, match="same scenarios"):
         ranking_judges([best, replace(best, scenarios="other")])

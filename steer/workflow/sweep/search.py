@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from steer.base.errors import SteerError
-from steer.judge.ranking import ranking_judges, standing
-from steer.pilot.scorecard import Scorecard
+from steer.judge.gate import ranking_judges, ranking_key
+from steer.pilot.card import Scorecard
 from steer.project import Project
 from steer.registry import runs
 from steer.registry.copying import copy_only_run
@@ -80,7 +80,7 @@ def _rank(results: list[Result]) -> list[Ranking]:
     rankings = []
     for scenarios, group in groups.items():
         judges = ranking_judges([scorecard for _, scorecard in group])
-        places = [(result, standing(scorecard, judges)) for result, scorecard in group]
+        places = [(result, ranking_key(scorecard, judges)) for result, scorecard in group]
         rankings.append(Ranking(scenarios, judges, sorted(places, key=lambda place: place[1])))
     return rankings
 

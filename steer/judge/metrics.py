@@ -1,6 +1,6 @@
-"""A scorecard in a few lines."""
+"""What the scores are called wherever they are shown, and a scorecard in a few lines."""
 
-from steer.pilot.scorecard import Scorecard
+from steer.pilot.card import Scorecard
 
 
 def describe(scorecard: Scorecard) -> list[str]:

@@ -1,7 +1,6 @@
 """Today's scenarios, and a model's scores on them."""
 
 import hashlib
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -13,28 +12,19 @@ from steer.car.rig import MPS_PER_MPH
 from steer.car.rollout import Pilot
 from steer.dataset.frames import open_merged
 from steer.dataset.table import held_out
-from steer.judge.courses import Course, Drive, drive_all
+from steer.judge.drive import Course, Drive, Driving, drive_all, drive_here
 from steer.judge.offline import offline_errors, predict, side_response
 from steer.judge.replay import block_courses, clip_courses, replay_metrics, replay_units
 from steer.judge.track import group_metrics, track_courses, track_metrics, track_units
 from steer.params import Params
-from steer.pilot.network import Network
-from steer.pilot.pilots import SteeringPilot, never_steer, pilot_for
-from steer.pilot.scorecard import Scorecard
+from steer.pilot.card import Scorecard
+from steer.pilot.network import Network, SteeringPilot, never_steer, pilot_for
 from steer.project import Project
 from steer.sim.scenarios import scenarios
 
 # Raise it when a change to the judges or the simulator makes earlier scores incomparable.
 JUDGES_VERSION = 1
 DECODED_FRAMES_MB = 300  # each block is replayed up to ten times
-
-Driving = Callable[[list[Course], Path, Callable[[Network], Pilot], str], list[Drive]]
-
-
-def drive_here(
-    courses: list[Course], model_file: Path, pilot_of: Callable[[Network], Pilot], label: str
-) -> list[Drive]:
-    return drive_all(courses, lambda: pilot_of(Network(model_file)), label)
 
 
 @dataclass

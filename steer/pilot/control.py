@@ -1,6 +1,7 @@
 """Driving by a predicted path: pure pursuit that allows for lag, and slows for what is coming."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from steer.car.images import Image
 from steer.car.path import Bearings, Points, points_of, seen_after
 from steer.car.rig import Command, curvature_of, steering_for
-from steer.pilot.lag import Lag
 from steer.pilot.speed import LONGEST_STEP_S, SpeedControl
 
 # Aiming further is smoother and cuts corners; smoothing more weaves under a lag that is not seen.
@@ -17,6 +17,11 @@ SMOOTHING_M = 1.75
 CRAWL_MPS = 5.0  # below this, smooth by time, so that a standing car can still turn its wheels
 CORNERING_MPS2 = 3.0
 SLOWEST_MPS = 5.0  # what a 7 m bend needs, and full lock is 5.8 m
+
+REMEMBERED = 96  # commands, one for each picture: over half a second even at 144 Hz
+ROUNDING = 1e-5  # of full lock, on the wire
+FORGETTING = 0.9  # per frame, so that a change of lag is followed within a second
+ENOUGH_VOTES = 2.5  # three echoes in a row; one may be chance, and some clients echo nothing
 
 
 class PathPilot:
@@ -69,3 +74,23 @@ def sharpest_per_m(path: Points) -> float:
     chords = np.diff(path)
     turns_rad = np.abs(np.angle(chords[1:] / chords[:-1]))
     return float((2 * turns_rad / (np.abs(chords[1:]) + np.abs(chords[:-1]))).max())
+
+
+class Lag:
+    def __init__(self) -> None:
+        self._sent = deque([np.nan] * REMEMBERED, REMEMBERED)  # newest first
+        self._lasted_s = deque([0.0] * REMEMBERED, REMEMBERED)  # each, until the next
+        self._votes = np.zeros(REMEMBERED)
+
+    def send(self, steering: float) -> None:
+        self._sent.appendleft(steering)
+
+    def pending(self, wheel: float | None, dt_s: float) -> list[tuple[float, float]]:
+        """The commands sent since the one in force, oldest first, and how long each will last."""
+        self._lasted_s.appendleft(dt_s)
+        if wheel is None:
+            return []
+        echoed = np.abs(np.array(self._sent) - wheel) < ROUNDING
+        self._votes = FORGETTING * self._votes + echoed
+        behind = self._votes.argmax() if self._votes.max() > ENOUGH_VOTES else 0
+        return [(self._sent[back], self._lasted_s[back]) for back in reversed(range(behind))]

@@ -6,9 +6,8 @@ import pytest
 from steer.car.path import RANGES_M, points_of
 from steer.car.rig import MPS_PER_MPH, curvature_of
 from steer.car.rollout import rollout
-from steer.judge.scores import DriveScore
-from steer.pilot.lag import Lag
-from steer.pilot.path_pilot import CORNERING_MPS2, SLOWEST_MPS, PathPilot, sharpest_per_m
+from steer.judge.drive import DriveScore
+from steer.pilot.control import CORNERING_MPS2, SLOWEST_MPS, Lag, PathPilot, sharpest_per_m
 from steer.sim.scenarios import Scenario
 from steer.sim.world import TrackWorld
 

@@ -1,0 +1,194 @@
+"""Driving a pilot over courses, on every core: the figures, and what led to each intervention."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import astuple, dataclass
+from pathlib import Path
+
+from steer.base.process import usable_cores
+from steer.base.terminal import progress
+from steer.car.images import Image, encode_jpeg
+from steer.car.rig import curvature_of
+from steer.car.rollout import Observed, Pilot, Step, World, rollout
+from steer.pilot.network import Network
+
+INTERVENTION_COST_S = 6  # for a person to take over, recentre and hand back (arXiv 1604.07316)
+LANE_M = 1.0
+STALLED_MPS = 2.0  # a brisk walk
+
+LEADS_S = (1.5, 1.0, 0.5)  # by the intervention itself the mistake is long made
+MOST_FILMED = 18  # of one rollout, so that memory does not grow with a bad drive
+QUALITY = 90
+
+Trace = list[tuple[float, float, bool, float]]  # time_s, offset_m, intervened, distance_m
+
+
+@dataclass(frozen=True)
+class DriveScore:
+    """Sums, so that the scores of several drives add up."""
+
+    time_s: float = 0.0
+    distance_m: float = 0.0
+    interventions: int = 0
+    excursions: int = 0  # times that the car went past LANE_M
+    offset_m_s: float = 0.0
+    squared_jerk_s: float = 0.0
+    stalled_s: float = 0.0
+
+    @classmethod
+    def of(cls, steps: Iterable[Step]) -> "DriveScore":
+        time_s = distance_m = offset_m_s = squared_jerk_s = stalled_s = 0.0
+        interventions = excursions = 0
+        last_mps2 = None
+        for step in steps:
+            dt_s = step.reached.time_s - step.seen.time_s
+            time_s += dt_s
+            distance_m += step.reached.distance_m - step.seen.distance_m
+            interventions += step.intervened
+            excursions += abs(step.seen.offset_m) <= LANE_M < abs(step.reached.offset_m)
+            offset_m_s += abs(step.reached.offset_m) * dt_s
+            stalled_s += dt_s * (step.reached.speed_mps < STALLED_MPS)
+            lateral_mps2 = step.seen.speed_mps**2 * curvature_of(step.command.steering)
+            if last_mps2 is not None and dt_s > 0:
+                squared_jerk_s += (lateral_mps2 - last_mps2) ** 2 / dt_s
+            # Being put back changes the view at once; that jump is not the pilot's.
+            last_mps2 = None if step.intervened else lateral_mps2
+        counts = int(interventions), int(excursions)
+        return cls(time_s, distance_m, *counts, offset_m_s, squared_jerk_s, stalled_s)
+
+    def __add__(self, other: "DriveScore") -> "DriveScore":
+        return DriveScore(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+    @property
+    def autonomy(self) -> float:
+        return autonomy(self.interventions, self.time_s)
+
+    @property
+    def mean_offset_m(self) -> float:
+        return self.offset_m_s / self.time_s if self.time_s else 0.0
+
+    @property
+    def jerk_mps3(self) -> float:
+        """The RMS rate of change of lateral acceleration."""
+        return math.sqrt(self.squared_jerk_s / self.time_s) if self.time_s else 0.0
+
+
+def autonomy(interventions: int, time_s: float) -> float:
+    return max(0.0, 1 - INTERVENTION_COST_S * interventions / time_s) if time_s else 0.0
+
+
+@dataclass(frozen=True)
+class SeenFrame:
+    before_s: float
+    offset_m: float
+    steering: float
+    jpeg: bytes
+
+
+@dataclass(frozen=True)
+class Intervention:
+    time_s: float
+    distance_m: float
+    offset_m: float
+    speed_mps: float
+    glimpses: list[SeenFrame]  # oldest first
+
+
+def filmed_rollout(
+    world: World, pilot: Pilot, max_offset_m: float, blind: bool = False
+) -> tuple[list[Step], list[Intervention]]:
+    frames: list[Image] = []
+    steps: list[Step] = []
+    incidents: list[Intervention] = []
+    recent: deque[tuple[Step, Image]] = deque()
+    for step in rollout(world, Observed(pilot, frames.append), max_offset_m, blind):
+        steps.append(step)
+        at = step.reached
+        recent.append((step, frames.pop()))
+        while len(recent) > 1 and at.time_s - recent[1][0].seen.time_s > LEADS_S[0]:
+            recent.popleft()
+        if step.intervened:
+            filmed = not blind and len(incidents) < MOST_FILMED
+            glimpses = _glimpses(recent, at.time_s) if filmed else []
+            incidents.append(
+                Intervention(at.time_s, at.distance_m, at.offset_m, at.speed_mps, glimpses)
+            )
+            recent.clear()  # what came before being put back did not cause the next one
+    return steps, incidents
+
+
+def _glimpses(recent: deque[tuple[Step, Image]], now_s: float) -> list[SeenFrame]:
+    ages_s = [now_s - step.seen.time_s for step, _ in recent]
+    nearest = {min(range(len(ages_s)), key=lambda n: abs(ages_s[n] - lead)) for lead in LEADS_S}
+    return [
+        SeenFrame(ages_s[n], step.seen.offset_m, step.command.steering, encode_jpeg(frame, QUALITY))
+        for n, (step, frame) in enumerate(recent)
+        if n in nearest
+    ]
+
+
+@dataclass(frozen=True)
+class Course:
+    """One start on one piece of road."""
+
+    unit: str  # the block or track; its starts are not independent of each other
+    build: Callable[[], World]
+    limit_m: float  # the offset that ends a drive; the road's edge always does
+    groups: tuple[str, ...] = ()  # also reported under these, such as a grade and a weather
+
+
+@dataclass(frozen=True)
+class Drive:
+    course: Course
+    loose: DriveScore  # put back at the course's limit
+    strict: DriveScore  # put back at LANE_M
+    trace: Trace  # of the loose drive
+    incidents: list[Intervention]  # of the loose drive
+    strays: list[Intervention]  # of the strict one
+
+
+def drive(course: Course, pilot: Pilot, blind: bool = False) -> Drive:
+    world = course.build()
+    steps, incidents = filmed_rollout(world, pilot, course.limit_m, blind)
+    loose = strict = DriveScore.of(steps)
+    strays = incidents
+    if loose.excursions:  # otherwise the strict drive would be the very same one
+        strict_steps, strays = filmed_rollout(world, pilot, LANE_M, blind)
+        strict = DriveScore.of(strict_steps)
+    trace = [
+        (step.reached.time_s, step.reached.offset_m, step.intervened, step.reached.distance_m)
+        for step in steps
+    ]
+    return Drive(course, loose, strict, trace, incidents, strays)
+
+
+def drive_all(
+    courses: list[Course], new_pilot: Callable[[], Pilot], label: str, blind: bool = False
+) -> list[Drive]:
+    # Rendering, JPEG and LiteRT all release the GIL; a blind drive is pure Python.
+    with ThreadPoolExecutor(1 if blind else usable_cores()) as pool:
+        drives = pool.map(lambda course: drive(course, new_pilot(), blind), courses)
+        return list(progress(drives, label, len(courses)))
+
+
+def total(scores: Iterable[DriveScore]) -> DriveScore:
+    return sum(scores, DriveScore())
+
+
+def first_traces(drives: list[Drive]) -> list[Trace]:
+    """One per unit: that of its first start."""
+    traces: dict[str, Trace] = {}
+    for each in drives:
+        traces.setdefault(each.course.unit, each.trace)
+    return list(traces.values())
+
+
+Driving = Callable[[list[Course], Path, Callable[[Network], Pilot], str], list[Drive]]
+
+
+def drive_here(
+    courses: list[Course], model_file: Path, pilot_of: Callable[[Network], Pilot], label: str
+) -> list[Drive]:
+    return drive_all(courses, lambda: pilot_of(Network(model_file)), label)
