@@ -31,9 +31,8 @@ def networks(project: Project) -> dict[str, Train]:
 def samples_per_cpu_s(every: dict[str, Train], onednn: bool, least_s: float) -> dict[str, float]:
     """Run it in a new process: TensorFlow chooses its kernels as it is imported."""
     os.environ["TF_ENABLE_ONEDNN_OPTS"] = str(int(onednn))
-    from steer.learn.learner import Learner
-    from steer.learn.networks import build_network
-    from steer.learn.training import use_threads
+    from steer.train.fit import Learner, use_threads
+    from steer.train.networks import build_network
 
     use_threads(1)
     rates, rng = {}, np.random.default_rng(0)

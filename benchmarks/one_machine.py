@@ -68,7 +68,7 @@ def pipeline(args: argparse.Namespace) -> Iterator[Row]:
         )  # fmt: skip
         yield Row("of which, s", "", ", ".join(f"{name} {s:.1f}" for name, s in parts.items()))
 
-        run(project, "steer.learn.legacy", keras_file, converted, "{}")
+        run(project, "steer.keras_import.rebuild", keras_file, converted, "{}")
         judges = Judges(judging, judging.params())
         plain, ours = (
             DRIVING(judges.examine(folder / MODEL_FILE, "test").metrics)

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from steer.augment.feed import Batch, Feed
 from steer.dataset.frames import open_merged
 from steer.dataset.table import CAMERAS, NO_FRAME
-from steer.learn.training import fit, use_threads
 from steer.params import Params, load_params
 from steer.project import Project
-from steer.workflow.training import DECODED_FRAMES_MB
+from steer.train.candidate import DECODED_FRAMES_MB
+from steer.train.feed import Batch, Feed
+from steer.train.fit import fit, use_threads
 
 SOURCES = ("memory", "cached", "uncached")
 TURNS = 3

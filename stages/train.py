@@ -13,7 +13,7 @@ def main() -> None:
     params = project.params()
     check_recordings_present(project)
     # Imported here so that a wrong parameter is reported before TensorFlow loads.
-    from steer.workflow.training import train_candidate
+    from steer.train.candidate import train_candidate
 
     card, state = train_candidate(project, params)
     kept = state.history[state.best_epoch - 1] if state.history else {}

@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from steer.base.errors import SteerError
+from steer.keras_import.convert import add_legacy_options
 from steer.project import Project
-from steer.workflow.legacy import add_legacy_options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -5,8 +5,8 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+from steer.keras_import.convert import add_legacy_options, converted_model
 from steer.project import Project
-from steer.workflow.legacy import add_legacy_options, converted_model
 from steer.workflow.recipes import checked_name
 
 

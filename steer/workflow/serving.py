@@ -11,17 +11,17 @@ from steer.base.errors import SteerError
 from steer.base.terminal import Console
 from steer.car.rig import MPS_PER_MPH
 from steer.car.rollout import Pilot
-from steer.pilot.card import MODEL_FILE
-from steer.pilot.file_kinds import is_keras, is_litert, refuse_foreign
-from steer.pilot.network import Network, pilot_for
-from steer.project import Project
-from steer.serve.keeper import Keeper
-from steer.workflow.legacy import (
+from steer.keras_import.convert import (
     KERAS_SUFFIXES,
     add_legacy_options,
     converted_model,
     describe_imported,
 )
+from steer.pilot.card import MODEL_FILE
+from steer.pilot.file_kinds import is_keras, is_litert, refuse_foreign
+from steer.pilot.network import Network, pilot_for
+from steer.project import Project
+from steer.serve.keeper import Keeper
 from steer.workflow.models import Call, ResolvedModel, path_of, record_drive, resolve_model
 
 TOP_SPEED_MPH = 30.0

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from steer.augment.feed import Feed
 from steer.base.errors import SteerError
 from steer.dataset.balance import draw_epoch, idle_shares, make_samples, mark_unused
+from steer.train.feed import Feed
 from tests.scenes import road_frames, road_rows
 
 MOSTLY_STRAIGHT = np.where(np.arange(101) < 76, 0, 0.3)

@@ -57,7 +57,7 @@ def test_a_fingerprint_covers_exactly_what_a_real_parser_finds_imported(name, im
         ("steer/serve/server.py", set()),
         ("steer/report/comparison.py", set()),
         ("stages/drive.py", set()),
-        ("steer/learn/networks.py", {"train"}),
+        ("steer/train/networks.py", {"train"}),
         ("stages/filter.py", {"filter"}),
         ("steer/params.py", set(CACHED_STAGES)),
     ],

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from steer.car.images import decode_jpeg, encode_jpeg
-from tests.learn.old_files import KERAS_1, OldNet, frames, lambda_layer
+from tests.keras_import.old_files import KERAS_1, OldNet, frames, lambda_layer
 from tests.serve.parts import picture
 from tests.serve.registry import drives_of, register
 from tests.serve.unity import Unity, drive_server, telemetry

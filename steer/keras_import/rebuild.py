@@ -1,7 +1,7 @@
 """Rebuilding an old model from today's layers.
 
-`python -m steer.learn.legacy FILE FOLDER PREPROCESSING_JSON` converts in a process of its own,
-so that the drive server never holds TensorFlow.
+`python -m steer.keras_import.rebuild FILE FOLDER PREPROCESSING_JSON` converts in a process of
+its own, so that the drive server never holds TensorFlow.
 """
 
 import sys
@@ -10,20 +10,20 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from steer.base.errors import SteerError, run_main
-from steer.learn.backend import keras
-from steer.learn.export import export_model
-from steer.learn.legacy_file import FRAME, OldLayer, read_old_model
-from steer.learn.legacy_view import (
+from steer.keras_import.preprocessing import (
     OPTIONS_HELP,
     OPTIONS_PARAM,
     Preprocessing,
     apply_preprocessing,
     in_force,
 )
-from steer.learn.networks import trainable_weights
-from steer.learn.view import scaled
+from steer.keras_import.read import FRAME, OldLayer, read_old_model
 from steer.params import View, flatten
 from steer.pilot.card import ModelCard
+from steer.train.backend import keras
+from steer.train.export import export_model
+from steer.train.networks import trainable_weights
+from steer.train.view import scaled
 
 
 def convert(path: Path, given: Preprocessing, folder: Path) -> ModelCard:

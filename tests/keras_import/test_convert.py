@@ -8,16 +8,24 @@ import numpy as np
 import pytest
 
 from steer.base.errors import SteerError
-from steer.learn.backend import keras
-from steer.learn.export import frame_model
-from steer.learn.legacy import rebuild
-from steer.learn.legacy_file import read_old_model
-from steer.learn.legacy_view import Preprocessing, apply_preprocessing
+from steer.keras_import.convert import add_legacy_options, converted_model
+from steer.keras_import.preprocessing import Preprocessing, apply_preprocessing
+from steer.keras_import.read import read_old_model
+from steer.keras_import.rebuild import rebuild
 from steer.pilot.card import ModelCard
 from steer.pilot.network import Network
 from steer.project import Project
-from steer.workflow.legacy import add_legacy_options, converted_model
-from tests.learn.old_files import KERAS_1, KERAS_2_0, KERAS_2_4, OldNet, frames, lambda_layer, layer
+from steer.train.backend import keras
+from steer.train.export import frame_model
+from tests.keras_import.old_files import (
+    KERAS_1,
+    KERAS_2_0,
+    KERAS_2_4,
+    OldNet,
+    frames,
+    lambda_layer,
+    layer,
+)
 
 SCALED = {"divide_by": 255.0, "offset": -0.5}
 

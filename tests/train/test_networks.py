@@ -6,14 +6,14 @@ import pytest
 
 from steer.base.errors import SteerError
 from steer.base.yaml import read_yaml
-from steer.learn.backend import keras
-from steer.learn.export import frame_model
-from steer.learn.muon import orthogonal
-from steer.learn.networks import NETWORKS, build_network, trainable_weights
-from steer.learn.view import frame_layers, scaled
 from steer.params import NetworkName, View, flatten
+from steer.train.backend import keras
+from steer.train.export import frame_model
+from steer.train.muon import orthogonal
+from steer.train.networks import NETWORKS, build_network, trainable_weights
+from steer.train.view import frame_layers, scaled
 from tests.conftest import ROOT
-from tests.learn.old_files import frames
+from tests.keras_import.old_files import frames
 
 # The picture it takes, the last feature map, the dense widths, the dropouts, the parameters.
 PUBLISHED = {

@@ -6,9 +6,9 @@ import numpy as np
 
 from steer.base.errors import SteerError
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
-from steer.learn.legacy_file import OldModel
-from steer.learn.legacy_shapes import fits
-from steer.learn.legacy_view import Preprocessing, apply_preprocessing
+from steer.keras_import.preprocessing import Preprocessing, apply_preprocessing
+from steer.keras_import.read import OldModel
+from steer.keras_import.shapes import fits
 from steer.params import Colour
 
 Size = tuple[int, int]  # height, width

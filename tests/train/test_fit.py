@@ -2,17 +2,17 @@ import cv2
 import numpy as np
 import pytest
 
-from steer.augment.feed import Feed
 from steer.base.errors import SteerError
 from steer.car.path import RANGES_M
 from steer.car.warp import look_through
 from steer.dataset.augment import window_of
 from steer.dataset.balance import make_samples, mark_unused
 from steer.dataset.paths import with_lap_paths
-from steer.learn.export import export_model
-from steer.learn.training import fit
 from steer.pilot.card import MODEL_FILE
 from steer.pilot.network import Network
+from steer.train.export import export_model
+from steer.train.feed import Feed
+from steer.train.fit import fit
 from tests.scenes import road_frames, road_picture, road_rows
 
 

@@ -8,20 +8,20 @@ import pytest
 
 from steer.base.errors import SteerError
 from steer.car.images import decode_jpeg, encode_jpeg
-from steer.learn.backend import keras
-from steer.learn.legacy import steering_from
-from steer.learn.legacy_file import read_old_model
-from steer.learn.legacy_sample import recorded_sample
-from steer.learn.legacy_search import search
-from steer.learn.legacy_shapes import fits
-from steer.learn.legacy_trial import Trial, offer, range_problem
-from steer.learn.legacy_usual import check_fit
-from steer.learn.legacy_view import Preprocessing
+from steer.keras_import.convert import converted_model
+from steer.keras_import.preprocessing import Preprocessing
+from steer.keras_import.read import read_old_model
+from steer.keras_import.rebuild import steering_from
+from steer.keras_import.sample import recorded_sample
+from steer.keras_import.search import search
+from steer.keras_import.shapes import fits
+from steer.keras_import.trial import Trial, offer, range_problem
+from steer.keras_import.usual import check_fit
 from steer.project import Project
-from steer.workflow.legacy import converted_model
+from steer.train.backend import keras
 from steer.workflow.serving import models_to_drive
-from tests.learn.old_files import KERAS_2_0, OldNet, lambda_layer, layer
-from tests.learn.test_legacy import options, refusal
+from tests.keras_import.old_files import KERAS_2_0, OldNet, lambda_layer, layer
+from tests.keras_import.test_convert import options, refusal
 from tests.recordings.builders import new_project, python, write_recording
 
 WHOLE = (160, 320, 3)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from steer.learn.legacy_file import FRAME, OldLayer
+from steer.keras_import.read import FRAME, OldLayer
 
 Sizes = Any  # one number, or an array of them, so that all sizes can be tried at once
 Shape = list[Sizes]

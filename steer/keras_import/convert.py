@@ -1,4 +1,4 @@
-"""Old Keras files on the command line: their options, converting each once, and advice on it."""
+"""Converting a Keras file once, and advice on its preprocessing."""
 
 import argparse
 import hashlib
@@ -18,12 +18,12 @@ import steer
 from steer.base.errors import SteerError
 from steer.base.files import sha256_of, write_text
 from steer.car.rig import FRAME_HEIGHT
-from steer.learn.legacy_file import OldModel, read_old_model
-from steer.learn.legacy_pair import model_files
-from steer.learn.legacy_sample import Sample, drawn_frames, recorded_sample
-from steer.learn.legacy_trial import Trial, offer, range_problem
-from steer.learn.legacy_usual import check_fit, framings_for
-from steer.learn.legacy_view import OPTIONS_HELP, OPTIONS_PARAM, Preprocessing, in_force
+from steer.keras_import.pair import model_files
+from steer.keras_import.preprocessing import OPTIONS_HELP, OPTIONS_PARAM, Preprocessing, in_force
+from steer.keras_import.read import OldModel, read_old_model
+from steer.keras_import.sample import Sample, drawn_frames, recorded_sample
+from steer.keras_import.trial import Trial, offer, range_problem
+from steer.keras_import.usual import check_fit, framings_for
 from steer.params import Colour
 from steer.pilot.card import CARD_FILE, MODEL_FILE, ModelCard
 from steer.pilot.network import Network
@@ -93,7 +93,7 @@ def _convert_once(project: Project, path: Path, given: Preprocessing) -> Path:
     if not _is_complete(folder):
         print(f"Converting {path.name}, which is needed only once.", flush=True)
         try:
-            _run("steer.learn.legacy", path.absolute(), folder, options)
+            _run("steer.keras_import.rebuild", path.absolute(), folder, options)
         except SteerError as error:
             raise SteerError(f"cannot convert {path.name}: {error}") from None
     return folder / MODEL_FILE
@@ -149,7 +149,7 @@ def _search_once(project: Project, path: Path, sample: Sample) -> list[Trial]:
     with suppress(OSError, ValueError):
         return trials.validate_json(kept.read_bytes())
     print(f"Trying the usual options for {path.name} on the recordings, only once.", flush=True)
-    _run("steer.learn.legacy_search", path.absolute(), project.raw, kept)
+    _run("steer.keras_import.search", path.absolute(), project.raw, kept)
     return trials.validate_json(kept.read_bytes())
 
 

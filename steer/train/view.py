@@ -3,8 +3,8 @@
 import numpy as np
 
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
-from steer.learn.backend import keras
 from steer.params import View
+from steer.train.backend import keras
 
 HALF_RESPONSE = 60  # the pixel value at which an adapted view gives half of its most
 ADAPTED_LEVELS = 1275  # spreads a usual frame's responses over about 0..255

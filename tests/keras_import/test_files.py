@@ -11,13 +11,13 @@ from pathlib import Path
 import pytest
 
 from steer.base.errors import SteerError
-from steer.learn.legacy_file import read_old_model
-from steer.learn.legacy_pair import model_files
+from steer.keras_import.convert import add_legacy_options, converted_model
+from steer.keras_import.pair import model_files
+from steer.keras_import.read import read_old_model
 from steer.project import Project
-from steer.workflow.legacy import add_legacy_options, converted_model
 from steer.workflow.models import resolve_model
 from steer.workflow.serving import models_to_drive
-from tests.learn.old_files import KERAS_2_4, OldNet
+from tests.keras_import.old_files import KERAS_2_4, OldNet
 
 LFS = b"version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n"
 

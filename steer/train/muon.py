@@ -5,7 +5,7 @@ Keras has one, but leaves convolutions to Adam, and they are most of these netwo
 
 from typing import Any
 
-from steer.learn.backend import keras, tf
+from steer.train.backend import keras, tf
 
 MOMENTUM = 0.9
 WEIGHT_DECAY = 0.03

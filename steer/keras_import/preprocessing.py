@@ -6,7 +6,7 @@ from typing import cast
 
 from steer.base.errors import SteerError
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
-from steer.learn.legacy_file import OldLayer, OldModel
+from steer.keras_import.read import OldLayer, OldModel
 from steer.params import Colour, View
 
 OPTIONS_HELP = """\

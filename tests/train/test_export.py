@@ -8,15 +8,15 @@ from steer.base.errors import SteerError
 from steer.base.yaml import read_yaml
 from steer.car.path import RANGES_M
 from steer.car.rig import steering_for
-from steer.learn.backend import keras
-from steer.learn.export import export_model, frame_model
-from steer.learn.legacy import convert
-from steer.learn.legacy_view import Preprocessing
-from steer.learn.networks import NETWORKS, build_network
+from steer.keras_import.preprocessing import Preprocessing
+from steer.keras_import.rebuild import convert
 from steer.params import View, flatten
 from steer.pilot.network import Network, pilot_for
+from steer.train.backend import keras
+from steer.train.export import export_model, frame_model
+from steer.train.networks import NETWORKS, build_network
 from tests.conftest import ROOT
-from tests.learn.old_files import frames
+from tests.keras_import.old_files import frames
 
 VIEW = View(crop_top=50, crop_bottom=20, height=16, width=32, colour="yuv", divide_by=255, offset=0)
 LOAD_ALONE = """

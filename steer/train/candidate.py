@@ -1,4 +1,4 @@
-"""Training the project's candidate model as one tracked run."""
+"""Training the project's candidate model, and the short drive that chooses among its epochs."""
 
 import hashlib
 import tempfile
@@ -8,22 +8,32 @@ from typing import Any
 import pandas as pd
 
 import steer
-from steer.augment.feed import Feed
 from steer.base.errors import SteerError
 from steer.base.files import sha256_of
-from steer.dataset.frames import JPEGS, open_merged
+from steer.car.rig import MPS_PER_MPH
+from steer.car.rollout import Pilot
+from steer.dataset.frames import JPEGS, Frames, open_merged
 from steer.dataset.table import held_out
-from steer.learn.checkpoint import Checkpoint
-from steer.learn.export import export_model
-from steer.learn.networks import trainable_weights
-from steer.learn.training import fit, use_threads
+from steer.judge.drive import drive_all, total
+from steer.judge.replay import STARTS, block_courses
+from steer.judge.track import track_courses
 from steer.params import Params
 from steer.pilot.card import MODEL_FILE, ModelCard
+from steer.pilot.network import Network, pilot_for
 from steer.project import Project
-from steer.workflow.audition import audition
+from steer.sim.scenarios import scenarios
+from steer.train.export import export_model
+from steer.train.feed import Feed
+from steer.train.fit import Checkpoint, fit, use_threads
+from steer.train.networks import trainable_weights
 from steer.workflow.tracking import JUDGING_SECTIONS, training_run
 
 DECODED_FRAMES_MB = 1000  # decoding a frame costs more than learning from it
+
+# Fixed, so that changing how a model is evaluated never retrains it.
+TRACKS = 3
+TRACK_M = 300
+SPEED_MPS = 30 * MPS_PER_MPH
 
 
 def train_candidate(project: Project, params: Params) -> tuple[ModelCard, Checkpoint]:
@@ -36,7 +46,7 @@ def train_candidate(project: Project, params: Params) -> tuple[ModelCard, Checkp
     def drive(network: Any) -> list[float]:
         with tempfile.TemporaryDirectory() as folder:
             export_model(network, params.train.view, Path(folder))
-            return audition(Path(folder) / MODEL_FILE, validation_rows, frames, simulated)
+            return drive_checkpoint(Path(folder) / MODEL_FILE, validation_rows, frames, simulated)
 
     with training_run(project, params, data_sha256) as run:
         if params.train.checkpoint == "early_stopping" and validation_rows.empty:
@@ -79,3 +89,27 @@ def _checkpoint_file(project: Project, params: Params, data_sha256: str) -> Path
     inputs = (data_sha256, params.balance, params.train, [sha256_of(file) for file in sources])
     name = hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]
     return project.scratch / "checkpoints" / f"{name}.npz"
+
+
+def drive_checkpoint(
+    model_file: Path, validation_rows: pd.DataFrame, frames: Frames, trained_on_simulated: bool
+) -> list[float]:
+    """Interventions at 1 m, then mean offset, under each judge that would gate; less is better."""
+
+    def new_pilot() -> Pilot:
+        return pilot_for(Network(model_file), SPEED_MPS, slow_for_bends=False)
+
+    drives = []
+    courses = block_courses(validation_rows[~validation_rows["simulated"]], frames)[:: len(STARTS)]
+    if courses:
+        drives.append(drive_all(courses, new_pilot, "replay"))
+    if trained_on_simulated or not courses:
+        drives.append(
+            drive_all(
+                track_courses(scenarios("validation", TRACKS), TRACK_M, SPEED_MPS),
+                new_pilot,
+                "tracks",
+            )
+        )
+    scores = [total(drive.strict for drive in judged) for judged in drives]
+    return [*(s.interventions for s in scores), *(s.mean_offset_m for s in scores)]

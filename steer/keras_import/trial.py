@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from steer.learn.legacy_view import Preprocessing
+from steer.keras_import.preprocessing import Preprocessing
 
 FAR_OUTSIDE = 2.0  # twice full lock
 LEAST_CORRELATION = 0.3

@@ -5,7 +5,7 @@ import csv
 import pytest
 
 from steer.car.images import decode_jpeg
-from tests.learn.old_files import KERAS_1, OldNet, lambda_layer
+from tests.keras_import.old_files import KERAS_1, OldNet, lambda_layer
 from tests.pipeline.clone import Clone, bend, write_winding_road
 
 pytestmark = pytest.mark.slow

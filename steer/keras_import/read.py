@@ -13,9 +13,9 @@ from typing import Any
 import h5py
 
 from steer.base.errors import SteerError
-from steer.learn.legacy_layers import WEIGHTED, translate
-from steer.learn.legacy_pair import model_files
-from steer.learn.legacy_weights import LARGEST_BYTES, Arrays, Weights, weights_in
+from steer.keras_import.layers import WEIGHTED, translate
+from steer.keras_import.pair import model_files
+from steer.keras_import.weights import LARGEST_BYTES, Arrays, Weights, weights_in
 
 FRAME = -1  # as a layer's input: the model's own
 _MODEL_KINDS = ("Sequential", "Model", "Functional")

@@ -1,6 +1,6 @@
 """Finding an old model's likely preprocessing, by correlation with recorded steering.
 
-`python -m steer.learn.legacy_search FILE RAW_FOLDER RESULT_JSON` searches in a process of its
+`python -m steer.keras_import.search FILE RAW_FOLDER RESULT_JSON` searches in a process of its
 own, so that the drive server never holds TensorFlow.
 """
 
@@ -13,14 +13,14 @@ import numpy as np
 
 from steer.base.errors import run_main
 from steer.base.files import write_json
-from steer.learn.backend import keras
-from steer.learn.legacy import steering_from
-from steer.learn.legacy_file import OldModel, read_old_model
-from steer.learn.legacy_sample import Sample, recorded_sample
-from steer.learn.legacy_trial import CLEARLY_BETTER, Trial
-from steer.learn.legacy_usual import SCALES, colours_for, framings_for
-from steer.learn.legacy_view import Preprocessing, apply_preprocessing
-from steer.learn.view import frame_layers, scaled
+from steer.keras_import.preprocessing import Preprocessing, apply_preprocessing
+from steer.keras_import.read import OldModel, read_old_model
+from steer.keras_import.rebuild import steering_from
+from steer.keras_import.sample import Sample, recorded_sample
+from steer.keras_import.trial import CLEARLY_BETTER, Trial
+from steer.keras_import.usual import SCALES, colours_for, framings_for
+from steer.train.backend import keras
+from steer.train.view import frame_layers, scaled
 
 SCREENING_FRAMES = 48
 BATCH_FRAMES = 50

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from steer.base.yaml import read_yaml
-from steer.learn.backend import keras, tf
-from steer.learn.gradients import with_gradients
-from steer.learn.learner import Learner
-from steer.learn.networks import NETWORKS, build_network
 from steer.params import flatten, load_params
+from steer.train.backend import keras, tf
+from steer.train.fit import Learner
+from steer.train.gradients import with_gradients
+from steer.train.networks import NETWORKS, build_network
 from tests.conftest import ROOT
 
 layers = keras.layers

@@ -11,11 +11,11 @@ from steer.base.errors import SteerError
 from steer.base.files import replacing, sha256_of
 from steer.base.terminal import muted_stderr
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
-from steer.learn.backend import keras
-from steer.learn.view import frame_layers
 from steer.params import View
 from steer.pilot.card import KERAS_FILE, MODEL_FILE
 from steer.pilot.network import Network
+from steer.train.backend import keras
+from steer.train.view import frame_layers
 
 TOLERANCE = 1e-3  # of full lock; rounding alone stays far below it
 

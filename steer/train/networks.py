@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from steer.base.errors import SteerError
 from steer.car.path import RANGES_M
-from steer.learn.backend import keras
-from steer.learn.view import scaled
 from steer.params import View
+from steer.train.backend import keras
+from steer.train.view import scaled
 
 layers = keras.layers
 Layers = list[keras.Layer]

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from steer.learn.backend import tf
+from steer.train.backend import tf
 
 WIDEST_KERNEL = 13
 _ATTRIBUTES = ("strides", "padding", "explicit_paddings", "dilations", "data_format")

@@ -1,0 +1,1 @@
+"""Other people's Keras files: reading, describing and converting them."""

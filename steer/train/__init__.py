@@ -1,0 +1,1 @@
+"""Networks, fitting and the LiteRT export: the only importer of TensorFlow."""
