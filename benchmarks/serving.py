@@ -27,10 +27,10 @@ from tabulate import tabulate
 from benchmarks.serving_clients import PATIENCE_S, Car, telemetry, viewers
 from steer.base.errors import SteerError, run_main
 from steer.car.images import encode_jpeg
+from steer.models.resolve import PRODUCTION
 from steer.project import Project
 from steer.sim.scenarios import scenarios
 from steer.sim.world import TrackWorld
-from steer.workflow.models import PRODUCTION
 
 SAVE_PLAIN = "import sys, benchmarks.plain_model as m; m.build_model().save(sys.argv[1])"
 WARM_UP_FRAMES, TURN_FRAMES = 5, 100

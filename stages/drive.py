@@ -8,14 +8,14 @@ from pathlib import Path
 from steer.base.errors import run_main
 from steer.base.terminal import Console
 from steer.keras_import.convert import add_legacy_options
+from steer.models.resolve import PRODUCTION, TOP_SPEED_MPH, Piloting, ResolvedModel, is_production
 from steer.project import Project
 from steer.serve.drive import Settings
 from steer.serve.frames import FrameFolder
 from steer.serve.server import DriveServer
 from steer.serve.wire import DEFAULT_PORT
 from steer.workflow.clerk import Clerk
-from steer.workflow.models import PRODUCTION, ResolvedModel, is_production
-from steer.workflow.serving import TOP_SPEED_MPH, Piloting, keeping_drives, models_to_drive
+from steer.workflow.serving import keeping_drives, models_to_drive
 from steer.workflow.watching import watching_production
 
 MARKS = {"auto": None, "point": ".", "comma": ","}

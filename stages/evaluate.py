@@ -6,9 +6,9 @@ from steer.judge.drive import first_traces
 from steer.judge.evaluate import Judges
 from steer.pilot.card import MODEL_FILE, ModelCard
 from steer.project import Project
+from steer.registry.tracking import log_evaluation
 from steer.report.drive_plots import plot_drives
 from steer.workflow.report_drives import drive_log
-from steer.workflow.tracking import log_evaluation
 
 # What `dvc metrics show` has room for. The scorecard and the MLflow run hold every figure.
 HEADLINES = (

@@ -2,9 +2,9 @@
 
 from steer.base.errors import run_main
 from steer.base.files import write_json
+from steer.models.idle import recall
 from steer.project import Project
 from steer.recordings.entries import check_recordings_present
-from steer.workflow.outcome import recall
 
 
 def main() -> None:
@@ -13,7 +13,7 @@ def main() -> None:
     check_recordings_present(project)
     outcome = recall(project, params)
     if outcome is None:
-        from steer.workflow.promotion import promote_candidate  # imports MLflow, which is slow
+        from steer.models.promote import promote_candidate  # imports MLflow, which is slow
 
         outcome = promote_candidate(project, params)
     write_json(project.metrics_of("promote"), {"is_production": int(outcome.is_production)})

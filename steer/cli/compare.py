@@ -26,10 +26,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from steer.models.scores import todays_judges, todays_scorecard
     from steer.report.comparison import Comparison, Entry
     from steer.report.comparison_plot import plot_judges
     from steer.workflow.cluster import connected
-    from steer.workflow.comparison import default_models, todays_judges, todays_scorecard
+    from steer.workflow.comparison import default_models
     from steer.workflow.rollouts import drive_on_ray
     from steer.workflow.serving import models_to_drive
 

@@ -20,9 +20,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from steer.judge.metrics import describe
-    from steer.workflow.comparison import todays_judges, todays_scorecard
-    from steer.workflow.models import resolve_model
-    from steer.workflow.promotion import register_model
+    from steer.models.promote import register_model
+    from steer.models.resolve import resolve_model
+    from steer.models.scores import todays_judges, todays_scorecard
 
     project = Project.find()
     params = project.params()

@@ -29,7 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from steer.workflow.catalog import open_catalog
+    from steer.models.catalog import open_catalog
 
     project = Project.find()
     with open_catalog(project) as catalog:

@@ -11,6 +11,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from steer.workflow.promotion import promote_by_hand
+    from steer.models.promote import promote_by_hand
 
     print(*promote_by_hand(Project.find(), args.model, args.force).lines, sep="\n")

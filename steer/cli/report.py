@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from steer.workflow.catalog import open_catalog
+    from steer.models.catalog import open_catalog
     from steer.workflow.reporting import fetch_report
 
     # Only the path goes to stdout, for a script to use.

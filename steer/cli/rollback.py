@@ -10,6 +10,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from steer.workflow.promotion import roll_back
+    from steer.models.promote import roll_back
 
     print(*roll_back(Project.find()).lines, sep="\n")

@@ -11,14 +11,14 @@ from steer.base.terminal import progress
 from steer.cli.options import add_track_options, chosen_scenario, within
 from steer.dataset.frames import open_merged
 from steer.keras_import.convert import add_legacy_options
+from steer.models.resolve import PRODUCTION, TOP_SPEED_MPH, Piloting
 from steer.pilot.saliency import overlay, saliency
 from steer.project import Project
 from steer.report.video import video_writer
 from steer.report.video_frames import HEIGHT, WIDTH, Shot, draw
 from steer.sim.world import RATE_HZ, track_of
 from steer.workflow.filming import Take, replay_takes, shots, track_take
-from steer.workflow.models import PRODUCTION
-from steer.workflow.serving import TOP_SPEED_MPH, Piloting, models_to_drive
+from steer.workflow.serving import models_to_drive
 
 SUFFIXES = (".mp4", ".gif")
 GIF_S = 10.0

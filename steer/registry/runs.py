@@ -4,6 +4,7 @@ import hashlib
 import json
 import re
 import time
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -12,10 +13,13 @@ from typing import Any
 from steer.base.errors import SteerError
 from steer.pilot.card import Scorecard
 from steer.registry.backend import mlflow
-from steer.registry.store import Store
+from steer.registry.store import NAME, Store, uri_of
 
 MODEL_TAG = "model_sha256"
 EXPERIMENT_TAG = "dvc.experiment"
+
+# They describe where it ran, and the target has its own.
+LEFT_BEHIND = ("mlflow.", "git.")
 
 
 @dataclass(frozen=True)
@@ -83,3 +87,21 @@ def log_metrics(
 
 def log_folder(store: Store, run_id: str, folder: Path, name: str) -> None:
     store.client.log_artifacts(run_id, str(folder), name)
+
+
+def copy_only_run(source_file: Path, store: Store, run_id: str) -> None:
+    """Put all that the one run in that SQLite store holds on the run `run_id`."""
+    source = mlflow.MlflowClient(uri_of(source_file))
+    (run,) = source.search_runs([source.get_experiment_by_name(NAME).experiment_id])
+    steps: dict[int, dict[str, float]] = defaultdict(dict)
+    for name in run.data.metrics:
+        history = source.get_metric_history(run.info.run_id, name)
+        for entry in sorted(history, key=lambda entry: entry.timestamp):
+            steps[entry.step][name] = entry.value
+    for step in sorted(steps):
+        log_metrics(store, run_id, steps[step], step)
+    artifacts = source_file.with_name("mlruns") / NAME / run.info.run_id / "artifacts"
+    if artifacts.is_dir():
+        store.client.log_artifacts(run_id, str(artifacts))
+    tags = run.data.tags
+    log_tags(store, run_id, {k: tags[k] for k in tags if not k.startswith(LEFT_BEHIND)})

@@ -5,7 +5,7 @@ import shutil
 import sqlite3
 import textwrap
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import requests
@@ -13,7 +13,6 @@ from filelock import FileLock
 from sqlalchemy.exc import SQLAlchemyError
 
 from steer.base.errors import SteerError
-from steer.registry import database
 from steer.registry.backend import mlflow
 from steer.registry.location import database_file, tracking_setting
 
@@ -28,6 +27,15 @@ FAILURES = (
 )
 DISK_FULL = re.compile("disk is full|disk I/O error|No space left|quota exceeded|File too large")
 
+# Every column in which MLflow keeps an absolute path.
+LOCATIONS = [
+    ("experiments", "artifact_location"),
+    ("runs", "artifact_uri"),
+    ("logged_models", "artifact_location"),
+    ("model_versions", "source"),
+    ("model_versions", "storage_location"),
+]
+
 
 class StoreError(SteerError):
     """The store cannot be reached, read or written."""
@@ -39,14 +47,14 @@ class Store:
     def __init__(self, home: Path, scratch: Path) -> None:
         self.scratch = scratch
         self.file = database_file(home)
-        self.uri = database.uri_of(self.file) if self.file else tracking_setting()
+        self.uri = uri_of(self.file) if self.file else tracking_setting()
         # Re-entrant. It guards first use, registration and moves of Production.
         self.lock = FileLock(f"{self.file}.lock" if self.file else scratch / "store.lock")
         with self.explaining():
             self._check_server()
             with self.lock:
                 if self.file and not self.file.exists():
-                    database.create(self.file)
+                    create_database(self.file)
                 try:
                     self.client = mlflow.MlflowClient(self.uri, registry_uri=self.uri)
                 except ImportError as error:  # a database's driver
@@ -65,7 +73,7 @@ class Store:
         experiment = self.client.get_experiment_by_name(NAME)
         if experiment is None:
             served = self.uri.startswith(("http", "databricks"))
-            root = database.artifact_root(self.file or home / "mlflow.db")
+            root = artifact_root(self.file or home / "mlflow.db")
             return self.client.create_experiment(
                 NAME,
                 artifact_location=None if served else f"{root}/{NAME}",
@@ -75,7 +83,7 @@ class Store:
         if experiment.lifecycle_stage == "deleted":
             self.client.restore_experiment(experiment.experiment_id)
         if self.file:
-            database.relocate(self.file, experiment)
+            relocate(self.file, experiment)
         return experiment.experiment_id
 
     @contextmanager
@@ -119,3 +127,38 @@ def open_store(home: Path, scratch: Path) -> Iterator[Store]:
 
 def is_absent(error: Exception) -> bool:
     return getattr(error, "error_code", None) == "RESOURCE_DOES_NOT_EXIST"
+
+
+def uri_of(database: Path) -> str:
+    return "sqlite:///" + database.as_posix().replace("%", "%25").replace("?", "%3F")
+
+
+def artifact_root(database: Path) -> str:
+    return (database.parent / "mlruns").as_uri()
+
+
+def create_database(database: Path) -> None:
+    """Build the schema aside, since MLflow cannot open one that a kill left half made."""
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    draft = database.with_name(f"{database.name}.new")
+    for leftover in (draft, f"{draft}-journal", f"{database}-journal"):
+        Path(leftover).unlink(missing_ok=True)
+    SqlAlchemyStore(uri_of(draft), artifact_root(database)).engine.dispose()
+    draft.replace(database)
+
+
+def relocate(database: Path, experiment: "mlflow.entities.Experiment") -> None:
+    """Point a moved or copied store at the artifacts beside it, in one transaction."""
+    old, _, folder = experiment.artifact_location.rpartition("/")
+    new = artifact_root(database)
+    made_here = old.startswith("file:") and old.endswith("/mlruns") and folder == experiment.name
+    if old == new or not made_here:
+        return
+    with closing(sqlite3.connect(database, timeout=20)) as connection, connection:
+        for table, column in LOCATIONS:
+            connection.execute(
+                f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
+                f"WHERE substr({column}, 1, length(:old)) = :old",
+                {"old": f"{old}/", "new": f"{new}/"},
+            )

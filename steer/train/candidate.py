@@ -21,12 +21,12 @@ from steer.params import Params
 from steer.pilot.card import MODEL_FILE, ModelCard
 from steer.pilot.network import Network, pilot_for
 from steer.project import Project
+from steer.registry.tracking import JUDGING_SECTIONS, training_run
 from steer.sim.scenarios import scenarios
 from steer.train.export import export_model
 from steer.train.feed import Feed
 from steer.train.fit import Checkpoint, fit, use_threads
 from steer.train.networks import trainable_weights
-from steer.workflow.tracking import JUDGING_SECTIONS, training_run
 
 DECODED_FRAMES_MB = 1000  # decoding a frame costs more than learning from it
 

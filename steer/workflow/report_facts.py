@@ -5,6 +5,8 @@ import pandas as pd
 from steer.dataset.balance import mark_unused
 from steer.dataset.frames import open_merged
 from steer.judge.gate import decide
+from steer.models import promote
+from steer.models.catalog import Catalog, label_of
 from steer.params import Params
 from steer.pilot.card import Scorecard
 from steer.pilot.network import Network
@@ -13,8 +15,6 @@ from steer.registry.versions import Version
 from steer.report.drives import DriveLog
 from steer.report.facts import Standing, Training
 from steer.report.stretches import find_stretches
-from steer.workflow import gating
-from steer.workflow.catalog import Catalog, label_of
 
 PLOTS = ("filter.png", "balance.png", "augmented.png", "loss.csv")
 
@@ -25,18 +25,18 @@ def standing_of(
     """What the gate says of `version` against `rival`. Unlike the gate, it moves nothing."""
     verdict, label, scores = decide(scorecard, None, params.promote), "", None
     outcome, reason = verdict.outcome, verdict.reason
-    if gating.same(rival, version):
+    if promote.same(rival, version):
         if verdict.promote:
             outcome, reason = "production", "it clears the floor on these scenarios"
     elif rival:
-        label, scores = label_of(rival), gating.known_scores(catalog, rival, scorecard)
+        label, scores = label_of(rival), promote.known_scores(catalog, rival, scorecard)
         if verdict.promote:
-            scores = scores or gating.drive_rival(catalog, params, version, scorecard, rival)
+            scores = scores or promote.drive_rival(catalog, params, version, scorecard, rival)
             verdict = decide(scorecard, scores, params.promote)
             outcome, reason = verdict.outcome, verdict.reason
 
     number = version.number
-    if gating.same(catalog.production(), version):
+    if promote.same(catalog.production(), version):
         next_step = f"Version {number} is Production. Drive it:", "python stages/drive.py"
     elif verdict.promote:
         said = f"Version {number} would pass the gate, but is not Production. To promote it:"

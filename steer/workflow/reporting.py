@@ -6,17 +6,16 @@ from pathlib import Path
 from steer.base.errors import SteerError
 from steer.base.process import heavy_import
 from steer.base.terminal import command_line
+from steer.models.catalog import Catalog, label_of
+from steer.models.resolve import is_production
+from steer.models.scores import todays_judges
 from steer.params import Params
 from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard
 from steer.pilot.network import Network
-from steer.registry import reports, runs
+from steer.registry import reports, runs, tracking
 from steer.registry.reports import Report
 from steer.registry.versions import Version
 from steer.report.facts import Facts
-from steer.workflow import tracking
-from steer.workflow.catalog import Catalog, label_of
-from steer.workflow.comparison import todays_judges
-from steer.workflow.models import is_production
 from steer.workflow.report_facts import kept_drives, standing_of, training_of
 
 

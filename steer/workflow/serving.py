@@ -4,27 +4,28 @@ import argparse
 import operator
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from steer.base.errors import SteerError
 from steer.base.terminal import Console
-from steer.car.rig import MPS_PER_MPH
-from steer.car.rollout import Pilot
 from steer.keras_import.convert import (
     KERAS_SUFFIXES,
     add_legacy_options,
     converted_model,
     describe_imported,
 )
+from steer.models.resolve import (
+    Call,
+    ResolvedModel,
+    path_of,
+    record_drive,
+    resolve_model,
+)
 from steer.pilot.card import MODEL_FILE
 from steer.pilot.file_kinds import is_keras, is_litert, refuse_foreign
-from steer.pilot.network import Network, pilot_for
 from steer.project import Project
 from steer.serve.keeper import Keeper
-from steer.workflow.models import Call, ResolvedModel, path_of, record_drive, resolve_model
-
-TOP_SPEED_MPH = 30.0
 
 Summary = dict[str, float]
 
@@ -69,31 +70,6 @@ def _refuse_legacy_options(reference: str, args: argparse.Namespace) -> None:
                 f"--{name.replace('_', '-')} describes an old Keras file, and {reference} has its "
                 "preprocessing inside it. Leave that option out."
             )
-
-
-@dataclass(frozen=True)
-class Piloting:
-    """How a model is driven."""
-
-    network: Network
-    speed_mps: float
-    slows_for_bends: bool
-
-    @classmethod
-    def of(cls, model: ResolvedModel, speed_mph: float | None, steady: bool) -> "Piloting":
-        """As its judges drove it, but for what the arguments change."""
-        network, scorecard = Network(model.model_file), model.scorecard
-        if speed_mph is None:
-            speed_mph = scorecard.speed_mph if scorecard else TOP_SPEED_MPH
-        slows = bool(scorecard and scorecard.slow_for_bends) and network.predicts_path
-        return cls(network, speed_mph * MPS_PER_MPH, slows and not steady)
-
-    @property
-    def pace(self) -> str:
-        return f"at {'up to ' * self.slows_for_bends}{self.speed_mps / MPS_PER_MPH:g} mph"
-
-    def new_pilot(self) -> Pilot:
-        return pilot_for(self.network, self.speed_mps, self.slows_for_bends)
 
 
 @contextmanager

@@ -4,9 +4,9 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from steer.models.resolve import ResolvedModel, production_unless
 from steer.project import Project
 from steer.workflow.clerk import Clerk
-from steer.workflow.models import ResolvedModel, production_unless
 
 POLL_S = 2.0
 

@@ -14,8 +14,8 @@ from steer.base.errors import SteerError
 from steer.keras_import.convert import add_legacy_options, converted_model
 from steer.keras_import.pair import model_files
 from steer.keras_import.read import read_old_model
+from steer.models.resolve import resolve_model
 from steer.project import Project
-from steer.workflow.models import resolve_model
 from steer.workflow.serving import models_to_drive
 from tests.keras_import.old_files import KERAS_2_4, OldNet
 

@@ -7,13 +7,13 @@ import sys
 from pathlib import Path
 
 from steer.base.files import sha256_of
+from steer.models.catalog import open_catalog
+from steer.models.promote import promote_candidate
+from steer.models.resolve import resolve_model
 from steer.params import load_params
 from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard, UnitScore
 from steer.project import Project
-from steer.workflow.catalog import open_catalog
-from steer.workflow.models import resolve_model
-from steer.workflow.promotion import promote_candidate
-from steer.workflow.tracking import log_evaluation, training_run
+from steer.registry.tracking import log_evaluation, training_run
 from tests.serve.parts import write_model
 
 ROOT = Path(__file__).parents[2]

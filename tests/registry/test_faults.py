@@ -15,7 +15,7 @@ from stages import promote
 from steer.base.errors import SteerError, run_main
 from steer.base.yaml import read_yaml
 from steer.registry import store
-from steer.workflow.tracking import log_evaluation, training_run
+from steer.registry.tracking import log_evaluation, training_run
 
 SERVER = """
 import logging, sys

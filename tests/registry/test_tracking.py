@@ -5,7 +5,7 @@ import pytest
 
 from steer.base.errors import SteerError
 from steer.base.files import write_json, write_text
-from steer.workflow.tracking import log_evaluation, training_run
+from steer.registry.tracking import log_evaluation, training_run
 from tests.registry.bench import Bench
 
 
@@ -116,7 +116,7 @@ import os, sys
 for name in list(os.environ):
     if name not in ("PATH", "HOME"):
         del os.environ[name]
-import steer.workflow.tracking
+import steer.registry.tracking
 from mlflow.telemetry import get_telemetry_client
 assert get_telemetry_client() is None
 assert not [name for name in sys.modules if name.startswith(("steer.judge", "tensorflow"))]

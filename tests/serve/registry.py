@@ -1,10 +1,10 @@
 """Real registered versions of the model in `parts`."""
 
 from steer.base.files import sha256_of
+from steer.models.catalog import open_catalog
+from steer.models.promote import promote_by_hand, register_model
 from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard
 from steer.project import Project
-from steer.workflow.catalog import open_catalog
-from steer.workflow.promotion import promote_by_hand, register_model
 from tests.serve.parts import write_model
 
 

@@ -11,10 +11,10 @@ import psutil
 import pytest
 
 from steer.base.errors import SteerError
+from steer.models.promote import roll_back
+from steer.models.resolve import ResolvedModel
 from steer.project import Project
 from steer.workflow.clerk import Clerk
-from steer.workflow.models import ResolvedModel
-from steer.workflow.promotion import roll_back
 from steer.workflow.watching import Watcher
 from tests.serve.parts import picture
 from tests.serve.registry import drives_of, promote, register

@@ -8,19 +8,19 @@ from pathlib import Path
 
 from steer.base.errors import SteerError
 from steer.judge.gate import ranking_judges, ranking_key
+from steer.models.catalog import Catalog
 from steer.pilot.card import Scorecard
 from steer.project import Project
 from steer.registry import runs
-from steer.registry.copying import copy_only_run
-from steer.registry.journal import journal_of
+from steer.registry.outbox import outbox_of
+from steer.registry.runs import copy_only_run
 from steer.registry.store import Store, StoreError
-from steer.workflow.catalog import Catalog
+from steer.registry.tracking import project_store, provenance
 from steer.workflow.cluster import connected
 from steer.workflow.sweep.files import Files, unpack, without
 from steer.workflow.sweep.schedule import reusable_stages, run_trials
 from steer.workflow.sweep.space import Trial
 from steer.workflow.sweep.worker import clear_abandoned
-from steer.workflow.tracking import project_store, provenance
 
 PARENT_TAG = "mlflow.parentRunId"
 
@@ -62,7 +62,7 @@ def sweep(
         stack.enter_context(connected(address))
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         record = _Record(project, store, name, trials, scratch)
-        with journal_of(store, record.parent.id):
+        with outbox_of(store, record.parent.id):
             run_trials(project, trials, reused, record.add)
             results = [record.results[trial.name] for trial in trials]
             rankings = _rank([result for result in results if not result.error])
@@ -132,7 +132,7 @@ class _Record:
         trial = result.trial
         tags = self._tags | {PARENT_TAG: self.parent.id, "reproduce": trial.command[:5000]}
         run = runs.start(self._store, trial.name, tags)
-        with suppress(TrialFailed), journal_of(self._store, run.id):
+        with suppress(TrialFailed), outbox_of(self._store, run.id):
             runs.log_params(self._store, run.id, trial.params.dotted())
             if result.scorecard:
                 copy_only_run(result.folder.root / "mlflow.db", self._store, run.id)

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from steer.base.errors import SteerError
-from steer.workflow.promotion import roll_back
+from steer.models.promote import roll_back
 from tests.registry.bench import Bench
 
 

@@ -13,7 +13,7 @@ from steer.params import Params, flatten
 from steer.pilot.card import ModelCard, Scorecard
 from steer.project import Project
 from steer.registry import runs
-from steer.registry.journal import Journal, journal_of, settle
+from steer.registry.outbox import Outbox, outbox_of, settle
 from steer.registry.store import Store, StoreError, open_store
 
 JUDGING_SECTIONS = ("evaluate.", "promote.")
@@ -32,7 +32,7 @@ def project_store(project: Project) -> Iterator[Store]:
 class TrainingRun:
     """Neither method raises when the store is lost."""
 
-    def __init__(self, journal: Journal) -> None:
+    def __init__(self, journal: Outbox) -> None:
         self._journal = journal
 
     def log_epoch(self, epoch: int, metrics: dict[str, float]) -> None:
@@ -48,7 +48,7 @@ def training_run(project: Project, params: Params, data_sha256: str) -> Iterator
     tags = {"data_sha256": data_sha256, **provenance(project)}
     with project_store(project) as store:
         run = runs.start(store, name, tags)
-    with journal_of(store, run.id) as journal:
+    with outbox_of(store, run.id) as journal:
         with store.explaining():
             runs.log_params(store, run.id, _params(params, judging=False))
         yield TrainingRun(journal)

@@ -6,14 +6,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from steer.base.errors import SteerError
+from steer.models import production_copy
 from steer.pilot.card import ModelCard, Scorecard, checked_card, scorecard_for
 from steer.project import Project
 from steer.registry import runs
 from steer.registry.production import Production
 from steer.registry.store import Store
+from steer.registry.tracking import project_store, run_of
 from steer.registry.versions import DamagedModel, Version, Versions
-from steer.workflow import production_copy
-from steer.workflow.tracking import project_store, run_of
 
 NOT_PULLED = (
     "models/production.dvc names a Production model that is not here. Fetch it with `dvc pull`, "

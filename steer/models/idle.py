@@ -23,7 +23,7 @@ class Outcome:
     is_production: bool
 
 
-def fingerprint(project: Project, params: Params) -> str | None:
+def inputs_hash(project: Project, params: Params) -> str | None:
     """Of all that the promote stage reads; None where only the store can tell."""
     database = database_file(project.home)
     # In WAL mode, which steer never sets, a change need not touch the database file.
@@ -53,5 +53,5 @@ def recall(project: Project, params: Params) -> Outcome | None:
     """The noted outcome, if nothing has changed since."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         note = json.loads((project.scratch / NOTE_FILE).read_bytes())
-        return Outcome(**note[fingerprint(project, params)])
+        return Outcome(**note[inputs_hash(project, params)])
     return None

@@ -7,9 +7,9 @@ import pytest
 
 from steer.base.errors import SteerError
 from steer.cli import main
+from steer.models.promote import register_model, roll_back
+from steer.models.resolve import record_drive
 from steer.pilot.card import MODEL_FILE
-from steer.workflow.models import record_drive
-from steer.workflow.promotion import register_model, roll_back
 
 
 @pytest.fixture

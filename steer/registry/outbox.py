@@ -23,7 +23,7 @@ from steer.registry.store import Store, StoreError, is_absent
 STORE_LOST = "warning: the MLflow store is lost. Training goes on; a later stage sends its log."
 
 
-class Journal:
+class Outbox:
     def __init__(self, store: Store, run_id: str) -> None:
         self._store = store
         self._path = _folder(store) / f"{run_id}.json"
@@ -58,10 +58,10 @@ class Journal:
 
 
 @contextmanager
-def journal_of(store: Store, run_id: str) -> Iterator[Journal]:
+def outbox_of(store: Store, run_id: str) -> Iterator[Outbox]:
     """Leave the run FINISHED, FAILED or KILLED, according to how the block ends."""
     with FileLock(_folder(store) / f"{run_id}.lock") as lock:
-        journal = Journal(store, run_id)
+        journal = Outbox(store, run_id)
         try:
             yield journal
         except BaseException as error:

@@ -1,8 +1,8 @@
 import pytest
 
 from steer.base.errors import SteerError
-from steer.workflow.outcome import recall
-from steer.workflow.promotion import promote_by_hand, roll_back
+from steer.models.idle import recall
+from steer.models.promote import promote_by_hand, roll_back
 
 
 def by_hand(bench, reference, force=False):

@@ -6,9 +6,9 @@ import pytest
 
 from steer.base.errors import SteerError
 from steer.base.files import write_text
+from steer.models.catalog import open_catalog
 from steer.registry import runs
 from steer.report.drives import DriveLog
-from steer.workflow.catalog import open_catalog
 from steer.workflow.reporting import fetch_report
 
 

@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from steer.base.errors import SteerError
+from steer.car.rig import MPS_PER_MPH
+from steer.car.rollout import Pilot
 from steer.pilot.card import (
     CARD_FILE,
     MODEL_FILE,
@@ -16,6 +18,7 @@ from steer.pilot.card import (
     scorecard_for,
 )
 from steer.pilot.file_kinds import SUFFIXES, is_litert, refuse_foreign
+from steer.pilot.network import Network, pilot_for
 from steer.project import Project
 from steer.registry.location import database_file
 
@@ -26,6 +29,8 @@ FORMS = (
 )
 
 Call = Callable[..., Any]  # runs a function that uses the store: here, or as `Clerk.call` does
+
+TOP_SPEED_MPH = 30.0
 
 
 @dataclass(frozen=True)
@@ -75,8 +80,8 @@ def resolve_model(project: Project, reference: str, call: Call = operator.call) 
 
 def production_unless(project: Project, known: ResolvedModel) -> ResolvedModel | None:
     """Production, or None if it is still `known`. Only looking neither makes nor seeds a store."""
+    from steer.models.catalog import Catalog
     from steer.registry.store import open_store
-    from steer.workflow.catalog import Catalog
 
     if (database := database_file(project.home)) and not database.is_file():
         raise SteerError(f"{database} is gone. `dvc repro` makes it again.")
@@ -90,7 +95,7 @@ def production_unless(project: Project, known: ResolvedModel) -> ResolvedModel |
 
 def record_drive(project: Project, version: int, summary: dict[str, float]) -> None:
     """Keep a drive over the socket with its version, for `steer models`."""
-    from steer.workflow.catalog import open_catalog
+    from steer.models.catalog import open_catalog
 
     with open_catalog(project) as catalog:
         catalog.versions.add_drive(catalog.find(str(version)), summary)
@@ -106,7 +111,7 @@ def _from_file(project: Project, model_file: Path, label: str) -> ResolvedModel:
 
 
 def _from_store(project: Project, name: str | None) -> ResolvedModel:
-    from steer.workflow.catalog import label_of, open_catalog
+    from steer.models.catalog import label_of, open_catalog
 
     with open_catalog(project) as catalog:
         version = catalog.required_production() if name is None else catalog.find(name)
@@ -114,3 +119,28 @@ def _from_store(project: Project, name: str | None) -> ResolvedModel:
         label = label_of(version) + (", Production" if name is None else "")
         scorecard = catalog.versions.scorecard(version)
     return ResolvedModel(folder / MODEL_FILE, label, version.number, card, scorecard)
+
+
+@dataclass(frozen=True)
+class Piloting:
+    """How a model is driven."""
+
+    network: Network
+    speed_mps: float
+    slows_for_bends: bool
+
+    @classmethod
+    def of(cls, model: ResolvedModel, speed_mph: float | None, steady: bool) -> "Piloting":
+        """As its judges drove it, but for what the arguments change."""
+        network, scorecard = Network(model.model_file), model.scorecard
+        if speed_mph is None:
+            speed_mph = scorecard.speed_mph if scorecard else TOP_SPEED_MPH
+        slows = bool(scorecard and scorecard.slow_for_bends) and network.predicts_path
+        return cls(network, speed_mph * MPS_PER_MPH, slows and not steady)
+
+    @property
+    def pace(self) -> str:
+        return f"at {'up to ' * self.slows_for_bends}{self.speed_mps / MPS_PER_MPH:g} mph"
+
+    def new_pilot(self) -> Pilot:
+        return pilot_for(self.network, self.speed_mps, self.slows_for_bends)
