@@ -7,8 +7,8 @@ from steer.judge.evaluate import Judges
 from steer.pilot.card import MODEL_FILE, ModelCard
 from steer.project import Project
 from steer.registry.tracking import log_evaluation
-from steer.report.drive_plots import plot_drives
-from steer.workflow.report_drives import drive_log
+from steer.report.drive_plot import plot_drives
+from steer.report.maps import drive_log
 
 # What `dvc metrics show` has room for. The scorecard and the MLflow run hold every figure.
 HEADLINES = (

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from steer.base.errors import SteerError, run_main
-from steer.report.video import folder_to_video
+from steer.video.encode import folder_to_video
 
 
 def main() -> None:

@@ -20,7 +20,7 @@ Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=0)]
 AtLeastOne = Annotated[int, Field(ge=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
-Colour = Literal["rgb", "bgr", "grey", "yuv", "yuv-old"]
+ColourSpace = Literal["rgb", "bgr", "grey", "yuv", "yuv-old"]
 NetworkName = Literal[
     "deep", "small", "yuv64", "vgg", "nvidia", "lenet-nvidia", "steery", "bootstrap",
     "batchnorm64", "never-steer", "random", "linear", "lenet",
@@ -110,7 +110,7 @@ class View(Section):
     crop_bottom: Count
     height: AtLeastOne
     width: AtLeastOne
-    colour: Literal[Colour, "adapted"]
+    colour: Literal[ColourSpace, "adapted"]
     divide_by: Positive
     offset: float
 

@@ -27,8 +27,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from steer.models.scores import todays_judges, todays_scorecard
-    from steer.report.comparison import Comparison, Entry
     from steer.report.comparison_plot import plot_judges
+    from steer.report.table import ComparedModel, Comparison
     from steer.workflow.cluster import connected
     from steer.workflow.comparison import default_models
     from steer.workflow.rollouts import drive_on_ray
@@ -47,7 +47,9 @@ def run(args: argparse.Namespace) -> None:
     if args.ray:
         judges.drive_tracks = drive_on_ray
     with connected(args.ray) if args.ray else nullcontext():
-        entries = [Entry(m.label, m.card, todays_scorecard(project, judges, m)) for m in models]
+        entries = [
+            ComparedModel(m.label, m.card, todays_scorecard(project, judges, m)) for m in models
+        ]
     split = "test" if args.test else "validation"
     comparison = Comparison(entries, split)
     print(comparison.as_text())

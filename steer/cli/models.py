@@ -9,7 +9,7 @@ from tabulate import tabulate
 from steer.base.terminal import printable
 from steer.pilot.card import Scorecard
 from steer.project import Project
-from steer.report.comparison import COLUMNS, cell
+from steer.report.table import COLUMNS, cell
 
 if TYPE_CHECKING:
     from steer.registry.versions import Version

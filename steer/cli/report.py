@@ -21,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from steer.models.catalog import open_catalog
-    from steer.workflow.reporting import fetch_report
+    from steer.report.build import fetch_report
 
     # Only the path goes to stdout, for a script to use.
     with redirect_stdout(sys.stderr), open_catalog(Project.find()) as catalog:

@@ -16,13 +16,13 @@ from steer.car.rollout import Observed, Step, rollout
 from steer.cli.options import add_track_options, chosen_scenario, within
 from steer.judge.drive import LANE_M, DriveScore
 from steer.pilot.network import SteeringPilot, never_steer
-from steer.report.video import video_writer
 from steer.serve.client import remote_pilot
 from steer.serve.wire import DEFAULT_PORT
 from steer.sim.drivers import DRIVERS
 from steer.sim.record import record
 from steer.sim.scenarios import Scenario
 from steer.sim.world import RATE_HZ, TrackWorld, track_of
+from steer.video.encode import video_writer
 
 RECORDING_MPH = 30.0
 STANDSTILL_MPS, STANDSTILL_S = 0.1, 10.0

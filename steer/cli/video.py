@@ -14,10 +14,10 @@ from steer.keras_import.convert import add_legacy_options
 from steer.models.resolve import PRODUCTION, TOP_SPEED_MPH, Piloting
 from steer.pilot.saliency import overlay, saliency
 from steer.project import Project
-from steer.report.video import video_writer
-from steer.report.video_frames import HEIGHT, WIDTH, Shot, draw
 from steer.sim.world import RATE_HZ, track_of
-from steer.workflow.filming import Take, replay_takes, shots, track_take
+from steer.video.encode import video_writer
+from steer.video.film import FilmedDrive, replay_drives, track_drive, video_frames
+from steer.video.overlay import HEIGHT, WIDTH, VideoFrame, draw
 from steer.workflow.serving import models_to_drive
 
 SUFFIXES = (".mp4", ".gif")
@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> None:
     _check(args, out)
     [model] = models_to_drive(project, [args.model], args)
     piloting = Piloting.of(model, args.speed, bool(args.steady))
-    filmed: Iterator[Shot] = shots(
+    filmed: Iterator[VideoFrame] = video_frames(
         _takes(project, args, piloting), piloting.new_pilot(), model.label
     )
     if seconds := args.seconds or (GIF_S if out.suffix.lower() == ".gif" else None):
@@ -81,9 +81,9 @@ def _check(args: argparse.Namespace, out: Path) -> None:
         raise SteerError(f"--{given[0]} is for a track, and a replay has none. Leave one out.")
 
 
-def _takes(project: Project, args: argparse.Namespace, piloting: Piloting) -> list[Take]:
+def _takes(project: Project, args: argparse.Namespace, piloting: Piloting) -> list[FilmedDrive]:
     if args.replay is not None:
-        return replay_takes(*open_merged(project), args.replay)
+        return replay_drives(*open_merged(project), args.replay)
     scenario = chosen_scenario(args, "test")
     distance_m = args.distance or track_of(scenario).length_m
-    return [track_take(scenario, distance_m, piloting.speed_mps, args.delay or 0.0)]
+    return [track_drive(scenario, distance_m, piloting.speed_mps, args.delay or 0.0)]

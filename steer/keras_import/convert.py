@@ -24,7 +24,7 @@ from steer.keras_import.read import OldModel, read_old_model
 from steer.keras_import.sample import Sample, drawn_frames, recorded_sample
 from steer.keras_import.trial import Trial, offer, range_problem
 from steer.keras_import.usual import check_fit, framings_for
-from steer.params import Colour
+from steer.params import ColourSpace
 from steer.pilot.card import CARD_FILE, MODEL_FILE, ModelCard
 from steer.pilot.network import Network
 from steer.project import Project
@@ -47,7 +47,7 @@ def add_legacy_options(parser: argparse.ArgumentParser) -> None:
     add("--offset", type=float, metavar="N", help="such as -0.5 or -1")
     add("--crop", type=int, nargs=2, metavar=("TOP", "BOTTOM"), help="rows cut from the frame")
     add("--size", type=_size, metavar="WIDTHxHEIGHT", help="resized to this, after the crop")
-    add("--colour", "--color", choices=get_args(Colour), help="yuv-old is old OpenCV's YUV")
+    add("--colour", "--color", choices=get_args(ColourSpace), help="yuv-old is old OpenCV's YUV")
 
 
 def converted_model(project: Project, path: Path, args: argparse.Namespace) -> Path:

@@ -7,7 +7,7 @@ from typing import cast
 from steer.base.errors import SteerError
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
 from steer.keras_import.read import OldLayer, OldModel
-from steer.params import Colour, View
+from steer.params import ColourSpace, View
 
 OPTIONS_HELP = """\
   --divide-by N --offset N  its scale and offset: x / 255 - 0.5 is --divide-by 255 --offset -0.5,
@@ -29,7 +29,7 @@ class Preprocessing:
     offset: float | None = None
     crop: tuple[int, int] | None = None  # top, bottom
     size: tuple[int, int] | None = None  # height, width
-    colour: Colour | None = None
+    colour: ColourSpace | None = None
 
     def as_options(self) -> str:
         """As they are typed, in the order in which they apply."""
@@ -47,7 +47,7 @@ def in_force(model: OldModel, given: Preprocessing) -> Preprocessing:
     """`given`, with the default of each option that it leaves out."""
     view, _ = apply_preprocessing(model, given)
     crop, size = (view.crop_top, view.crop_bottom), given.size or (view.height, view.width)
-    return Preprocessing(view.divide_by, view.offset, crop, size, cast(Colour, view.colour))
+    return Preprocessing(view.divide_by, view.offset, crop, size, cast(ColourSpace, view.colour))
 
 
 def apply_preprocessing(model: OldModel, given: Preprocessing) -> tuple[View, list[OldLayer]]:

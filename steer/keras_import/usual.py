@@ -9,7 +9,7 @@ from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
 from steer.keras_import.preprocessing import Preprocessing, apply_preprocessing
 from steer.keras_import.read import OldModel
 from steer.keras_import.shapes import fits
-from steer.params import Colour
+from steer.params import ColourSpace
 
 Size = tuple[int, int]  # height, width
 
@@ -23,7 +23,7 @@ SIZES = (
     (128, 128), (100, 200), (40, 160), (224, 224),
 )  # fmt: skip
 SCALES = ((255.0, 0.0), (255.0, -0.5), (127.5, -1.0), (1.0, 0.0))  # divide by, offset
-COLOURS: tuple[Colour, ...] = ("rgb", "yuv", "bgr", "yuv-old")
+COLOURS: tuple[ColourSpace, ...] = ("rgb", "yuv", "bgr", "yuv-old")
 MOST_SIZES = 3
 
 _WHOLE = (FRAME_HEIGHT, FRAME_WIDTH)
@@ -89,7 +89,7 @@ def framings_for(model: OldModel) -> list[Preprocessing]:
     return [each for each in dict.fromkeys(tried) if _fits(model, each)]
 
 
-def colours_for(model: OldModel) -> tuple[Colour, ...]:
+def colours_for(model: OldModel) -> tuple[ColourSpace, ...]:
     """Grey, if the first convolution takes one channel, even where a Lambda made it of three."""
     kernels = [layer for layer in model.layers if layer.kind.endswith("Conv2D") and layer.weights]
     one_channel = bool(kernels) and kernels[0].weights[0].shape[2:3] == (1,)

@@ -17,7 +17,7 @@ from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard, checked_card
 from steer.project import Project
 from steer.registry import runs, tracking
 from steer.registry.versions import Version
-from steer.workflow.reporting import report_candidate
+from steer.report.build import report_candidate
 
 DRIVE = "Drive it: python stages/drive.py"
 

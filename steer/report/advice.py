@@ -10,8 +10,8 @@ from steer.car.rig import steering_for
 from steer.dataset.balance import STRAIGHT, UNUSED
 from steer.dataset.filter import EXCLUDED, OUTWARD
 from steer.recordings.ledger import BESIDE_VALIDATION
-from steer.report.drives import BEND_PER_M, Road
 from steer.report.facts import Facts, Training
+from steer.report.maps import BEND_PER_M, Road
 
 BY_DESIGN = ("", OUTWARD, EXCLUDED, BESIDE_VALIDATION, UNUSED, STRAIGHT)
 LEAST_PLACES = 3  # fewer make no pattern

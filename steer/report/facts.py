@@ -7,8 +7,8 @@ import pandas as pd
 
 from steer.params import Params
 from steer.pilot.card import ModelCard, Scorecard
-from steer.report.drives import DriveLog
-from steer.report.stretches import Stretch
+from steer.report.disagreements import Disagreement
+from steer.report.maps import DriveLog
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Training:
     rows: pd.DataFrame  # every row, with the reasons of merge, filter and balance to drop it
     losses: pd.DataFrame  # epoch, loss, validation_loss
     plots: Path  # the folder with the filter's and the balance stage's pictures
-    stretches: list[Stretch]
+    stretches: list[Disagreement]
 
     @property
     def recorded(self) -> pd.DataFrame:

@@ -14,10 +14,10 @@ from steer.car.rig import MPS_PER_MPH
 from steer.pilot.saliency import overlay, saliency
 from steer.report import pictures
 from steer.report.advice import advise
-from steer.report.comparison import baseline_of, cell, metrics_of
-from steer.report.drives import Road, Spot
+from steer.report.disagreements import exclusion_lines
 from steer.report.facts import Facts
-from steer.report.stretches import exclusion_lines
+from steer.report.maps import InterventionSite, Road
+from steer.report.table import baseline_of, cell, metrics_of
 
 MOST_MAPS = 18  # for each judge and split
 MOST_MARKS = 60  # on one map
@@ -57,7 +57,7 @@ def render_report(facts: Facts, policy: Callable[[Image], float]) -> str:
         (road, spot) for road in facts.drives.roads for spot in road.spots if spot.incident.glimpses
     ]
 
-    def number_of(spot: Spot) -> int | None:
+    def number_of(spot: InterventionSite) -> int | None:
         return next((n for n, (_, other) in enumerate(filmed, 1) if other is spot), None)
 
     templates = Environment(

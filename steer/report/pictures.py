@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from steer.car.images import Image, encode_jpeg
-from steer.report.drives import Excerpt, Road
+from steer.report.maps import Road, SteeringTrace
 
 MAP_PX, MAP_MARGIN_PX = 200, 16
 STRIP_PX, STRIP_M = 48, 3.0  # the offset's strip under a map: its height, and how far it reaches
@@ -45,7 +45,7 @@ def loss_uri(losses: pd.DataFrame) -> str:
     return _chart_uri(axes)
 
 
-def excerpt_uri(excerpt: Excerpt) -> str:
+def excerpt_uri(excerpt: SteeringTrace) -> str:
     axes = _axes("seconds", "steering (right is +)")
     axes.plot(excerpt.time_s, excerpt.driver, color=GREY, linewidth=1, label="driver")
     axes.plot(excerpt.time_s, excerpt.model, color=BLUE, label="model")

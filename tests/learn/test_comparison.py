@@ -6,8 +6,8 @@ from PIL import Image
 
 from steer.base.errors import SteerError
 from steer.pilot.card import ModelCard, Scorecard
-from steer.report.comparison import Comparison, Entry
 from steer.report.comparison_plot import plot_judges
+from steer.report.table import ComparedModel, Comparison
 
 METRICS = {
     "offline.mse": 0.0123,
@@ -26,7 +26,7 @@ METRICS = {
 def entry(label="vgg", metrics=METRICS, network="vgg", samples=40_000, per_epoch=0, cap=0):
     params = {"train.epochs": 10, "train.samples_per_epoch": per_epoch, "train.max_samples": cap}
     card = ModelCard("hash", network, 205_137, False, "", params, samples, 61.5)
-    return Entry(label, card, Scorecard("hash", "abc123", 30.0, metrics, {}))
+    return ComparedModel(label, card, Scorecard("hash", "abc123", 30.0, metrics, {}))
 
 
 def rows(*entries, split="validation"):
@@ -51,7 +51,7 @@ def test_test_scores_are_shown_apart():
 
 
 def test_what_is_not_known_is_left_empty():
-    bare = Entry("a.tflite", None, entry().scorecard)
+    bare = ComparedModel("a.tflite", None, entry().scorecard)
     found = rows(entry(), entry(network="imported"), bare)
     assert [(row["parameters"], row["train_s"]) for row in found[:3]] == [
         ("205137", "61.5"),

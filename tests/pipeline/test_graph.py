@@ -55,7 +55,7 @@ def test_a_fingerprint_covers_exactly_what_a_real_parser_finds_imported(name, im
     ("file", "stages"),
     [
         ("steer/serve/server.py", set()),
-        ("steer/report/comparison.py", set()),
+        ("steer/report/table.py", set()),
         ("stages/drive.py", set()),
         ("steer/train/networks.py", {"train"}),
         ("stages/filter.py", {"filter"}),

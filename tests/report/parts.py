@@ -12,8 +12,8 @@ from steer.car.images import encode_jpeg
 from steer.judge.drive import Intervention, SeenFrame
 from steer.params import load_params
 from steer.pilot.card import ModelCard, Scorecard
-from steer.report.drives import DriveLog, Road, Spot
 from steer.report.facts import Facts, Standing, Training
+from steer.report.maps import DriveLog, InterventionSite, Road
 from tests.scenes import road_picture, road_rows
 
 PARAMS_FILE = Path(__file__).parents[2] / "params.yaml"
@@ -34,7 +34,7 @@ def params(**overrides):
 
 def spot(bend_per_m=0.0, filmed=False):
     glimpses = [SeenFrame(1.0, 0.5, 0.1, encode_jpeg(road_picture()))] if filmed else []
-    return Spot(
+    return InterventionSite(
         Intervention(3.0, 30.0, 2.1, 10.0, glimpses), 1, False, bend_per_m, None, (0.0, 30.0)
     )
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from steer.report.advice import advise
-from steer.report.stretches import Stretch
+from steer.report.disagreements import Disagreement
 from tests.report.parts import facts, losses, params, recordings, road, spot
 
 LEFT, RIGHT, STRAIGHT = spot(-0.03), spot(0.03), spot(0.002)
@@ -58,8 +58,8 @@ CASES = [
      {"rows": dropped("standstill", 40)},
      [{"rows": dropped("standstill", 10)}, {"rows": dropped("outward steering", 40)}]),
     ("Check the suspect stretches", "0.60",
-     {"stretches": [Stretch("road", 1, 9, 0.6, [])]},
-     [{"stretches": [Stretch("road", 1, 9, 0.1, [])]}]),
+     {"stretches": [Disagreement("road", 1, 9, 0.6, [])]},
+     [{"stretches": [Disagreement("road", 1, 9, 0.1, [])]}]),
     ("The last epoch may not be the best", "0.0200 in epoch 2",
      {"losses": losses(0.03, 0.02, 0.03), "params": params(train__checkpoint="last")},
      [{"losses": losses(0.03, 0.02, 0.03), "params": params(train__checkpoint="best_driver")},

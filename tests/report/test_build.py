@@ -8,8 +8,8 @@ from steer.base.errors import SteerError
 from steer.base.files import write_text
 from steer.models.catalog import open_catalog
 from steer.registry import runs
-from steer.report.drives import DriveLog
-from steer.workflow.reporting import fetch_report
+from steer.report.build import fetch_report
+from steer.report.maps import DriveLog
 
 
 @pytest.fixture(autouse=True)

@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 
 from steer.pilot.network import never_steer
-from steer.report.drives import Excerpt
+from steer.report.disagreements import Disagreement
 from steer.report.facts import Standing
+from steer.report.maps import SteeringTrace
 from steer.report.page import render_report
-from steer.report.stretches import Stretch
 from tests.browser import DESKTOP, PHONE, browser, open_page  # noqa: F401
 from tests.report.parts import MARKUP, facts, losses, recordings, road, spot, write_plots
 from tests.scenes import line_follower, road_picture, road_rows
@@ -26,10 +26,10 @@ def marked_up(plots):
     run = facts(
         roads=[road([spot(0.03, filmed=True)], name=NAME)],
         rows=recordings(NAME, drop_reason="standstill"),
-        stretches=[Stretch(NAME, 1, 9, 0.5, [(3, 0.5, 0.0, road_picture())])],
+        stretches=[Disagreement(NAME, 1, 9, 0.5, [(3, 0.5, 0.0, road_picture())])],
         plots=plots,
     )
-    run.drives.excerpts.append(Excerpt("validation", NAME, [0, 1], [0, 1], [1, 0]))
+    run.drives.excerpts.append(SteeringTrace("validation", NAME, [0, 1], [0, 1], [1, 0]))
     standing = Standing(False, "worse", f"it drove worst on {NAME}", "", "", NAME, run.scorecard)
     return render_report(replace(run, title=NAME, standing=standing), line_follower)
 

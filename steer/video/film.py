@@ -18,16 +18,16 @@ from steer.judge.replay import LIMIT_M, ReplayWorld
 from steer.judge.track import WiredWorld
 from steer.params import parse_exclusion
 from steer.recordings.ledger import END_OF_CLIP
-from steer.report.video_frames import Shot
 from steer.sim.drivers import Expert
 from steer.sim.scenarios import Scenario
 from steer.sim.world import RATE_HZ
+from steer.video.overlay import VideoFrame
 
 ALARM_S = 1.0  # how long an intervention is announced
 
 
 @dataclass(frozen=True)
-class Take:
+class FilmedDrive:
     """One unbroken drive, and whom the model is held against."""
 
     world: World
@@ -38,10 +38,12 @@ class Take:
     place: Callable[[int], str]
 
 
-def track_take(scenario: Scenario, distance_m: float, speed_mps: float, delay_s: float) -> Take:
+def track_drive(
+    scenario: Scenario, distance_m: float, speed_mps: float, delay_s: float
+) -> FilmedDrive:
     world = WiredWorld(scenario, distance_m, speed_mps, delay_s)
     expert = Expert(world, speed_mps)
-    return Take(
+    return FilmedDrive(
         world,
         world.camera,
         math.inf,
@@ -51,11 +53,11 @@ def track_take(scenario: Scenario, distance_m: float, speed_mps: float, delay_s:
     )
 
 
-def replay_takes(rows: pd.DataFrame, frames: Frames, stretch: str) -> list[Take]:
+def replay_drives(rows: pd.DataFrame, frames: Frames, stretch: str) -> list[FilmedDrive]:
     """Of "recording", of "recording:first-last", or for "" of the blocks that the judge drives."""
     chosen = _stretch(rows, stretch) if stretch else held_out(rows, "validation")
     pieces = chosen.groupby(["recording", "clip"] + ([] if stretch else ["block"]))
-    takes = [_replay_take(piece, frames) for _, piece in pieces if len(piece) > 1]
+    takes = [_replay_drive(piece, frames) for _, piece in pieces if len(piece) > 1]
     if not takes:
         raise SteerError(
             f"{stretch or 'the validation split'} has no driving to replay. Name a recording and "
@@ -80,22 +82,24 @@ def _stretch(rows: pd.DataFrame, stretch: str) -> pd.DataFrame:
     return driven[(driven["recording"] == name) & driven["row"].between(first, last)]
 
 
-def _replay_take(piece: pd.DataFrame, frames: Frames) -> Take:
+def _replay_drive(piece: pd.DataFrame, frames: Frames) -> FilmedDrive:
     def place(number: int) -> str:
         row = piece.iloc[number]
         return f"replay of {row['recording']}, row {row['row']} ({row['split']})"
 
     steering = piece["steering"].to_list()
-    return Take(ReplayWorld(piece, frames), CENTRE, LIMIT_M, "driver", steering.__getitem__, place)
+    return FilmedDrive(
+        ReplayWorld(piece, frames), CENTRE, LIMIT_M, "driver", steering.__getitem__, place
+    )
 
 
-def shots(takes: Iterable[Take], pilot: Pilot, model: str) -> Iterator[Shot]:
+def video_frames(takes: Iterable[FilmedDrive], pilot: Pilot, model: str) -> Iterator[VideoFrame]:
     """At RATE_HZ in real time, whatever a recording's rate: shots are repeated or left out."""
     interventions = 0
     for take in takes:
         ticks, put_back_s = 0, -math.inf
         for step, frame, place, reference_steering in _witnessed(take, pilot):
-            shot = Shot(
+            shot = VideoFrame(
                 frame,
                 take.camera,
                 f"{place}  ·  {model}",
@@ -114,7 +118,7 @@ def shots(takes: Iterable[Take], pilot: Pilot, model: str) -> Iterator[Shot]:
                 interventions, put_back_s = interventions + 1, step.reached.time_s
 
 
-def _witnessed(take: Take, pilot: Pilot) -> Iterator[tuple[Step, Image, str, float]]:
+def _witnessed(take: FilmedDrive, pilot: Pilot) -> Iterator[tuple[Step, Image, str, float]]:
     """Each step, with how things stood before it, since a rollout yields after the move."""
     numbers = itertools.count()
     seen: list[tuple[Image, str, float]] = []

@@ -1,11 +1,12 @@
-"""From what the judges saw to the maps, places and frames that the report shows."""
+"""What the evaluate stage keeps of its drives for the report: maps, places and frames."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import chain, zip_longest
 
 import numpy as np
 import pandas as pd
+from pydantic import BaseModel, ConfigDict
 
 from steer.car.rig import curvature_of
 from steer.judge.drive import MOST_FILMED, Drive, Intervention
@@ -13,17 +14,70 @@ from steer.judge.evaluate import Findings
 from steer.judge.replay import stretch_name
 from steer.params import parse_exclusion
 from steer.pilot.card import Scorecard
-from steer.report.drives import DriveLog, Excerpt, Road, Spot
 from steer.sim.world import TrackWorld
+
+BEND_PER_M = 1 / 150  # anything gentler counts as straight
 
 MAP_POINTS = 300
 SAME_PLACE_M = 10.0
 APPROACH_M = 15.0  # the road before a spot that says whether it is in a bend
 
 
+@dataclass(frozen=True)
+class InterventionSite:
+    """A place where the car had to be put back."""
+
+    incident: Intervention  # the first one there
+    times: int  # a block is driven from several starts
+    strayed: bool  # it only passed 1 m, and stayed on the track
+    bend_per_m: float  # of the road that leads there, positive to the right
+    row: int | None  # of the recording, in replay
+    point_m: tuple[float, float]  # east and north of the start
+
+    @property
+    def bend(self) -> str:
+        if abs(self.bend_per_m) < BEND_PER_M:
+            return "straight"
+        return "right-hand bend" if self.bend_per_m > 0 else "left-hand bend"
+
+
+@dataclass(frozen=True)
+class Road:
+    """One track, block or clip. The lists are evenly spaced in time, along its first drive."""
+
+    judge: str
+    split: str
+    name: str
+    groups: tuple[str, ...]  # a track's grade and weather
+    length_m: float
+    points_m: list[list[float]]  # east and north
+    offsets_m: list[float]
+    spots: list[InterventionSite]
+
+
+@dataclass(frozen=True)
+class SteeringTrace:
+    """The model's steering beside the driver's, on one held-out block."""
+
+    title: str
+    name: str
+    time_s: list[float]
+    driver: list[float]
+    model: list[float]
+
+
+class DriveLog(BaseModel):
+    model_config = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64")
+
+    sha256: str  # of the model
+    scenarios: str
+    roads: list[Road]
+    excerpts: list[SteeringTrace]
+
+
 def drive_log(scorecard: Scorecard, validation: Findings, test: Findings) -> DriveLog:
     roads: list[Road] = []
-    excerpts: list[Excerpt] = []
+    excerpts: list[SteeringTrace] = []
     for split, findings in (("validation", validation), ("test", test)):
         excerpts += _excerpts(split, findings)
         # The judges that gate come first.
@@ -58,13 +112,13 @@ def _road(judge: str, split: str, drives: list[Drive], held_out: pd.DataFrame) -
     headings_rad = np.cumsum(bends_per_m * steps_m) - bends_per_m * steps_m / 2
     points_m = (np.c_[np.sin(headings_rad), np.cos(headings_rad)] * steps_m[:, None]).cumsum(axis=0)
 
-    def spot(incident: Intervention, times: int, strayed: bool) -> Spot:
+    def spot(incident: Intervention, times: int, strayed: bool) -> InterventionSite:
         step = int(np.abs(along_m - incident.distance_m).argmin())
         approach = (along_m <= along_m[step]) & (along_m > along_m[step] - APPROACH_M)
         row = None if rows is None else int(rows["row"].iloc[step + 1])
         east_m, north_m = points_m[step].round(1).tolist()
         bend_per_m = float(bends_per_m[approach].mean())
-        return Spot(incident, times, strayed, bend_per_m, row, (east_m, north_m))
+        return InterventionSite(incident, times, strayed, bend_per_m, row, (east_m, north_m))
 
     found = [(incident, False) for drive in drives for incident in drive.incidents]
     if rows is None:  # in replay, 1 m is within the driver's own wander
@@ -106,7 +160,7 @@ def _ration_frames(roads: list[Road]) -> None:
         road.spots[n] = replace(spot, incident=replace(spot.incident, glimpses=[]))
 
 
-def _excerpts(split: str, findings: Findings) -> list[Excerpt]:
+def _excerpts(split: str, findings: Findings) -> list[SteeringTrace]:
     """The block with the median error, and that with the largest."""
     if findings.rows.empty:
         return []
@@ -119,8 +173,8 @@ def _excerpts(split: str, findings: Findings) -> list[Excerpt]:
     return [_excerpt(f"{split}, {chosen[n]}", blocks[n]) for n in sorted(chosen)]
 
 
-def _excerpt(title: str, block: pd.DataFrame) -> Excerpt:
-    return Excerpt(
+def _excerpt(title: str, block: pd.DataFrame) -> SteeringTrace:
+    return SteeringTrace(
         title,
         stretch_name(block),
         (block["time_s"] - block["time_s"].iloc[0]).round(2).tolist(),

@@ -21,18 +21,18 @@ LINE_M = 12.0  # how far ahead the lines reach; the ground is taken to be flat
 GAUGE_M, GAUGE_PX = 2.0, 100  # to each side
 SUBPIXEL_BITS = 4
 
-Colour = tuple[int, int, int]
-MODEL: Colour = 76, 194, 255
-REFERENCE: Colour = 255, 170, 40
-PANEL: Colour = 17, 21, 27
-TEXT: Colour = 238, 242, 246
-DIM: Colour = 154, 165, 180
-RULE: Colour = 62, 71, 86
-ALARM: Colour = 190, 40, 40
+Rgb = tuple[int, int, int]
+MODEL: Rgb = 76, 194, 255
+REFERENCE: Rgb = 255, 170, 40
+PANEL: Rgb = 17, 21, 27
+TEXT: Rgb = 238, 242, 246
+DIM: Rgb = 154, 165, 180
+RULE: Rgb = 62, 71, 86
+ALARM: Rgb = 190, 40, 40
 
 
 @dataclass(frozen=True)
-class Shot:
+class VideoFrame:
     view: Image
     camera: Camera
     caption: str
@@ -45,7 +45,7 @@ class Shot:
     just_put_back: bool
 
 
-def draw(shot: Shot) -> Image:
+def draw(shot: VideoFrame) -> Image:
     canvas = np.full((HEIGHT, WIDTH, 3), PANEL, np.uint8)
     canvas[:VIEW_HEIGHT] = cv2.resize(shot.view, (WIDTH, VIEW_HEIGHT), None, 0, 0, cv2.INTER_CUBIC)
     road = canvas[: ZOOM * BONNET_ROW]
@@ -83,7 +83,7 @@ def draw(shot: Shot) -> Image:
     return np.asarray(picture)
 
 
-def _line(road: Image, camera: Camera, steering: float, colour: Colour, width_px: int) -> None:
+def _line(road: Image, camera: Camera, steering: float, colour: Rgb, width_px: int) -> None:
     """Where the car would go if it held this steering."""
     along_m = np.linspace(0, LINE_M, 40)
     turn_rad = curvature_of(steering) * along_m

@@ -23,7 +23,7 @@ SUSPECT_GAP = 0.25  # of full lock
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Disagreement:
     recording: str
     first: int
     last: int
@@ -39,9 +39,9 @@ class Stretch:
         return self.gap >= SUSPECT_GAP
 
 
-def find_stretches(
+def find_disagreements(
     rows: pd.DataFrame, frames: Frames, policy: Callable[[Image], float]
-) -> list[Stretch]:
+) -> list[Disagreement]:
     """The suspect ones, worst first, or else the one nearest to it.
 
     Only training rows can be excluded, and a recovery lap is meant to swerve.
@@ -56,13 +56,15 @@ def find_stretches(
     clips = [clip for _, clip in laps.groupby(["recording", "clip"])]
     peaks = sorted((p for clip in clips for p in _peaks(clip)), key=lambda p: p[0], reverse=True)
 
-    def stretch(gap: float, its: pd.DataFrame) -> Stretch:
+    def stretch(gap: float, its: pd.DataFrame) -> Disagreement:
         picked = its.iloc[np.unique((len(its) * np.array([0.25, 0.5, 0.75])).astype(int))]
         glimpses = [
             (row, label, policy(frames[number]), frames[number])
             for row, label, number in picked[["row", "label", "center"]].itertuples(index=False)
         ]
-        return Stretch(its["recording"].iloc[0], its["row"].min(), its["row"].max(), gap, glimpses)
+        return Disagreement(
+            its["recording"].iloc[0], its["row"].min(), its["row"].max(), gap, glimpses
+        )
 
     suspects = [peak for peak in peaks if peak[0] >= SUSPECT_GAP]
     return [stretch(*peak) for peak in suspects[:MOST_STRETCHES] or peaks[:1]]

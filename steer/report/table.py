@@ -38,7 +38,7 @@ Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Entry:
+class ComparedModel:
     label: str
     card: ModelCard | None  # a bare .tflite has none
     scorecard: Scorecard
@@ -47,7 +47,7 @@ class Entry:
 class Comparison:
     """Of entries that were judged on the same scenarios."""
 
-    def __init__(self, entries: list[Entry], split: str) -> None:
+    def __init__(self, entries: list[ComparedModel], split: str) -> None:
         self._split, self._first = split, entries[0].scorecard
         self.rows = [
             {"model": printable(entry.label)}

@@ -1,22 +1,32 @@
-"""Logging a run's report to MLflow, and finding it again."""
+"""Gathering what a run's report says, logging it to MLflow, and finding it again."""
 
 import sys
 from pathlib import Path
 
+import pandas as pd
+
 from steer.base.errors import SteerError
 from steer.base.process import heavy_import
 from steer.base.terminal import command_line
+from steer.dataset.balance import mark_unused
+from steer.dataset.frames import open_merged
+from steer.judge.gate import decide
+from steer.models import promote
 from steer.models.catalog import Catalog, label_of
 from steer.models.resolve import is_production
 from steer.models.scores import todays_judges
 from steer.params import Params
 from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard
 from steer.pilot.network import Network
+from steer.project import Project
 from steer.registry import reports, runs, tracking
 from steer.registry.reports import Report
 from steer.registry.versions import Version
-from steer.report.facts import Facts
-from steer.workflow.report_facts import kept_drives, standing_of, training_of
+from steer.report.disagreements import find_disagreements
+from steer.report.facts import Facts, Standing, Training
+from steer.report.maps import DriveLog
+
+PLOTS = ("filter.png", "balance.png", "augmented.png", "loss.csv")
 
 
 def report_candidate(
@@ -118,8 +128,8 @@ def _remedy(run: runs.Run) -> str:
 
 def _report_version(catalog: Catalog, version: Version) -> Report:
     """For a model that came from elsewhere, or from before there were reports."""
+    from steer.report.maps import drive_log
     from steer.report.page import render_report
-    from steer.workflow.report_drives import drive_log
 
     params = catalog.project.params()
     folder, card = catalog.fetch(version)
@@ -133,3 +143,53 @@ def _report_version(catalog: Catalog, version: Version) -> Report:
     facts = Facts(title, card, scorecard, standing, drive_log(scorecard, *findings), None)
     html = render_report(facts, Network(model_file))
     return reports.log(catalog.store, run, reports.OWN_FILE, html, "", None)
+
+
+def standing_of(
+    catalog: Catalog, params: Params, version: Version, scorecard: Scorecard, rival: Version | None
+) -> Standing:
+    """What the gate says of `version` against `rival`. Unlike the gate, it moves nothing."""
+    verdict, label, scores = decide(scorecard, None, params.promote), "", None
+    outcome, reason = verdict.outcome, verdict.reason
+    if promote.same(rival, version):
+        if verdict.promote:
+            outcome, reason = "production", "it clears the floor on these scenarios"
+    elif rival:
+        label, scores = label_of(rival), promote.known_scores(catalog, rival, scorecard)
+        if verdict.promote:
+            scores = scores or promote.drive_rival(catalog, params, version, scorecard, rival)
+            verdict = decide(scorecard, scores, params.promote)
+            outcome, reason = verdict.outcome, verdict.reason
+
+    number = version.number
+    if promote.same(catalog.production(), version):
+        next_step = f"Version {number} is Production. Drive it:", "python stages/drive.py"
+    elif verdict.promote:
+        said = f"Version {number} would pass the gate, but is not Production. To promote it:"
+        next_step = said, f"steer promote {number}"
+    else:
+        said = f"Version {number} does not pass the gate. To promote it anyway:"
+        next_step = said, f"steer promote {number} --force"
+    return Standing(verdict.promote, outcome, reason, *next_step, label, scores)
+
+
+def kept_drives(project: Project, scorecard: Scorecard) -> DriveLog | None:
+    """Those of the evaluate stage, if they are the ones that gave these scores."""
+    try:
+        drives = DriveLog.model_validate_json(project.drives.read_bytes())
+    except (FileNotFoundError, ValueError):
+        return None
+    wanted = scorecard.model_sha256, scorecard.scenarios
+    return drives if (drives.sha256, drives.scenarios) == wanted else None
+
+
+def training_of(project: Project, params: Params, network: Network) -> Training | None:
+    """The workspace's, unless only some of its outputs were pulled."""
+    needed = [project.filtered_rows, project.merged_rows, project.simulated_rows]
+    if not all(path.is_file() for path in (*needed, *(project.plots / name for name in PLOTS))):
+        return None
+    rows = pd.read_parquet(project.filtered_rows)
+    reasons = mark_unused(rows, params.balance)["drop_reason"]
+    rows.loc[reasons.index, "drop_reason"] = reasons
+    stretches = find_disagreements(rows, open_merged(project)[1], network)
+    return Training(params, rows, pd.read_csv(project.plots / "loss.csv"), project.plots, stretches)

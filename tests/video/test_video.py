@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from steer.base.errors import SteerError
-from steer.report.video import folder_to_video, video_writer
+from steer.video.encode import folder_to_video, video_writer
 from tests.serve.parts import picture, read_video
 
 

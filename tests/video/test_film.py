@@ -15,14 +15,16 @@ from steer.judge.drive import drive
 from steer.judge.track import track_courses
 from steer.pilot.network import SteeringPilot, never_steer
 from steer.project import Project
-from steer.report import video_frames
-from steer.report.video_frames import VIEW_HEIGHT, WIDTH, ZOOM, Shot, draw
 from steer.sim.scenarios import scenarios
-from steer.workflow.filming import replay_takes, shots, track_take
+from steer.video import overlay
+from steer.video.film import replay_drives, track_drive, video_frames
+from steer.video.overlay import VIEW_HEIGHT, WIDTH, ZOOM, VideoFrame, draw
 from tests.serve.parts import picture, read_video
 
 NAME = "tour d'été:1-2"  # which only looks like a range of rows
-SHOT = Shot(np.zeros((160, 320, 3), np.uint8), CENTRE, NAME, 0.3, "driver", -0.2, 0, 9, 0, False)
+SHOT = VideoFrame(
+    np.zeros((160, 320, 3), np.uint8), CENTRE, NAME, 0.3, "driver", -0.2, 0, 9, 0, False
+)
 
 
 @pytest.fixture
@@ -49,7 +51,7 @@ def where(picture, colour, tolerance=0):
 
 def test_each_line_lies_on_the_circle_that_its_steering_drives():
     view = draw(SHOT)[:VIEW_HEIGHT]
-    for colour, steering in ((video_frames.MODEL, 0.3), (video_frames.REFERENCE, -0.2)):
+    for colour, steering in ((overlay.MODEL, 0.3), (overlay.REFERENCE, -0.2)):
         radius_m = 1 / curvature_of(steering)
         for ahead_m in (4, 7, 10):
             across_m = radius_m * (1 - np.sqrt(1 - (ahead_m / radius_m) ** 2))
@@ -61,14 +63,14 @@ def test_each_line_lies_on_the_circle_that_its_steering_drives():
 def test_the_marker_moves_with_the_offset_and_stops_at_the_end_of_its_gauge():
     def column(offset_m):
         gauge = draw(replace(SHOT, offset_m=offset_m))[VIEW_HEIGHT + 35 : VIEW_HEIGHT + 44, 210:450]
-        return where(gauge, video_frames.TEXT)[1].mean()
+        return where(gauge, overlay.TEXT)[1].mean()
 
     assert [column(m) - column(0) for m in (-1, 2, 9)] == pytest.approx([-50, 100, 100], abs=1)
 
 
 def test_a_track_is_driven_as_the_judge_drives_it():
     scenario, pilot = scenarios("test", 1)[0], SteeringPilot(lambda frame: 0.2, 12.0)
-    filmed = list(shots([track_take(scenario, 40, 12.0, 0.1)], pilot, "model"))
+    filmed = list(video_frames([track_drive(scenario, 40, 12.0, 0.1)], pilot, "model"))
     judged = drive(track_courses([scenario], 40, 12.0, 0.1)[0], pilot, blind=True)
     offsets_m = [0.0 if put_back else offset_m for _, offset_m, put_back, *_ in judged.trace]
     assert [shot.offset_m for shot in filmed[1:]] == pytest.approx(offsets_m[:-1])
@@ -81,7 +83,9 @@ def test_a_track_is_driven_as_the_judge_drives_it():
 
 def test_a_replay_plays_in_real_time_beside_the_row_s_own_steering(merged):
     def film(stretch):
-        return list(shots(replay_takes(*merged, stretch), SteeringPilot(never_steer, 9), "model"))
+        return list(
+            video_frames(replay_drives(*merged, stretch), SteeringPilot(never_steer, 9), "model")
+        )
 
     assert [len(film(stretch)) for stretch in (NAME, f"{NAME}:11-31", "")] == [60, 30, 15]
     for shot in film(""):
@@ -102,7 +106,7 @@ def test_the_command_writes_mp4_with_saliency_and_gif(steer, project, merged):
         assert (gif.format, gif.size, gif.n_frames, gif.info["loop"]) == ("GIF", (320, 200), 60, 0)
         gif.seek(30)
         view = np.asarray(gif.convert("RGB"))[40 : VIEW_HEIGHT // 2]
-    model, driver = (where(view, c, 25)[1] for c in (video_frames.MODEL, video_frames.REFERENCE))
+    model, driver = (where(view, c, 25)[1] for c in (overlay.MODEL, overlay.REFERENCE))
     assert driver.mean() < WIDTH / 4 - 3 < model.mean()
 
 

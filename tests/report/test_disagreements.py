@@ -8,8 +8,8 @@ import pytest
 from steer.dataset.filter import EXCLUDED, filter_rows
 from steer.params import load_params
 from steer.pilot.network import never_steer
+from steer.report.disagreements import MOST_FRAMES, MOST_STRETCHES, find_disagreements
 from steer.report.page import render_report
-from steer.report.stretches import MOST_FRAMES, MOST_STRETCHES, find_stretches
 from tests.report.parts import MARKUP, PARAMS_FILE, facts, write_plots
 from tests.scenes import road_frames, road_rows
 
@@ -28,7 +28,7 @@ def swerving(*first_rows, seconds=30, lock=0.6, **columns):
 
 
 def test_a_swerve_is_found_with_a_margin(frames):
-    [stretch] = find_stretches(swerving(100), frames, never_steer)
+    [stretch] = find_disagreements(swerving(100), frames, never_steer)
     assert stretch.suspect and stretch.gap == pytest.approx(0.6)
     assert 85 <= stretch.first < 100 and 119 < stretch.last <= 135
 
@@ -36,7 +36,7 @@ def test_a_swerve_is_found_with_a_margin(frames):
 def test_key_presses_are_not_suspect_but_the_worst_place_is_still_shown(frames):
     presses = np.where(np.arange(301) % 20 == 0, 0.9, 0)
     presses[201] = 0.9
-    [stretch] = find_stretches(road_rows(30, steering=presses), frames, never_steer)
+    [stretch] = find_disagreements(road_rows(30, steering=presses), frames, never_steer)
     assert not stretch.suspect
     assert stretch.first < 201 < stretch.last
 
@@ -52,13 +52,13 @@ def test_key_presses_are_not_suspect_but_the_worst_place_is_still_shown(frames):
     ],
 )
 def test_only_rows_that_are_worth_excluding_are_offered(frames, columns):
-    assert find_stretches(swerving(100, **columns), frames, never_steer) == []
+    assert find_disagreements(swerving(100, **columns), frames, never_steer) == []
 
 
 def test_the_work_and_the_list_are_bounded():
     asked = []
     rows = swerving(*range(100, 10_000, 500), seconds=1000)
-    stretches = find_stretches(rows, [None], lambda frame: asked.append(1) or 0.0)
+    stretches = find_disagreements(rows, [None], lambda frame: asked.append(1) or 0.0)
     assert len(stretches) == MOST_STRETCHES
     assert len(asked) <= MOST_FRAMES + 3 * MOST_STRETCHES
 
@@ -79,7 +79,7 @@ def test_pasting_the_lines_drops_those_rows_and_keeps_earlier_exclusions(frames,
     merged = pd.concat([swerving(100, recording=name), road_rows(recording="other")])
     merged = merged.reset_index(drop=True)
     rows = filter_rows(merged, before.filter)
-    [stretch] = find_stretches(rows, frames, never_steer)
+    [stretch] = find_disagreements(rows, frames, never_steer)
     run = facts(params=before, rows=rows, stretches=[stretch], plots=write_plots(tmp_path))
     [lines] = re.findall(r'id="exclude">(.*?)</pre>', render_report(run, never_steer), re.DOTALL)
 
