@@ -7,16 +7,15 @@ from pathlib import Path
 
 from steer.base.errors import run_main
 from steer.base.terminal import Console
-from steer.keras_import.convert import add_legacy_options
+from steer.cli.model_options import add_keras_options, models_to_drive
 from steer.models.resolve import PRODUCTION, TOP_SPEED_MPH, Piloting, ResolvedModel, is_production
 from steer.project import Project
-from steer.serve.drive import Settings
-from steer.serve.frames import FrameFolder
+from steer.serve.frame_folder import FrameFolder
 from steer.serve.server import DriveServer
+from steer.serve.session import Settings
+from steer.serve.store_link import keeping_drives, watching_production
+from steer.serve.store_process import StoreProcess
 from steer.serve.wire import DEFAULT_PORT
-from steer.workflow.clerk import Clerk
-from steer.workflow.serving import keeping_drives, models_to_drive
-from steer.workflow.watching import watching_production
 
 MARKS = {"auto": None, "point": ".", "comma": ","}
 
@@ -34,7 +33,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--steady", action="store_true", help="hold that speed in bends too")
     add("--decimal", choices=MARKS, default="auto", help="the mark in replies (auto: the sender's)")
     add("--overwrite", action="store_true", help="delete the frames that FOLDER already has")
-    add_legacy_options(parser)
+    add_keras_options(parser)
     args = parser.parse_intermixed_args()
     if args.model and args.folder:
         parser.error("name the model once: either first, or with --model")
@@ -53,7 +52,7 @@ def main() -> None:
     project = Project.find(fallback=Path(__file__).resolve().parent.parent)
     frames = FrameFolder(Path(args.folder), args.overwrite, console.warn) if args.folder else None
     with ExitStack() as stack:
-        clerk = stack.enter_context(closing(Clerk()))
+        clerk = stack.enter_context(closing(StoreProcess()))
         [model] = models_to_drive(project, [args.model], args, clerk.call)
         keep = stack.enter_context(keeping_drives(project, clerk.call, console))
 

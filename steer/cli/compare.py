@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from steer.base.errors import SteerError
-from steer.keras_import.convert import add_legacy_options
+from steer.cli.model_options import add_keras_options
 from steer.project import Project
 
 
@@ -22,17 +22,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--ray", metavar="ADDRESS", help="drive the tracks on Ray: local, or a cluster's HOST:PORT"
     )
-    add_legacy_options(parser)
+    add_keras_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    from steer.cli.model_options import models_to_drive
     from steer.models.scores import todays_judges, todays_scorecard
     from steer.report.comparison_plot import plot_judges
     from steer.report.table import ComparedModel, Comparison
     from steer.workflow.cluster import connected
     from steer.workflow.comparison import default_models
     from steer.workflow.rollouts import drive_on_ray
-    from steer.workflow.serving import models_to_drive
 
     project = Project.find()
     folder = args.out or project.root / "build/compare"

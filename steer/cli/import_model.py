@@ -5,7 +5,8 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from steer.keras_import.convert import add_legacy_options, converted_model
+from steer.cli.model_options import add_keras_options, preprocessing_of
+from steer.keras_import.convert import converted_model
 from steer.project import Project
 from steer.workflow.recipes import checked_name
 
@@ -15,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "file", type=Path, help="model.h5, model.keras, or either of model.json and its weights"
     )
     parser.add_argument("--name", help="what to call it; default: imported- and the file's stem")
-    add_legacy_options(parser)
+    add_keras_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -27,7 +28,7 @@ def run(args: argparse.Namespace) -> None:
     project = Project.find()
     params = project.params()
     name = checked_name(args.name or re.sub(r"\W+", "-", f"imported-{args.file.stem:.60}"))
-    model_file = converted_model(project, args.file, args)
+    model_file = converted_model(project, args.file, preprocessing_of(args))
     model = replace(resolve_model(project, str(model_file)), label=name)
     scorecard = todays_scorecard(project, todays_judges(project), model)
     print(*describe(scorecard), sep="\n")

@@ -13,7 +13,7 @@ from steer.base.errors import SteerError
 from steer.base.terminal import command_line, progress
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, MPS_PER_MPH
 from steer.car.rollout import Observed, Step, rollout
-from steer.cli.options import add_track_options, chosen_scenario, within
+from steer.cli.track_options import add_track_options, chosen_scenario, within
 from steer.judge.drive import LANE_M, DriveScore
 from steer.pilot.network import SteeringPilot, never_steer
 from steer.serve.client import remote_pilot

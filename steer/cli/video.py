@@ -8,9 +8,9 @@ from pathlib import Path
 
 from steer.base.errors import SteerError
 from steer.base.terminal import progress
-from steer.cli.options import add_track_options, chosen_scenario, within
+from steer.cli.model_options import add_keras_options, models_to_drive
+from steer.cli.track_options import add_track_options, chosen_scenario, within
 from steer.dataset.frames import open_merged
-from steer.keras_import.convert import add_legacy_options
 from steer.models.resolve import PRODUCTION, TOP_SPEED_MPH, Piloting
 from steer.pilot.saliency import overlay, saliency
 from steer.project import Project
@@ -18,7 +18,6 @@ from steer.sim.world import RATE_HZ, track_of
 from steer.video.encode import video_writer
 from steer.video.film import FilmedDrive, replay_drives, track_drive, video_frames
 from steer.video.overlay import HEIGHT, WIDTH, VideoFrame, draw
-from steer.workflow.serving import models_to_drive
 
 SUFFIXES = (".mp4", ".gif")
 GIF_S = 10.0
@@ -46,7 +45,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="NAME[:FIRST-LAST]",
         help="a recording or some of its rows; default: the validation blocks",
     )
-    add_legacy_options(parser)
+    add_keras_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:

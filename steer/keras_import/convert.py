@@ -1,30 +1,24 @@
 """Converting a Keras file once, and advice on its preprocessing."""
 
-import argparse
 import hashlib
 import json
-import math
-import re
 import subprocess
 import sys
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import get_args
 
 from pydantic import TypeAdapter
 
 import steer
 from steer.base.errors import SteerError
 from steer.base.files import sha256_of, write_text
-from steer.car.rig import FRAME_HEIGHT
 from steer.keras_import.pair import model_files
 from steer.keras_import.preprocessing import OPTIONS_HELP, OPTIONS_PARAM, Preprocessing, in_force
 from steer.keras_import.read import OldModel, read_old_model
 from steer.keras_import.sample import Sample, drawn_frames, recorded_sample
 from steer.keras_import.trial import Trial, offer, range_problem
 from steer.keras_import.usual import check_fit, framings_for
-from steer.params import ColourSpace
 from steer.pilot.card import CARD_FILE, MODEL_FILE, ModelCard
 from steer.pilot.network import Network
 from steer.project import Project
@@ -38,21 +32,8 @@ NO_RECORDING = (
 )
 
 
-def add_legacy_options(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group(
-        "old Keras files", "What was done to each frame outside the model, or in a Lambda layer."
-    )
-    add = group.add_argument
-    add("--divide-by", type=float, metavar="N", help="scale: a pixel becomes pixel / N + offset")
-    add("--offset", type=float, metavar="N", help="such as -0.5 or -1")
-    add("--crop", type=int, nargs=2, metavar=("TOP", "BOTTOM"), help="rows cut from the frame")
-    add("--size", type=_size, metavar="WIDTHxHEIGHT", help="resized to this, after the crop")
-    add("--colour", "--color", choices=get_args(ColourSpace), help="yuv-old is old OpenCV's YUV")
-
-
-def converted_model(project: Project, path: Path, args: argparse.Namespace) -> Path:
+def converted_model(project: Project, path: Path, given: Preprocessing) -> Path:
     """The .tflite of a Keras file, in a model folder that is kept for the next time."""
-    given = _preprocessing(args)
     files, model = model_files(path), read_old_model(path)
     try:
         options = in_force(model, given)  # these two fail before the wait for TensorFlow
@@ -156,27 +137,6 @@ def _search_once(project: Project, path: Path, sample: Sample) -> list[Trial]:
 def _key(path: Path, *others: object) -> str:
     key = [*others, *map(sha256_of, model_files(path))]
     return hashlib.sha256(repr(key).encode()).hexdigest()[:16]
-
-
-def _size(text: str) -> tuple[int, int]:
-    match = re.fullmatch(r"([1-9]\d{0,2})[xX×]([1-9]\d{0,2})", text)
-    if not match:
-        raise argparse.ArgumentTypeError("write it as WIDTHxHEIGHT, such as 200x66")
-    return int(match[2]), int(match[1])
-
-
-def _preprocessing(args: argparse.Namespace) -> Preprocessing:
-    if args.divide_by is not None and not 0 < args.divide_by < math.inf:
-        raise SteerError("--divide-by must be a number above 0, such as 255.")
-    if not math.isfinite(args.offset or 0):
-        raise SteerError("--offset must be a number, such as -0.5.")
-    if args.crop and (min(args.crop) < 0 or sum(args.crop) >= FRAME_HEIGHT):
-        raise SteerError(
-            f"--crop takes the rows to cut from the top and the bottom, under {FRAME_HEIGHT} in "
-            "all: image[60:135] is --crop 60 25."
-        )
-    crop = args.crop and tuple(args.crop)
-    return Preprocessing(args.divide_by, args.offset, crop, args.size, args.colour)
 
 
 def _is_complete(folder: Path) -> bool:

@@ -1,12 +1,14 @@
 """The drive server: Socket.IO for the cars and Flask for the rest, on one port."""
 
 import errno
+import ipaddress
 import itertools
 import signal
 import socket
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
+from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
 import socketio
@@ -15,11 +17,9 @@ from steer.base.errors import SteerError
 from steer.base.terminal import Console
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
 from steer.serve import wire
-from steer.serve.dialect import JOINED_LATE, UNKNOWN, socketio_server
-from steer.serve.drive import Drive, Reply, Settings
-from steer.serve.green import eventlet
-from steer.serve.origins import from_another_site
-from steer.serve.pages import WAITING, Pages, Scene
+from steer.serve.live import WAITING, Pages, ServerState
+from steer.serve.session import Reply, Session, Settings
+from steer.serve.unity import JOINED_LATE, UNKNOWN, eventlet, socketio_server
 
 MOST_UNKNOWN_EVENTS = 10  # that are named; a fork of the simulator has one or two
 _STEP_KEY = "HTTP_" + wire.STEP_HEADER.upper().replace("-", "_")
@@ -33,7 +33,7 @@ class DriveServer:
         self._listener = _listen(host, port)
         self._console, self._problem = console, ""
         self._own_names = {"localhost", host.lower(), socket.gethostname().lower()}
-        self._drives: dict[str, Drive] = {}  # by link; an old one can linger beside the next
+        self._drives: dict[str, Session] = {}  # by link; an old one can linger beside the next
         self._unknown_events: set[str] = set()
         self._numbers = itertools.count(1)
 
@@ -42,7 +42,9 @@ class DriveServer:
         self._sio.on("telemetry", self._telemetry)
         self._sio.on(UNKNOWN, self._unknown)
         self._sio.on("disconnect", self._disconnect)
-        pages = Pages(lambda: Scene(self._settings, list(self._drives.values()), self._problem))
+        pages = Pages(
+            lambda: ServerState(self._settings, list(self._drives.values()), self._problem)
+        )
         self._app = socketio.WSGIApp(self._sio, pages.app)
 
     def use(self, settings: Settings) -> None:
@@ -124,7 +126,7 @@ class DriveServer:
 
     def _begin(self, sid: str, environ: dict[str, Any], how: str) -> None:
         name = f"Drive {next(self._numbers)}"
-        self._drives[sid] = Drive(name, self._settings, self._console, _step_s(environ))
+        self._drives[sid] = Session(name, self._settings, self._console, _step_s(environ))
         self._console.say(f"{name}: {how} from {environ['REMOTE_ADDR']}.")
 
     def _end(self, sid: str) -> None:
@@ -164,3 +166,28 @@ def _listen(host: str, port: int) -> socket.socket:
             f"cannot listen on {host}:{port} ({error}). Give --host an address of this machine, "
             "and --port a number from 1024 to 65535."
         ) from None
+
+
+def from_another_site(environ: Mapping[str, str], own_names: Collection[str]) -> bool:
+    """Whether a WSGI request may come from a page that this server did not serve."""
+    origin, host = environ.get("HTTP_ORIGIN"), environ.get("HTTP_HOST", "")
+    if origin is None and "HTTP_SEC_WEBSOCKET_KEY" in environ:
+        return False  # a program: a browser always names the origin of a WebSocket
+    return (
+        origin not in (None, f"http://{host}")
+        # A site that points its own name at this machine is same-origin, but under that name.
+        or not _is_ours(host, own_names)
+        # <script> and <img> send no origin, and Engine.IO's `j` answers with a script.
+        or environ.get("HTTP_SEC_FETCH_SITE") in ("cross-site", "same-site")
+        or "j" in parse_qs(environ.get("QUERY_STRING", ""))
+    )
+
+
+def _is_ours(host: str, own_names: Collection[str]) -> bool:
+    try:
+        name = urlsplit(f"//{host}").hostname or ""
+        if name not in own_names:
+            ipaddress.ip_address(name)
+    except ValueError:
+        return False
+    return True

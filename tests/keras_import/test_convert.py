@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from steer.base.errors import SteerError
-from steer.keras_import.convert import add_legacy_options, converted_model
+from steer.cli.model_options import add_keras_options
+from steer.keras_import.convert import converted_model
 from steer.keras_import.preprocessing import Preprocessing, apply_preprocessing
 from steer.keras_import.read import read_old_model
 from steer.keras_import.rebuild import rebuild
@@ -37,7 +38,7 @@ def steering(path, **given):
 
 def options(*words):
     parser = argparse.ArgumentParser()
-    add_legacy_options(parser)
+    add_keras_options(parser)
     return parser.parse_args(words)
 
 

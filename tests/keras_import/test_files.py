@@ -11,12 +11,12 @@ from pathlib import Path
 import pytest
 
 from steer.base.errors import SteerError
-from steer.keras_import.convert import add_legacy_options, converted_model
+from steer.cli.model_options import add_keras_options, models_to_drive
+from steer.keras_import.convert import converted_model
 from steer.keras_import.pair import model_files
 from steer.keras_import.read import read_old_model
 from steer.models.resolve import resolve_model
 from steer.project import Project
-from steer.workflow.serving import models_to_drive
 from tests.keras_import.old_files import KERAS_2_4, OldNet
 
 LFS = b"version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n"
@@ -39,7 +39,7 @@ def zipped(members):
 def refusals(path, *words):
     """As drive, compare and video give it, and as import-model does."""
     parser = argparse.ArgumentParser()
-    add_legacy_options(parser)
+    add_keras_options(parser)
     project, args = Project(path.parent), parser.parse_args(words)
     with pytest.raises(SteerError) as driving:
         models_to_drive(project, [str(path)], args)

@@ -8,6 +8,7 @@ import pytest
 
 from steer.base.errors import SteerError
 from steer.car.images import decode_jpeg, encode_jpeg
+from steer.cli.model_options import models_to_drive
 from steer.keras_import.convert import converted_model
 from steer.keras_import.preprocessing import Preprocessing
 from steer.keras_import.read import read_old_model
@@ -19,7 +20,6 @@ from steer.keras_import.trial import Trial, offer, range_problem
 from steer.keras_import.usual import check_fit
 from steer.project import Project
 from steer.train.backend import keras
-from steer.workflow.serving import models_to_drive
 from tests.keras_import.old_files import KERAS_2_0, OldNet, lambda_layer, layer
 from tests.keras_import.test_convert import options, refusal
 from tests.recordings.builders import new_project, python, write_recording

@@ -2,8 +2,8 @@
 
 from steer.base.terminal import Console
 from steer.car.rig import Command
-from steer.serve.drive import Settings
 from steer.serve.server import DriveServer
+from steer.serve.session import Settings
 
 
 class EchoPilot:

@@ -3,7 +3,7 @@
 import sys
 
 from steer.base.terminal import Console
-from steer.serve import drive
+from steer.serve import session
 from steer.serve.server import DriveServer
 from tests.serve.echo_server import EchoPilot
 
@@ -23,8 +23,8 @@ def fail_in(place, after=0):
 
 if __name__ == "__main__":
     if sys.argv[1] in ("nowhere", "on_end"):
-        drive.ABANDONED_S = 1.0
-    settings = drive.Settings(
+        session.ABANDONED_S = 1.0
+    settings = session.Settings(
         fail_in("new_pilot", after=1), on_frame=fail_in("on_frame"), on_end=fail_in("on_end")
     )
     DriveServer(settings, Console(), "127.0.0.1", 0).run()

@@ -14,8 +14,8 @@ from steer.base.errors import SteerError
 from steer.models.promote import roll_back
 from steer.models.resolve import ResolvedModel
 from steer.project import Project
-from steer.workflow.clerk import Clerk
-from steer.workflow.watching import Watcher
+from steer.serve.store_link import Watcher
+from steer.serve.store_process import StoreProcess
 from tests.serve.parts import picture
 from tests.serve.registry import drives_of, promote, register
 from tests.serve.unity import PATIENCE_S, Unity, drive_server
@@ -131,7 +131,7 @@ def test_a_watcher_tries_a_broken_model_once_and_a_lost_store_again_and_again():
 
 
 def test_the_clerk_passes_on_errors_and_comes_back_after_a_kill(tmp_path):
-    clerk = Clerk()
+    clerk = StoreProcess()
     try:
         first = clerk.call(os.getpid)
         assert first != os.getpid()

@@ -10,7 +10,7 @@ from socketio import packet
 
 from steer.car.rig import MPS_PER_MPH, Command
 from steer.serve import wire
-from steer.serve.dialect import TolerantPacket
+from steer.serve.unity import TolerantPacket
 from tests.serve.parts import picture
 from tests.serve.unity import telemetry
 

@@ -18,7 +18,7 @@ from typing import Any
 from steer.base.errors import SteerError
 
 
-class Clerk:
+class StoreProcess:
     """Starts with the first call, and again if it has been killed."""
 
     def __init__(self) -> None:

@@ -11,10 +11,9 @@ from steer.base.terminal import REPEAT_S, WARNINGS_PER_REPEAT, Console
 from steer.car.rig import MPS_PER_MPH, Command
 from steer.pilot.control import Lag
 from steer.pilot.network import SteeringPilot, never_steer
-from steer.serve.drive import ABANDONED_S, Drive, Settings
-from steer.serve.frames import FrameFolder
-from steer.serve.keeper import Keeper
-from steer.serve.tally import Latencies
+from steer.serve.frame_folder import FrameFolder
+from steer.serve.session import ABANDONED_S, Latencies, Session, Settings
+from steer.serve.store_link import Keeper
 from tests.serve.parts import picture
 
 IMAGES = [base64.b64encode(picture(red)).decode() for red in (100, 200)]
@@ -30,7 +29,7 @@ class Clock:
 
 def drive_with(policy, clock, step_s=None, **settings):
     settings = Settings(lambda: SteeringPilot(policy, 10.0), **settings)
-    return Drive("Drive 1", settings, Console(clock), step_s, clock)
+    return Session("Drive 1", settings, Console(clock), step_s, clock)
 
 
 def test_a_drive_adds_up_time_distance_and_takeovers(capsys):
@@ -58,7 +57,7 @@ def test_a_stated_step_replaces_the_clock_and_marks_the_drive():
 
 def test_the_pilot_hears_of_lost_frames_and_starts_afresh_after_a_takeover_or_a_pause():
     clock, pilot = Clock(), Mock(**{"act.return_value": Command(0, 0)})
-    drive = Drive("Drive 1", Settings(lambda: pilot), Console(clock), None, clock)
+    drive = Session("Drive 1", Settings(lambda: pilot), Console(clock), None, clock)
     bad = {"speed": "1"}
     for clock.now_s, payload in enumerate([FRAME, NEXT, bad, FRAME, None, NEXT, FRAME]):
         clock.now_s /= 4
@@ -136,7 +135,7 @@ def test_the_lag_is_measured_in_pictures_however_many_messages_each_has(bursts, 
         lag.send(sent[-1])
         return Command(sent[-1], 0)
 
-    drive = Drive("Drive 1", Settings(lambda: Mock(act=act)), Console(clock), None, clock)
+    drive = Session("Drive 1", Settings(lambda: Mock(act=act)), Console(clock), None, clock)
     for number in range(30):
         frame = {**[FRAME, NEXT][number % 2], "steering_angle": f"{25 * sent[-1 - behind]:.4f}"}
         for _ in range(bursts[number % len(bursts)]):

@@ -6,8 +6,10 @@ translates on the way in, and python-socketio sees a current client.
 """
 
 import logging
+import os
 import re
 import socket
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -20,8 +22,18 @@ from wsproto.connection import Connection, ConnectionType
 from wsproto.frame_protocol import CloseReason
 from wsproto.utilities import LocalProtocolError
 
-from steer.serve.green import eventlet
 from steer.serve.wire import MAX_MESSAGE_BYTES
+
+# Its own resolver is a tenth of the server's memory, and a server looks up one name at most.
+os.environ.setdefault("EVENTLET_NO_GREENDNS", "yes")
+
+with warnings.catch_warnings(action="ignore"):
+    import eventlet
+    import eventlet.websocket
+    import eventlet.wsgi
+
+__all__ = ["eventlet"]
+
 
 JOINED_LATE = {"late": True}  # the `auth` of a client that was joined on its first event
 UNKNOWN = "unknown"  # what any event but telemetry comes as, with its name if it has one

@@ -15,8 +15,8 @@ from typing import Any
 import flask
 
 from steer.car.rig import MPS_PER_MPH
-from steer.serve.drive import Drive, Settings
-from steer.serve.green import eventlet
+from steer.serve.session import Session, Settings
+from steer.serve.unity import eventlet
 
 WAITING = "Waiting for the simulator: choose Autonomous Mode in it, or run `steer sim`."
 UPDATES_PER_S = 15
@@ -34,16 +34,16 @@ HEADERS = {
 
 
 @dataclass(frozen=True)
-class Scene:
+class ServerState:
     """What there is to see on a server."""
 
     settings: Settings
-    drives: list[Drive]  # oldest first
+    drives: list[Session]  # oldest first
     problem: str
 
 
 class Pages:
-    def __init__(self, scene: Callable[[], Scene]) -> None:
+    def __init__(self, scene: Callable[[], ServerState]) -> None:
         self._scene = scene
         self._page = resources.files(__package__).joinpath("live.html").read_bytes()
         self._waiting_viewers = 0
@@ -82,7 +82,7 @@ class Pages:
             yield b"data: %b\ndata: %b\n\n" % (json.dumps(_figures(scene, drive)).encode(), picture)
 
 
-def _figures(scene: Scene, drive: Drive | None) -> dict[str, Any]:
+def _figures(scene: ServerState, drive: Session | None) -> dict[str, Any]:
     figures: dict[str, Any] = {
         "model": scene.settings.model,
         "pace": scene.settings.pace,

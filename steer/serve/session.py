@@ -1,9 +1,10 @@
-"""One car's drive: exactly one reply to each telemetry message, whatever it holds."""
+"""One car's session: exactly one reply to each telemetry message, and the figures of its drive."""
 
 import math
 import time
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from steer.base.terminal import Console
@@ -11,7 +12,6 @@ from steer.car.rig import MPS_PER_MPH, Command
 from steer.car.rollout import Pilot
 from steer.serve import wire
 from steer.serve.repeats import Repeats
-from steer.serve.tally import Latencies, Tally
 
 RECORDING_STEP_S = 1 / 15
 LONGEST_GAP_S = 2.0  # a longer silence is a paused simulator, not driving
@@ -19,6 +19,53 @@ ABANDONED_S = 10.0  # after Esc, Unity keeps the link open and only stops sendin
 FIRST_STATUS_S, STATUS_EVERY_S = 2.0, 10.0
 
 Reply = tuple[str, dict[str, str]]  # an event's name and its argument
+
+
+class Latencies:
+    """A histogram, to two significant digits."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[float] = Counter()
+
+    def add(self, latency_s: float) -> None:
+        self._counts[float(f"{latency_s * 1000:.2g}")] += 1
+
+    def quantile_ms(self, share: float) -> float:
+        remaining = share * self._counts.total()
+        for latency_ms, count in sorted(self._counts.items()):
+            remaining -= count
+            if remaining <= 0:
+                return latency_ms
+        return 0.0
+
+
+@dataclass
+class Tally:
+    time_s: float = 0.0
+    distance_m: float = 0.0  # under the model: manual telemetry holds no speed
+    frames: int = 0
+    bad_frames: int = 0
+    takeovers: int = 0
+    latencies: Latencies = field(default_factory=Latencies)
+
+    def summary(self) -> dict[str, float]:
+        return {
+            "time_s": self.time_s,
+            "distance_m": self.distance_m,
+            "frames": self.frames,
+            "latency_median_ms": self.latencies.quantile_ms(0.5),
+            "latency_p95_ms": self.latencies.quantile_ms(0.95),
+            "takeovers": self.takeovers,
+        }
+
+    def __str__(self) -> str:
+        bad = f" and {self.bad_frames:,} bad" if self.bad_frames else ""
+        return (
+            f"time {self.time_s:.1f} s, distance {self.distance_m:,.0f} m, "
+            f"frames {self.frames:,}{bad}, latency {self.latencies.quantile_ms(0.5):g} ms "
+            f"(median) and {self.latencies.quantile_ms(0.95):g} ms (p95), "
+            f"takeovers {self.takeovers}"
+        )
 
 
 @dataclass(frozen=True)
@@ -42,7 +89,7 @@ class Moment(NamedTuple):
     latency_s: float
 
 
-class Drive:
+class Session:
     def __init__(
         self,
         name: str,

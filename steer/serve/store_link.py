@@ -1,14 +1,21 @@
-"""`drive.py --watch`: following Production while the car drives on."""
+"""The drive server's use of the store: following Production, and keeping each drive's figures."""
 
+import queue
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from typing import Generic, TypeVar
 
-from steer.models.resolve import ResolvedModel, production_unless
+from steer.base.terminal import Console
+from steer.models.resolve import Call, ResolvedModel, production_unless, record_drive
 from steer.project import Project
-from steer.workflow.clerk import Clerk
+from steer.serve.store_process import StoreProcess
 
 POLL_S = 2.0
+
+Figures = TypeVar("Figures")
+
+Summary = dict[str, float]
 
 
 class Watcher:
@@ -49,7 +56,7 @@ class Watcher:
 @contextmanager
 def watching_production(
     project: Project,
-    clerk: Clerk,
+    clerk: StoreProcess,
     driving: ResolvedModel,
     take_up: Callable[[ResolvedModel], None],
     show_problem: Callable[[str], None],
@@ -69,3 +76,44 @@ def watching_production(
         yield
     finally:
         stop.set()
+
+
+class Keeper(Generic[Figures]):
+    def __init__(self, store: Callable[[Figures], object], console: Console) -> None:
+        self._store, self._console = store, console
+        self._waiting: queue.SimpleQueue[Figures | None] = queue.SimpleQueue()
+        # A daemon, so that a store that hangs cannot keep the process alive.
+        self._thread = threading.Thread(target=self._work, daemon=True)
+        self._thread.start()
+
+    def keep(self, figures: Figures) -> None:
+        self._waiting.put(figures)
+
+    def close(self, patience_s: float = 20.0) -> None:
+        self._waiting.put(None)
+        self._thread.join(patience_s)
+        if self._thread.is_alive():
+            self._console.say("warning: the store does not answer, so a drive was not kept.")
+
+    def _work(self) -> None:
+        for figures in iter(self._waiting.get, None):
+            try:
+                self._store(figures)
+            except Exception as error:
+                self._console.say(f"warning: that drive's figures were not kept: {error}")
+
+
+@contextmanager
+def keeping_drives(
+    project: Project, call: Call, console: Console
+) -> Iterator[Callable[[int | None, Summary], None]]:
+    """Yield a function that keeps a drive's figures with a version, and returns at once."""
+
+    def store(drive: tuple[int | None, Summary]) -> None:
+        version, summary = drive
+        if version is not None:
+            call(record_drive, project, version, summary)
+            console.say(f"Kept with version {version}: see `steer models`.")
+
+    with closing(Keeper(store, console)) as keeper:
+        yield lambda version, summary: keeper.keep((version, summary))
