@@ -18,6 +18,7 @@ from steer.base.tools import run_dvc
 from steer.car.images import Image
 from steer.car.rig import MPS_PER_MPH, Command
 from steer.car.rollout import Pilot
+from steer.experiments.recipes import apply_recipe, experiment_names, run_recipe
 from steer.judge.drive import drive_here
 from steer.judge.track import track_courses, track_metrics
 from steer.models.resolve import resolve_model
@@ -26,7 +27,6 @@ from steer.pilot.control import PathPilot
 from steer.pilot.network import Network
 from steer.project import Project
 from steer.sim.scenarios import scenarios
-from steer.workflow.recipes import apply_recipe, experiment_names, run_recipe
 
 TRACKS, TRACK_M, SPEED_MPS = 20, 500, 30 * MPS_PER_MPH
 SCREEN = [

@@ -12,14 +12,13 @@ from tabulate import tabulate
 
 from steer.base.errors import run_main
 from steer.car.rig import MPS_PER_MPH
+from steer.experiments.ray import connected, drive_on_ray
 from steer.judge.drive import Drive, drive_here
 from steer.judge.track import track_courses, track_metrics
 from steer.models.resolve import resolve_model
 from steer.pilot.network import pilot_for
 from steer.project import Project
 from steer.sim.scenarios import GRADES, scenarios
-from steer.workflow.cluster import connected
-from steer.workflow.rollouts import drive_on_ray
 
 TRACK_M = 1000
 

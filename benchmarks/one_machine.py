@@ -18,10 +18,10 @@ from tabulate import tabulate
 from benchmarks.workbench import fresh_clone, hardware, run
 from steer.base.errors import SteerError, run_main
 from steer.dataset.frames import JPEGS
+from steer.experiments.recipes import apply_recipe, as_override, read_recipe
 from steer.judge.evaluate import Judges
 from steer.pilot.card import MODEL_FILE
 from steer.project import Project
-from steer.workflow.recipes import apply_recipe, as_override, read_recipe
 
 TIMES_FASTER = 3
 LEAST_SHARE = 0.85  # of the speed from memory, for the nvidia network

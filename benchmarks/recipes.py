@@ -15,9 +15,9 @@ from ruamel.yaml import YAML
 
 from steer.base.errors import SteerError, run_main
 from steer.base.tools import run_dvc
+from steer.experiments.recipes import experiment_names
 from steer.project import Project
 from steer.recordings.entries import list_entries
-from steer.workflow.recipes import experiment_names
 
 SIMULATE = {
     "recorded": {"snapshots": 0, "laps": 0, "recovery_laps": 0},

@@ -27,12 +27,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from steer.cli.model_options import models_to_drive
+    from steer.experiments.compare import default_models, plot_judges
+    from steer.experiments.ray import connected, drive_on_ray
     from steer.models.scores import todays_judges, todays_scorecard
-    from steer.report.comparison_plot import plot_judges
     from steer.report.table import ComparedModel, Comparison
-    from steer.workflow.cluster import connected
-    from steer.workflow.comparison import default_models
-    from steer.workflow.rollouts import drive_on_ray
 
     project = Project.find()
     folder = args.out or project.root / "build/compare"

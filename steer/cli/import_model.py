@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from steer.cli.model_options import add_keras_options, preprocessing_of
+from steer.experiments.recipes import checked_name
 from steer.keras_import.convert import converted_model
 from steer.project import Project
-from steer.workflow.recipes import checked_name
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -1,8 +1,23 @@
+"""`steer init`: making a project, and bringing one up to the installed release."""
+
 import argparse
+import getpass
+import os
+import shutil
+from collections.abc import Iterator
 from pathlib import Path
 
+from steer.base.errors import SteerError
+from steer.base.files import replacing, sha256_of
 from steer.base.terminal import command_line
-from steer.workflow.scaffold import init
+from steer.base.tools import run_git, try_git
+from steer.template import PIPELINE, RECORD, SETTINGS, read_record, template_files, write_record
+
+# Named, so that recordings or a virtual environment beside them stay out of git.
+IN_A_DOWNLOAD = (
+    *PIPELINE, *SETTINGS, "steer", "tests", "docs", "benchmarks", ".ci",
+    "Makefile", "setup.py", "*.md", "*.toml", "requirements*.lock", "*.pth",
+)  # fmt: skip
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -24,3 +39,87 @@ def run(args: argparse.Namespace) -> None:
     if root != Path.cwd().resolve():
         print(f"  {command_line('cd', str(args.folder))}")
     print("  dvc repro")
+
+
+def init(root: Path) -> Iterator[str]:
+    """Do whatever `root` still lacks, and yield a line for each thing that a user should know."""
+    run_git(Path.cwd(), "--version")  # before anything is written
+    if (root / "steer/__init__.py").is_file() and (root / "dvc.yaml").is_file():
+        # steer's own source, whose files are the originals
+        ours = [path.relative_to(root) for each in IN_A_DOWNLOAD for path in root.glob(each)]
+        yield from _put_under_git(root, ours)
+    else:
+        yield from _copy_files(root)
+        yield from _put_under_git(root, [Path(name) for name in (*template_files(), RECORD)])
+
+
+def _copy_files(root: Path) -> Iterator[str]:
+    files = template_files()
+    shipped = {name: sha256_of(path) for name, path in files.items()}
+    _check_folders(root, list(files))
+    record = read_record(root)
+    present = {name: _hash(root / name) for name in files}
+    if record is None and (taken := [n for n in files if present[n] not in (None, shipped[n])]):
+        raise SteerError(
+            f"{root} already has its own {', '.join(taken)}. Nothing was changed. Choose another "
+            "folder, or move those away and merge them back afterwards."
+        )
+
+    given = record or {}
+    for name, source in files.items():
+        if present[name] == shipped[name]:
+            continue
+        if present[name] in (None, given.get(name)):
+            with replacing(root / name) as scratch:
+                shutil.copyfile(source, scratch)
+            if record is not None:
+                yield f"{'Updated' if present[name] else 'Added'} {name}."
+        elif given.get(name) != shipped[name]:
+            yield f"Kept your {name}. Merge in what you need of this release's: {source}"
+    if shipped != record:
+        write_record(root, shipped)
+    if record is None:
+        yield f"Made a project in {root}."
+
+
+def _check_folders(root: Path, names: list[str]) -> None:
+    for folder in sorted({parent for name in names for parent in (root / name).parents}):
+        if os.path.lexists(folder) and not folder.is_dir():
+            raise SteerError(f"{folder} is not a folder. Move it away, or choose another place.")
+
+
+def _hash(path: Path) -> str | None:
+    if not os.path.lexists(path):
+        return None
+    return sha256_of(path) if path.is_file() else "not a file"
+
+
+def _put_under_git(root: Path, paths: list[Path]) -> Iterator[str]:
+    """DVC needs a repository, and its experiments a commit and an identity too."""
+    if not (root / ".git").exists() and not try_git(root, "ls-files", "dvc.yaml"):
+        run_git(root, "init", "--quiet")
+    yield from _ensure_identity(root)
+    if not try_git(root, "rev-parse", "--verify", "HEAD"):
+        run_git(root, "add", "--", *paths)
+        run_git(root, "commit", "--quiet", "--message=Start a steer project", "--", *paths)
+        yield "Made its first git commit."
+    elif untracked := run_git(root, "ls-files", "-z", "-o", "--exclude-standard", "--", *paths):
+        # An experiment's copy holds only what git knows of.
+        run_git(root, "add", "--", *map(Path, untracked.strip("\0").split("\0")))
+        yield "Staged the new files in git. Commit them."
+
+
+def _ensure_identity(root: Path) -> Iterator[str]:
+    missing = [key for key in ("user.name", "user.email") if not try_git(root, "config", key)]
+    if not missing:
+        return
+    try:
+        login = getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        login = "steer"
+    for key in missing:
+        run_git(root, "config", key, login if key == "user.name" else f"{login}@localhost")
+    yield (
+        f"git had no {' or '.join(missing)}, so this project uses your login name. To change that, "
+        'run in it:\n  git config user.name "Your Name"\n  git config user.email you@example.org'
+    )

@@ -5,8 +5,8 @@ import argparse
 from tabulate import tabulate
 
 from steer.base.errors import SteerError
+from steer.experiments.recipes import apply_recipe, recipe_files, run_recipe, summary_of
 from steer.project import Project
-from steer.workflow.recipes import apply_recipe, recipe_files, run_recipe, summary_of
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

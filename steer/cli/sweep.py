@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 from tabulate import tabulate
 
 from steer.base.terminal import command_line
+from steer.experiments.ray import LOCAL, load_ray
+from steer.experiments.recipes import checked_name
+from steer.experiments.sweep.space import plan
 from steer.judge.gate import HEADINGS
 from steer.project import Project
 from steer.recordings.entries import check_recordings_present
-from steer.workflow.cluster import LOCAL, load_ray
-from steer.workflow.recipes import checked_name
-from steer.workflow.sweep.space import plan
 
 if TYPE_CHECKING:
-    from steer.workflow.sweep.search import Ranking
+    from steer.experiments.sweep.search import Ranking
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> None:
     trials = plan(project, name, args.set_param, args.random, args.seed)
     check_recordings_present(project)
     load_ray()
-    from steer.workflow.sweep.search import sweep  # imports MLflow, which is slow
+    from steer.experiments.sweep.search import sweep  # imports MLflow, which is slow
 
     print(f"Sweep {name}: {len(trials)} trial{'s' * (len(trials) > 1)}.", flush=True)
     rankings, failed = sweep(project, name, trials, args.ray)

@@ -9,7 +9,7 @@ import pytest
 from steer import template
 from steer.base.errors import SteerError
 from steer.base.tools import run_git
-from steer.workflow.scaffold import init
+from steer.cli.init import init
 
 ROOT = Path(__file__).parents[1]
 

@@ -4,7 +4,7 @@ import os
 import sys
 from pathlib import Path
 
-from steer.workflow.cluster import OBJECT_STORE_BYTES, load_ray
+from steer.experiments.ray import OBJECT_STORE_BYTES, load_ray
 
 if __name__ == "__main__":
     load_ray()  # `ray start` would contact the internet

@@ -5,8 +5,8 @@ import pytest
 from PIL import Image
 
 from steer.base.errors import SteerError
+from steer.experiments.compare import plot_judges
 from steer.pilot.card import ModelCard, Scorecard
-from steer.report.comparison_plot import plot_judges
 from steer.report.table import ComparedModel, Comparison
 
 METRICS = {

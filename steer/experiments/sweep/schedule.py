@@ -10,12 +10,11 @@ from contextlib import suppress
 from steer import fingerprint
 from steer.base.errors import SteerError
 from steer.base.yaml import read_yaml
+from steer.experiments.ray import RETRIES, explain, load_ray, most_cores
+from steer.experiments.sweep.space import Trial
+from steer.experiments.sweep.worker import Files, StageKilled, keep, pack, run_stages, without
 from steer.params import Params
 from steer.project import Project
-from steer.workflow.cluster import RETRIES, explain, load_ray, most_cores
-from steer.workflow.sweep.files import Files, keep, pack, without
-from steer.workflow.sweep.space import Trial
-from steer.workflow.sweep.worker import StageKilled, run_stages
 
 # Each reads its own section of params.yaml, and none reads a later one.
 STAGES = ("simulate", "merge", "validate", "filter", "balance", "train", "evaluate")

@@ -7,15 +7,15 @@ import pytest
 from dvc.utils.hydra import apply_overrides
 
 from steer.base.errors import SteerError
-from steer.params import load_params
-from steer.project import Project
-from steer.workflow.recipes import (
+from steer.experiments.recipes import (
     checked_settings,
     free_name,
     read_recipe,
     recipe_files,
     run_recipe,
 )
+from steer.params import load_params
+from steer.project import Project
 from tests.conftest import ROOT
 
 PROJECT = Project(ROOT)

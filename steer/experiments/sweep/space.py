@@ -10,9 +10,9 @@ from typing import Any
 from steer.base.errors import SteerError
 from steer.base.terminal import command_line
 from steer.base.yaml import read_yaml
+from steer.experiments.recipes import as_override, parse_override
 from steer.params import Params, flatten, load_params
 from steer.project import Project
-from steer.workflow.recipes import as_override, parse_override
 
 MOST_TRIALS = 1000
 DRAWS_PER_TRIAL = 100  # a small space runs out of new combinations

@@ -1,20 +1,44 @@
-"""Whether the judges agree: each one's verdict on the models, against each other's."""
+"""`steer compare`: which models to compare, and a plot of whether the judges agree on them."""
 
 from itertools import cycle
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter
 
+from steer.base.errors import SteerError
 from steer.base.files import replacing
+from steer.project import Project
+
+if TYPE_CHECKING:
+    pass
+
+NEWEST = 12  # room for one run of every recipe
 
 OFFLINE, REPLAY, TRACK = "offline.mse", "replay.interventions_2m", "track.interventions_1m"
 LABELS = {OFFLINE: "Offline MSE", REPLAY: "Replay: resets at 2 m", TRACK: "Tracks: resets at 1 m"}
 PAIRS = ((OFFLINE, TRACK), (REPLAY, TRACK), (OFFLINE, REPLAY))
 LINEAR_BELOW = {OFFLINE: 0.001, REPLAY: 1, TRACK: 1}  # the axes are logarithmic, yet show a zero
 MARKERS = "os^Dv<>PX"  # nine, against ten colours, so that pairs of the two do not repeat
+
+
+def default_models(project: Project) -> dict[str, str]:
+    """Production and the newest versions: the number of each, and what to call it."""
+    from steer.models.catalog import label_of, open_catalog
+
+    with open_catalog(project) as catalog:
+        production = catalog.production()
+        labels = {str(v.number): label_of(v) for v in catalog.versions.all()[-NEWEST:]}
+    if production:
+        labels.pop(str(production.number), None)
+        labels = {str(production.number): f"{label_of(production)}, Production", **labels}
+    if not labels:
+        raise SteerError(
+            "there is no model to compare. Train one with `dvc repro` or `steer recipe NAME`."
+        )
+    return labels
 
 
 def plot_judges(path: Path, scores: list[dict[str, Any]]) -> bool:

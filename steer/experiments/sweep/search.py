@@ -7,6 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from steer.base.errors import SteerError
+from steer.experiments.ray import connected
+from steer.experiments.sweep.schedule import reusable_stages, run_trials
+from steer.experiments.sweep.space import Trial
+from steer.experiments.sweep.worker import Files, clear_abandoned, unpack, without
 from steer.judge.gate import ranking_judges, ranking_key
 from steer.models.catalog import Catalog
 from steer.pilot.card import Scorecard
@@ -16,11 +20,6 @@ from steer.registry.outbox import outbox_of
 from steer.registry.runs import copy_only_run
 from steer.registry.store import Store, StoreError
 from steer.registry.tracking import project_store, provenance
-from steer.workflow.cluster import connected
-from steer.workflow.sweep.files import Files, unpack, without
-from steer.workflow.sweep.schedule import reusable_stages, run_trials
-from steer.workflow.sweep.space import Trial
-from steer.workflow.sweep.worker import clear_abandoned
 
 PARENT_TAG = "mlflow.parentRunId"
 

@@ -7,6 +7,7 @@ import socket
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,6 +16,10 @@ import steer
 from steer.base.errors import SteerError
 from steer.base.process import usable_cores
 from steer.base.terminal import progress
+from steer.car.rollout import Pilot
+from steer.judge.drive import Course, Drive, drive
+from steer.pilot.card import MODEL_FILE
+from steer.pilot.network import Network
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -132,3 +137,18 @@ def _check_head(address: str) -> None:
         raise SteerError(
             f"no Ray cluster answers at {address} ({error}). Start it, or correct the address."
         ) from None
+
+
+def drive_on_ray(
+    courses: list[Course], model_file: Path, pilot_of: Callable[[Network], Pilot], label: str
+) -> list[Drive]:
+    """The same drives as `drive_all` gives. Call it inside `cluster.connected`."""
+    return spread(partial(_drive, model_file.read_bytes(), pilot_of), courses, label)
+
+
+def _drive(model: bytes, pilot_of: Callable[[Network], Pilot], course: Course) -> Drive:
+    with tempfile.TemporaryDirectory() as folder:
+        model_file = Path(folder, MODEL_FILE)
+        model_file.write_bytes(model)
+        network = Network(model_file)
+    return drive(course, pilot_of(network))

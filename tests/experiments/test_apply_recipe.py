@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from steer.cli import main
+from steer.experiments.recipes import read_recipe
 from steer.params import load_params
 from steer.project import Project
-from steer.workflow.recipes import read_recipe
 
 ROOT = Path(__file__).parents[2]
 

@@ -7,12 +7,12 @@ import pytest
 from dvc.utils.hydra import apply_overrides
 
 from steer.base.errors import SteerError
+from steer.experiments.ray import load_ray
+from steer.experiments.sweep.space import plan
 from steer.judge.gate import ranking_judges, ranking_key
 from steer.params import load_params
 from steer.pilot.card import Scorecard
 from steer.project import Project
-from steer.workflow.cluster import load_ray
-from steer.workflow.sweep.space import plan
 from tests.conftest import ROOT
 
 

@@ -1,1 +1,0 @@
-"""Image and viewpoint changes, with their labels."""

@@ -1,1 +1,0 @@
-"""Read recordings, pack frames, validate, split, filter and balance."""

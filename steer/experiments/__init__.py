@@ -1,0 +1,1 @@
+"""Recipes, comparisons, sweeps and Ray."""

@@ -1,1 +1,0 @@
-"""Networks, training and export: the only importer of TensorFlow."""

@@ -1,1 +1,0 @@
-"""Cameras, the car, replayed recordings and the built-in simulator."""
