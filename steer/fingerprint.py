@@ -68,13 +68,26 @@ def write_fingerprints(root: Path) -> None:
     sources = Sources(root)
     pipeline = (root / "dvc.yaml").read_text("utf-8")
     for stage in set(re.findall(rf"{FOLDER}/(\w+)\.txt", pipeline)):
-        hashes = sources.used_by(f"stages.{stage}")
-        if not hashes:
+        text = _text(sources, stage)
+        if not text:
             raise SteerError(f"dvc.yaml names {FOLDER}/{stage}.txt, but stages/{stage}.py is gone.")
-        text = "".join(f"{digest}  {module}\n" for module, digest in hashes.items())
-        path = root / FOLDER / f"{stage}.txt"
-        if not path.is_file() or path.read_bytes() != text.encode():
-            write_text(path, text)
+        if text != _written(root, stage):
+            write_text(root / FOLDER / f"{stage}.txt", text)
+
+
+def code_changed(root: Path, stage: str) -> bool:
+    """Since its fingerprint was written. DVC cannot tell until that is written again."""
+    return _text(Sources(root), stage) != _written(root, stage)
+
+
+def _text(sources: Sources, stage: str) -> str:
+    hashes = sources.used_by(f"stages.{stage}")
+    return "".join(f"{digest}  {module}\n" for module, digest in hashes.items())
+
+
+def _written(root: Path, stage: str) -> str:
+    path = root / FOLDER / f"{stage}.txt"
+    return path.read_bytes().decode(errors="replace") if path.is_file() else ""
 
 
 def main() -> None:

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 
 from steer.base.errors import SteerError
 from steer.base.yaml import read_yaml
-from steer.car.rig import FRAME_HEIGHT
+from steer.car.rig import FRAME_HEIGHT, TOP_SPEED_MPH
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Amount = Annotated[float, Field(ge=0)]
@@ -140,7 +140,7 @@ class Train(Section):
 
 
 class Evaluate(Section):
-    speed_mph: Annotated[float, Field(ge=1, le=30)]
+    speed_mph: Annotated[float, Field(ge=1, le=TOP_SPEED_MPH)]
     delay_s: Amount
     tracks: Count
     test_tracks: Count

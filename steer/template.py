@@ -1,10 +1,9 @@
 """The repository's own files that make a project. A wheel carries them as steer/template/."""
 
-import json
 from pathlib import Path
 
 from steer.base.errors import SteerError
-from steer.base.files import sha256_of, write_json
+from steer.base.files import read_versioned, sha256_of, write_versioned
 
 PIPELINE = ("dvc.yaml", "stages/dvc.yaml", "stages/*.py")  # these must fit the library
 SETTINGS = (
@@ -26,19 +25,13 @@ def template_files(patterns: tuple[str, ...] = PIPELINE + SETTINGS) -> dict[str,
 
 def read_record(root: Path) -> dict[str, str] | None:
     """None where `steer init` has written no files, as in a clone of steer itself."""
-    try:
-        stored = json.loads((root / RECORD).read_bytes())
-        if stored["format_version"] > FORMAT_VERSION:
-            raise SteerError(f"{RECORD} was written by a newer steer. Upgrade steer.")
-        return dict(stored["files"])
-    except FileNotFoundError:
+    if not (root / RECORD).exists():
         return None
-    except (ValueError, KeyError, TypeError) as error:
-        raise SteerError(f"cannot read {RECORD} ({error!r}). Restore it from git.") from None
+    return read_versioned(root / RECORD, FORMAT_VERSION, ["files"], "Restore it from git.")["files"]
 
 
 def write_record(root: Path, hashes: dict[str, str]) -> None:
-    write_json(root / RECORD, {"format_version": FORMAT_VERSION, "files": hashes})
+    write_versioned(root / RECORD, FORMAT_VERSION, {"files": hashes})
 
 
 def check_fits_library(root: Path) -> None:

@@ -6,6 +6,8 @@ import sys
 from pathlib import Path
 
 from steer.base.errors import SteerError
+from steer.base.files import write_text
+from steer.base.yaml import as_yaml
 
 
 def run_git(folder: Path, *arguments: str | Path) -> str:
@@ -52,3 +54,16 @@ def run_dvc(root: Path, arguments: list[str], doing: str) -> None:
             raise
     if dvc.returncode:
         raise SteerError(f"DVC could not {doing}. Mend what it says above, and run this again.")
+
+
+def write_pointer(tracked: Path, md5: str, **measures: int) -> bool:
+    """Write the .dvc file that `dvc add` would. False if it was there already.
+
+    `dvc add` itself rewrites a pointer in place, and half a pointer stops every DVC command.
+    """
+    pointer = tracked.with_name(f"{tracked.name}.dvc")
+    text = as_yaml({"outs": [{"md5": md5, **measures, "hash": "md5", "path": tracked.name}]})
+    if pointer.is_file() and pointer.read_bytes() == text.encode():
+        return False
+    write_text(pointer, text)
+    return True

@@ -22,8 +22,12 @@ def read_yaml(path: Path) -> dict[str, Any]:
 
 
 def write_yaml(path: Path, tree: dict[str, object]) -> None:
+    write_text(path, as_yaml(tree))
+
+
+def as_yaml(tree: dict[str, object]) -> str:
     text = io.StringIO()
     yaml = YAML()
     yaml.width = 1000  # a long name stays on its line
     yaml.dump(tree, text)
-    write_text(path, text.getvalue())
+    return text.getvalue()

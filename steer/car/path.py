@@ -30,3 +30,13 @@ def seen_after(points: Points, curvature_per_m: float, distance_m: float) -> Poi
     """The same points, from a car that has driven on along an arc."""
     half_turn = np.exp(-0.5j * curvature_per_m * distance_m)
     return (points * half_turn - distance_m) * half_turn
+
+
+def dead_reckoning(
+    steps_m: NDArray[np.float64], curvatures_per_m: NDArray[np.float64]
+) -> tuple[Points, NDArray[np.float64]]:
+    """Where a car is, and its heading, at the start and after each of these arcs."""
+    turns_rad = steps_m * curvatures_per_m
+    headings_rad = np.r_[0, turns_rad.cumsum()]
+    chords = steps_m * np.exp(1j * (headings_rad[:-1] + turns_rad / 2))
+    return np.r_[0, chords.cumsum()], headings_rad

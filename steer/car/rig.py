@@ -10,6 +10,8 @@ MPS_PER_MPH = 0.44704
 FULL_LOCK_RAD = math.radians(25)  # the wheel angle at steering 1, to the right
 FRAME_WIDTH = 320
 FRAME_HEIGHT = 160
+TOP_SPEED_MPH = 30.0  # at which most laps are driven
+TOP_SPEED_MPS = TOP_SPEED_MPH * MPS_PER_MPH
 
 
 WHEELBASE_M = 2.7  # effective, fitted to whole laps at 30 mph

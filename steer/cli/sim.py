@@ -11,7 +11,7 @@ from tabulate import tabulate
 
 from steer.base.errors import SteerError
 from steer.base.terminal import command_line, progress
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, MPS_PER_MPH
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, MPS_PER_MPH, TOP_SPEED_MPH
 from steer.car.rollout import Observed, Step, rollout
 from steer.cli.track_options import add_track_options, chosen_scenario, within
 from steer.judge.drive import LANE_M, DriveScore
@@ -24,7 +24,6 @@ from steer.sim.scenarios import Scenario
 from steer.sim.world import RATE_HZ, TrackWorld, track_of
 from steer.video.encode import video_writer
 
-RECORDING_MPH = 30.0
 STANDSTILL_MPS, STANDSTILL_S = 0.1, 10.0
 
 
@@ -43,7 +42,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("recording, with no server").add_argument
     add("--record", type=Path, metavar="DIR", help="write driving_log.csv and IMG/ here")
     add("--driver", choices=DRIVERS, help="default: expert")
-    add("--speed", type=within(float, 1, 30), metavar="MPH", help=f"default: {RECORDING_MPH:g}")
+    add(
+        "--speed",
+        type=within(float, 1, TOP_SPEED_MPH),
+        metavar="MPH",
+        help=f"default: {TOP_SPEED_MPH:g}",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -63,7 +67,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _record(scenario: Scenario, distance_m: float, args: argparse.Namespace) -> None:
-    driver, speed_mph = args.driver or "expert", args.speed or RECORDING_MPH
+    driver, speed_mph = args.driver or "expert", args.speed or TOP_SPEED_MPH
     print(f"Recording {distance_m:,.0f} m of {scenario.name}, driver {driver}.", flush=True)
     rows = record(args.record, scenario, driver, distance_m, speed_mph * MPS_PER_MPH)
     kind = ["--kind", driver] if driver.startswith("recovery") else []

@@ -1,7 +1,7 @@
 """Frames as JPEG bytes end to end in one file, so DVC hashes two files and memory stays flat."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -62,6 +62,9 @@ class Frames:
     def __del__(self) -> None:
         for file in getattr(self, "_files", []):
             file.close()
+
+    def each(self, numbers: Iterable[int]) -> Iterator[Image]:
+        return (self[number] for number in numbers)
 
     def jpeg(self, number: int) -> bytes:
         for file, offsets in zip(self._files, self._offsets, strict=True):

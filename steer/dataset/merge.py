@@ -10,7 +10,7 @@ import pandas as pd
 
 from steer.base.errors import SteerError
 from steer.base.terminal import progress
-from steer.car.rig import MPS_PER_MPH
+from steer.car.rig import MPS_PER_MPH, TOP_SPEED_MPH
 from steer.dataset.frames import packing
 from steer.dataset.table import CAMERAS, MERGED_COLUMNS, NO_FRAME, SNAPSHOT
 from steer.params import Merge
@@ -25,7 +25,6 @@ from steer.recordings.ledger import (
 )
 from steer.recordings.stored import Recording
 
-ASSUMED_SPEED_MPH = 30.0  # the simulator's top speed, at which most laps are driven
 SHORTEST_TRIMMED_CLIP = 10  # rows; shorter clips come from thinned or shuffled logs
 
 BLOCK_S = 15.0
@@ -139,11 +138,11 @@ def _place_in_time(
         rate = f"{params.untimed_rate_hz:g} rows a second (merge.untimed_rate_hz)"
         notes.append(f"{recording.name}: no time stamps; assuming {rate}")
     if (readable & log["speed_mph"].isna()).any():
-        notes.append(f"{recording.name}: no speed; assuming {ASSUMED_SPEED_MPH:g} mph")
+        notes.append(f"{recording.name}: no speed; assuming {TOP_SPEED_MPH:g} mph")
     return rows.assign(
         time_s=time_s,
         clip=clip,
-        speed_mps=log["speed_mph"].fillna(ASSUMED_SPEED_MPH) * MPS_PER_MPH,
+        speed_mps=log["speed_mph"].fillna(TOP_SPEED_MPH) * MPS_PER_MPH,
         drop_reason=rows["drop_reason"].mask(spurious, END_OF_CLIP),
     )
 

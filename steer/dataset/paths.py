@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from steer.car.path import FOLLOWED_M, bearings_of
+from steer.car.path import FOLLOWED_M, bearings_of, dead_reckoning
 from steer.car.rig import curvature_of
 from steer.dataset.table import BEARINGS
 from steer.recordings.ledger import BESIDE_VALIDATION
@@ -29,9 +29,7 @@ def with_lap_paths(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _bearings(run: pd.DataFrame) -> NDArray[np.float64]:
     steps_m = np.diff(run["time_s"]) * run["speed_mps"].to_numpy()[:-1]
-    turns_rad = steps_m * run["label"].map(curvature_of).to_numpy()[:-1]
-    heading_rad = np.r_[0, turns_rad.cumsum()]
-    points = np.r_[0, (steps_m * np.exp(1j * (heading_rad[:-1] + turns_rad / 2))).cumsum()]
+    points, heading_rad = dead_reckoning(steps_m, run["label"].map(curvature_of).to_numpy()[:-1])
     along_m = np.r_[0, steps_m.cumsum()]
     ends = np.searchsorted(along_m, along_m + FOLLOWED_M) + 1
     return np.array(

@@ -13,12 +13,12 @@ from steer.car.rollout import Pilot
 from steer.dataset.frames import open_merged
 from steer.dataset.table import held_out
 from steer.judge.drive import Course, Drive, Driving, drive_all, drive_here
-from steer.judge.offline import offline_errors, predict, side_response
+from steer.judge.offline import offline_errors, side_response
 from steer.judge.replay import block_courses, clip_courses, replay_metrics, replay_units
 from steer.judge.track import group_metrics, track_courses, track_metrics, track_units
 from steer.params import Params
 from steer.pilot.card import Scorecard
-from steer.pilot.network import Network, SteeringPilot, never_steer, pilot_for
+from steer.pilot.network import Network, SteeringPilot, never_steer, pilot_for, predict
 from steer.project import Project
 from steer.sim.scenarios import scenarios
 
@@ -73,7 +73,7 @@ class Judges:
         if not rows.empty:
             network = Network(model_file)
             driver = rows["steering"].to_numpy()
-            model = predict(network, self._frames, rows["center"])
+            model = predict(network, self._frames.each(rows["center"]))
             findings.steering = pd.DataFrame({"driver": driver, "model": model})
             findings.note("offline", offline_errors(driver, model))
             findings.note("offline", side_response(network, self._frames, rows))

@@ -12,16 +12,10 @@ from steer.car.images import Image
 from steer.car.warp import reproject
 from steer.dataset.frames import Frames
 from steer.dataset.table import NO_FRAME
+from steer.pilot.network import predict
 
 STRAIGHT_BELOW = 0.02
 SIDE_FRAMES = 200  # enough for a mean
-
-
-def predict(
-    policy: Callable[[Image], float], frames: Frames, numbers: pd.Series
-) -> NDArray[np.float64]:
-    steering = np.array([policy(frames[number]) for number in numbers])
-    return np.where(np.isfinite(steering), steering, 0).clip(-1, 1)  # as the pilot sends it
 
 
 def offline_errors(recorded: NDArray[np.float64], model: NDArray[np.float64]) -> dict[str, float]:
@@ -55,11 +49,13 @@ def side_response(
 
     def warped_to(camera: Camera) -> NDArray[np.float64]:
         return predict(
-            lambda frame: policy(reproject(frame, CENTRE, camera.x_m, 0.0)), frames, both["center"]
+            lambda frame: policy(reproject(frame, CENTRE, camera.x_m, 0.0)),
+            frames.each(both["center"]),
         )
 
     changes = {
-        "side": predict(policy, frames, both["left"]) - predict(policy, frames, both["right"]),
+        "side": predict(policy, frames.each(both["left"]))
+        - predict(policy, frames.each(both["right"])),
         "warp": warped_to(LEFT) - warped_to(RIGHT),
     }
     apart_m = RIGHT.x_m - LEFT.x_m

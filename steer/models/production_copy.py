@@ -8,9 +8,9 @@ import sys
 from pathlib import Path
 
 from steer.base.errors import SteerError
-from steer.base.files import sha256_of, write_json, write_text
-from steer.base.tools import try_git
-from steer.pilot.card import SCORECARD_FILE, Scorecard, copy_model, read_versioned
+from steer.base.files import read_versioned, sha256_of, write_versioned
+from steer.base.tools import try_git, write_pointer
+from steer.pilot.card import SCORECARD_FILE, Scorecard, copy_model
 from steer.project import Project
 
 HELD_FILE = "production.json"
@@ -46,24 +46,20 @@ def write(project: Project, folder: Path, scorecard: Scorecard | None, held: lis
         copy_model(folder, draft)
         if scorecard:
             scorecard.save(draft / SCORECARD_FILE)
-        write_json(draft / HELD_FILE, {"format_version": FORMAT_VERSION, "held": held})
-        pointer = _cache(project, draft)
+        write_versioned(draft / HELD_FILE, FORMAT_VERSION, {"held": held})
+        md5, measures = _cache(project, draft)
         if _contents(draft) != _contents(project.production):
             if project.production.exists():
                 project.production.rename(old)
             draft.rename(project.production)
     finally:
         _remove(draft, old)
-    if not pointer_of(project).is_file() or pointer_of(project).read_bytes() != pointer.encode():
-        write_text(pointer_of(project), pointer)
+    if write_pointer(project.production, md5, **measures):
         try_git(project.root, "add", "--", pointer_of(project))
 
 
-def _cache(project: Project, folder: Path) -> str:
-    """Copy a folder into DVC's cache, and return the pointer that `dvc add` would write.
-
-    `dvc add` itself rewrites the pointer in place, and half a pointer stops every DVC command.
-    """
+def _cache(project: Project, folder: Path) -> tuple[str, dict[str, int]]:
+    """Copy a folder into DVC's cache, and return its hash and its measures."""
     from dvc.exceptions import DvcException
     from dvc.repo import Repo
     from dvc.scm import SCMError
@@ -79,10 +75,7 @@ def _cache(project: Project, folder: Path) -> str:
         raise SteerError(NOT_COPIED.format(error)) from None
     if failed:
         raise SteerError(NOT_COPIED.format("its cache cannot be written; is the disk full?"))
-    return (
-        f"outs:\n- md5: {tree.hash_info.value}\n  size: {meta.size}\n  nfiles: {meta.nfiles}\n"
-        f"  hash: md5\n  path: {project.production.name}\n"
-    )
+    return tree.hash_info.value, {"size": meta.size, "nfiles": meta.nfiles}
 
 
 def _contents(folder: Path) -> dict[str, str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from steer.base.errors import SteerError
-from steer.car.rig import MPS_PER_MPH
+from steer.car.rig import MPS_PER_MPH, TOP_SPEED_MPH
 from steer.car.rollout import Pilot
 from steer.pilot.card import (
     CARD_FILE,
@@ -29,8 +29,6 @@ FORMS = (
 )
 
 Call = Callable[..., Any]  # runs a function that uses the store: here, or as `Clerk.call` does
-
-TOP_SPEED_MPH = 30.0
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,12 @@
 """A model's folder: the export that drives, its Keras source, its card and its scorecard."""
 
-import json
 import shutil
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
 from steer.base.errors import SteerError
-from steer.base.files import replacing, sha256_of, write_json
+from steer.base.files import read_versioned, replacing, sha256_of, write_versioned
 
 MODEL_FILE = "model.tflite"  # its SHA-256 is the model's identity
 KERAS_FILE = "model.keras"
@@ -30,31 +29,12 @@ class ModelCard:
     train_s: float
 
     def save(self, folder: Path) -> None:
-        write_json(folder / CARD_FILE, {"format_version": CARD_VERSION, **asdict(self)})
+        write_versioned(folder / CARD_FILE, CARD_VERSION, asdict(self))
 
     @classmethod
     def load(cls, folder: Path) -> "ModelCard":
         stored = read_versioned(folder / CARD_FILE, CARD_VERSION, [f.name for f in fields(cls)])
         return cls(**stored)
-
-
-def read_versioned(
-    path: Path, newest_version: int, keys: list[str], **absent: Any
-) -> dict[str, Any]:
-    """The named values of a JSON file that carries a `format_version`.
-
-    `absent` has the value of each key that older files lack.
-    """
-    try:
-        stored = absent | json.loads(path.read_text(encoding="utf-8"))
-        if stored["format_version"] > newest_version:
-            raise SteerError(f"{path} was written by a newer steer. Upgrade steer to read it.")
-        return {key: stored[key] for key in keys}
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise SteerError(
-            f"cannot read {path} ({error!r}). Restore it with `dvc checkout`, `dvc pull` "
-            "or `dvc repro`."
-        ) from None
 
 
 @dataclass(frozen=True)
@@ -78,7 +58,7 @@ class Scorecard:
     slow_for_bends: bool = False
 
     def save(self, path: Path) -> None:
-        write_json(path, {"format_version": SCORECARD_VERSION, **asdict(self)})
+        write_versioned(path, SCORECARD_VERSION, asdict(self))
 
     @classmethod
     def load(cls, path: Path) -> "Scorecard":

@@ -1,7 +1,7 @@
 """The exported network, run by LiteRT without TensorFlow, and the pilot that drives by it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -96,3 +96,9 @@ def pilot_for(network: Network, speed_mps: float, slow_for_bends: bool) -> Pilot
 
 def never_steer(frame: Image) -> float:
     return 0.0
+
+
+def predict(policy: Callable[[Image], float], frames: Iterable[Image]) -> NDArray[np.float64]:
+    """The steering for each frame on its own, as a pilot would send it."""
+    steering = np.array([policy(frame) for frame in frames])
+    return np.where(np.isfinite(steering), steering, 0).clip(-1, 1)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from steer.base.errors import SteerError
 from steer.base.files import replacing, write_text
-from steer.base.tools import run_git
+from steer.base.tools import run_git, write_pointer
 from steer.base.yaml import write_yaml
 from steer.project import Project
 from steer.recordings.entries import Entry, list_entries, raw_lock
@@ -37,9 +37,7 @@ def store(
             shutil.copy2(entry.path, aside)
         # Before the zip appears, so that test data is never there without its mark.
         write_yaml(entry.description, description.model_dump())
-    # `dvc add` would rewrite the pointer in place, and half a pointer stops every DVC command.
-    out = {"md5": md5, "size": entry.path.stat().st_size, "hash": "md5", "path": entry.path.name}
-    write_yaml(entry.pointer, {"outs": [out]})
+    write_pointer(entry.path, md5, size=entry.path.stat().st_size)
     run_git(project.root, "add", "--", entry.pointer, entry.description)
     return aside
 

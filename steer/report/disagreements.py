@@ -14,6 +14,7 @@ from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 
 from steer.car.images import Image
 from steer.dataset.frames import Frames
+from steer.pilot.network import predict
 
 MOST_FRAMES = 3000  # that the model is shown; more rows are sampled evenly
 MOST_STRETCHES = 5
@@ -51,7 +52,7 @@ def find_disagreements(
     if laps.empty:
         return []
     shown = laps.iloc[:: -(-len(laps) // MOST_FRAMES)]
-    model = np.nan_to_num([policy(frames[number]) for number in shown["center"]]).clip(-1, 1)
+    model = predict(policy, frames.each(shown["center"]))
     laps = laps.assign(error=shown["label"] - model)
     clips = [clip for _, clip in laps.groupby(["recording", "clip"])]
     peaks = sorted((p for clip in clips for p in _peaks(clip)), key=lambda p: p[0], reverse=True)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
+from steer.car.path import dead_reckoning
 from steer.car.rig import curvature_of
 from steer.judge.drive import MOST_FILMED, Drive, Intervention
 from steer.judge.evaluate import Findings
@@ -108,9 +109,8 @@ def _road(judge: str, split: str, drives: list[Drive], held_out: pd.DataFrame) -
         name, first, last = parse_exclusion(course.unit)
         rows = held_out[(held_out["recording"] == name) & held_out["row"].between(first, last)]
         bends_per_m = rows["steering"].iloc[:-1].map(curvature_of).to_numpy()
-    steps_m = np.diff(along_m, prepend=0)
-    headings_rad = np.cumsum(bends_per_m * steps_m) - bends_per_m * steps_m / 2
-    points_m = (np.c_[np.sin(headings_rad), np.cos(headings_rad)] * steps_m[:, None]).cumsum(axis=0)
+    points = dead_reckoning(np.diff(along_m, prepend=0), bends_per_m)[0][1:]
+    points_m = np.c_[points.imag, points.real]  # east and north
 
     def spot(incident: Intervention, times: int, strayed: bool) -> InterventionSite:
         step = int(np.abs(along_m - incident.distance_m).argmin())

@@ -18,7 +18,7 @@ from steer.base.terminal import progress
 from steer.car.camera import CENTRE
 from steer.car.images import Image, encode_jpeg
 from steer.car.path import Bearings
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, MPS_PER_MPH
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, TOP_SPEED_MPS
 from steer.car.warp import Window
 from steer.dataset.frames import packing
 from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, SNAPSHOT, SOURCE_COLUMNS
@@ -39,7 +39,6 @@ SNAPSHOTS_PER_TRACK = 250
 SNAPSHOT_QUALITY = 85  # at half size, Unity's 75 would blur twice as much
 SNAPSHOT_GRADES = ("lake", "jungle", "rolling", "lake", "jungle")
 LAP_GRADES = ("lake", "rolling")  # nobody drives the jungle well on keys at full speed
-SPEED_MPS = 30 * MPS_PER_MPH
 RECOVERY_SHARE = 0.5  # of a keyboard lap's length: recovery laps need no validation block
 
 Piece = list[tuple[dict[str, Any], list[bytes]]]  # rows, each with its JPEGs
@@ -109,12 +108,17 @@ def _lap(name: str, scenario: Scenario, driver: str, distance_m: float) -> Piece
     lap = {"recording": name, "kind": "normal" if driver == "keyboard" else driver}
     return [
         (lap | {"time_s": at.time_s, "steering": at.steering, "speed_mps": at.speed_mps}, at.jpegs)
-        for at in drive(scenario, driver, distance_m, SPEED_MPS)
+        for at in drive(scenario, driver, distance_m, TOP_SPEED_MPS)
     ]
 
 
 def _snapshots(scenario: Scenario, count: int, lookahead_m: float) -> Piece:
-    row = {"recording": "sim-snapshots", "kind": SNAPSHOT, "time_s": 0.0, "speed_mps": SPEED_MPS}
+    row = {
+        "recording": "sim-snapshots",
+        "kind": SNAPSHOT,
+        "time_s": 0.0,
+        "speed_mps": TOP_SPEED_MPS,
+    }
     return [
         (
             row | {"steering": steering} | dict(zip(BEARINGS, path.tolist(), strict=True)),

@@ -17,7 +17,7 @@ from steer.sim.render.look import random_look
 from steer.sim.scenarios import Scenario
 from steer.sim.track import Place, Pose, Track, generate_track
 
-TOP_SPEED_MPS = 30.19 * MPS_PER_MPH
+FASTEST_MPS = 30.19 * MPS_PER_MPH  # Unity's car passes its top speed by a little
 FULL_THROTTLE_MPS2 = 5.6
 DRAG_PER_S = 0.1
 GRIP_MPS2 = 7.0  # the hardest braking
@@ -38,7 +38,7 @@ def next_speed(speed_mps: float, throttle: float, slope: float, dt_s: float) -> 
     push_mps2 -= GRAVITY_MPS2 * slope / math.hypot(1, slope)
     settled_mps = push_mps2 / DRAG_PER_S
     speed_mps = settled_mps + (speed_mps - settled_mps) * math.exp(-DRAG_PER_S * dt_s)
-    return max(0.0, min(TOP_SPEED_MPS, speed_mps))
+    return max(0.0, min(FASTEST_MPS, speed_mps))
 
 
 def next_pose(pose: Pose, steering: float, distance_m: float) -> Pose:

@@ -10,7 +10,7 @@ import pandas as pd
 import steer
 from steer.base.errors import SteerError
 from steer.base.files import sha256_of
-from steer.car.rig import MPS_PER_MPH
+from steer.car.rig import TOP_SPEED_MPS
 from steer.car.rollout import Pilot
 from steer.dataset.frames import JPEGS, Frames, open_merged
 from steer.dataset.table import held_out
@@ -33,7 +33,6 @@ DECODED_FRAMES_MB = 1000  # decoding a frame costs more than learning from it
 # Fixed, so that changing how a model is evaluated never retrains it.
 TRACKS = 3
 TRACK_M = 300
-SPEED_MPS = 30 * MPS_PER_MPH
 
 
 def train_candidate(project: Project, params: Params) -> tuple[ModelCard, Checkpoint]:
@@ -97,7 +96,7 @@ def drive_checkpoint(
     """Interventions at 1 m, then mean offset, under each judge that would gate; less is better."""
 
     def new_pilot() -> Pilot:
-        return pilot_for(Network(model_file), SPEED_MPS, slow_for_bends=False)
+        return pilot_for(Network(model_file), TOP_SPEED_MPS, slow_for_bends=False)
 
     drives = []
     courses = block_courses(validation_rows[~validation_rows["simulated"]], frames)[:: len(STARTS)]
@@ -106,7 +105,7 @@ def drive_checkpoint(
     if trained_on_simulated or not courses:
         drives.append(
             drive_all(
-                track_courses(scenarios("validation", TRACKS), TRACK_M, SPEED_MPS),
+                track_courses(scenarios("validation", TRACKS), TRACK_M, TOP_SPEED_MPS),
                 new_pilot,
                 "tracks",
             )

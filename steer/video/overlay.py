@@ -12,6 +12,7 @@ from PIL import ImageDraw, ImageFont
 
 from steer.car.camera import BONNET_ROW, Camera
 from steer.car.images import Image
+from steer.car.path import dead_reckoning
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, MPS_PER_MPH, clamp, curvature_of
 
 ZOOM = 2
@@ -85,11 +86,8 @@ def draw(shot: VideoFrame) -> Image:
 
 def _line(road: Image, camera: Camera, steering: float, colour: Rgb, width_px: int) -> None:
     """Where the car would go if it held this steering."""
-    along_m = np.linspace(0, LINE_M, 40)
-    turn_rad = curvature_of(steering) * along_m
-    # An arc's chord, which needs no special case for going straight.
-    chord_m = along_m * np.sinc(turn_rad / 2 / np.pi)
-    ground = np.c_[chord_m * np.sin(turn_rad / 2), 0 * along_m, chord_m * np.cos(turn_rad / 2)]
+    arc, _ = dead_reckoning(np.full(40, LINE_M / 40), np.full(40, curvature_of(steering)))
+    ground = np.c_[arc.imag, np.zeros(len(arc)), arc.real]
     pixels = np.array([camera.project(point) for point in ground if point[2] > camera.z_m + 1])
     points = [np.round(((pixels + 0.5) * ZOOM - 0.5) * 2**SUBPIXEL_BITS).astype(np.int32)]
     for shade, px in ((PANEL, width_px + 2), (colour, width_px)):

@@ -7,12 +7,12 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 
-from steer import fingerprint
 from steer.base.errors import SteerError
 from steer.base.yaml import read_yaml
 from steer.experiments.ray import RETRIES, explain, load_ray, most_cores
 from steer.experiments.sweep.space import Trial
 from steer.experiments.sweep.worker import Files, StageKilled, keep, pack, run_stages, without
+from steer.fingerprint import code_changed
 from steer.params import Params
 from steer.project import Project
 
@@ -35,7 +35,7 @@ def reusable_stages(project: Project, trials: list[Trial]) -> tuple[str, ...]:
     ours, count = project.params(), 0
     for stage in STAGES[:-1]:
         swept = any(_of(stage, trial.params) != _of(stage, ours) for trial in trials)
-        if swept or stage in stale or _code_changed(project, stage):
+        if swept or stage in stale or code_changed(project.root, stage):
             break
         count += 1
     return STAGES[:count]
@@ -106,14 +106,6 @@ async def _run(
         retries += 1
         names = ", ".join(trial.name for trial in trials)
         print(f"The worker for {names} was lost. Trying again.", flush=True)
-
-
-def _code_changed(project: Project, stage: str) -> bool:
-    """DVC would see it only after a new fingerprint, and a sweep writes nothing here."""
-    path = project.root / fingerprint.FOLDER / f"{stage}.txt"
-    words = path.read_text(encoding="utf-8").split() if path.is_file() else []
-    noted = dict(zip(words[1::2], words[::2], strict=False))
-    return noted != fingerprint.Sources(project.root).used_by(f"stages.{stage}")
 
 
 def _groups(stage: str, trials: list[Trial]) -> list[list[Trial]]:
