@@ -27,7 +27,7 @@ from tabulate import tabulate
 from benchmarks.serving_clients import PATIENCE_S, Car, telemetry, viewers
 from steer.base.errors import SteerError, run_main
 from steer.car.images import encode_jpeg
-from steer.models.resolve import PRODUCTION
+from steer.models.names import PRODUCTION
 from steer.project import Project
 from steer.sim.scenarios import scenarios
 from steer.sim.world import TrackWorld

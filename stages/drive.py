@@ -9,7 +9,8 @@ from steer.base.errors import run_main
 from steer.base.terminal import Console
 from steer.car.rig import TOP_SPEED_MPH
 from steer.cli.model_options import add_keras_options, models_to_drive
-from steer.models.resolve import PRODUCTION, Piloting, ResolvedModel, is_production
+from steer.models.names import PRODUCTION, is_production
+from steer.models.resolve import Piloting, ResolvedModel
 from steer.project import Project
 from steer.serve.frame_folder import FrameFolder
 from steer.serve.server import DriveServer

@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from steer.cli.model_options import add_keras_options, preprocessing_of
-from steer.experiments.recipes import checked_name
 from steer.keras_import.convert import converted_model
+from steer.models.names import checked_name
 from steer.project import Project
 
 

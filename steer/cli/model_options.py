@@ -10,14 +10,10 @@ from typing import get_args
 
 from steer.base.errors import SteerError
 from steer.car.rig import FRAME_HEIGHT
-from steer.keras_import.convert import KERAS_SUFFIXES, converted_model, describe_imported
+from steer.keras_import.convert import converted_model, describe_imported
 from steer.keras_import.preprocessing import Preprocessing
-from steer.models.resolve import (
-    Call,
-    ResolvedModel,
-    path_of,
-    resolve_model,
-)
+from steer.models.names import KERAS_SUFFIXES, path_of
+from steer.models.resolve import Call, ResolvedModel, resolve_model
 from steer.params import ColourSpace
 from steer.pilot.card import MODEL_FILE
 from steer.pilot.file_kinds import is_keras, is_litert, refuse_foreign

@@ -9,9 +9,9 @@ from tabulate import tabulate
 
 from steer.base.terminal import command_line
 from steer.experiments.ray import LOCAL, load_ray
-from steer.experiments.recipes import checked_name
 from steer.experiments.sweep.space import plan
 from steer.judge.gate import HEADINGS
+from steer.models.names import checked_name
 from steer.project import Project
 from steer.recordings.entries import check_recordings_present
 

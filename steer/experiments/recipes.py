@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import re
 import shutil
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from steer.base.errors import SteerError
 from steer.base.files import replacing
 from steer.base.tools import run_dvc, try_git
 from steer.base.yaml import read_yaml
+from steer.models.names import checked_name
 from steer.params import flatten, load_params
 from steer.project import Project
 
@@ -81,18 +81,6 @@ def free_name(project: Project, recipe: str, wanted: str | None) -> str:
         )
     numbered = itertools.chain([recipe], (f"{recipe}-{number}" for number in itertools.count(2)))
     return checked_name(next(n for n in numbered if n not in taken) if wanted is None else wanted)
-
-
-def checked_name(name: str) -> str:
-    """A name by which every command can find the model again."""
-    reads_as_another = name.isdecimal() or name.lower() == "production"
-    is_file = name.lower().endswith((".h5", ".hdf5", ".json", ".keras", ".tflite"))
-    if reads_as_another or is_file or not re.fullmatch(r"\w[\w.+=,-]{0,99}", name):
-        raise SteerError(
-            f"{name!r} cannot name a model. Give a --name of letters, digits, dots and dashes "
-            "that does not read as a version or a file, such as vgg-long."
-        )
-    return name
 
 
 def experiment_names(project: Project) -> set[str]:

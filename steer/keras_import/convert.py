@@ -23,7 +23,6 @@ from steer.pilot.card import CARD_FILE, MODEL_FILE, ModelCard
 from steer.pilot.network import Network
 from steer.project import Project
 
-KERAS_SUFFIXES = (".h5", ".hdf5", ".json", ".keras")
 CONVERTER_VERSION = 2  # raise it when a file would convert differently, to leave the cache behind
 SEARCH_VERSION = 1  # likewise, when a search would find something else
 NO_RECORDING = (

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from steer.base.errors import SteerError
 from steer.models import production_copy
+from steer.models.names import bare_name, is_production
 from steer.pilot.card import ModelCard, Scorecard, checked_card, scorecard_for
 from steer.project import Project
 from steer.registry import runs
@@ -51,7 +52,10 @@ class Catalog:
                     print(ARRIVED.format(self._restore(folder).number), file=sys.stderr)
 
     def find(self, reference: str) -> Version:
-        """A version, by its number or by the name of an experiment."""
+        """Production, or a version by its number or by the name of an experiment."""
+        if is_production(reference):
+            return self.required_production()
+        reference = bare_name(reference)
         if version := self.versions.named(reference):
             return version
         raise SteerError(f"there is no version or experiment {reference!r}. {self.what_exists()}")

@@ -9,6 +9,7 @@ from typing import Any
 from steer.base.errors import SteerError
 from steer.car.rig import MPS_PER_MPH, TOP_SPEED_MPH
 from steer.car.rollout import Pilot
+from steer.models.names import PRODUCTION, is_production, is_version, path_of
 from steer.pilot.card import (
     CARD_FILE,
     MODEL_FILE,
@@ -22,7 +23,6 @@ from steer.pilot.network import Network, pilot_for
 from steer.project import Project
 from steer.registry.location import database_file
 
-PRODUCTION = "models:/steer/Production"
 FORMS = (
     "Give models:/steer/Production, a version's number, an experiment's name, "
     "a .tflite file, a model's folder or a Keras file."
@@ -45,22 +45,9 @@ class ResolvedModel:
         return self.version, self.card.sha256 if self.card else None
 
 
-def is_production(reference: str) -> bool:
-    return reference.lower() in ("production", PRODUCTION.lower(), "models:/steer@production")
-
-
-def path_of(reference: str) -> Path | None:
-    """The path that `reference` may be. A version's number or a URI is never one."""
-    in_store = is_production(reference) or reference.isdecimal() or reference.startswith("models:")
-    return None if in_store else Path(reference).expanduser()
-
-
 def resolve_model(project: Project, reference: str, call: Call = operator.call) -> ResolvedModel:
-    name = reference.removeprefix("models:/steer/")
-    if is_production(reference):
-        return call(_from_store, project, None)
-    if name.isdecimal():
-        return call(_from_store, project, name)
+    if is_version(reference):
+        return call(_from_store, project, reference)
     if (path := path_of(reference)) is None:
         raise SteerError(f"{reference} is not a model that steer knows. {FORMS}")
     if (path / MODEL_FILE).is_file():
@@ -88,7 +75,7 @@ def production_unless(project: Project, known: ResolvedModel) -> ResolvedModel |
     if version is None:
         raise SteerError("no version is Production. Choose one with `steer promote VERSION`.")
     moved = (version.number, version.sha256) != known.identity
-    return _from_store(project, None) if moved else None
+    return _from_store(project, PRODUCTION) if moved else None
 
 
 def record_drive(project: Project, version: int, summary: dict[str, float]) -> None:
@@ -108,13 +95,13 @@ def _from_file(project: Project, model_file: Path, label: str) -> ResolvedModel:
     return ResolvedModel(model_file, label, None, card, scorecard)
 
 
-def _from_store(project: Project, name: str | None) -> ResolvedModel:
+def _from_store(project: Project, reference: str) -> ResolvedModel:
     from steer.models.catalog import label_of, open_catalog
 
     with open_catalog(project) as catalog:
-        version = catalog.required_production() if name is None else catalog.find(name)
+        version = catalog.find(reference)
         folder, card = catalog.fetch(version)
-        label = label_of(version) + (", Production" if name is None else "")
+        label = label_of(version) + (", Production" if is_production(reference) else "")
         scorecard = catalog.versions.scorecard(version)
     return ResolvedModel(folder / MODEL_FILE, label, version.number, card, scorecard)
 

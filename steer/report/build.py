@@ -13,7 +13,7 @@ from steer.dataset.frames import open_merged
 from steer.judge.gate import decide
 from steer.models import promote
 from steer.models.catalog import Catalog, label_of
-from steer.models.resolve import is_production
+from steer.models.names import bare_name, is_production, is_version
 from steer.models.scores import todays_judges
 from steer.params import Params
 from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard
@@ -79,7 +79,7 @@ def fetch_report(catalog: Catalog, reference: str | None) -> Path:
     report = None
     if reference is None:
         report = first(stored)
-    elif not _names_a_version(reference):
+    elif not is_version(reference):
         report = first([r for r in stored if reference == r.experiment]) or first(
             [r for r in stored if reference in (r.run.name, r.run.id) and not _is_visitor(r)]
         )
@@ -92,10 +92,6 @@ def fetch_report(catalog: Catalog, reference: str | None) -> Path:
     return target
 
 
-def _names_a_version(reference: str) -> bool:
-    return reference.isdecimal() or is_production(reference)
-
-
 def _is_visitor(report: Report) -> bool:
     return report.experiment is not None and report.file != reports.OWN_FILE
 
@@ -105,17 +101,14 @@ def _version(catalog: Catalog, every: list[runs.Run], reference: str | None) -> 
         if versions := catalog.versions.all():
             return versions[-1]
         raise SteerError(f"there is no report yet. {catalog.what_exists()}")
-    if is_production(reference):
-        return catalog.required_production()
-    name = reference.removeprefix("models:/steer/")
-    if not catalog.versions.named(name):
+    if not (is_production(reference) or catalog.versions.named(bare_name(reference))):
         for run in (run for run in every if reference in (run.name, run.id)):
             if version := catalog.versions.with_hash(run.tags.get(runs.MODEL_TAG, "")):
                 return version
             raise SteerError(
                 f"the run {reference!r} registered no model, so it has no report. {_remedy(run)}"
             )
-    return catalog.find(name)
+    return catalog.find(reference)
 
 
 def _remedy(run: runs.Run) -> str:
