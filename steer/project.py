@@ -1,9 +1,11 @@
-"""Where things are in a project. Only the stages, the command and `workflow` know this."""
+"""Where things are in a project."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 from steer.base.errors import SteerError
+from steer.base.files import write_json
 from steer.params import Params, load_params
 
 
@@ -48,3 +50,6 @@ class Project:
 
     def metrics_of(self, stage: str) -> Path:
         return self.metrics / f"{stage}.json"
+
+    def write_metrics(self, stage: str, metrics: Mapping[str, object]) -> None:
+        write_json(self.metrics_of(stage), metrics)

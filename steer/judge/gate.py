@@ -1,6 +1,6 @@
 """Comparing models: whether a candidate may replace Production, and the order of many."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,8 +28,13 @@ class Verdict:
     reason: str
 
 
-def decide(candidate: Scorecard, production: Scorecard | None, rules: Promote) -> Verdict:
-    """Refuse below the floor, or when a paired bootstrap shows the candidate to be worse."""
+def decide(
+    candidate: Scorecard, drive_production: Callable[[], Scorecard] | None, rules: Promote
+) -> Verdict:
+    """Refuse below the floor, or when a paired bootstrap shows the candidate to be worse.
+
+    Production, if there is one, is driven only for a candidate that clears the floor.
+    """
     if candidate.metrics.get("offline.steering_std", 1) < LEAST_STEERING_SPREAD:
         return Verdict(False, "rejected offline", "it gives the same steering for every frame")
     judges = {
@@ -53,9 +58,10 @@ def decide(candidate: Scorecard, production: Scorecard | None, rules: Promote) -
                 f"it drove worst on {worst.name}"
             )
             return Verdict(False, "below the floor", reason)
-    if production is None:
+    if drive_production is None:
         return Verdict(True, "first", "it clears the floor, and there was no Production model")
 
+    production = drive_production()
     verdicts = [
         _compare(judge, units, production.gating[judge], rules) for judge, units in judges.items()
     ]

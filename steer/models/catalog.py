@@ -37,6 +37,10 @@ class Catalog:
     def production(self) -> Version | None:
         return self.moves.current()
 
+    def is_production(self, version: Version) -> bool:
+        production = self.production()
+        return production is not None and production.number == version.number
+
     def take_in_copy(self) -> None:
         """Register the model in models/production, as Production if the store has none."""
         folder = self.project.production
@@ -107,21 +111,26 @@ class Catalog:
     def note_scores(self, version: Version, scorecard: Scorecard, name: str | None = None) -> None:
         """A version keeps its latest scores, but an experiment leaves Production's alone."""
         with self.store.lock:
-            production = self.production()
-            if not (name and production and production.number == version.number):
+            if not (name and self.is_production(version)):
                 self.versions.set_scorecard(version, scorecard)
             if name:  # read again: another experiment may just have added its own
                 self.versions.add_name(self.versions.with_hash(version.sha256) or version, name)
 
-    def copy_production(self) -> None:
-        try:
-            with self.store.lock:
+    @contextmanager
+    def changing_production(self) -> Iterator[bool]:
+        """Hold the lock, and yield whether another program has moved Production since it was read.
+
+        Afterwards models/production is a copy of whatever is Production.
+        """
+        with self.store.lock:
+            yield self.moves.refresh()
+            try:
                 if version := self.production():
                     folder, _ = self.fetch(version)
                     scorecard = self.versions.scorecard(version)
                     production_copy.write(self.project, folder, scorecard, self.moves.held())
-        except OSError as error:  # "run this again" would make one rollback two
-            raise SteerError(production_copy.NOT_COPIED.format(error)) from None
+            except OSError as error:  # "run this again" would make one rollback two
+                raise SteerError(production_copy.NOT_COPIED.format(error)) from None
 
 
 @contextmanager

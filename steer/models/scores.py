@@ -1,6 +1,8 @@
 """Models' scores on today's scenarios. Driving is deterministic, so a model is driven once."""
 
 from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from steer.base.errors import SteerError
@@ -26,16 +28,38 @@ def todays_judges(project: Project, params: Params | None = None) -> "Judges":
 
 
 def todays_scorecard(project: Project, judges: "Judges", model: ResolvedModel) -> Scorecard:
-    """Driving is deterministic, so scores with today's scenario hash stand.
-
-    New scores are kept outside the registry, where they would change the speed it serves at.
-    """
+    """With test scores. New ones stay out of the registry, where they would change its speed."""
     if model.scorecard and model.scorecard.scenarios == judges.scenarios:
         return model.scorecard
-    kept = project.scratch / "scores" / f"{sha256_of(model.model_file)}-{judges.scenarios}.json"
     with suppress(SteerError):
-        return Scorecard.load(kept)
+        return Scorecard.load(_kept_file(project, sha256_of(model.model_file), judges.scenarios))
     print(f"Driving {model.label}.", flush=True)
-    scorecard = judges.score(model.model_file, bool(model.card and model.card.trained_on_simulated))
-    scorecard.save(kept)
+    simulated = bool(model.card and model.card.trained_on_simulated)
+    return drive_and_keep(project, judges, model.model_file, simulated, with_test=True)
+
+
+def drive_and_keep(
+    project: Project, judges: "Judges", model_file: Path, simulated: bool, with_test: bool
+) -> Scorecard:
+    """`simulated` says whether the tracks are among the judges that gate."""
+    scorecard = judges.score(model_file, simulated, with_test=with_test)
+    scorecard.save(_kept_file(project, scorecard.model_sha256, judges.scenarios, with_test))
     return scorecard
+
+
+def scores_beside(
+    project: Project, other: Scorecard, sha256: str, registered: Scorecard | None
+) -> Scorecard | None:
+    """A model's scores on the scenarios of `other` and under its judges, without driving."""
+    known = [registered] if registered and registered.scenarios == other.scenarios else []
+    for with_test in (True, False):
+        with suppress(SteerError):
+            known.append(Scorecard.load(_kept_file(project, sha256, other.scenarios, with_test)))
+    usable = [each for each in known if set(other.gating) <= set(each.gating)]
+    if not usable:
+        return None
+    return replace(usable[-1], metrics=known[0].metrics | usable[-1].metrics)  # any test scores too
+
+
+def _kept_file(project: Project, sha256: str, scenarios: str, with_test: bool = True) -> Path:
+    return project.scratch / "scores" / f"{sha256}-{scenarios}{'' if with_test else '-gate'}.json"

@@ -31,72 +31,80 @@ class Record:
 
 
 class Production:
+    """Read once, when first asked for. To move it, hold the store's lock and `refresh` first."""
+
     def __init__(self, versions: Versions) -> None:
         self._versions = versions
         self._client = versions.store.client
-        self._lock = versions.store.lock
+        self._is_read, self._record = False, Record()
+        self._version: Version | None = None
 
     def current(self) -> Version | None:
-        """Of an alias and a stage that disagree, the one that was moved wins, else the alias."""
-        with self._lock:
-            record, aliased = self._read()
-            versions = {version.number: version for version in self._versions.all()}
-            recorded = record.history[-1] if record.history else None
-            if record.moving and recorded in versions:
-                self._commit(record)
-                return versions[recorded]
-            staged = [n for n in reversed(versions) if versions[n].stage == STAGE]
-            marked = [aliased, *staged] if aliased else staged
-            if not marked:
-                return None
-            chosen = next((number for number in marked if number != recorded), marked[0])
-            if chosen not in versions:
-                raise SteerError(
-                    f"the alias `{ALIAS}` is on version {chosen}, which steer did not register. "
-                    "Remove it or move it to another version in `mlflow ui`."
-                )
-            if chosen != recorded:
-                displaced = [versions[recorded].sha256] if recorded in versions else []
-                self.move_to(versions[chosen], displaced)
-            elif marked != [chosen, chosen]:
-                self._commit(record)
-            return versions[chosen]
+        if not self._is_read:
+            self.refresh()
+        return self._version
+
+    def refresh(self) -> bool:
+        """Read it again. True if another program has moved it since."""
+        before = self._record, self._version and self._version.number
+        with self._versions.store.lock:
+            self._record, aliased = self._read()
+            self._version, self._is_read = self._settled(aliased), True
+        return before != (self._record, self._version and self._version.number)
 
     def held(self) -> list[str]:
-        return self._read()[0].held
+        return self._record.held
 
-    def is_held(self, sha256: str) -> bool:
+    def is_held(self, version: Version) -> bool:
         """Whether only a person may make this model Production again."""
-        record, _ = self._read()
         # On a server, a clone that is behind would otherwise undo a colleague's promotion.
-        if not self._versions.store.file:
-            version = self._versions.with_hash(sha256)
-            if version and version.number in record.history[:-1]:
-                return True
-        return sha256[:HASH_DIGITS] in record.held
+        superseded = not self._versions.store.file and version.number in self._record.history[:-1]
+        return superseded or version.sha256[:HASH_DIGITS] in self._record.held
 
     def move_to(self, version: Version, hold: Iterable[str] = ()) -> None:
-        with self._lock:
-            record, _ = self._read()
-            earlier = [number for number in record.history if number != version.number]
-            self._move(record, earlier, version, hold)
+        self._move([n for n in self._record.history if n != version.number], version, hold)
 
     def previous(self) -> Version | None:
         versions = {version.number: version for version in self._versions.all()}
-        earlier = reversed(self._read()[0].history[:-1])
+        earlier = reversed(self._record.history[:-1])
         return next((versions[number] for number in earlier if number in versions), None)
 
     def roll_back_to(self, version: Version, hold: Iterable[str] = ()) -> None:
         """Forget the later moves, so that the next rollback goes further back."""
-        with self._lock:
-            record, _ = self._read()
-            earlier = record.history[: record.history.index(version.number)]
-            self._move(record, earlier, version, hold)
+        history = self._record.history
+        self._move(history[: history.index(version.number)], version, hold)
 
-    def _move(self, record: Record, earlier: list[int], to: Version, hold: Iterable[str]) -> None:
-        held = dict.fromkeys([*record.held, *(sha256[:HASH_DIGITS] for sha256 in hold)])
+    def _settled(self, aliased: int | None) -> Version | None:
+        """Of an alias and a stage that disagree, the one that was moved wins, else the alias."""
+        record = self._record
+        versions = {version.number: version for version in self._versions.all()}
+        recorded = record.history[-1] if record.history else None
+        if record.moving and recorded in versions:
+            self._commit(record)
+            return versions[recorded]
+
+        staged = [n for n in reversed(versions) if versions[n].stage == STAGE]
+        marked = [aliased, *staged] if aliased else staged
+        if not marked:
+            return None
+        chosen = next((number for number in marked if number != recorded), marked[0])
+        if chosen not in versions:
+            raise SteerError(
+                f"the alias `{ALIAS}` is on version {chosen}, which steer did not register. "
+                "Remove it or move it to another version in `mlflow ui`."
+            )
+        if chosen != recorded:
+            displaced = [versions[recorded].sha256] if recorded in versions else []
+            self.move_to(versions[chosen], displaced)
+        elif marked != [chosen, chosen]:
+            self._commit(record)
+        return versions[chosen]
+
+    def _move(self, earlier: list[int], to: Version, hold: Iterable[str]) -> None:
+        held = dict.fromkeys([*self._record.held, *(sha256[:HASH_DIGITS] for sha256 in hold)])
         held.pop(to.sha256[:HASH_DIGITS], None)
         self._commit(Record([*earlier, to.number][-REMEMBERED:], list(held)[-REMEMBERED:]))
+        self._version = to
 
     def _commit(self, record: Record) -> None:
         number = str(record.history[-1])
@@ -109,6 +117,7 @@ class Production:
 
     def _write(self, record: Record) -> None:
         self._client.set_registered_model_tag(NAME, RECORD_TAG, json.dumps(asdict(record)))
+        self._record = record
 
     def _read(self) -> tuple[Record, int | None]:
         """The record, and the version that has the alias."""

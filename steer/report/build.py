@@ -10,10 +10,9 @@ from steer.base.process import heavy_import
 from steer.base.terminal import command_line
 from steer.dataset.balance import mark_unused
 from steer.dataset.frames import open_merged
-from steer.judge.gate import decide
-from steer.models import promote
 from steer.models.catalog import Catalog, label_of
 from steer.models.names import bare_name, is_production, is_version
+from steer.models.promote import Candidate, Decision
 from steer.models.scores import todays_judges
 from steer.params import Params
 from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard
@@ -23,31 +22,23 @@ from steer.registry import reports, runs, tracking
 from steer.registry.reports import Report
 from steer.registry.versions import Version
 from steer.report.disagreements import find_disagreements
-from steer.report.facts import Facts, Standing, Training
+from steer.report.facts import Conclusion, Facts, Training
 from steer.report.maps import DriveLog
 
 PLOTS = ("filter.png", "balance.png", "augmented.png", "loss.csv")
 
 
 def report_candidate(
-    catalog: Catalog,
-    params: Params,
-    run: runs.Run,
-    version: Version,
-    scorecard: Scorecard,
-    rival: Version | None,
-    gated: bool = False,
+    catalog: Catalog, params: Params, candidate: Candidate, decision: Decision
 ) -> None:
-    """Log the workspace's report, unless the run has it already.
-
-    `rival` was Production before the gate, and `gated` says that the gate has just decided.
-    """
-    project, name = catalog.project, catalog.project.experiment
+    """Log the workspace's report, unless the run has it already."""
+    run, version, scorecard = candidate
+    project, name, rival = catalog.project, catalog.project.experiment, decision.production
     own = name in (None, run.tags.get(runs.EXPERIMENT_TAG)) and tracking.judged_alike(run, params)
     file = reports.OWN_FILE if own else reports.file_of_visitor(name)
     key = runs.digest(scorecard, params.promote.model_dump(), name and rival and rival.sha256)
     logged = [each for each in reports.of_run(run) if (each.file, each.key) == (file, key)]
-    if not gated and logged and reports.is_stored(catalog.store, logged[0]):
+    if not decision.is_new and logged and reports.is_stored(catalog.store, logged[0]):
         return
     if not (drives := kept_drives(project, scorecard)):
         return  # `steer report` drives a model that has no report
@@ -56,13 +47,13 @@ def report_candidate(
 
     try:
         card, network = ModelCard.load(project.candidate), Network(project.candidate / MODEL_FILE)
-        standing = standing_of(catalog, params, version, scorecard, rival)
+        conclusion = _conclusion(decision)
         training = training_of(project, params, network)
     except SteerError as error:  # the model is registered and judged all the same
         print(f"warning: there is no report, since {error}", file=sys.stderr)
         return
     title = f"Version {version.number}: {name or run.name}"
-    html = render_report(Facts(title, card, scorecard, standing, drives, training), network)
+    html = render_report(Facts(title, card, scorecard, conclusion, drives, training), network)
     reports.log(catalog.store, run, file, html, key, name)
     print(f"See why it drives as it does: steer report {command_line(name or str(version.number))}")
 
@@ -130,32 +121,20 @@ def _report_version(catalog: Catalog, version: Version) -> Report:
     print(f"There is no report of {label_of(version)} yet: driving it.", file=sys.stderr)
     findings = [judges.examine(model_file, split) for split in ("validation", "test")]
     scorecard = judges.scorecard(model_file, card.trained_on_simulated, *findings)
-    standing = standing_of(catalog, params, version, scorecard, catalog.production())
+    conclusion = _conclusion(Decision(catalog, params, version, scorecard))
     run = tracking.run_of(catalog.store, card)
     title = f"Version {version.number}: {run.name}"
-    facts = Facts(title, card, scorecard, standing, drive_log(scorecard, *findings), None)
+    facts = Facts(title, card, scorecard, conclusion, drive_log(scorecard, *findings), None)
     html = render_report(facts, Network(model_file))
     return reports.log(catalog.store, run, reports.OWN_FILE, html, "", None)
 
 
-def standing_of(
-    catalog: Catalog, params: Params, version: Version, scorecard: Scorecard, rival: Version | None
-) -> Standing:
-    """What the gate says of `version` against `rival`. Unlike the gate, it moves nothing."""
-    verdict, label, scores = decide(scorecard, None, params.promote), "", None
+def _conclusion(decision: Decision) -> Conclusion:
+    verdict, rival, number = decision.verdict, decision.rival, decision.version.number
     outcome, reason = verdict.outcome, verdict.reason
-    if promote.same(rival, version):
-        if verdict.promote:
-            outcome, reason = "production", "it clears the floor on these scenarios"
-    elif rival:
-        label, scores = label_of(rival), promote.known_scores(catalog, rival, scorecard)
-        if verdict.promote:
-            scores = scores or promote.drive_rival(catalog, params, version, scorecard, rival)
-            verdict = decide(scorecard, scores, params.promote)
-            outcome, reason = verdict.outcome, verdict.reason
-
-    number = version.number
-    if promote.same(catalog.production(), version):
+    if verdict.promote and decision.production and not rival:
+        outcome, reason = "production", "it clears the floor on these scenarios"
+    if decision.is_production:
         next_step = f"Version {number} is Production. Drive it:", "python stages/drive.py"
     elif verdict.promote:
         said = f"Version {number} would pass the gate, but is not Production. To promote it:"
@@ -163,7 +142,10 @@ def standing_of(
     else:
         said = f"Version {number} does not pass the gate. To promote it anyway:"
         next_step = said, f"steer promote {number} --force"
-    return Standing(verdict.promote, outcome, reason, *next_step, label, scores)
+    label = label_of(rival) if rival else ""
+    return Conclusion(
+        verdict.promote, outcome, reason, *next_step, label, decision.rival_scorecard()
+    )
 
 
 def kept_drives(project: Project, scorecard: Scorecard) -> DriveLog | None:

@@ -12,7 +12,7 @@ from steer.report.maps import DriveLog
 
 
 @dataclass(frozen=True)
-class Standing:
+class Conclusion:
     """The gate's verdict, and what came of it."""
 
     passes: bool
@@ -48,6 +48,6 @@ class Facts:
     title: str
     card: ModelCard
     scorecard: Scorecard
-    standing: Standing
+    conclusion: Conclusion
     drives: DriveLog
     training: Training | None  # unknown for a model that was not made in this workspace

@@ -87,7 +87,7 @@ def render_report(facts: Facts, policy: Callable[[Image], float]) -> str:
 
 def _scores(facts: Facts, split: str) -> dict[str, list[list[str]]]:
     """For each judge, rows of: the score's name, this model, Production, never steering."""
-    own, rival = metrics_of(facts.scorecard, split), facts.standing.rival_scorecard
+    own, rival = metrics_of(facts.scorecard, split), facts.conclusion.rival_scorecard
     models = [own, metrics_of(rival, split) if rival else {}, baseline_of(own)]
     rows: dict[str, list[list[str]]] = {}
     for name, label in SCORES.items():

@@ -5,10 +5,11 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
+from stages import promote as stage
 from steer.base.files import sha256_of
 from steer.models.catalog import open_catalog
-from steer.models.promote import promote_candidate
 from steer.models.resolve import resolve_model
 from steer.params import load_params
 from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard, UnitScore
@@ -87,7 +88,15 @@ class Bench:
         return scorecard
 
     def promote(self):
-        return "\n".join(promote_candidate(self.project, self.params).lines)
+        """The promote stage's closing lines."""
+        with (
+            patch.object(Project, "find", lambda: self.project),
+            patch.object(Project, "params", lambda _: self.params),
+            patch.object(stage, "recall", lambda *_: None),
+            patch.object(stage, "print", create=True) as printed,
+        ):
+            stage.main()
+        return "\n".join(printed.call_args.args)
 
     def repro(self, gain, interventions=0, **options):
         sha256 = self.train(gain, interventions, **options)

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from steer.models import promote
+from steer.models import scores
 from tests.registry.bench import ROOT, Bench, ScriptedJudges
 
 OUTER_SETTINGS = ("MLFLOW_TRACKING_URI", "DVC_EXP_NAME", "DVC_EXP_BASELINE_REV", "DVC_ROOT")
@@ -37,7 +37,7 @@ def bench(empty_project, tmp_path, monkeypatch):
     root = shutil.copytree(empty_project, tmp_path / "my project")
     monkeypatch.chdir(root)
     judges = ScriptedJudges()
-    monkeypatch.setattr(promote, "todays_judges", lambda project, params: judges)
+    monkeypatch.setattr(scores, "todays_judges", lambda project, params: judges)
     return Bench(root, judges)
 
 

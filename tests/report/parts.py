@@ -12,7 +12,7 @@ from steer.car.images import encode_jpeg
 from steer.judge.drive import Intervention, SeenFrame
 from steer.params import load_params
 from steer.pilot.card import ModelCard, Scorecard
-from steer.report.facts import Facts, Standing, Training
+from steer.report.facts import Conclusion, Facts, Training
 from steer.report.maps import DriveLog, InterventionSite, Road
 from tests.scenes import road_picture, road_rows
 
@@ -63,7 +63,7 @@ def facts(metrics=None, gating=("replay", "track"), roads=(), **training):
         "Version 1",
         ModelCard("a" * 64, "small", 1000, True, "", {}, 100, 1.0),
         scorecard,
-        Standing(True, "first", "it clears the floor", "Drive it:", "python stages/drive.py"),
+        Conclusion(True, "first", "it clears the floor", "Drive it:", "python stages/drive.py"),
         DriveLog(sha256="a" * 64, scenarios="today", roads=list(roads), excerpts=[]),
         replace(usual, **training),
     )

@@ -5,7 +5,7 @@ import pytest
 
 from steer.pilot.network import never_steer
 from steer.report.disagreements import Disagreement
-from steer.report.facts import Standing
+from steer.report.facts import Conclusion
 from steer.report.maps import SteeringTrace
 from steer.report.page import render_report
 from tests.browser import DESKTOP, PHONE, browser, open_page  # noqa: F401
@@ -30,8 +30,10 @@ def marked_up(plots):
         plots=plots,
     )
     run.drives.excerpts.append(SteeringTrace("validation", NAME, [0, 1], [0, 1], [1, 0]))
-    standing = Standing(False, "worse", f"it drove worst on {NAME}", "", "", NAME, run.scorecard)
-    return render_report(replace(run, title=NAME, standing=standing), line_follower)
+    conclusion = Conclusion(
+        False, "worse", f"it drove worst on {NAME}", "", "", NAME, run.scorecard
+    )
+    return render_report(replace(run, title=NAME, conclusion=conclusion), line_follower)
 
 
 def test_names_are_escaped(marked_up):
