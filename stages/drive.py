@@ -1,22 +1,15 @@
 """Drive the Udacity simulator, or `steer sim`, with a trained model."""
 
 import argparse
-from contextlib import ExitStack, closing
-from functools import partial
 from pathlib import Path
 
 from steer.base.errors import run_main
-from steer.base.terminal import Console
 from steer.car.rig import TOP_SPEED_MPH
 from steer.cli.model_options import add_keras_options, models_to_drive
 from steer.models.names import PRODUCTION, is_production
-from steer.models.resolve import Piloting, ResolvedModel
+from steer.models.resolve import Piloting
 from steer.project import Project
-from steer.serve.frame_folder import FrameFolder
-from steer.serve.server import DriveServer
-from steer.serve.session import Settings
-from steer.serve.store_link import keeping_drives, watching_production
-from steer.serve.store_process import StoreProcess
+from steer.serve.run import serve
 from steer.serve.wire import DEFAULT_PORT
 
 MARKS = {"auto": None, "point": ".", "comma": ","}
@@ -50,39 +43,19 @@ def parse_arguments() -> argparse.Namespace:
 
 
 def main() -> None:
-    args, console = parse_arguments(), Console()
+    args = parse_arguments()
     project = Project.find(fallback=Path(__file__).resolve().parent.parent)
-    frames = FrameFolder(Path(args.folder), args.overwrite, console.warn) if args.folder else None
-    with ExitStack() as stack:
-        clerk = stack.enter_context(closing(StoreProcess()))
-        [model] = models_to_drive(project, [args.model], args, clerk.call)
-        keep = stack.enter_context(keeping_drives(project, clerk.call, console))
-
-        def settings_for(model: ResolvedModel) -> Settings:
-            piloting = Piloting.of(model, args.speed, args.steady)
-            return Settings(
-                new_pilot=piloting.new_pilot,
-                decimal_mark=MARKS[args.decimal],
-                on_frame=frames.save if frames else lambda jpeg: None,
-                on_end=partial(keep, model.version),
-                model=model.label,
-                pace=piloting.pace,
-            )
-
-        def take_up(model: ResolvedModel) -> None:
-            server.use(settings := settings_for(model))
-            console.say(f"Now driving: {settings.model}, {settings.pace}.")
-
-        server = DriveServer(first := settings_for(model), console, args.host, args.port)
-        console.say(f"Model: {first.model}, {first.pace}.")
-        if frames:  # only now, so that a bad model or a taken port costs no frames
-            frames.open()
-            console.say(f"Saving frames in {frames.folder}.")
-        if args.watch:
-            watching = watching_production(project, clerk, model, take_up, server.show_problem)
-            stack.enter_context(watching)
-            console.say("Watching for a promotion or a rollback.")
-        server.run()
+    serve(
+        project,
+        find_model=lambda call: models_to_drive(project, [args.model], args, call)[0],
+        piloting_of=lambda model: Piloting.of(model, args.speed, args.steady),
+        host=args.host,
+        port=args.port,
+        watch=args.watch,
+        decimal_mark=MARKS[args.decimal],
+        folder=Path(args.folder) if args.folder else None,
+        overwrite=args.overwrite,
+    )
 
 
 if __name__ == "__main__":

@@ -1,35 +1,15 @@
 """Judge the exported model: offline errors, then replay and generated tracks."""
 
 from steer.base.errors import run_main
-from steer.base.files import write_json, write_text
+from steer.base.files import write_text
 from steer.judge.drive import first_traces
 from steer.judge.evaluate import Judges
+from steer.judge.metrics import headlines
 from steer.pilot.card import MODEL_FILE, ModelCard
 from steer.project import Project
 from steer.registry.tracking import log_evaluation
 from steer.report.drive_plot import plot_drives
 from steer.report.maps import drive_log
-
-# What `dvc metrics show` has room for. The scorecard and the MLflow run hold every figure.
-HEADLINES = (
-    "offline.mse",
-    "offline.never_steer.mse",
-    "replay.interventions_2m",
-    "replay.never_steer.interventions_2m",
-    "replay.autonomy_2m",
-    "replay.mean_offset_m",
-    "track.departures",
-    "track.never_steer.departures",
-    "track.km_per_departure",
-    "track.autonomy_1m",
-    "track.mean_offset_m",
-    "track.jerk_mps3",
-    "test.replay.interventions_2m",
-    "test.replay.never_steer.interventions_2m",
-    "test.replay.mean_offset_m",
-    "test.track.departures",
-    "test.track.autonomy_1m",
-)
 
 
 def main() -> None:
@@ -41,8 +21,7 @@ def main() -> None:
     scorecard = judges.scorecard(model_file, card.trained_on_simulated, validation, test)
     scorecard.save(project.scorecard)
     write_text(project.drives, drive_log(scorecard, validation, test).model_dump_json())
-    headlines = {name: scorecard.metrics[name] for name in HEADLINES if name in scorecard.metrics}
-    write_json(project.metrics_of("evaluate"), headlines)
+    project.write_metrics("evaluate", headlines(scorecard))
 
     steering = validation.steering.round(4).to_csv(index_label="frame", lineterminator="\n")
     write_text(project.plots / "steering.csv", steering)

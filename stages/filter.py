@@ -3,7 +3,6 @@
 import pandas as pd
 
 from steer.base.errors import SteerError, run_main
-from steer.base.files import write_json
 from steer.dataset.filter import filter_rows
 from steer.dataset.plots import plot_filter
 from steer.dataset.table import FILTERED_COLUMNS, write_table
@@ -25,7 +24,7 @@ def main() -> None:
         )
     write_table(project.filtered_rows, rows, FILTERED_COLUMNS)
     plot_filter(rows, project.plots / "filter.png")
-    write_json(project.metrics_of("filter"), ledger(reasons) | {"train_rows": len(training)})
+    project.write_metrics("filter", ledger(reasons) | {"train_rows": len(training)})
     print(f"Filter: {describe_ledger(reasons)}.")
 
 

@@ -3,13 +3,11 @@
 import pandas as pd
 
 from steer.base.errors import SteerError, run_main
-from steer.base.files import write_json
 from steer.dataset.merge import merge
 from steer.dataset.table import MERGED_COLUMNS, write_table
 from steer.project import Project
-from steer.recordings.entries import check_recordings_present, list_entries, raw_lock
 from steer.recordings.ledger import describe_ledger, ledger
-from steer.recordings.stored import opened_recordings
+from steer.recordings.stored import project_recordings
 
 
 def main() -> None:
@@ -18,18 +16,16 @@ def main() -> None:
     if not project.simulated_rows.exists():
         raise SteerError("the simulate stage has not run. Run `dvc repro`.")
     simulated = pd.read_parquet(project.simulated_rows)
-    with raw_lock(project):
-        check_recordings_present(project)
-        with opened_recordings(list_entries(project.raw)) as recordings:
-            merged = merge(recordings, simulated, project.merged_frames, params.merge)
+    with project_recordings(project) as recordings:
+        merged = merge(recordings, simulated, project.merged_frames, params.merge)
     rows = merged.rows
     write_table(project.merged_rows, rows, MERGED_COLUMNS)
 
     real = rows[~rows["simulated"]]
     kept = real.loc[real["drop_reason"] == "", "split"]
     splits = {split: int((kept == split).sum()) for split in ("train", "validation", "test")}
-    write_json(
-        project.metrics_of("merge"),
+    project.write_metrics(
+        "merge",
         {"recordings": len(recordings), **ledger(rows["drop_reason"])}
         | {f"real_{split}_rows": count for split, count in splits.items()}
         | {"simulated_rows": len(simulated), "side_images_lost": merged.side_images_lost},

@@ -1,11 +1,9 @@
 """Make training data in the built-in simulator: snapshots of many looks, and a few laps."""
 
 from steer.base.errors import run_main
-from steer.base.files import write_json
-from steer.dataset.frames import JPEGS
-from steer.dataset.table import SNAPSHOT, SOURCE_COLUMNS, write_table
+from steer.dataset.table import SOURCE_COLUMNS, write_table
 from steer.project import Project
-from steer.sim.generate import simulate
+from steer.sim.generate import count_simulated, simulate
 
 
 def main() -> None:
@@ -16,14 +14,8 @@ def main() -> None:
     rows = simulate(settings, project.simulated_frames)
     write_table(project.simulated_rows, rows, SOURCE_COLUMNS)
 
-    laps = rows[rows["kind"] != SNAPSHOT]
-    counts = {
-        "snapshots": len(rows) - len(laps),
-        "laps": laps["recording"].nunique(),
-        "lap_rows": len(laps),
-        "megabytes": round((project.simulated_frames / JPEGS).stat().st_size / 1e6, 1),
-    }
-    write_json(project.metrics_of("simulate"), counts)
+    counts = count_simulated(rows, project.simulated_frames)
+    project.write_metrics("simulate", counts)
     print(
         "Simulated {snapshots:,} snapshots and {laps} laps of {lap_rows:,} rows in all "
         "({megabytes} MB).".format(**counts)

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from steer.base.errors import run_main
-from steer.base.files import write_json, write_text
+from steer.base.files import write_text
 from steer.project import Project
 from steer.recordings.entries import check_recordings_present
 
@@ -13,12 +13,18 @@ def main() -> None:
     params = project.params()
     check_recordings_present(project)
     # Imported here so that a wrong parameter is reported before TensorFlow loads.
-    from steer.train.candidate import train_candidate
+    from steer.registry.tracking import training_run
+    from steer.train.candidate import Training
 
-    card, state = train_candidate(project, params)
+    training = Training(project, params)
+    with training_run(project, params, training.data_sha256) as run:
+        network, state = training.fit(on_epoch=run.log_epoch)
+        card = training.export(network, state)
+        run.log_model(card)
+
     kept = state.history[state.best_epoch - 1] if state.history else {}
     counts = {"weights": card.weights, "samples": card.samples_seen, "kept_epoch": state.best_epoch}
-    write_json(project.metrics_of("train"), counts | {k: round(v, 6) for k, v in kept.items()})
+    project.write_metrics("train", counts | {k: round(v, 6) for k, v in kept.items()})
     curves = pd.DataFrame(state.history, columns=["loss", "validation_loss"])
     curves.index += 1
     write_text(project.plots / "loss.csv", curves.to_csv(index_label="epoch", lineterminator="\n"))

@@ -3,7 +3,6 @@
 import pandas as pd
 
 from steer.base.errors import SteerError, run_main
-from steer.base.files import write_json
 from steer.dataset.validate import validate
 from steer.project import Project
 from steer.recordings.ledger import ledger
@@ -16,8 +15,8 @@ def main() -> None:
     result = validate(rows, params.validation.max_bad_share)
     if result.failures:
         raise SteerError("\n".join(result.failures))
-    write_json(
-        project.metrics_of("validate"),
+    project.write_metrics(
+        "validate",
         ledger(rows["drop_reason"])
         | {
             "expectations": result.expectations,

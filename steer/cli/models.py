@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 from tabulate import tabulate
 
 from steer.base.terminal import printable
+from steer.judge.metrics import METRICS
 from steer.pilot.card import Scorecard
 from steer.project import Project
-from steer.report.table import COLUMNS, cell
+from steer.report.table import cell
 
 if TYPE_CHECKING:
     from steer.registry.versions import Version
@@ -45,7 +46,7 @@ def run(args: argparse.Namespace) -> None:
         known.append(Scorecard.load(project.scorecard))
     latest = known[-1].scenarios if known else ""
     rows = [_row(version, scorecards[version.number], latest, production) for version in versions]
-    scores = [COLUMNS[name][0] for name in SCORES]
+    scores = [METRICS[name].heading for name in SCORES]
     headers = ["version", "experiment", "network", "mph", *scores, "scenarios", "status"]
     print(tabulate(rows, headers, disable_numparse=True))
     if any(scorecard.scenarios != latest for scorecard in known):

@@ -11,14 +11,23 @@ from numpy.typing import ArrayLike
 
 from steer.base.files import replacing
 from steer.car.images import Image
+from steer.car.warp import WHOLE_FRAME, Window
+from steer.dataset.augment import augment, samples_of
+from steer.dataset.balance import draw_epoch
 from steer.dataset.filter import OUTWARD
+from steer.dataset.frames import Frames
 from steer.dataset.table import SNAPSHOT
+from steer.params import Balance
+from steer.project import Project
 
 SMOOTHING_ROWS = 300
 RECOVERY_ROWS = 600
 ONE_SIDED = ("recovery-left", "recovery-right")
 
 BIN_EDGES = np.linspace(-1.025, 1.025, 42)  # one bin is centred on 0
+PREVIEW_DRAWS = 2000
+PREVIEW_PICTURES = 16
+ONE_PIXEL = Window(1, 1, np.eye(3))  # for when only the label is wanted
 
 
 def plot_filter(rows: pd.DataFrame, path: Path) -> None:
@@ -71,6 +80,26 @@ def _finish(axes: Axes, title: str, rows: pd.DataFrame) -> None:
     else:
         axes.set_title(f"{title}: no such recording", loc="left")
         axes.set_axis_off()
+
+
+def plot_samples(
+    project: Project,
+    rows: pd.DataFrame,
+    samples: pd.DataFrame,
+    settings: Balance,
+    rng: np.random.Generator,
+) -> None:
+    """The steering before and after balancing, and some of what training will be fed."""
+    frames = Frames(project.merged_frames, project.simulated_frames)
+    drawn = samples.iloc[draw_epoch(samples, PREVIEW_DRAWS, settings, 0, rng)]
+    preview = samples_of(drawn)
+    labels = [augment(sample, frames, ONE_PIXEL, settings, rng).steering for sample in preview]
+    plot_histograms(
+        project.plots / "balance.png",
+        {"Filtered rows": rows["label"], "Balanced": drawn["label"], "Augmented": labels},
+    )
+    examples = [augment(s, frames, WHOLE_FRAME, settings, rng) for s in preview[:PREVIEW_PICTURES]]
+    plot_examples(project.plots / "augmented.png", [example[:2] for example in examples])
 
 
 def plot_histograms(path: Path, labels: dict[str, ArrayLike]) -> None:

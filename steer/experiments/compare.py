@@ -10,6 +10,7 @@ from matplotlib.ticker import FormatStrFormatter
 
 from steer.base.errors import SteerError
 from steer.base.files import replacing
+from steer.judge.metrics import METRICS
 from steer.project import Project
 
 if TYPE_CHECKING:
@@ -18,7 +19,10 @@ if TYPE_CHECKING:
 NEWEST = 12  # room for one run of every recipe
 
 OFFLINE, REPLAY, TRACK = "offline.mse", "replay.interventions_2m", "track.interventions_1m"
-LABELS = {OFFLINE: "Offline MSE", REPLAY: "Replay: resets at 2 m", TRACK: "Tracks: resets at 1 m"}
+LABELS = {
+    name: f"{name.partition('.')[0].capitalize()}: {METRICS[name].label.lower()}"
+    for name in (OFFLINE, REPLAY, TRACK)
+}
 PAIRS = ((OFFLINE, TRACK), (REPLAY, TRACK), (OFFLINE, REPLAY))
 LINEAR_BELOW = {OFFLINE: 0.001, REPLAY: 1, TRACK: 1}  # the axes are logarithmic, yet show a zero
 MARKERS = "os^Dv<>PX"  # nine, against ten colours, so that pairs of the two do not repeat

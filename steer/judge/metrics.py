@@ -1,6 +1,53 @@
 """What the scores are called wherever they are shown, and a scorecard in a few lines."""
 
+from typing import NamedTuple
+
 from steer.pilot.card import Scorecard
+
+
+class Metric(NamedTuple):
+    heading: str  # of a column in the terminal
+    label: str  # where there is room, under its judge's name
+    form: str
+
+
+# Those that tables show, in their order.
+METRICS = {
+    "offline.mse": Metric("offline\nMSE", "Mean squared error", ".4f"),
+    "replay.interventions_2m": Metric("replay\ninterventions", "Interventions at 2 m", ".0f"),
+    "replay.autonomy_2m": Metric("replay\nautonomy", "Autonomy", ".0%"),
+    "replay.mean_offset_m": Metric("replay\noffset m", "Mean offset, m", ".2f"),
+    "track.departures": Metric("track\ndepartures", "Departures from the road", ".0f"),
+    "track.interventions_1m": Metric("track\ninterventions", "Interventions at 1 m", ".0f"),
+    "track.autonomy_1m": Metric("track\nautonomy", "Autonomy", ".0%"),
+    "track.mean_offset_m": Metric("track\noffset m", "Mean offset, m", ".2f"),
+    "track.jerk_mps3": Metric("track\njerk m/s^3", "Jerk, m/s^3", ".1f"),
+    "track.mean_speed_mph": Metric("track\nmph", "Mean speed, mph", ".1f"),
+}
+# What `dvc metrics show` has room for. The scorecard and the MLflow run hold every figure.
+HEADLINES = (
+    "offline.mse",
+    "offline.never_steer.mse",
+    "replay.interventions_2m",
+    "replay.never_steer.interventions_2m",
+    "replay.autonomy_2m",
+    "replay.mean_offset_m",
+    "track.departures",
+    "track.never_steer.departures",
+    "track.km_per_departure",
+    "track.autonomy_1m",
+    "track.mean_offset_m",
+    "track.jerk_mps3",
+    "test.replay.interventions_2m",
+    "test.replay.never_steer.interventions_2m",
+    "test.replay.mean_offset_m",
+    "test.track.departures",
+    "test.track.autonomy_1m",
+)
+
+
+def headlines(scorecard: Scorecard) -> dict[str, float]:
+    return {name: scorecard.metrics[name] for name in HEADLINES if name in scorecard.metrics}
 
 
 def describe(scorecard: Scorecard) -> list[str]:

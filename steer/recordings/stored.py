@@ -12,7 +12,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from steer.base.errors import SteerError
 from steer.base.terminal import printable, progress
 from steer.base.yaml import read_yaml
-from steer.recordings.entries import Entry
+from steer.project import Project
+from steer.recordings.entries import Entry, check_recordings_present, list_entries, raw_lock
 from steer.recordings.find import find_recordings
 from steer.recordings.image_search import LOG_NAME
 from steer.recordings.ledger import RECORDING_KINDS
@@ -158,3 +159,12 @@ def opened_recordings(entries: list[Entry]) -> Iterator[list[Recording]]:
                 kind = description.kind or kind_from_names(source.name, entry.name)
                 recordings.append(Recording(name, kind, description, entry, source))
         yield sorted(recordings, key=lambda recording: recording.precedence)
+
+
+@contextmanager
+def project_recordings(project: Project) -> Iterator[list[Recording]]:
+    """All of them, none of which can be changed meanwhile."""
+    with raw_lock(project):
+        check_recordings_present(project)
+        with opened_recordings(list_entries(project.raw)) as recordings:
+            yield recordings

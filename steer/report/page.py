@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from steer.car.images import Image, decode_jpeg
 from steer.car.rig import MPS_PER_MPH
+from steer.judge.metrics import METRICS
 from steer.pilot.saliency import overlay, saliency
 from steer.report import pictures
 from steer.report.advice import advise
@@ -22,18 +23,6 @@ from steer.report.table import baseline_of, cell, metrics_of
 MOST_MAPS = 18  # for each judge and split
 MOST_MARKS = 60  # on one map
 MOST_RECORDINGS = 200
-SCORES = {  # spelt out, where a terminal has room only for the headings of comparison.COLUMNS
-    "replay.interventions_2m": "Interventions at 2 m",
-    "replay.autonomy_2m": "Autonomy",
-    "replay.mean_offset_m": "Mean offset, m",
-    "track.departures": "Departures from the road",
-    "track.interventions_1m": "Interventions at 1 m",
-    "track.autonomy_1m": "Autonomy",
-    "track.mean_offset_m": "Mean offset, m",
-    "track.jerk_mps3": "Jerk, m/s³",
-    "track.mean_speed_mph": "Mean speed, mph",
-    "offline.mse": "Mean squared error",
-}
 
 
 @dataclass(frozen=True)
@@ -90,10 +79,10 @@ def _scores(facts: Facts, split: str) -> dict[str, list[list[str]]]:
     own, rival = metrics_of(facts.scorecard, split), facts.conclusion.rival_scorecard
     models = [own, metrics_of(rival, split) if rival else {}, baseline_of(own)]
     rows: dict[str, list[list[str]]] = {}
-    for name, label in SCORES.items():
+    for name in sorted(METRICS, key=lambda name: name.startswith("offline.")):  # it counts least
         if name in own:
             cells = [cell(metrics, name) for metrics in models]
-            rows.setdefault(name.partition(".")[0], []).append([label, *cells])
+            rows.setdefault(name.partition(".")[0], []).append([METRICS[name].label, *cells])
     return rows
 
 

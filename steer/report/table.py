@@ -13,21 +13,13 @@ from tabulate import tabulate
 from steer.base.errors import SteerError
 from steer.base.files import write_text
 from steer.base.terminal import printable
+from steer.judge.metrics import METRICS
 from steer.pilot.card import ModelCard, Scorecard
 
 # Each column's name in the CSV, its heading, and its format.
 COLUMNS = {
     "model": ("model", "s"),
-    "offline.mse": ("offline\nMSE", ".4f"),
-    "replay.interventions_2m": ("replay\nresets", ".0f"),
-    "replay.autonomy_2m": ("replay\nautonomy", ".0%"),
-    "replay.mean_offset_m": ("replay\noffset m", ".2f"),
-    "track.departures": ("track\ndepartures", ".0f"),
-    "track.interventions_1m": ("track\nresets", ".0f"),
-    "track.autonomy_1m": ("track\nautonomy", ".0%"),
-    "track.mean_offset_m": ("track\noffset m", ".2f"),
-    "track.jerk_mps3": ("track\njerk m/s^3", ".1f"),
-    "track.mean_speed_mph": ("track\nmph", ".1f"),
+    **{name: (metric.heading, metric.form) for name, metric in METRICS.items()},
     "parameters": ("parameters", ",d"),
     "samples": ("samples", ",d"),
     "train_s": ("training\ns", ".0f"),

@@ -1,10 +1,9 @@
 """The drive server's use of the store: following Production, and keeping each drive's figures."""
 
-import queue
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
-from typing import Generic, TypeVar
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 
 from steer.base.terminal import Console
 from steer.models.resolve import Call, ResolvedModel, production_unless, record_drive
@@ -12,8 +11,8 @@ from steer.project import Project
 from steer.serve.store_process import StoreProcess
 
 POLL_S = 2.0
+PATIENCE_S = 20.0  # at exit, for the last drives to be kept
 
-Figures = TypeVar("Figures")
 
 Summary = dict[str, float]
 
@@ -56,13 +55,13 @@ class Watcher:
 @contextmanager
 def watching_production(
     project: Project,
-    clerk: StoreProcess,
+    store: StoreProcess,
     driving: ResolvedModel,
     take_up: Callable[[ResolvedModel], None],
     show_problem: Callable[[str], None],
 ) -> Iterator[None]:
     """Both callbacks run in another thread. A problem that has passed is shown as ""."""
-    watcher = Watcher(driving, lambda seen: clerk.call(production_unless, project, seen), take_up)
+    watcher = Watcher(driving, lambda seen: store.call(production_unless, project, seen), take_up)
     stop = threading.Event()
 
     def watch() -> None:
@@ -78,42 +77,28 @@ def watching_production(
         stop.set()
 
 
-class Keeper(Generic[Figures]):
-    def __init__(self, store: Callable[[Figures], object], console: Console) -> None:
-        self._store, self._console = store, console
-        self._waiting: queue.SimpleQueue[Figures | None] = queue.SimpleQueue()
-        # A daemon, so that a store that hangs cannot keep the process alive.
-        self._thread = threading.Thread(target=self._work, daemon=True)
-        self._thread.start()
-
-    def keep(self, figures: Figures) -> None:
-        self._waiting.put(figures)
-
-    def close(self, patience_s: float = 20.0) -> None:
-        self._waiting.put(None)
-        self._thread.join(patience_s)
-        if self._thread.is_alive():
-            self._console.say("warning: the store does not answer, so a drive was not kept.")
-
-    def _work(self) -> None:
-        for figures in iter(self._waiting.get, None):
-            try:
-                self._store(figures)
-            except Exception as error:
-                self._console.say(f"warning: that drive's figures were not kept: {error}")
-
-
 @contextmanager
 def keeping_drives(
     project: Project, call: Call, console: Console
 ) -> Iterator[Callable[[int | None, Summary], None]]:
     """Yield a function that keeps a drive's figures with a version, and returns at once."""
 
-    def store(drive: tuple[int | None, Summary]) -> None:
-        version, summary = drive
-        if version is not None:
+    def store(version: int, summary: Summary) -> None:
+        try:
             call(record_drive, project, version, summary)
             console.say(f"Kept with version {version}: see `steer models`.")
+        except Exception as error:
+            console.say(f"warning: that drive's figures were not kept: {error}")
 
-    with closing(Keeper(store, console)) as keeper:
-        yield lambda version, summary: keeper.keep((version, summary))
+    def keep(version: int | None, summary: Summary) -> None:
+        if version is not None:
+            thread.submit(store, version, summary)
+
+    thread = ThreadPoolExecutor(1)  # not the one that answers the cars
+    try:
+        yield keep
+    finally:
+        # A call that hangs ends when the caller closes the store's process.
+        if wait([thread.submit(lambda: None)], PATIENCE_S).not_done:
+            console.say("warning: the store does not answer, so a drive was not kept.")
+        thread.shutdown(wait=False, cancel_futures=True)

@@ -1,6 +1,7 @@
 """A child process that uses the store for the drive server.
 
 MLflow is pure Python. In a thread of the server it would hold the GIL, and the car would wait.
+A ProcessPoolExecutor would load the whole server again in the child, and cannot be killed mid-call.
 """
 
 import gc

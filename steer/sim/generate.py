@@ -20,7 +20,7 @@ from steer.car.images import Image, encode_jpeg
 from steer.car.path import Bearings
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, TOP_SPEED_MPS
 from steer.car.warp import Window
-from steer.dataset.frames import packing
+from steer.dataset.frames import JPEGS, packing
 from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, SNAPSHOT, SOURCE_COLUMNS
 from steer.params import Simulate
 from steer.sim.record import drive
@@ -85,6 +85,16 @@ def simulate(settings: Simulate, frames_folder: Path) -> pd.DataFrame:
                 rows.append(dict.fromkeys(CAMERAS, NO_FRAME) | row | numbers)
     table = pd.DataFrame(rows, columns=list(SOURCE_COLUMNS))
     return table.assign(row=table.groupby("recording").cumcount() + 1)
+
+
+def count_simulated(rows: pd.DataFrame, frames_folder: Path) -> dict[str, float]:
+    laps = rows[rows["kind"] != SNAPSHOT]
+    return {
+        "snapshots": len(rows) - len(laps),
+        "laps": laps["recording"].nunique(),
+        "lap_rows": len(laps),
+        "megabytes": round((frames_folder / JPEGS).stat().st_size / 1e6, 1),
+    }
 
 
 def _lap_jobs(settings: Simulate) -> Iterator[Callable[[], Piece]]:

@@ -1,0 +1,62 @@
+"""The drive server from start to end, with its model, its saved frames and its use of the store."""
+
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from functools import partial
+from pathlib import Path
+
+from steer.base.terminal import Console
+from steer.models.resolve import Call, Piloting, ResolvedModel
+from steer.project import Project
+from steer.serve.frame_folder import FrameFolder
+from steer.serve.server import DriveServer
+from steer.serve.session import Settings
+from steer.serve.store_link import keeping_drives, watching_production
+from steer.serve.store_process import StoreProcess
+
+
+def serve(
+    project: Project,
+    find_model: Callable[[Call], ResolvedModel],
+    piloting_of: Callable[[ResolvedModel], Piloting],
+    *,
+    host: str,
+    port: int,
+    watch: bool = False,
+    decimal_mark: str | None = None,
+    folder: Path | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Answer cars until Ctrl-C. `find_model` is given the way to call the store's process."""
+    console = Console()
+    frames = FrameFolder(folder, overwrite, console.warn) if folder else None
+    with ExitStack() as stack:
+        store = stack.enter_context(closing(StoreProcess()))
+        model = find_model(store.call)
+        keep = stack.enter_context(keeping_drives(project, store.call, console))
+
+        def settings_for(model: ResolvedModel) -> Settings:
+            piloting = piloting_of(model)
+            return Settings(
+                new_pilot=piloting.new_pilot,
+                decimal_mark=decimal_mark,
+                on_frame=frames.save if frames else lambda jpeg: None,
+                on_end=partial(keep, model.version),
+                model=model.label,
+                pace=piloting.pace,
+            )
+
+        def take_up(model: ResolvedModel) -> None:
+            server.use(settings := settings_for(model))
+            console.say(f"Now driving: {settings.model}, {settings.pace}.")
+
+        server = DriveServer(first := settings_for(model), console, host, port)
+        console.say(f"Model: {first.model}, {first.pace}.")
+        if frames:  # only now, so that a bad model or a taken port costs no frames
+            frames.open()
+            console.say(f"Saving frames in {frames.folder}.")
+        if watch:
+            watching = watching_production(project, store, model, take_up, server.show_problem)
+            stack.enter_context(watching)
+            console.say("Watching for a promotion or a rollback.")
+        server.run()
