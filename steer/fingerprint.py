@@ -11,6 +11,7 @@ from pathlib import Path
 
 from steer.base.errors import SteerError, run_main
 from steer.base.files import write_text
+from steer.moved import DISSOLVED, MOVED
 from steer.template import check_fits_library
 
 FOLDER = "stages/fingerprints"
@@ -37,6 +38,8 @@ class Sources:
         return dict(sorted(hashes.items()))
 
     def _read_module(self, name: str) -> tuple[str, set[str]] | None:
+        if name in MOVED:
+            return "moved".ljust(16), {"steer", *MOVED[name]}
         top, *rest = name.split(".")
         if top not in self._packages:
             return None
@@ -54,7 +57,7 @@ class Sources:
             if dots := len(origin) - len(origin.lstrip(".")):
                 origin = f"{package.rsplit('.', dots - 1)[0]}.{origin[dots:]}".rstrip(".")
             names.append(origin)
-            if self._is_package(origin):  # then its members may be modules
+            if origin in DISSOLVED or self._is_package(origin):  # then its members may be modules
                 names += [f"{origin}.{member}" for member in re.findall(r"\w+", members)]
         return names
 
