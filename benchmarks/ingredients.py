@@ -49,10 +49,10 @@ TRAININGS = {
     "simulated-0.4": ["balance.simulated_share=0.4"],
 }
 COLUMNS = {
-    "replay.interventions_2m": "replay resets",
+    "replay.interventions_2m": "replay interventions",
     "replay.mean_offset_m": "replay offset m",
     "track.departures": "departures",
-    "track.interventions_1m": "track resets",
+    "track.interventions_1m": "track interventions",
     "track.mean_offset_m": "track offset m",
     "track.jerk_mps3": "jerk m/s^3",
 }
@@ -94,7 +94,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=names, default=names, metavar="ROW")
     args, project = parser.parse_args(), Project.find()
     apply_recipe(project, "default", SCREEN)
-    run_dvc(project, ["repro", "merge"], "merge the data")
+    run_dvc(project.root, ["repro", "merge"], "merge the data")
     trained(project, "everything")
     with_pilot = partial(piloted, resolve_model(project, "everything").model_file)
     rows = []

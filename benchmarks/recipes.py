@@ -73,7 +73,7 @@ def main() -> None:
     params["simulate"].update(SIMULATE[args.data])
     params["evaluate"]["test_tracks"] = 0  # the tables do not show them
     yaml.dump(params, project.params_file)
-    run_dvc(project, ["repro", "merge"], "merge the data")
+    run_dvc(project.root, ["repro", "merge"], "merge the data")
     recipes = args.only or SAMPLES_PER_CPU_S
     names = {recipe: f"{recipe}-{args.data}-{args.cpu_seconds}s" for recipe in recipes}
     for recipe, name in names.items():

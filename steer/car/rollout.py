@@ -70,7 +70,7 @@ class Step:
     seen: State
     command: Command
     reached: State
-    intervened: bool  # the car had to be put back after this step
+    intervened: bool  # the car passed its limit, and is moved back to the path
 
 
 def rollout(

@@ -99,11 +99,11 @@ def _drive(scenario: Scenario, distance_m: float, args: argparse.Namespace) -> N
 
 def _figures(score: DriveScore, strict: bool) -> dict[str, str]:
     lane = f"{LANE_M:g} m"
-    put_back, limit = (f"interventions at {lane}", lane) if strict else ("departures", "the edge")
+    event, limit = (f"interventions at {lane}", lane) if strict else ("departures", "the edge")
     return {
         "distance": f"{score.distance_m:,.0f} m",
         "mean speed": f"{score.distance_m / score.time_s / MPS_PER_MPH:.1f} mph",
-        put_back: f"{score.interventions}",
+        event: f"{score.interventions}",
         **({} if strict else {f"times past {lane}": f"{score.excursions}"}),
         f"autonomy at {limit}": f"{score.autonomy:.0%}",
         "mean offset": f"{score.mean_offset_m:.2f} m",

@@ -57,17 +57,17 @@ def run(args: argparse.Namespace) -> None:
     [model] = models_to_drive(project, [args.model], args)
     piloting = Piloting.of(model, args.speed, bool(args.steady))
     filmed: Iterator[VideoFrame] = video_frames(
-        _takes(project, args, piloting), piloting.new_pilot(), model.label
+        _drives(project, args, piloting), piloting.new_pilot(), model.label
     )
     if seconds := args.seconds or (GIF_S if out.suffix.lower() == ".gif" else None):
         filmed = islice(filmed, round(seconds * RATE_HZ))
 
     count = 0
     with video_writer(out, RATE_HZ, args.width, round(args.width * HEIGHT / WIDTH)) as add:
-        for shot in progress(filmed, "frames"):
-            if args.saliency:
-                shot = replace(shot, view=overlay(shot.view, saliency(piloting.network, shot.view)))
-            add(draw(shot))
+        for frame in progress(filmed, "frames"):
+            view = frame.view
+            lit = overlay(view, saliency(piloting.network, view)) if args.saliency else view
+            add(draw(replace(frame, view=lit)))
             count += 1
         if not count:
             raise SteerError("the car stands still in those rows. Choose others with --replay.")
@@ -82,7 +82,7 @@ def _check(args: argparse.Namespace, out: Path) -> None:
         raise SteerError(f"--{given[0]} is for a track, and a replay has none. Leave one out.")
 
 
-def _takes(project: Project, args: argparse.Namespace, piloting: Piloting) -> list[FilmedDrive]:
+def _drives(project: Project, args: argparse.Namespace, piloting: Piloting) -> list[FilmedDrive]:
     if args.replay is not None:
         return replay_drives(*open_merged(project), args.replay)
     scenario = chosen_scenario(args, "test")

@@ -53,7 +53,7 @@ class DriveScore:
             lateral_mps2 = step.seen.speed_mps**2 * curvature_of(step.command.steering)
             if last_mps2 is not None and dt_s > 0:
                 squared_jerk_s += (lateral_mps2 - last_mps2) ** 2 / dt_s
-            # Being put back changes the view at once; that jump is not the pilot's.
+            # An intervention changes the view at once; that jump is not the pilot's.
             last_mps2 = None if step.intervened else lateral_mps2
         counts = int(interventions), int(excursions)
         return cls(time_s, distance_m, *counts, offset_m_s, squared_jerk_s, stalled_s)
@@ -93,7 +93,7 @@ class Intervention:
     distance_m: float
     offset_m: float
     speed_mps: float
-    glimpses: list[SeenFrame]  # oldest first
+    frames: list[SeenFrame]  # oldest first
 
 
 def filmed_rollout(
@@ -101,7 +101,7 @@ def filmed_rollout(
 ) -> tuple[list[Step], list[Intervention]]:
     frames: list[Image] = []
     steps: list[Step] = []
-    incidents: list[Intervention] = []
+    interventions: list[Intervention] = []
     recent: deque[tuple[Step, Image]] = deque()
     for step in rollout(world, Observed(pilot, frames.append), max_offset_m, blind):
         steps.append(step)
@@ -110,16 +110,16 @@ def filmed_rollout(
         while len(recent) > 1 and at.time_s - recent[1][0].seen.time_s > LEADS_S[0]:
             recent.popleft()
         if step.intervened:
-            filmed = not blind and len(incidents) < MOST_FILMED
-            glimpses = _glimpses(recent, at.time_s) if filmed else []
-            incidents.append(
-                Intervention(at.time_s, at.distance_m, at.offset_m, at.speed_mps, glimpses)
+            filmed = not blind and len(interventions) < MOST_FILMED
+            seen = _seen_frames(recent, at.time_s) if filmed else []
+            interventions.append(
+                Intervention(at.time_s, at.distance_m, at.offset_m, at.speed_mps, seen)
             )
-            recent.clear()  # what came before being put back did not cause the next one
-    return steps, incidents
+            recent.clear()  # what came before this one did not cause the next one
+    return steps, interventions
 
 
-def _glimpses(recent: deque[tuple[Step, Image]], now_s: float) -> list[SeenFrame]:
+def _seen_frames(recent: deque[tuple[Step, Image]], now_s: float) -> list[SeenFrame]:
     ages_s = [now_s - step.seen.time_s for step, _ in recent]
     nearest = {min(range(len(ages_s)), key=lambda n: abs(ages_s[n] - lead)) for lead in LEADS_S}
     return [
@@ -142,26 +142,26 @@ class Course:
 @dataclass(frozen=True)
 class Drive:
     course: Course
-    loose: DriveScore  # put back at the course's limit
-    strict: DriveScore  # put back at LANE_M
+    loose: DriveScore  # with an intervention at the course's limit
+    strict: DriveScore  # with one at LANE_M
     trace: Trace  # of the loose drive
-    incidents: list[Intervention]  # of the loose drive
-    strays: list[Intervention]  # of the strict one
+    interventions: list[Intervention]  # of the loose drive
+    strict_interventions: list[Intervention]  # of the strict one
 
 
 def drive(course: Course, pilot: Pilot, blind: bool = False) -> Drive:
     world = course.build()
-    steps, incidents = filmed_rollout(world, pilot, course.limit_m, blind)
+    steps, interventions = filmed_rollout(world, pilot, course.limit_m, blind)
     loose = strict = DriveScore.of(steps)
-    strays = incidents
+    strict_interventions = interventions
     if loose.excursions:  # otherwise the strict drive would be the very same one
-        strict_steps, strays = filmed_rollout(world, pilot, LANE_M, blind)
+        strict_steps, strict_interventions = filmed_rollout(world, pilot, LANE_M, blind)
         strict = DriveScore.of(strict_steps)
     trace = [
         (step.reached.time_s, step.reached.offset_m, step.intervened, step.reached.distance_m)
         for step in steps
     ]
-    return Drive(course, loose, strict, trace, incidents, strays)
+    return Drive(course, loose, strict, trace, interventions, strict_interventions)
 
 
 def drive_all(

@@ -18,7 +18,7 @@ FIGURES = {
     "replay": ("replay.interventions_2m", "replay.interventions_1m", "replay.mean_offset_m"),
     "track": ("track.departures", "track.interventions_1m", "track.mean_offset_m"),
 }
-HEADINGS = ("off the road", "past 1 m", "mean offset, m")
+HEADINGS = ("departures and\ninterventions at 2 m", "interventions\nat 1 m", "mean\noffset m")
 
 
 @dataclass(frozen=True)

@@ -75,7 +75,7 @@ def _cache(project: Project, folder: Path) -> tuple[str, dict[str, int]]:
         raise SteerError(NOT_COPIED.format(error)) from None
     if failed:
         raise SteerError(NOT_COPIED.format("its cache cannot be written; is the disk full?"))
-    return tree.hash_info.value, {"size": meta.size, "nfiles": meta.nfiles}
+    return str(tree.hash_info.value), {"size": meta.size or 0, "nfiles": meta.nfiles or 0}
 
 
 def _contents(folder: Path) -> dict[str, str]:

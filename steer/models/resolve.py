@@ -28,7 +28,7 @@ FORMS = (
     "a .tflite file, a model's folder or a Keras file."
 )
 
-Call = Callable[..., Any]  # runs a function that uses the store: here, or as `Clerk.call` does
+Call = Callable[..., Any]  # runs a function that uses the store: here, or in a process of its own
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """A training's log, written to disk before it is sent to the store.
 
-A lost server then costs nothing, and a killed training is known by a journal that no process
+A lost server then costs nothing, and a killed training is known by an outbox that no process
 holds. `settle` finishes such runs.
 """
 
@@ -61,19 +61,19 @@ class Outbox:
 def outbox_of(store: Store, run_id: str) -> Iterator[Outbox]:
     """Leave the run FINISHED, FAILED or KILLED, according to how the block ends."""
     with FileLock(_folder(store) / f"{run_id}.lock") as lock:
-        journal = Outbox(store, run_id)
+        outbox = Outbox(store, run_id)
         try:
-            yield journal
+            yield outbox
         except BaseException as error:
             status = "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED"
-            journal.close(status, {"error": f"{type(error).__name__}: {error}"[:5000]})
+            outbox.close(status, {"error": f"{type(error).__name__}: {error}"[:5000]})
             raise
-        journal.close("FINISHED", {})
+        outbox.close("FINISHED", {})
     Path(lock.lock_file).unlink(missing_ok=True)
 
 
 def settle(store: Store) -> None:
-    """Send the journals that their trainings left behind."""
+    """Send the outboxes that their trainings left behind."""
     with store.lock:
         for path in _folder(store).glob("[0-9a-f]*.json"):
             with suppress(Timeout, FileNotFoundError):
@@ -105,5 +105,5 @@ def _send(store: Store, run_id: str, entry: dict[str, Any]) -> None:
 
 
 def _folder(store: Store) -> Path:
-    """One per store, so that a journal waits for the store that knows its run."""
+    """One per store, so that an outbox waits for the store that knows its run."""
     return store.scratch / "runs" / hashlib.sha256(tracking_setting().encode()).hexdigest()[:12]

@@ -32,14 +32,14 @@ def project_store(project: Project) -> Iterator[Store]:
 class TrainingRun:
     """Neither method raises when the store is lost."""
 
-    def __init__(self, journal: Outbox) -> None:
-        self._journal = journal
+    def __init__(self, outbox: Outbox) -> None:
+        self._outbox = outbox
 
     def log_epoch(self, epoch: int, metrics: dict[str, float]) -> None:
-        self._journal.add(metrics, step=epoch)
+        self._outbox.add(metrics, step=epoch)
 
     def log_model(self, card: ModelCard) -> None:
-        self._journal.add(_training_metrics(card), tags={runs.MODEL_TAG: card.sha256})
+        self._outbox.add(_training_metrics(card), tags={runs.MODEL_TAG: card.sha256})
 
 
 @contextmanager
@@ -48,10 +48,10 @@ def training_run(project: Project, params: Params, data_sha256: str) -> Iterator
     tags = {"data_sha256": data_sha256, **provenance(project)}
     with project_store(project) as store:
         run = runs.start(store, name, tags)
-    with outbox_of(store, run.id) as journal:
+    with outbox_of(store, run.id) as outbox:
         with store.explaining():
             runs.log_params(store, run.id, _params(params, judging=False))
-        yield TrainingRun(journal)
+        yield TrainingRun(outbox)
 
 
 def log_evaluation(project: Project, params: Params, card: ModelCard, scorecard: Scorecard) -> None:

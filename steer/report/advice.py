@@ -46,14 +46,15 @@ def _not_learnt(facts: Facts) -> Advice | None:
         if judge in facts.scorecard.gating and its >= max(LEAST_PLACES, blind / 2):
             return Advice(
                 "It has hardly learnt to steer",
-                f"The {judge} judge put it back {its:.0f} times, and a car that never steers "
-                f"{blind:.0f}. Raise `train.epochs`, and check that `train.view` keeps the road.",
+                f"The {judge} judge counted {its:.0f} {name.partition('_')[0]}, and {blind:.0f} "
+                "for a car that never steers. Raise `train.epochs`, and check that `train.view` "
+                "keeps the road.",
             )
     return None
 
 
 def _fails_in_bends(facts: Facts) -> Advice | None:
-    bends = Counter(spot.bend for road in _gating_roads(facts) for spot in road.spots)
+    bends = Counter(site.bend for road in _gating_roads(facts) for site in road.sites)
     for bend, count in bends.most_common(1):
         if count >= max(LEAST_PLACES, MOST_OF * bends.total()):
             remedy = (
@@ -61,22 +62,22 @@ def _fails_in_bends(facts: Facts) -> Advice | None:
                 if bend == "straight"
                 else "Record more such bends, smoothly and in the middle of the road."
             )
-            places = f"{count} of the {bends.total()} places where it was put back"
+            places = f"{count} of the {bends.total()} places with an intervention"
             return Advice(f"It fails mostly on {bend}s", f"They are {places}. {remedy}")
     return None
 
 
 def _fails_in_conditions(facts: Facts) -> Advice | None:
     tracks = [road for road in _gating_roads(facts) if road.groups]
-    places = Counter(group for road in tracks for group in road.groups for _ in road.spots)
-    total = sum(len(road.spots) for road in tracks)
+    places = Counter(group for road in tracks for group in road.groups for _ in road.sites)
+    total = sum(len(road.sites) for road in tracks)
     for group, count in places.most_common():
         driven = sum(group in road.groups for road in tracks)
         if count >= max(LEAST_PLACES, MOST_OF * total) and driven <= len(tracks) / 2:
             return Advice(
                 f"It fails mostly on {group} tracks",
                 f"They are {driven} of the {len(tracks)} tracks, and have {count} of the {total} "
-                "places where it was put back. If your road is like them, record on it, or raise "
+                "places with an intervention. If your road is like them, record on it, or raise "
                 "`simulate.snapshots` and `train.epochs`.",
             )
     return None
@@ -156,7 +157,7 @@ def _rows_lost(facts: Facts, training: Training) -> Advice | None:
 
 
 def _bad_stretches(facts: Facts, training: Training) -> Advice | None:
-    gaps = [stretch.gap for stretch in training.stretches if stretch.suspect]
+    gaps = [stretch.gap for stretch in training.disagreements if stretch.suspect]
     if not gaps:
         return None
     return Advice(

@@ -166,5 +166,7 @@ def training_of(project: Project, params: Params, network: Network) -> Training 
     rows = pd.read_parquet(project.filtered_rows)
     reasons = mark_unused(rows, params.balance)["drop_reason"]
     rows.loc[reasons.index, "drop_reason"] = reasons
-    stretches = find_disagreements(rows, open_merged(project)[1], network)
-    return Training(params, rows, pd.read_csv(project.plots / "loss.csv"), project.plots, stretches)
+    disagreements = find_disagreements(rows, open_merged(project)[1], network)
+    return Training(
+        params, rows, pd.read_csv(project.plots / "loss.csv"), project.plots, disagreements
+    )

@@ -17,7 +17,7 @@ from steer.dataset.frames import Frames
 from steer.pilot.network import predict
 
 MOST_FRAMES = 3000  # that the model is shown; more rows are sampled evenly
-MOST_STRETCHES = 5
+MOST_SHOWN = 5
 WINDOW = "1s"  # a key press averages out over this long, and a swerve does not
 MARGIN_S = 1.0  # left out on each side of the disagreement
 SUSPECT_GAP = 0.25  # of full lock
@@ -29,7 +29,7 @@ class Disagreement:
     first: int
     last: int
     gap: float  # the largest, between the driver's steering and the model's
-    glimpses: list[tuple[int, float, float, Image]]  # row, driver, model, frame
+    frames: list[tuple[int, float, float, Image]]  # row, driver, model, frame
 
     @property
     def exclusion(self) -> str:
@@ -51,24 +51,24 @@ def find_disagreements(
     laps = laps[(laps["split"] == "train") & (laps["drop_reason"] == "")]
     if laps.empty:
         return []
-    shown = laps.iloc[:: -(-len(laps) // MOST_FRAMES)]
-    model = predict(policy, frames.each(shown["center"]))
-    laps = laps.assign(error=shown["label"] - model)
+    sampled = laps.iloc[:: -(-len(laps) // MOST_FRAMES)]
+    model = predict(policy, frames.each(sampled["center"]))
+    laps = laps.assign(error=sampled["label"] - model)
     clips = [clip for _, clip in laps.groupby(["recording", "clip"])]
     peaks = sorted((p for clip in clips for p in _peaks(clip)), key=lambda p: p[0], reverse=True)
 
-    def stretch(gap: float, its: pd.DataFrame) -> Disagreement:
+    def described(gap: float, its: pd.DataFrame) -> Disagreement:
         picked = its.iloc[np.unique((len(its) * np.array([0.25, 0.5, 0.75])).astype(int))]
-        glimpses = [
+        shown = [
             (row, label, policy(frames[number]), frames[number])
             for row, label, number in picked[["row", "label", "center"]].itertuples(index=False)
         ]
         return Disagreement(
-            its["recording"].iloc[0], its["row"].min(), its["row"].max(), gap, glimpses
+            its["recording"].iloc[0], its["row"].min(), its["row"].max(), gap, shown
         )
 
     suspects = [peak for peak in peaks if peak[0] >= SUSPECT_GAP]
-    return [stretch(*peak) for peak in suspects[:MOST_STRETCHES] or peaks[:1]]
+    return [described(*peak) for peak in suspects[:MOST_SHOWN] or peaks[:1]]
 
 
 def _peaks(clip: pd.DataFrame) -> Iterator[tuple[float, pd.DataFrame]]:

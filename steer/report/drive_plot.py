@@ -28,6 +28,8 @@ def plot_drives(
             axes.plot(time_s[intervened > 0], offset_m[intervened > 0], "x", color="C3")
             start_s = time_s[-1]
         axes.axhspan(-1, 1, color="C2", alpha=0.1)
-        axes.set(title=f"{title.capitalize()} (× put back)", xlabel="s", ylabel="m to the right")
+        axes.set(
+            title=f"{title.capitalize()} (× intervention)", xlabel="s", ylabel="m to the right"
+        )
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=90)

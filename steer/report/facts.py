@@ -30,7 +30,7 @@ class Training:
     rows: pd.DataFrame  # every row, with the reasons of merge, filter and balance to drop it
     losses: pd.DataFrame  # epoch, loss, validation_loss
     plots: Path  # the folder with the filter's and the balance stage's pictures
-    stretches: list[Disagreement]
+    disagreements: list[Disagreement]
 
     @property
     def recorded(self) -> pd.DataFrame:

@@ -21,16 +21,16 @@ BEND_PER_M = 1 / 150  # anything gentler counts as straight
 
 MAP_POINTS = 300
 SAME_PLACE_M = 10.0
-APPROACH_M = 15.0  # the road before a spot that says whether it is in a bend
+APPROACH_M = 15.0  # the road before a site that says whether it is in a bend
 
 
 @dataclass(frozen=True)
 class InterventionSite:
-    """A place where the car had to be put back."""
+    """A place with one or more interventions."""
 
-    incident: Intervention  # the first one there
+    intervention: Intervention  # the first one there
     times: int  # a block is driven from several starts
-    strayed: bool  # it only passed 1 m, and stayed on the track
+    strict: bool  # it only passed 1 m, and stayed on the track
     bend_per_m: float  # of the road that leads there, positive to the right
     row: int | None  # of the recording, in replay
     point_m: tuple[float, float]  # east and north of the start
@@ -53,7 +53,7 @@ class Road:
     length_m: float
     points_m: list[list[float]]  # east and north
     offsets_m: list[float]
-    spots: list[InterventionSite]
+    sites: list[InterventionSite]
 
 
 @dataclass(frozen=True)
@@ -73,14 +73,14 @@ class DriveLog(BaseModel):
     sha256: str  # of the model
     scenarios: str
     roads: list[Road]
-    excerpts: list[SteeringTrace]
+    traces: list[SteeringTrace]
 
 
 def drive_log(scorecard: Scorecard, validation: Findings, test: Findings) -> DriveLog:
     roads: list[Road] = []
-    excerpts: list[SteeringTrace] = []
+    traces: list[SteeringTrace] = []
     for split, findings in (("validation", validation), ("test", test)):
-        excerpts += _excerpts(split, findings)
+        traces += _traces(split, findings)
         # The judges that gate come first.
         for judge in sorted(findings.drives, key=lambda judge: judge not in scorecard.gating):
             units: dict[str, list[Drive]] = {}
@@ -90,12 +90,12 @@ def drive_log(scorecard: Scorecard, validation: Findings, test: Findings) -> Dri
             roads += sorted(its, key=_trouble, reverse=True)
     _ration_frames(roads)
     return DriveLog(
-        sha256=scorecard.model_sha256, scenarios=scorecard.scenarios, roads=roads, excerpts=excerpts
+        sha256=scorecard.model_sha256, scenarios=scorecard.scenarios, roads=roads, traces=traces
     )
 
 
 def _trouble(road: Road) -> tuple[int, int]:
-    return sum(spot.times for spot in road.spots if not spot.strayed), len(road.spots)
+    return sum(site.times for site in road.sites if not site.strict), len(road.sites)
 
 
 def _road(judge: str, split: str, drives: list[Drive], held_out: pd.DataFrame) -> Road:
@@ -112,18 +112,20 @@ def _road(judge: str, split: str, drives: list[Drive], held_out: pd.DataFrame) -
     points = dead_reckoning(np.diff(along_m, prepend=0), bends_per_m)[0][1:]
     points_m = np.c_[points.imag, points.real]  # east and north
 
-    def spot(incident: Intervention, times: int, strayed: bool) -> InterventionSite:
-        step = int(np.abs(along_m - incident.distance_m).argmin())
+    def site(intervention: Intervention, times: int, strict: bool) -> InterventionSite:
+        step = int(np.abs(along_m - intervention.distance_m).argmin())
         approach = (along_m <= along_m[step]) & (along_m > along_m[step] - APPROACH_M)
         row = None if rows is None else int(rows["row"].iloc[step + 1])
         east_m, north_m = points_m[step].round(1).tolist()
         bend_per_m = float(bends_per_m[approach].mean())
-        return InterventionSite(incident, times, strayed, bend_per_m, row, (east_m, north_m))
+        return InterventionSite(intervention, times, strict, bend_per_m, row, (east_m, north_m))
 
-    found = [(incident, False) for drive in drives for incident in drive.incidents]
+    found = [(intervention, False) for drive in drives for intervention in drive.interventions]
     if rows is None:  # in replay, 1 m is within the driver's own wander
-        found += [(incident, True) for drive in drives for incident in drive.strays]
-    spots = [spot(*place) for place in _places(found)]
+        found += [
+            (intervention, True) for drive in drives for intervention in drive.strict_interventions
+        ]
+    sites = [site(*place) for place in _places(found)]
     shown = np.unique(np.linspace(0, len(along_m) - 1, MAP_POINTS).round().astype(int))
     return Road(
         judge,
@@ -133,34 +135,34 @@ def _road(judge: str, split: str, drives: list[Drive], held_out: pd.DataFrame) -
         length_m=float(along_m[-1]),
         points_m=points_m[shown].round(1).tolist(),
         offsets_m=offsets_m[shown].round(2).tolist(),
-        spots=sorted(spots, key=lambda spot: spot.incident.distance_m),
+        sites=sorted(sites, key=lambda site: site.intervention.distance_m),
     )
 
 
 def _places(found: list[tuple[Intervention, bool]]) -> Iterator[tuple[Intervention, int, bool]]:
-    """The first incident at each place, how many like it were there, and whether it is a stray."""
+    """The first intervention at each place, how many like it there were, and if it is at 1 m."""
     while found:
-        first, strayed = found[0]
+        first, strict = found[0]
         near = [abs(other.distance_m - first.distance_m) < SAME_PLACE_M for other, _ in found]
-        times = sum(here and kind == strayed for here, (_, kind) in zip(near, found, strict=True))
-        yield first, times, strayed
+        times = sum(here and kind == strict for here, (_, kind) in zip(near, found, strict=True))
+        yield first, times, strict
         found = [each for here, each in zip(near, found, strict=True) if not here]
 
 
 def _ration_frames(roads: list[Road]) -> None:
-    """Leave frames with MOST_FILMED spots: departures before strays, and each judge in turn."""
+    """Leave frames with MOST_FILMED sites: those at 1 m last, and each judge in turn."""
     queues: dict[tuple[str, str], list[tuple[Road, int]]] = {}
     for road in roads:
-        filmed = [(road, n) for n, spot in enumerate(road.spots) if spot.incident.glimpses]
+        filmed = [(road, n) for n, site in enumerate(road.sites) if site.intervention.frames]
         queues.setdefault((road.split, road.judge), []).extend(filmed)
     in_turn = [entry for entry in chain(*zip_longest(*queues.values())) if entry]
-    in_turn.sort(key=lambda entry: entry[0].spots[entry[1]].strayed)
+    in_turn.sort(key=lambda entry: entry[0].sites[entry[1]].strict)
     for road, n in in_turn[MOST_FILMED:]:
-        spot = road.spots[n]
-        road.spots[n] = replace(spot, incident=replace(spot.incident, glimpses=[]))
+        site = road.sites[n]
+        road.sites[n] = replace(site, intervention=replace(site.intervention, frames=[]))
 
 
-def _excerpts(split: str, findings: Findings) -> list[SteeringTrace]:
+def _traces(split: str, findings: Findings) -> list[SteeringTrace]:
     """The block with the median error, and that with the largest."""
     if findings.rows.empty:
         return []
@@ -170,10 +172,10 @@ def _excerpts(split: str, findings: Findings) -> list[SteeringTrace]:
     blocks = [block for block in blocks if len(block) >= longest / 3]  # not a clip's last scrap
     blocks.sort(key=lambda block: (block["model"] - block["steering"]).abs().mean())
     chosen = {len(blocks) - 1: "largest error"} | {(len(blocks) - 1) // 2: "typical"}
-    return [_excerpt(f"{split}, {chosen[n]}", blocks[n]) for n in sorted(chosen)]
+    return [_trace(f"{split}, {chosen[n]}", blocks[n]) for n in sorted(chosen)]
 
 
-def _excerpt(title: str, block: pd.DataFrame) -> SteeringTrace:
+def _trace(title: str, block: pd.DataFrame) -> SteeringTrace:
     return SteeringTrace(
         title,
         stretch_name(block),

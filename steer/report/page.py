@@ -43,11 +43,14 @@ def render_report(facts: Facts, policy: Callable[[Image], float]) -> str:
         return pictures.frame_uri(frame), pictures.frame_uri(marked)
 
     filmed = [
-        (road, spot) for road in facts.drives.roads for spot in road.spots if spot.incident.glimpses
+        (road, site)
+        for road in facts.drives.roads
+        for site in road.sites
+        if site.intervention.frames
     ]
 
-    def number_of(spot: InterventionSite) -> int | None:
-        return next((n for n, (_, other) in enumerate(filmed, 1) if other is spot), None)
+    def number_of(site: InterventionSite) -> int | None:
+        return next((n for n, (_, other) in enumerate(filmed, 1) if other is site), None)
 
     templates = Environment(
         loader=PackageLoader("steer.report"),

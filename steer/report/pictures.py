@@ -45,10 +45,10 @@ def loss_uri(losses: pd.DataFrame) -> str:
     return _chart_uri(axes)
 
 
-def excerpt_uri(excerpt: SteeringTrace) -> str:
+def trace_uri(trace: SteeringTrace) -> str:
     axes = _axes("seconds", "steering (right is +)")
-    axes.plot(excerpt.time_s, excerpt.driver, color=GREY, linewidth=1, label="driver")
-    axes.plot(excerpt.time_s, excerpt.model, color=BLUE, label="model")
+    axes.plot(trace.time_s, trace.driver, color=GREY, linewidth=1, label="driver")
+    axes.plot(trace.time_s, trace.model, color=BLUE, label="model")
     return _chart_uri(axes)
 
 
@@ -58,19 +58,19 @@ class Map:
 
     path: str
     start: list[float]
-    spots: list[list[float]]  # one for each of the road's
+    sites: list[list[float]]  # one for each of the road's
     strip: str
 
 
 def map_of(road: Road) -> Map:
-    points_m = np.array([*road.points_m, *(spot.point_m for spot in road.spots)]) * (1, -1)
+    points_m = np.array([*road.points_m, *(site.point_m for site in road.sites)]) * (1, -1)
     low, high = points_m.min(axis=0), points_m.max(axis=0)
     px_per_m = (MAP_PX - 2 * MAP_MARGIN_PX) / max((high - low).max(), 1)
     points = ((points_m - (low + high) / 2) * px_per_m + MAP_PX / 2).round(1)
-    path, spots = np.split(points, [len(road.points_m)])
+    path, sites = np.split(points, [len(road.points_m)])
     down = STRIP_PX / 2 * (1 - np.clip(np.divide(road.offsets_m, STRIP_M), -1, 1))
     strip = np.c_[np.linspace(0, MAP_PX, len(down)), down]
-    return Map(_polyline(path), path[0].tolist(), spots.tolist(), _polyline(strip))
+    return Map(_polyline(path), path[0].tolist(), sites.tolist(), _polyline(strip))
 
 
 def _polyline(points: np.ndarray) -> str:

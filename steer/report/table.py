@@ -89,11 +89,12 @@ class Comparison:
             self.rows[0],
         )
         if "replay.time_s" in row:
-            parts.append(f"Replay: {row['replay.time_s']:.0f} s, reset at 2 m.")
+            parts.append(f"Replay: {row['replay.time_s']:.0f} s, with an intervention at 2 m.")
         if "track.km" in row:
             speed_mph = self._first.speed_mph
             parts.append(
-                f"Tracks: {row['track.km']:.2f} km at up to {speed_mph:g} mph, reset at 1 m."
+                f"Tracks: {row['track.km']:.2f} km at up to {speed_mph:g} mph, "
+                "with an intervention at 1 m."
             )
         return " ".join(parts)
 

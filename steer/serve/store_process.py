@@ -25,10 +25,13 @@ class StoreProcess:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._turn = threading.Lock()
+        self._closed = False
 
     def call(self, function: Callable[..., Any], *arguments: object) -> Any:
         """Run a module-level function in the child, and wait for its result."""
         with self._turn:
+            if self._closed:  # a new child could keep the server from exiting
+                raise SteerError("the server is stopping.")
             if self._process is None or self._process.poll() is not None:
                 self._process = subprocess.Popen(
                     [sys.executable, "-P", "-m", __name__],
@@ -42,7 +45,7 @@ class StoreProcess:
                 self._process.stdin.flush()
                 result, error = pickle.load(self._process.stdout)
             except (OSError, EOFError, pickle.UnpicklingError):
-                self.close()
+                self._kill()
                 raise SteerError(
                     "the process that reads the MLflow store was killed, perhaps for lack of "
                     "memory. Close other programs."
@@ -53,6 +56,10 @@ class StoreProcess:
 
     def close(self) -> None:
         """Does not wait for a call under way: the store is made to survive a kill."""
+        self._closed = True
+        self._kill()
+
+    def _kill(self) -> None:
         if self._process:
             self._process.kill()
             self._process.wait()

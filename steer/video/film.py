@@ -1,4 +1,4 @@
-"""Driving a model as the judges do, and turning each step into a shot for `steer video`."""
+"""Driving a model as the judges do, and turning each step into a frame of `steer video`."""
 
 import itertools
 import math
@@ -57,13 +57,13 @@ def replay_drives(rows: pd.DataFrame, frames: Frames, stretch: str) -> list[Film
     """Of "recording", of "recording:first-last", or for "" of the blocks that the judge drives."""
     chosen = _stretch(rows, stretch) if stretch else held_out(rows, "validation")
     pieces = chosen.groupby(["recording", "clip"] + ([] if stretch else ["block"]))
-    takes = [_replay_drive(piece, frames) for _, piece in pieces if len(piece) > 1]
-    if not takes:
+    drives = [_replay_drive(piece, frames) for _, piece in pieces if len(piece) > 1]
+    if not drives:
         raise SteerError(
             f"{stretch or 'the validation split'} has no driving to replay. Name a recording and "
             "rows that it has, as in --replay lake:120-480, or leave --replay out for a track."
         )
-    return takes
+    return drives
 
 
 def _stretch(rows: pd.DataFrame, stretch: str) -> pd.DataFrame:
@@ -93,39 +93,39 @@ def _replay_drive(piece: pd.DataFrame, frames: Frames) -> FilmedDrive:
     )
 
 
-def video_frames(takes: Iterable[FilmedDrive], pilot: Pilot, model: str) -> Iterator[VideoFrame]:
-    """At RATE_HZ in real time, whatever a recording's rate: shots are repeated or left out."""
+def video_frames(drives: Iterable[FilmedDrive], pilot: Pilot, model: str) -> Iterator[VideoFrame]:
+    """At RATE_HZ in real time, whatever a recording's rate: frames are repeated or left out."""
     interventions = 0
-    for take in takes:
-        ticks, put_back_s = 0, -math.inf
-        for step, frame, place, reference_steering in _witnessed(take, pilot):
-            shot = VideoFrame(
+    for drive in drives:
+        ticks, intervened_s = 0, -math.inf
+        for step, frame, place, reference_steering in _witnessed(drive, pilot):
+            video_frame = VideoFrame(
                 frame,
-                take.camera,
+                drive.camera,
                 f"{place}  ·  {model}",
                 step.command.steering,
-                take.reference,
+                drive.reference,
                 reference_steering,
                 step.seen.offset_m,
                 step.seen.speed_mps,
                 interventions,
-                step.seen.time_s - put_back_s < ALARM_S,
+                step.seen.time_s - intervened_s < ALARM_S,
             )
             while ticks < round(step.reached.time_s * RATE_HZ):
                 ticks += 1
-                yield shot
+                yield video_frame
             if step.intervened:
-                interventions, put_back_s = interventions + 1, step.reached.time_s
+                interventions, intervened_s = interventions + 1, step.reached.time_s
 
 
-def _witnessed(take: FilmedDrive, pilot: Pilot) -> Iterator[tuple[Step, Image, str, float]]:
+def _witnessed(drive: FilmedDrive, pilot: Pilot) -> Iterator[tuple[Step, Image, str, float]]:
     """Each step, with how things stood before it, since a rollout yields after the move."""
     numbers = itertools.count()
     seen: list[tuple[Image, str, float]] = []
 
     def note(frame: Image) -> None:
         number = next(numbers)
-        seen.append((frame, take.place(number), take.reference_steering(number)))
+        seen.append((frame, drive.place(number), drive.reference_steering(number)))
 
-    for step in rollout(take.world, Observed(pilot, note), take.limit_m):
+    for step in rollout(drive.world, Observed(pilot, note), drive.limit_m):
         yield step, *seen.pop()

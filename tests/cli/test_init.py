@@ -11,7 +11,7 @@ from steer.base.errors import SteerError
 from steer.base.tools import run_git
 from steer.cli.init import init
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture(autouse=True)

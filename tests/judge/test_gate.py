@@ -20,7 +20,7 @@ def card(steering_std=0.1, **gating):
 @pytest.fixture
 def outcome(params_with):
     def outcome(candidate, production=None):
-        verdict = decide(candidate, production, params_with().promote)
+        verdict = decide(candidate, production and (lambda: production), params_with().promote)
         return verdict.promote, verdict.outcome
 
     return outcome

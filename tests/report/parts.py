@@ -32,15 +32,15 @@ def params(**overrides):
     return load_params(PARAMS_FILE, {k.replace("__", "."): v for k, v in overrides.items()})
 
 
-def spot(bend_per_m=0.0, filmed=False):
-    glimpses = [SeenFrame(1.0, 0.5, 0.1, encode_jpeg(road_picture()))] if filmed else []
+def site(bend_per_m=0.0, filmed=False):
+    frames = [SeenFrame(1.0, 0.5, 0.1, encode_jpeg(road_picture()))] if filmed else []
     return InterventionSite(
-        Intervention(3.0, 30.0, 2.1, 10.0, glimpses), 1, False, bend_per_m, None, (0.0, 30.0)
+        Intervention(3.0, 30.0, 2.1, 10.0, frames), 1, False, bend_per_m, None, (0.0, 30.0)
     )
 
 
-def road(spots=(), judge="replay", split="validation", groups=(), name="road:1-100"):
-    return Road(judge, split, name, groups, 100, [[0, 0], [0, 100]], [0, 0.1], list(spots))
+def road(sites=(), judge="replay", split="validation", groups=(), name="road:1-100"):
+    return Road(judge, split, name, groups, 100, [[0, 0], [0, 100]], [0, 0.1], list(sites))
 
 
 def recordings(name="road", **columns):
@@ -64,7 +64,7 @@ def facts(metrics=None, gating=("replay", "track"), roads=(), **training):
         ModelCard("a" * 64, "small", 1000, True, "", {}, 100, 1.0),
         scorecard,
         Conclusion(True, "first", "it clears the floor", "Drive it:", "python stages/drive.py"),
-        DriveLog(sha256="a" * 64, scenarios="today", roads=list(roads), excerpts=[]),
+        DriveLog(sha256="a" * 64, scenarios="today", roads=list(roads), traces=[]),
         replace(usual, **training),
     )
 

@@ -5,15 +5,15 @@ import pytest
 
 from steer.report.advice import advise
 from steer.report.disagreements import Disagreement
-from tests.report.parts import facts, losses, params, recordings, road, spot
+from tests.report.parts import facts, losses, params, recordings, road, site
 
-LEFT, RIGHT, STRAIGHT = spot(-0.03), spot(0.03), spot(0.002)
+LEFT, RIGHT, STRAIGHT = site(-0.03), site(0.03), site(0.002)
 MIXED = [LEFT, RIGHT, STRAIGHT]
 
 
-def tracks(**spots):
+def tracks(**sites):
     weathers = ("clear", "fog", "rain", "dusk")
-    return [road(spots.get(weather, ()), "track", groups=("lake", weather)) for weather in weathers]
+    return [road(sites.get(weather, ()), "track", groups=("lake", weather)) for weather in weathers]
 
 
 def lap(left_rows, right_rows, **columns):

@@ -19,7 +19,7 @@ def keeping_drives(bench, monkeypatch):
 
     def judge_and_keep(card, *arguments, **options):
         scorecard = judge(card, *arguments, **options)
-        log = DriveLog(sha256=card.sha256, scenarios=scorecard.scenarios, roads=[], excerpts=[])
+        log = DriveLog(sha256=card.sha256, scenarios=scorecard.scenarios, roads=[], traces=[])
         write_text(bench.project.drives, log.model_dump_json())
         return scorecard
 

@@ -58,8 +58,8 @@ def test_only_rows_that_are_worth_excluding_are_offered(frames, columns):
 def test_the_work_and_the_list_are_bounded():
     asked = []
     rows = swerving(*range(100, 10_000, 500), seconds=1000)
-    stretches = find_disagreements(rows, [None], lambda frame: asked.append(1) or 0.0)
-    assert len(stretches) == MOST_STRETCHES
+    disagreements = find_disagreements(rows, [None], lambda frame: asked.append(1) or 0.0)
+    assert len(disagreements) == MOST_STRETCHES
     assert len(asked) <= MOST_FRAMES + 3 * MOST_STRETCHES
 
 
@@ -80,7 +80,7 @@ def test_pasting_the_lines_drops_those_rows_and_keeps_earlier_exclusions(frames,
     merged = merged.reset_index(drop=True)
     rows = filter_rows(merged, before.filter)
     [stretch] = find_disagreements(rows, frames, never_steer)
-    run = facts(params=before, rows=rows, stretches=[stretch], plots=write_plots(tmp_path))
+    run = facts(params=before, rows=rows, disagreements=[stretch], plots=write_plots(tmp_path))
     [lines] = re.findall(r'id="exclude">(.*?)</pre>', render_report(run, never_steer), re.DOTALL)
 
     paste(html.unescape(lines), params_file)

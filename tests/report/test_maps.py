@@ -44,25 +44,25 @@ def test_missing_a_bend_is_placed_and_filmed_as_geometry_says(frames):
     east_m, north_m = np.array(road.points_m).T
     assert np.hypot(east_m - radius_m, north_m) == pytest.approx(radius_m, abs=0.1)
 
-    [spot] = road.spots
-    assert spot.incident.distance_m == pytest.approx(math.sqrt(2 * 2 * radius_m), abs=1.01)
-    assert spot.row == round(spot.incident.distance_m) + 1
-    assert spot.bend == "right-hand bend" and spot.incident.offset_m < -2
-    glimpses = spot.incident.glimpses
-    assert [glimpse.before_s for glimpse in glimpses] == pytest.approx(LEADS_S)
-    for glimpse in glimpses:
-        along_m = spot.incident.distance_m - 10 * glimpse.before_s
+    [site] = road.sites
+    assert site.intervention.distance_m == pytest.approx(math.sqrt(2 * 2 * radius_m), abs=1.01)
+    assert site.row == round(site.intervention.distance_m) + 1
+    assert site.bend == "right-hand bend" and site.intervention.offset_m < -2
+    frames = site.intervention.frames
+    assert [frame.before_s for frame in frames] == pytest.approx(LEADS_S)
+    for frame in frames:
+        along_m = site.intervention.distance_m - 10 * frame.before_s
         offset_m, heading_rad = -(along_m**2) / (2 * radius_m), -along_m / radius_m
-        assert glimpse.offset_m == pytest.approx(offset_m, abs=0.01)
+        assert frame.offset_m == pytest.approx(offset_m, abs=0.01)
         expected = line_column(road_picture(offset_m=offset_m, heading_rad=heading_rad), 82)
-        assert line_column(decode_jpeg(glimpse.jpeg), 82) == pytest.approx(expected, abs=2)
+        assert line_column(decode_jpeg(frame.jpeg), 82) == pytest.approx(expected, abs=2)
 
 
-def test_five_starts_that_fail_at_one_place_are_one_spot(frames):
+def test_five_starts_that_fail_at_one_place_are_one_site(frames):
     rows = road_rows(1, steering=np.r_[0, 0, [-0.9] * 9], speed_mps=10.0)
     [road] = log_of(replayed(rows, frames, block_courses)).roads
-    [spot] = road.spots
-    assert (spot.times, spot.bend) == (len(STARTS), "left-hand bend")
+    [site] = road.sites
+    assert (site.times, site.bend) == (len(STARTS), "left-hand bend")
 
 
 def test_a_tracks_map_is_its_centre_line():
@@ -70,28 +70,28 @@ def test_a_tracks_map_is_its_centre_line():
     driven = drive(course, SteeringPilot(never_steer, 10), blind=True)
     [road] = log_of(Findings(drives={"track": [driven]})).roads
     track = course.build().track
-    assert len(road.spots) > 3 and not any(spot.strayed for spot in road.spots)
-    for spot in road.spots:
-        true_m = seen_from(track.pose(Place(0)), track.pose(Place(spot.incident.distance_m)))
-        assert math.dist(spot.point_m, true_m) < 8
+    assert len(road.sites) > 3 and not any(site.strict for site in road.sites)
+    for site in road.sites:
+        true_m = seen_from(track.pose(Place(0)), track.pose(Place(site.intervention.distance_m)))
+        assert math.dist(site.point_m, true_m) < 8
 
-    [road] = log_of(Findings(drives={"track": [replace(driven, incidents=[])]})).roads
-    assert {spot.strayed for spot in road.spots} == {True}  # shown where no departure hides them
+    [road] = log_of(Findings(drives={"track": [replace(driven, interventions=[])]})).roads
+    assert {site.strict for site in road.sites} == {True}  # shown where no departure hides them
 
 
 def test_frames_are_rationed_among_the_judges(frames):
     bad = replayed(road_rows(16, steering=0.5, speed_mps=15.0), frames)
     roads = log_of(bad, replace(bad)).roads
-    assert sum(len(road.spots) for road in roads) > MOST_FILMED
-    filmed = [sum(bool(spot.incident.glimpses) for spot in road.spots) for road in roads]
+    assert sum(len(road.sites) for road in roads) > MOST_FILMED
+    filmed = [sum(bool(site.intervention.frames) for site in road.sites) for road in roads]
     assert filmed == [MOST_FILMED / 2] * 2
 
 
-def test_the_excerpts_are_the_typical_block_and_the_worst(frames):
+def test_the_traces_are_the_typical_block_and_the_worst(frames):
     block = np.arange(31) // 10  # the last has one row
     rows = road_rows(3, block=block, steering=np.take([0.1, 0.3, 0.2, 0.9], block))
-    excerpts = log_of(replayed(rows, frames)).excerpts
-    assert [(each.title, each.name) for each in excerpts] == [
+    traces = log_of(replayed(rows, frames)).traces
+    assert [(each.title, each.name) for each in traces] == [
         ("validation, typical", "road:21-30"),
         ("validation, largest error", "road:11-20"),
     ]

@@ -9,7 +9,7 @@ from steer.report.facts import Conclusion
 from steer.report.maps import SteeringTrace
 from steer.report.page import render_report
 from tests.browser import DESKTOP, PHONE, browser, open_page  # noqa: F401
-from tests.report.parts import MARKUP, facts, losses, recordings, road, spot, write_plots
+from tests.report.parts import MARKUP, facts, losses, recordings, road, site, write_plots
 from tests.scenes import line_follower, road_picture, road_rows
 
 NAME = MARKUP + "x" * 100
@@ -24,12 +24,12 @@ def plots(tmp_path):
 def marked_up(plots):
     """A page with markup in every name."""
     run = facts(
-        roads=[road([spot(0.03, filmed=True)], name=NAME)],
+        roads=[road([site(0.03, filmed=True)], name=NAME)],
         rows=recordings(NAME, drop_reason="standstill"),
-        stretches=[Disagreement(NAME, 1, 9, 0.5, [(3, 0.5, 0.0, road_picture())])],
+        disagreements=[Disagreement(NAME, 1, 9, 0.5, [(3, 0.5, 0.0, road_picture())])],
         plots=plots,
     )
-    run.drives.excerpts.append(SteeringTrace("validation", NAME, [0, 1], [0, 1], [1, 0]))
+    run.drives.traces.append(SteeringTrace("validation", NAME, [0, 1], [0, 1], [1, 0]))
     conclusion = Conclusion(
         False, "worse", f"it drove worst on {NAME}", "", "", NAME, run.scorecard
     )
@@ -53,7 +53,7 @@ def test_its_size_stops_growing_with_roads_places_and_recordings(plots):
     def page(count):
         lap = road_rows(0)
         rows = pd.concat([lap] * count).assign(recording=[f"lap {n:04}" for n in range(count)])
-        roads = [road([spot()] * (count // 3))] * (count // 10)
+        roads = [road([site()] * (count // 3))] * (count // 10)
         return render_report(facts(roads=roads, rows=rows, plots=plots), never_steer)
 
     large, huge = page(210), page(420)

@@ -13,7 +13,7 @@ from steer.pilot.control import Lag
 from steer.pilot.network import SteeringPilot, never_steer
 from steer.serve.frame_folder import FrameFolder
 from steer.serve.session import ABANDONED_S, Latencies, Session, Settings
-from steer.serve.store_link import Keeper
+from steer.serve.store_link import keeping_drives
 from tests.serve.parts import picture
 
 IMAGES = [base64.b64encode(picture(red)).decode() for red in (100, 200)]
@@ -192,22 +192,25 @@ def test_warnings_do_not_flood_and_come_back_later(capsys):
     assert capsys.readouterr().out == "warning: size 0\n"
 
 
-def test_a_stuck_or_failing_store_holds_nothing_up(capsys):
+def test_a_store_that_fails_or_hangs_costs_only_a_warning(capsys, monkeypatch):
     unstuck, stored = threading.Event(), []
 
-    def store(summary):
-        unstuck.wait()
+    def call(_record, _project, version, summary):
+        if version == 3:
+            unstuck.wait()
         stored.append(1 / summary["frames"])
 
-    keeper = Keeper(store, Console())
-    keeper.keep({"frames": 0})
-    keeper.keep({"frames": 1})
-    keeper.close(patience_s=0.01)
-    assert "does not answer" in capsys.readouterr().out
-    unstuck.set()
-    keeper.close()
+    with keeping_drives(None, call, Console()) as keep:
+        keep(1, {"frames": 0})
+        keep(2, {"frames": 1})
     assert "not kept: division by zero" in capsys.readouterr().out
     assert stored == [1]
+
+    monkeypatch.setattr("steer.serve.store_link.PATIENCE_S", 0.01)
+    with keeping_drives(None, call, Console()) as keep:
+        keep(3, {"frames": 1})
+    unstuck.set()
+    assert "does not answer" in capsys.readouterr().out
 
 
 def test_frames_in_one_millisecond_keep_their_order(tmp_path, monkeypatch):

@@ -73,9 +73,11 @@ def test_a_track_is_driven_as_the_judge_drives_it():
     filmed = list(video_frames([track_drive(scenario, 40, 12.0, 0.1)], pilot, "model"))
     judged = drive(track_courses([scenario], 40, 12.0, 0.1)[0], pilot, blind=True)
     offsets_m = [0.0 if put_back else offset_m for _, offset_m, put_back, *_ in judged.trace]
-    assert [shot.offset_m for shot in filmed[1:]] == pytest.approx(offsets_m[:-1])
+    assert [video_frame.offset_m for video_frame in filmed[1:]] == pytest.approx(offsets_m[:-1])
     assert filmed[-1].interventions == judged.loose.interventions > 0
-    put_back = next(number for number, shot in enumerate(filmed) if shot.just_put_back)
+    put_back = next(
+        number for number, video_frame in enumerate(filmed) if video_frame.just_intervened
+    )
     before = filmed[put_back - 1]
     assert before.interventions == 0 and before.offset_m > 1
     assert before.reference_steering < -0.2  # the expert would come back
@@ -88,9 +90,9 @@ def test_a_replay_plays_in_real_time_beside_the_row_s_own_steering(merged):
         )
 
     assert [len(film(stretch)) for stretch in (NAME, f"{NAME}:11-31", "")] == [60, 30, 15]
-    for shot in film(""):
-        row = round(-200 * shot.reference_steering)
-        assert f"{NAME}, row {row} (validation)" in shot.caption
+    for video_frame in film(""):
+        row = round(-200 * video_frame.reference_steering)
+        assert f"{NAME}, row {row} (validation)" in video_frame.caption
 
 
 def test_the_command_writes_mp4_with_saliency_and_gif(steer, project, merged):

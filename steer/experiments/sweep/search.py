@@ -25,7 +25,7 @@ PARENT_TAG = "mlflow.parentRunId"
 
 
 class TrialFailed(Exception):
-    """Raised inside its journal, which then marks the run as failed."""
+    """Raised inside its outbox, which then marks the run as failed."""
 
 
 @dataclass

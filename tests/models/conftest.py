@@ -1,0 +1,3 @@
+from tests.registry.conftest import bench, empty_project, experiment, promoted, snapshots
+
+__all__ = ["bench", "empty_project", "experiment", "promoted", "snapshots"]

@@ -1,0 +1,3 @@
+from tests.serve.conftest import env, project, registered, run, steer
+
+__all__ = ["env", "project", "registered", "run", "steer"]
