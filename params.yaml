@@ -60,7 +60,7 @@ balance:
 train:
   seed: 0
   threads: 2              # changes the weights' last digits, so it is a parameter
-  network: deep           # docs/recipes.md lists them
+  network: deep           # docs/reference/recipes.md lists them
   predict_path: true      # learn the path ahead as well as the steering, and drive by it
   view:                   # what the network sees of a frame; stored inside the model
     crop_top: 55

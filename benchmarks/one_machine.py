@@ -1,4 +1,4 @@
-"""steer beside a plain training script, in one run. It prints the table of docs/speed.md.
+"""steer beside a plain training script, in one run. It prints the table of docs/figures.md.
 
     python -m benchmarks.one_machine RECORDING --held-out OTHER_RECORDING
 

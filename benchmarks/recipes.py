@@ -1,4 +1,4 @@
-"""Train every recipe on the same data and compare them: the tables of docs/recipes.md.
+"""Train every recipe on the same data and compare them: the tables of docs/figures.md.
 
 Run it in a clone, since it changes params.yaml. It may be stopped and run again:
 finished experiments are skipped.

@@ -1,5 +1,5 @@
 # The shortest way from your recordings to a judged model: no simulated data
-# Chosen on the validation rows of lake-sample. docs/speed.md has its figures.
+# Chosen on the validation rows of lake-sample. docs/figures.md has its figures.
 
 simulate:
   snapshots: 0

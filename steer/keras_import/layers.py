@@ -88,7 +88,8 @@ def translate(old_kind: str, config: dict[str, Any]) -> tuple[str, dict[str, Any
     if problem := _problem(kind, stored):
         raise SteerError(
             f"its layer {config.get('name')!r} {problem}, which cannot be converted. "
-            "docs/old-models.md lists what can; `steer recipe` trains such networks afresh."
+            "docs/reference/keras-files.md lists what can; "
+            "`steer recipe` trains such networks afresh."
         )
     return kind, {key: stored[key] for key in OPTIONS[kind].split() if key in stored}
 

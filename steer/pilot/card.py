@@ -53,7 +53,7 @@ class Scorecard:
     model_sha256: str
     scenarios: str  # a hash: scores compare only where it is equal
     speed_mph: float
-    metrics: dict[str, float]  # dotted names, listed in docs/judges.md
+    metrics: dict[str, float]  # dotted names, listed in docs/reference/metrics.md
     gating: dict[str, list[UnitScore]]  # the validation units of each judge that gates
     slow_for_bends: bool = False
 

@@ -1,4 +1,4 @@
-"""Reading and writing an entry of data/raw. docs/formats.md describes the format."""
+"""Reading and writing an entry of data/raw. docs/reference/formats.md describes the format."""
 
 import re
 import zipfile

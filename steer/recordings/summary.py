@@ -18,7 +18,7 @@ STEERING_EDGES = (-1, -0.5, -0.25, -0.1, -0.02, 0.02, 0.1, 0.25, 0.5, 1)
 
 
 def summarise(source: Source, clip_gap_s: float) -> dict[str, Any]:
-    """The keys are described in docs/logs.md."""
+    """The keys are described in docs/reference/logs.md."""
     log = source.log()
     source.check_frame_size()
     parsed = [record for record in log.records if record.drop_reason in ("", DUPLICATE)]

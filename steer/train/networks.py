@@ -1,4 +1,4 @@
-"""The networks that `train.network` names. docs/recipes.md says which details were chosen."""
+"""The networks that `train.network` names. docs/reference/recipes.md says what was chosen."""
 
 import math
 from collections.abc import Callable

@@ -1,5 +1,5 @@
-"""Two clones that share an MLflow server on PostgreSQL and a DVC remote on S3, as docs/team.md sets
-them up. The tests follow one another."""
+"""Two clones that share an MLflow server on PostgreSQL and a DVC remote on S3, as
+docs/how-to/team.md sets them up. The tests follow one another."""
 
 import os
 from contextlib import closing

@@ -102,7 +102,7 @@ class _Line(NamedTuple):
 
 
 def parse_log(data: bytes, name: str, first_format: bool = False) -> Log:
-    """Read a log in any of the forms of docs/logs.md, or refuse it if no row is usable.
+    """Read a log in any of the forms of docs/reference/logs.md, or refuse it if no row is usable.
 
     `first_format` knows nothing of the simulator's forks, so that a recording stored in format 1
     keeps the rows that it had.
