@@ -7,7 +7,7 @@ from steer.base.errors import run_main
 from steer.car.rig import TOP_SPEED_MPH
 from steer.cli.model_options import add_keras_options, models_to_drive
 from steer.models.names import PRODUCTION, is_production
-from steer.models.resolve import Piloting
+from steer.models.piloting import Piloting
 from steer.project import Project
 from steer.serve.run import serve
 from steer.serve.wire import DEFAULT_PORT

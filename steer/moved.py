@@ -40,7 +40,7 @@ _HOMES = {
     "workflow.promotion": "retired",
     "workflow.recordings": "recordings.entries",
     "workflow.report_drives": "report.maps",
-    "workflow.serving": "car.rig models.resolve serve.store_link cli.model_options",
+    "workflow.serving": "car.rig models.piloting serve.store_link cli.model_options",
     "workflow.tracking": "registry.tracking",
     "workflow.training": "retired",
     "workflow.watching": "serve.store_link",

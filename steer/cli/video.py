@@ -13,7 +13,7 @@ from steer.cli.model_options import add_keras_options, models_to_drive
 from steer.cli.track_options import add_track_options, chosen_scenario, within
 from steer.dataset.frames import open_merged
 from steer.models.names import PRODUCTION
-from steer.models.resolve import Piloting
+from steer.models.piloting import Piloting
 from steer.pilot.saliency import overlay, saliency
 from steer.project import Project
 from steer.sim.world import RATE_HZ, track_of

@@ -7,8 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from steer.base.errors import SteerError
-from steer.car.rig import MPS_PER_MPH, TOP_SPEED_MPH
-from steer.car.rollout import Pilot
 from steer.models.names import PRODUCTION, is_production, is_version, path_of
 from steer.pilot.card import (
     CARD_FILE,
@@ -19,7 +17,6 @@ from steer.pilot.card import (
     scorecard_for,
 )
 from steer.pilot.file_kinds import SUFFIXES, is_litert, refuse_foreign
-from steer.pilot.network import Network, pilot_for
 from steer.project import Project
 from steer.registry.location import database_file
 
@@ -104,28 +101,3 @@ def _from_store(project: Project, reference: str) -> ResolvedModel:
         label = label_of(version) + (", Production" if is_production(reference) else "")
         scorecard = catalog.versions.scorecard(version)
     return ResolvedModel(folder / MODEL_FILE, label, version.number, card, scorecard)
-
-
-@dataclass(frozen=True)
-class Piloting:
-    """How a model is driven."""
-
-    network: Network
-    speed_mps: float
-    slows_for_bends: bool
-
-    @classmethod
-    def of(cls, model: ResolvedModel, speed_mph: float | None, steady: bool) -> "Piloting":
-        """As its judges drove it, but for what the arguments change."""
-        network, scorecard = Network(model.model_file), model.scorecard
-        if speed_mph is None:
-            speed_mph = scorecard.speed_mph if scorecard else TOP_SPEED_MPH
-        slows = bool(scorecard and scorecard.slow_for_bends) and network.predicts_path
-        return cls(network, speed_mph * MPS_PER_MPH, slows and not steady)
-
-    @property
-    def pace(self) -> str:
-        return f"at {'up to ' * self.slows_for_bends}{self.speed_mps / MPS_PER_MPH:g} mph"
-
-    def new_pilot(self) -> Pilot:
-        return pilot_for(self.network, self.speed_mps, self.slows_for_bends)

@@ -5,8 +5,6 @@ import zipfile
 from contextlib import suppress
 from pathlib import Path
 
-import h5py
-
 from steer.base.errors import SteerError
 
 HEAD_BYTES = 4096
@@ -90,7 +88,11 @@ def is_keras(path: Path) -> bool:
 
 
 def is_hdf5(path: Path) -> bool:
-    return path.is_file() and h5py.is_hdf5(path)
+    if not path.is_file():
+        return False
+    import h5py  # here, or the process that reads the store for the server would hold it too
+
+    return h5py.is_hdf5(path)
 
 
 def is_architecture(path: Path) -> bool:

@@ -6,7 +6,8 @@ from functools import partial
 from pathlib import Path
 
 from steer.base.terminal import Console
-from steer.models.resolve import Call, Piloting, ResolvedModel
+from steer.models.piloting import Piloting
+from steer.models.resolve import Call, ResolvedModel
 from steer.project import Project
 from steer.serve.frame_folder import FrameFolder
 from steer.serve.server import DriveServer

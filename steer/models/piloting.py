@@ -1,0 +1,33 @@
+"""How a model is driven. It stands apart so that the store's process need not load LiteRT."""
+
+from dataclasses import dataclass
+
+from steer.car.rig import MPS_PER_MPH, TOP_SPEED_MPH
+from steer.car.rollout import Pilot
+from steer.models.resolve import ResolvedModel
+from steer.pilot.network import Network, pilot_for
+
+
+@dataclass(frozen=True)
+class Piloting:
+    """How a model is driven."""
+
+    network: Network
+    speed_mps: float
+    slows_for_bends: bool
+
+    @classmethod
+    def of(cls, model: ResolvedModel, speed_mph: float | None, steady: bool) -> "Piloting":
+        """As its judges drove it, but for what the arguments change."""
+        network, scorecard = Network(model.model_file), model.scorecard
+        if speed_mph is None:
+            speed_mph = scorecard.speed_mph if scorecard else TOP_SPEED_MPH
+        slows = bool(scorecard and scorecard.slow_for_bends) and network.predicts_path
+        return cls(network, speed_mph * MPS_PER_MPH, slows and not steady)
+
+    @property
+    def pace(self) -> str:
+        return f"at {'up to ' * self.slows_for_bends}{self.speed_mps / MPS_PER_MPH:g} mph"
+
+    def new_pilot(self) -> Pilot:
+        return pilot_for(self.network, self.speed_mps, self.slows_for_bends)
