@@ -15,7 +15,7 @@ from steer.models.names import bare_name, is_production, is_version
 from steer.models.promote import Candidate, Decision
 from steer.models.scores import todays_judges
 from steer.params import Params
-from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard
+from steer.pilot.card import MODEL_FILE, ModelCard
 from steer.pilot.network import Network
 from steer.project import Project
 from steer.registry import reports, runs, tracking
@@ -23,7 +23,7 @@ from steer.registry.reports import Report
 from steer.registry.versions import Version
 from steer.report.disagreements import find_disagreements
 from steer.report.facts import Conclusion, Facts, Training
-from steer.report.maps import DriveLog
+from steer.report.maps import kept_drives
 
 PLOTS = ("filter.png", "balance.png", "augmented.png", "loss.csv")
 
@@ -146,16 +146,6 @@ def _conclusion(decision: Decision) -> Conclusion:
     return Conclusion(
         verdict.promote, outcome, reason, *next_step, label, decision.rival_scorecard()
     )
-
-
-def kept_drives(project: Project, scorecard: Scorecard) -> DriveLog | None:
-    """Those of the evaluate stage, if they are the ones that gave these scores."""
-    try:
-        drives = DriveLog.model_validate_json(project.drives.read_bytes())
-    except (FileNotFoundError, ValueError):
-        return None
-    wanted = scorecard.model_sha256, scorecard.scenarios
-    return drives if (drives.sha256, drives.scenarios) == wanted else None
 
 
 def training_of(project: Project, params: Params, network: Network) -> Training | None:

@@ -7,6 +7,23 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from steer.base.files import write_text
+from steer.judge.drive import first_traces
+from steer.judge.evaluate import Findings
+from steer.project import Project
+
+
+def plot_findings(project: Project, validation: Findings, test: Findings) -> None:
+    """The evaluate stage's part of `dvc plots`."""
+    steering = validation.steering.round(4).to_csv(index_label="frame", lineterminator="\n")
+    write_text(project.plots / "steering.csv", steering)
+    traces = {
+        f"{judge}, {split}": first_traces(drives)
+        for split, findings in (("validation", validation), ("test", test))
+        for judge, drives in findings.drives.items()
+    }
+    plot_drives(project.plots / "drives.png", validation.steering, traces)
+
 
 def plot_drives(
     path: Path, steering: pd.DataFrame, traces: dict[str, list[list[tuple[Any, ...]]]]

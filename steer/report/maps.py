@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
+from steer.base.files import write_text
 from steer.car.path import dead_reckoning
 from steer.car.rig import curvature_of
 from steer.judge.drive import MOST_FILMED, Drive, Intervention
@@ -15,6 +16,7 @@ from steer.judge.evaluate import Findings
 from steer.judge.replay import stretch_name
 from steer.params import parse_exclusion
 from steer.pilot.card import Scorecard
+from steer.project import Project
 from steer.sim.world import TrackWorld
 
 BEND_PER_M = 1 / 150  # anything gentler counts as straight
@@ -74,6 +76,12 @@ class DriveLog(BaseModel):
     scenarios: str
     roads: list[Road]
     traces: list[SteeringTrace]
+
+
+def keep_drives(
+    project: Project, scorecard: Scorecard, validation: Findings, test: Findings
+) -> None:
+    write_text(project.drives, drive_log(scorecard, validation, test).model_dump_json())
 
 
 def drive_log(scorecard: Scorecard, validation: Findings, test: Findings) -> DriveLog:
@@ -183,3 +191,13 @@ def _trace(title: str, block: pd.DataFrame) -> SteeringTrace:
         block["steering"].round(3).tolist(),
         block["model"].round(3).tolist(),
     )
+
+
+def kept_drives(project: Project, scorecard: Scorecard) -> DriveLog | None:
+    """Those of the evaluate stage, if they are the ones that gave these scores."""
+    try:
+        drives = DriveLog.model_validate_json(project.drives.read_bytes())
+    except (FileNotFoundError, ValueError):
+        return None
+    wanted = scorecard.model_sha256, scorecard.scenarios
+    return drives if (drives.sha256, drives.scenarios) == wanted else None
