@@ -131,6 +131,17 @@ class Clone:
             unity.greeted()
             yield lambda jpeg: unity.steer(jpeg)[0]
 
+    @contextmanager
+    def serving(self, *arguments):
+        """Yield a function that gives the drive command's first answer on a link of its own."""
+        with drive_server(*arguments, cwd=self.root, env=self.env) as server:
+
+            def first_answer(jpeg):
+                with Unity(server.port) as unity:
+                    return unity.greeted().steer(jpeg)[0]
+
+            yield first_answer
+
     def steering_for_a_bend(self):
         with self.driving() as steer:
             return steer(bend(0.02))
