@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from steer.base.errors import SteerError
-from steer.cli.model_options import add_keras_options
+from steer.cli.model_options import add_keras_options, preprocessing_of
 from steer.keras_import.convert import converted_model
 from steer.keras_import.preprocessing import Preprocessing, apply_preprocessing
 from steer.keras_import.read import read_old_model
@@ -45,7 +45,7 @@ def options(*words):
 def refusal(path, *words):
     project = Project(path.parent)
     with pytest.raises(SteerError) as caught:
-        converted_model(project, path, options(*words))
+        converted_model(project, path, preprocessing_of(options(*words)))
     assert not project.scratch.exists()
     return str(caught.value)
 
@@ -134,17 +134,17 @@ def test_a_file_is_converted_once_and_its_bytecode_is_never_run(tmp_path, capsys
     net = OldNet(KERAS_2_0, first=[lambda_layer(f"open({str(marker)!r}, 'w') and x")])
     path, project = net.save(tmp_path / "model.h5"), Project(tmp_path)
     given = options("--divide-by", "255", "--offset", "-0.5")
-    model_file = converted_model(project, path, given)
+    model_file = converted_model(project, path, preprocessing_of(given))
     assert "Converting model.h5" in capsys.readouterr().out
     assert Network(model_file)(frames()[0]) == pytest.approx(net(frames()[0] / 255 - 0.5), abs=1e-4)
     assert ModelCard.load(model_file.parent).network == "imported"
     assert not marker.exists()
 
     written = model_file.stat().st_mtime_ns
-    assert converted_model(project, path, given) == model_file
+    assert converted_model(project, path, preprocessing_of(given)) == model_file
     assert model_file.stat().st_mtime_ns == written
     with pytest.raises(SteerError, match="Lambda"):  # other options are another conversion
-        converted_model(project, path, options())
+        converted_model(project, path, preprocessing_of(options()))
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from steer.base.errors import SteerError
-from steer.cli.model_options import add_keras_options, models_to_drive
+from steer.cli.model_options import add_keras_options, models_to_drive, preprocessing_of
 from steer.keras_import.convert import converted_model
 from steer.keras_import.pair import model_files
 from steer.keras_import.read import read_old_model
@@ -44,7 +44,7 @@ def refusals(path, *words):
     with pytest.raises(SteerError) as driving:
         models_to_drive(project, [str(path)], args)
     with pytest.raises(SteerError) as importing:
-        converted_model(project, path, args)
+        converted_model(project, path, preprocessing_of(args))
     assert str(driving.value) == str(importing.value)
     return str(driving.value).replace(str(path.parent), "")
 

@@ -8,7 +8,7 @@ import pytest
 
 from steer.base.errors import SteerError
 from steer.car.images import decode_jpeg, encode_jpeg
-from steer.cli.model_options import models_to_drive
+from steer.cli.model_options import models_to_drive, preprocessing_of
 from steer.keras_import.convert import converted_model
 from steer.keras_import.preprocessing import Preprocessing
 from steer.keras_import.read import read_old_model
@@ -185,10 +185,10 @@ def test_options_are_offered_straight_after_add_and_never_applied(trained, tmp_p
     assert re.search(rf"correlation 0\.\d\d.*  {TRAINED_WITH}\n", done.stderr)
     assert "Trying" in done.stdout and done.stdout.endswith("False\n")
 
-    converted_model(project, path, options("--crop", "60", "25"))
+    converted_model(project, path, preprocessing_of(options("--crop", "60", "25")))
     wrong = capsys.readouterr().out
     assert "model.h5: --crop 60 25 --size 64x32 --colour rgb --divide-by 1\n" in wrong
     assert TRAINED_WITH in wrong and "Trying" not in wrong
-    converted_model(project, path, options(*TRAINED_WITH.split()))
+    converted_model(project, path, preprocessing_of(options(*TRAINED_WITH.split())))
     right = capsys.readouterr().out
     assert "None of the usual options does clearly better" in right and "warning" not in right

@@ -1,8 +1,13 @@
 import pytest
 
 from steer.base.errors import SteerError
+from steer.models import promote
 from steer.models.idle import recall
 from steer.models.promote import promote_by_hand, roll_back
+from steer.pilot.card import Scorecard
+from steer.registry import reports
+from steer.registry.production import Production
+from steer.report.maps import DriveLog
 
 
 def by_hand(bench, reference, force=False):
@@ -158,3 +163,26 @@ def test_scores_of_another_model_are_refused(bench):
     bench.write_candidate(0.2)
     with pytest.raises(SteerError, match="not those of the model"):
         bench.promote()
+
+
+def test_a_promotion_decides_once_and_reads_production_again_only_to_write(
+    bench, promoted, monkeypatch
+):
+    promoted(1)
+    bench.train(0.2)
+    scorecard = Scorecard.load(bench.project.scorecard)
+    log = DriveLog(sha256=scorecard.model_sha256, scenarios="today", roads=[], traces=[])
+    bench.project.drives.write_text(log.model_dump_json())  # so that there is a report
+    events = []
+
+    def noting(owner, name):
+        original = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *a: events.append(name) or original(*a))
+
+    for owner, name in (
+        (Production, "refresh"), (Production, "move_to"), (promote, "decide"), (reports, "log"),
+        (promote, "remember"),
+    ):  # fmt: skip
+        noting(owner, name)
+    assert "Promoted version 2" in bench.promote()
+    assert events == ["refresh", "decide", "refresh", "move_to", "log", "refresh", "remember"]

@@ -1,12 +1,10 @@
 """A small real `dvc repro`, and a drive over the socket with what it promoted."""
 
-import numpy as np
 import pytest
 
-from steer.car.images import decode_jpeg
+from steer.car.images import decode_jpeg, encode_jpeg
 from steer.car.rig import MPS_PER_MPH, steering_for
-from steer.car.rollout import rollout
-from steer.judge.track import WiredWorld
+from steer.car.rollout import Observed, rollout
 from steer.params import load_params
 from steer.pilot.network import Network, pilot_for
 from steer.serve.client import remote_pilot
@@ -45,20 +43,22 @@ def test_production_answers_the_socket_as_it_answered_the_judges(promoted):
 
 
 def test_the_server_drives_a_lagging_car_exactly_as_the_judges_do(promoted):
-    def commands(kind, pilot):
-        world = kind(scenarios("validation", 3)[2], 40, SPEED_MPS, 0.2)
-        return np.array([step.command for step in rollout(world, pilot)])
-
     network = Network(promoted.root / "models/candidate/model.tflite")
+    assert network.predicts_path
+    frames = []
     with (
         drive_server(cwd=promoted.root, env=promoted.env) as server,
         remote_pilot("127.0.0.1", server.port, 1 / RATE_HZ, 0) as remote,
     ):
-        served = commands(TrackWorld, remote)[:12]
-    judged = commands(WiredWorld, pilot_for(network, SPEED_MPS, slow_for_bends=True))[:12]
-    assert network.predicts_path
-    # Only the start: the wire's rounding in time changes a pixel, and the drives then part.
-    assert served == pytest.approx(judged, abs=5e-3)
+        world = TrackWorld(scenarios("validation", 3)[2], 40, SPEED_MPS, 0.2)
+        steps = list(rollout(world, Observed(remote, frames.append)))
+
+    # On the same frames: in drives of their own, the wire's rounding would soon change a pixel.
+    judged = pilot_for(network, SPEED_MPS, slow_for_bends=True)
+    for frame, step in zip(frames, steps, strict=True):
+        wired, dt_s = decode_jpeg(encode_jpeg(frame)), 1 / RATE_HZ if step.seen.time_s else 0.0
+        command = judged.act(wired, step.seen.speed_mps, dt_s, step.seen.wheel)
+        assert step.command == pytest.approx(command, abs=1e-4)
 
 
 def test_one_run_holds_every_parameter_the_curves_and_the_scores(promoted):

@@ -27,7 +27,7 @@ def dropped(reason, count):
 
 # The title, the figure that it quotes, what brings it on, and near misses that must not.
 CASES = [
-    ("It has hardly learnt to steer", "25 times",
+    ("It has hardly learnt to steer", "25 interventions",
      {"metrics": {"replay.interventions_2m": 25}, "roads": [road([LEFT] * 3)]},
      [{"metrics": {"replay.interventions_2m": 15}},
       {"metrics": {"test.replay.interventions_2m": 25}},
@@ -58,8 +58,8 @@ CASES = [
      {"rows": dropped("standstill", 40)},
      [{"rows": dropped("standstill", 10)}, {"rows": dropped("outward steering", 40)}]),
     ("Check the suspect stretches", "0.60",
-     {"stretches": [Disagreement("road", 1, 9, 0.6, [])]},
-     [{"stretches": [Disagreement("road", 1, 9, 0.1, [])]}]),
+     {"disagreements": [Disagreement("road", 1, 9, 0.6, [])]},
+     [{"disagreements": [Disagreement("road", 1, 9, 0.1, [])]}]),
     ("The last epoch may not be the best", "0.0200 in epoch 2",
      {"losses": losses(0.03, 0.02, 0.03), "params": params(train__checkpoint="last")},
      [{"losses": losses(0.03, 0.02, 0.03), "params": params(train__checkpoint="best_driver")},

@@ -8,7 +8,7 @@ import pytest
 from steer.dataset.filter import EXCLUDED, filter_rows
 from steer.params import load_params
 from steer.pilot.network import never_steer
-from steer.report.disagreements import MOST_FRAMES, MOST_STRETCHES, find_disagreements
+from steer.report.disagreements import MOST_FRAMES, MOST_SHOWN, find_disagreements
 from steer.report.page import render_report
 from tests.report.parts import MARKUP, PARAMS_FILE, facts, write_plots
 from tests.scenes import road_frames, road_rows
@@ -59,8 +59,8 @@ def test_the_work_and_the_list_are_bounded():
     asked = []
     rows = swerving(*range(100, 10_000, 500), seconds=1000)
     disagreements = find_disagreements(rows, [None], lambda frame: asked.append(1) or 0.0)
-    assert len(disagreements) == MOST_STRETCHES
-    assert len(asked) <= MOST_FRAMES + 3 * MOST_STRETCHES
+    assert len(disagreements) == MOST_SHOWN
+    assert len(asked) <= MOST_FRAMES + 3 * MOST_SHOWN
 
 
 def paste(lines, into):

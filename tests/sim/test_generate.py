@@ -101,7 +101,7 @@ def test_a_worker_that_dies_is_explained(monkeypatch):
 
 def test_workers_leave_when_their_parent_is_killed():
     script = (
-        "import os, time; from steer.world import workers; pool.usable_cores = lambda: 2\n"
+        "import os, time; from steer.base import pool; pool.usable_cores = lambda: 2\n"
         "for pid in pool.in_order([os.getpid] * 8): print(pid, flush=True); time.sleep(600)"
     )
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
