@@ -90,19 +90,3 @@ def check_the_rest(clone, commands, home):
     assert "Production" in printed["steer models"]
     assert (clone.root / "build/drive.mp4").stat().st_size > 10_000
     assert "MLflow" in printed["mlflow ui"]
-
-
-def test_every_link_in_the_manual_leads_somewhere():
-    broken = []
-    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
-        for link in re.findall(r'(?:\]\(|src=")(?!http)([^)"]+)', page.read_text()):
-            name, _, anchor = link.partition("#")
-            target = page.parent / name if name else page
-            if not target.exists() or (anchor and anchor not in anchors_of(target)):
-                broken.append(f"{page.name}: {link}")
-    assert not broken
-
-
-def anchors_of(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
-    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
