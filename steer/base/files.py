@@ -1,4 +1,4 @@
-"""Writing files so that a crash or a full disk leaves the old content, never half of the new."""
+"""Files with a format version, and writing so that a crash never leaves half of the new."""
 
 import hashlib
 import json

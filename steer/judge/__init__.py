@@ -1,1 +1,1 @@
-"""Offline errors, closed-loop scores and the promotion gate."""
+"""Offline errors, driving in replay and on tracks, and the gate."""

@@ -16,8 +16,8 @@ from steer.base.files import sha256_of, write_text
 from steer.keras_import.pair import model_files
 from steer.keras_import.preprocessing import OPTIONS_HELP, OPTIONS_PARAM, Preprocessing, in_force
 from steer.keras_import.read import OldModel, read_old_model
-from steer.keras_import.sample import Sample, drawn_frames, recorded_sample
-from steer.keras_import.trial import Trial, offer, range_problem
+from steer.keras_import.sample import RecordedFrames, drawn_frames, recorded_sample
+from steer.keras_import.trial import Guess, offer, range_problem
 from steer.keras_import.usual import check_fit, framings_for
 from steer.pilot.card import CARD_FILE, MODEL_FILE, ModelCard
 from steer.pilot.network import Network
@@ -55,7 +55,7 @@ def converted_model(project: Project, path: Path, given: Preprocessing) -> Path:
     steering = _steering(model_file, sample)
     doubtful = _warn_of_range(path.name, steering)
     if sample.can_correlate or doubtful or unscaled:
-        trial = Trial.of(options, steering, sample.steering) if sample.can_correlate else None
+        trial = Guess.of(options, steering, sample.steering) if sample.can_correlate else None
         print(_advice(project, path, model, sample, trial), flush=True)
     return model_file
 
@@ -79,15 +79,15 @@ def _convert_once(project: Project, path: Path, given: Preprocessing) -> Path:
     return folder / MODEL_FILE
 
 
-def _sample(project: Project) -> Sample:
+def _sample(project: Project) -> RecordedFrames:
     try:
         return recorded_sample(project.raw)
     except (SteerError, OSError) as error:  # it is only for advice, so the model still drives
         print(f"warning: no recording is used to check the options: {error}", flush=True)
-        return Sample([], [])
+        return RecordedFrames([], [])
 
 
-def _steering(model_file: Path, sample: Sample) -> list[float]:
+def _steering(model_file: Path, sample: RecordedFrames) -> list[float]:
     kept = model_file.with_name(f"steering-{sample.sha256[:16]}.json")
     with suppress(OSError, ValueError):
         return json.loads(kept.read_bytes())
@@ -108,7 +108,7 @@ def _warn_of_range(name: str, steering: list[float]) -> bool:
 
 
 def _advice(
-    project: Project, path: Path, model: OldModel, sample: Sample, given: Trial | None
+    project: Project, path: Path, model: OldModel, sample: RecordedFrames, given: Guess | None
 ) -> str:
     """What the recordings say about the options. It is offered, and never applied."""
     if not framings_for(model):
@@ -123,9 +123,9 @@ def _advice(
     return offer(trials, len(sample.steering), given)
 
 
-def _search_once(project: Project, path: Path, sample: Sample) -> list[Trial]:
+def _search_once(project: Project, path: Path, sample: RecordedFrames) -> list[Guess]:
     kept = project.scratch / "searched" / f"{_key(path, SEARCH_VERSION, sample.sha256)}.json"
-    trials = TypeAdapter(list[Trial])
+    trials = TypeAdapter(list[Guess])
     with suppress(OSError, ValueError):
         return trials.validate_json(kept.read_bytes())
     print(f"Trying the usual options for {path.name} on the recordings, only once.", flush=True)

@@ -21,7 +21,7 @@ MOVING_MPH = 1.0
 
 
 @dataclass(frozen=True)
-class Sample:
+class RecordedFrames:
     jpegs: list[bytes]
     steering: list[float]
 
@@ -37,7 +37,7 @@ class Sample:
         return [decode_jpeg(jpeg) for jpeg in self.jpegs]
 
 
-def recorded_sample(raw: Path) -> Sample:
+def recorded_sample(raw: Path) -> RecordedFrames:
     """Centre frames, evenly spread. It reads data/raw itself, so no stage need have run."""
     # Slow to import, and most drives are of no old model.
     from steer.recordings.source import image_problem
@@ -56,7 +56,7 @@ def recorded_sample(raw: Path) -> Sample:
             if jpeg and not image_problem(jpeg) and all(t.image(name) != jpeg for t in tests):
                 jpegs.append(jpeg)
                 steering.append(angle)
-    return Sample(jpegs, steering)
+    return RecordedFrames(jpegs, steering)
 
 
 def _driven_rows(recording: "Recording") -> list[tuple[str, float]]:

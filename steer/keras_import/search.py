@@ -16,8 +16,8 @@ from steer.base.files import write_json
 from steer.keras_import.preprocessing import Preprocessing, apply_preprocessing
 from steer.keras_import.read import OldModel, read_old_model
 from steer.keras_import.rebuild import steering_from
-from steer.keras_import.sample import Sample, recorded_sample
-from steer.keras_import.trial import CLEARLY_BETTER, Trial
+from steer.keras_import.sample import RecordedFrames, recorded_sample
+from steer.keras_import.trial import CLEARLY_BETTER, Guess
 from steer.keras_import.usual import SCALES, colours_for, framings_for
 from steer.train.backend import keras
 from steer.train.view import frame_layers, scaled
@@ -27,7 +27,7 @@ BATCH_FRAMES = 50
 MOST_PRODUCTS = 500e6  # multiplications for one frame; twenty times those of NVIDIA's network
 
 
-def search(model: OldModel, sample: Sample) -> list[Trial]:
+def search(model: OldModel, sample: RecordedFrames) -> list[Guess]:
     """The likeliest options, best first; none for a network that would take minutes.
 
     There are hundreds of combinations. So framing and tone (colour and scale) are varied in turn,
@@ -39,7 +39,7 @@ def search(model: OldModel, sample: Sample) -> list[Trial]:
     tones = [Preprocessing(*scale, colour=c) for c in colours_for(model) for scale in SCALES]
     frames, recorded = np.stack(sample.frames()), np.array(sample.steering)
     few = _over_the_range(recorded)
-    screened: dict[Preprocessing, Trial] = {}
+    screened: dict[Preprocessing, Guess] = {}
 
     def screen(framings: list[Preprocessing], tones: list[Preprocessing]) -> list[Preprocessing]:
         """Each tone in each framing, best first."""
@@ -48,12 +48,12 @@ def search(model: OldModel, sample: Sample) -> list[Trial]:
             wanted = [_framed(tone, framing) for tone in tones]
             new = [options for options in wanted if options not in screened]
             for options, steering in zip(new, networks.steer(new, frames[few]), strict=True):
-                screened[options] = Trial.of(options, steering, recorded[few])
+                screened[options] = Guess.of(options, steering, recorded[few])
             tried += wanted
         return sorted(tried, key=lambda options: -screened[options].merit)
 
-    def final(tried: list[Preprocessing]) -> list[Trial]:
-        trials = {o: Trial.of(o, networks.steer([o], frames)[0], recorded) for o in set(tried)}
+    def final(tried: list[Preprocessing]) -> list[Guess]:
+        trials = {o: Guess.of(o, networks.steer([o], frames)[0], recorded) for o in set(tried)}
         return [trials[options] for options in tried]
 
     by_tone = screen(framings[:2], tones)

@@ -15,13 +15,13 @@ COST_OF_DOUBLING = 0.05
 
 
 @dataclass(frozen=True)
-class Trial:
+class Guess:
     options: Preprocessing
     correlation: float  # with the recorded steering
     strength: float  # its steering's root mean square, as a share of the driver's
 
     @classmethod
-    def of(cls, options: Preprocessing, steering: ArrayLike, recorded: ArrayLike) -> "Trial":
+    def of(cls, options: Preprocessing, steering: ArrayLike, recorded: ArrayLike) -> "Guess":
         model, driver = np.asarray(steering, float), np.asarray(recorded, float)
         if not np.isfinite(model).all() or min(model.std(), driver.std()) < 1e-6:
             return cls(options, 0.0, 0.0)
@@ -47,7 +47,7 @@ def range_problem(steering: ArrayLike) -> str:
     return ""
 
 
-def offer(trials: list[Trial], frames: int, in_force: Trial | None) -> str:
+def offer(trials: list[Guess], frames: int, in_force: Guess | None) -> str:
     """The search's result in words. `trials` come best first."""
     least = max(LEAST_CORRELATION, 3.5 / math.sqrt(frames))  # the best of many tries has luck
     likely = [trial for trial in trials if trial.correlation >= least]

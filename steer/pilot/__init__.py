@@ -1,1 +1,1 @@
-"""What drives: the exported network and speed control."""
+"""What drives: the exported network, its controller, and the files that describe it."""

@@ -18,9 +18,9 @@ CRAWL_MPS = 5.0  # below this, smooth by time, so that a standing car can still 
 CORNERING_MPS2 = 3.0
 SLOWEST_MPS = 5.0  # what a 7 m bend needs, and full lock is 5.8 m
 
-REMEMBERED = 96  # commands, one for each picture: over half a second even at 144 Hz
-ROUNDING = 1e-5  # of full lock, on the wire
-FORGETTING = 0.9  # per frame, so that a change of lag is followed within a second
+COMMANDS_KEPT = 96  # commands, one for each picture: over half a second even at 144 Hz
+WIRE_ROUNDING = 1e-5  # of full lock, on the wire
+VOTES_KEPT = 0.9  # per frame, so that a change of lag is followed within a second
 ENOUGH_VOTES = 2.5  # three echoes in a row; one may be chance, and some clients echo nothing
 
 
@@ -78,9 +78,9 @@ def sharpest_per_m(path: Points) -> float:
 
 class Lag:
     def __init__(self) -> None:
-        self._sent = deque([np.nan] * REMEMBERED, REMEMBERED)  # newest first
-        self._lasted_s = deque([0.0] * REMEMBERED, REMEMBERED)  # each, until the next
-        self._votes = np.zeros(REMEMBERED)
+        self._sent = deque([np.nan] * COMMANDS_KEPT, COMMANDS_KEPT)  # newest first
+        self._lasted_s = deque([0.0] * COMMANDS_KEPT, COMMANDS_KEPT)  # each, until the next
+        self._votes = np.zeros(COMMANDS_KEPT)
 
     def send(self, steering: float) -> None:
         self._sent.appendleft(steering)
@@ -90,7 +90,7 @@ class Lag:
         self._lasted_s.appendleft(dt_s)
         if wheel is None:
             return []
-        echoed = np.abs(np.array(self._sent) - wheel) < ROUNDING
-        self._votes = FORGETTING * self._votes + echoed
+        echoed = np.abs(np.array(self._sent) - wheel) < WIRE_ROUNDING
+        self._votes = VOTES_KEPT * self._votes + echoed
         behind = self._votes.argmax() if self._votes.max() > ENOUGH_VOTES else 0
         return [(self._sent[back], self._lasted_s[back]) for back in reversed(range(behind))]

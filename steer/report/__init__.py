@@ -1,1 +1,1 @@
-"""Plots and video."""
+"""A run's report: its verdict, tables, maps and advice."""

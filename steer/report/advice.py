@@ -10,8 +10,8 @@ from steer.car.rig import steering_for
 from steer.dataset.balance import STRAIGHT, UNUSED
 from steer.dataset.filter import EXCLUDED, OUTWARD
 from steer.recordings.ledger import BESIDE_VALIDATION
-from steer.report.facts import Facts, Training
-from steer.report.maps import BEND_PER_M, Road
+from steer.report.drives import BEND_PER_M, Road
+from steer.report.facts import Facts, TrainingFacts
 
 BY_DESIGN = ("", OUTWARD, EXCLUDED, BESIDE_VALIDATION, UNUSED, STRAIGHT)
 LEAST_PLACES = 3  # fewer make no pattern
@@ -106,7 +106,7 @@ def _reads_the_warp(facts: Facts) -> Advice | None:
     )
 
 
-def _too_little_recorded(facts: Facts, training: Training) -> Advice | None:
+def _too_little_recorded(facts: Facts, training: TrainingFacts) -> Advice | None:
     if training.recorded.empty:
         return Advice(
             "Record your own track",
@@ -128,7 +128,7 @@ def _too_little_recorded(facts: Facts, training: Training) -> Advice | None:
     return None
 
 
-def _one_sided(facts: Facts, training: Training) -> Advice | None:
+def _one_sided(facts: Facts, training: TrainingFacts) -> Advice | None:
     labels = training.learnt.query("kind == 'normal'")["label"]
     bends = labels[labels.abs() >= steering_for(BEND_PER_M)]
     mirrors = training.params.balance.flip_chance or "mirror" in training.params.balance.copies
@@ -144,7 +144,7 @@ def _one_sided(facts: Facts, training: Training) -> Advice | None:
     return None
 
 
-def _rows_lost(facts: Facts, training: Training) -> Advice | None:
+def _rows_lost(facts: Facts, training: TrainingFacts) -> Advice | None:
     rows = training.recorded
     lost = ~rows["drop_reason"].isin(BY_DESIGN)
     shares = lost.groupby(rows["recording"]).mean()
@@ -156,7 +156,7 @@ def _rows_lost(facts: Facts, training: Training) -> Advice | None:
     return Advice("Much is lost of", f"{text} Record it again, or `steer remove` it.", name)
 
 
-def _bad_stretches(facts: Facts, training: Training) -> Advice | None:
+def _bad_stretches(facts: Facts, training: TrainingFacts) -> Advice | None:
     gaps = [stretch.gap for stretch in training.disagreements if stretch.suspect]
     if not gaps:
         return None
@@ -167,7 +167,7 @@ def _bad_stretches(facts: Facts, training: Training) -> Advice | None:
     )
 
 
-def _overfits(facts: Facts, training: Training) -> Advice | None:
+def _overfits(facts: Facts, training: TrainingFacts) -> Advice | None:
     losses: pd.Series = training.losses.set_index("epoch")["validation_loss"].dropna()
     keeps_last = training.params.train.checkpoint == "last"
     if losses.empty or not keeps_last or losses.iloc[-1] <= OVERFIT_RATIO * losses.min():
@@ -187,6 +187,6 @@ def _gating_roads(facts: Facts) -> list[Road]:
 DRIVING_RULES: tuple[Callable[[Facts], Advice | None], ...] = (
     _weak_recovery, _reads_the_warp, _fails_in_bends, _fails_in_conditions,
 )  # fmt: skip
-TRAINING_RULES: tuple[Callable[[Facts, Training], Advice | None], ...] = (
+TRAINING_RULES: tuple[Callable[[Facts, TrainingFacts], Advice | None], ...] = (
     _bad_stretches, _one_sided, _rows_lost, _overfits, _too_little_recorded,
 )  # fmt: skip

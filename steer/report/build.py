@@ -22,8 +22,8 @@ from steer.registry import reports, runs, tracking
 from steer.registry.reports import Report
 from steer.registry.versions import Version
 from steer.report.disagreements import find_disagreements
-from steer.report.facts import Conclusion, Facts, Training
-from steer.report.maps import kept_drives
+from steer.report.drives import kept_drives
+from steer.report.facts import Conclusion, Facts, TrainingFacts
 
 PLOTS = ("filter.png", "balance.png", "augmented.png", "loss.csv")
 
@@ -148,7 +148,7 @@ def _conclusion(decision: Decision) -> Conclusion:
     )
 
 
-def training_of(project: Project, params: Params, network: Network) -> Training | None:
+def training_of(project: Project, params: Params, network: Network) -> TrainingFacts | None:
     """The workspace's, unless only some of its outputs were pulled."""
     needed = [project.filtered_rows, project.merged_rows, project.simulated_rows]
     if not all(path.is_file() for path in (*needed, *(project.plots / name for name in PLOTS))):
@@ -157,6 +157,6 @@ def training_of(project: Project, params: Params, network: Network) -> Training 
     reasons = mark_unused(rows, params.balance)["drop_reason"]
     rows.loc[reasons.index, "drop_reason"] = reasons
     disagreements = find_disagreements(rows, open_merged(project)[1], network)
-    return Training(
+    return TrainingFacts(
         params, rows, pd.read_csv(project.plots / "loss.csv"), project.plots, disagreements
     )

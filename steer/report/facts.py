@@ -8,7 +8,7 @@ import pandas as pd
 from steer.params import Params
 from steer.pilot.card import ModelCard, Scorecard
 from steer.report.disagreements import Disagreement
-from steer.report.maps import DriveLog
+from steer.report.drives import DriveLog
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Conclusion:
 
 
 @dataclass(frozen=True)
-class Training:
+class TrainingFacts:
     params: Params
     rows: pd.DataFrame  # every row, with the reasons of merge, filter and balance to drop it
     losses: pd.DataFrame  # epoch, loss, validation_loss
@@ -50,4 +50,4 @@ class Facts:
     scorecard: Scorecard
     conclusion: Conclusion
     drives: DriveLog
-    training: Training | None  # unknown for a model that was not made in this workspace
+    training: TrainingFacts | None  # unknown for a model that was not made in this workspace

@@ -1,12 +1,11 @@
-"""What the evaluate stage keeps of its drives for the report: maps, places and frames."""
+"""From what the judges saw to the maps, places and frames that the report shows."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain, zip_longest
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict
 
 from steer.base.files import write_text
 from steer.car.path import dead_reckoning
@@ -17,65 +16,17 @@ from steer.judge.replay import stretch_name
 from steer.params import parse_exclusion
 from steer.pilot.card import Scorecard
 from steer.project import Project
+from steer.report.drives import (
+    DriveLog,
+    InterventionSite,
+    Road,
+    SteeringTrace,
+)
 from steer.sim.world import TrackWorld
-
-BEND_PER_M = 1 / 150  # anything gentler counts as straight
 
 MAP_POINTS = 300
 SAME_PLACE_M = 10.0
 APPROACH_M = 15.0  # the road before a site that says whether it is in a bend
-
-
-@dataclass(frozen=True)
-class InterventionSite:
-    """A place with one or more interventions."""
-
-    intervention: Intervention  # the first one there
-    times: int  # a block is driven from several starts
-    strict: bool  # it only passed 1 m, and stayed on the track
-    bend_per_m: float  # of the road that leads there, positive to the right
-    row: int | None  # of the recording, in replay
-    point_m: tuple[float, float]  # east and north of the start
-
-    @property
-    def bend(self) -> str:
-        if abs(self.bend_per_m) < BEND_PER_M:
-            return "straight"
-        return "right-hand bend" if self.bend_per_m > 0 else "left-hand bend"
-
-
-@dataclass(frozen=True)
-class Road:
-    """One track, block or clip. The lists are evenly spaced in time, along its first drive."""
-
-    judge: str
-    split: str
-    name: str
-    groups: tuple[str, ...]  # a track's grade and weather
-    length_m: float
-    points_m: list[list[float]]  # east and north
-    offsets_m: list[float]
-    sites: list[InterventionSite]
-
-
-@dataclass(frozen=True)
-class SteeringTrace:
-    """The model's steering beside the driver's, on one held-out block."""
-
-    title: str
-    name: str
-    time_s: list[float]
-    driver: list[float]
-    model: list[float]
-
-
-class DriveLog(BaseModel):
-    model_config = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64")
-
-    sha256: str  # of the model
-    scenarios: str
-    roads: list[Road]
-    traces: list[SteeringTrace]
 
 
 def keep_drives(
@@ -191,13 +142,3 @@ def _trace(title: str, block: pd.DataFrame) -> SteeringTrace:
         block["steering"].round(3).tolist(),
         block["model"].round(3).tolist(),
     )
-
-
-def kept_drives(project: Project, scorecard: Scorecard) -> DriveLog | None:
-    """Those of the evaluate stage, if they are the ones that gave these scores."""
-    try:
-        drives = DriveLog.model_validate_json(project.drives.read_bytes())
-    except (FileNotFoundError, ValueError):
-        return None
-    wanted = scorecard.model_sha256, scorecard.scenarios
-    return drives if (drives.sha256, drives.scenarios) == wanted else None

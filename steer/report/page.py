@@ -16,8 +16,8 @@ from steer.pilot.saliency import overlay, saliency
 from steer.report import pictures
 from steer.report.advice import advise
 from steer.report.disagreements import exclusion_lines
+from steer.report.drives import InterventionSite, Road
 from steer.report.facts import Facts
-from steer.report.maps import InterventionSite, Road
 from steer.report.table import baseline_of, cell, metrics_of
 
 MOST_MAPS = 18  # for each judge and split

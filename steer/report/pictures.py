@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from steer.car.images import Image, encode_jpeg
-from steer.report.maps import Road, SteeringTrace
+from steer.report.drives import Road, SteeringTrace
 
 MAP_PX, MAP_MARGIN_PX = 200, 16
 STRIP_PX, STRIP_M = 48, 3.0  # the offset's strip under a map: its height, and how far it reaches

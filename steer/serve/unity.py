@@ -32,8 +32,6 @@ with warnings.catch_warnings(action="ignore"):
     import eventlet.websocket
     import eventlet.wsgi
 
-__all__ = ["eventlet"]
-
 
 JOINED_LATE = {"late": True}  # the `auth` of a client that was joined on its first event
 UNKNOWN = "unknown"  # what any event but telemetry comes as, with its name if it has one

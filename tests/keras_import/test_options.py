@@ -16,7 +16,7 @@ from steer.keras_import.rebuild import steering_from
 from steer.keras_import.sample import recorded_sample
 from steer.keras_import.search import search
 from steer.keras_import.shapes import fits
-from steer.keras_import.trial import Trial, offer, range_problem
+from steer.keras_import.trial import Guess, offer, range_problem
 from steer.keras_import.usual import check_fit
 from steer.project import Project
 from steer.train.backend import keras
@@ -122,10 +122,10 @@ def test_a_broken_recording_does_not_hide_the_model_s_own_message(tmp_path, caps
 
 
 def test_nothing_is_offered_where_nothing_correlates():
-    weak = [Trial(Preprocessing(255.0), 0.2, 1.0)]
+    weak = [Guess(Preprocessing(255.0), 0.2, 1.0)]
     assert "None of the usual options correlates" in offer(weak, 300, None)
     assert "--divide-by" not in offer(weak, 300, None)
-    lucky = [Trial(Preprocessing(255.0), 0.6, 1.0)]
+    lucky = [Guess(Preprocessing(255.0), 0.6, 1.0)]
     assert "--divide-by 255" in offer(lucky, 300, None)
     assert "--divide-by" not in offer(lucky, 20, None)
 

@@ -7,7 +7,7 @@ from steer.models.promote import promote_by_hand, roll_back
 from steer.pilot.card import Scorecard
 from steer.registry import reports
 from steer.registry.production import Production
-from steer.report.maps import DriveLog
+from steer.report.drives import DriveLog
 
 
 def by_hand(bench, reference, force=False):

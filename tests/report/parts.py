@@ -12,8 +12,8 @@ from steer.car.images import encode_jpeg
 from steer.judge.drive import Intervention, SeenFrame
 from steer.params import load_params
 from steer.pilot.card import ModelCard, Scorecard
-from steer.report.facts import Conclusion, Facts, Training
-from steer.report.maps import DriveLog, InterventionSite, Road
+from steer.report.drives import DriveLog, InterventionSite, Road
+from steer.report.facts import Conclusion, Facts, TrainingFacts
 from tests.scenes import road_picture, road_rows
 
 PARAMS_FILE = Path(__file__).parents[2] / "params.yaml"
@@ -58,7 +58,7 @@ def losses(*validation):
 def facts(metrics=None, gating=("replay", "track"), roads=(), **training):
     """`training` replaces fields of Training."""
     scorecard = Scorecard("a" * 64, "today", 30.0, METRICS | (metrics or {}), dict.fromkeys(gating))
-    usual = Training(params(), recordings(), losses(0.03, 0.02, 0.021), Path(), [])
+    usual = TrainingFacts(params(), recordings(), losses(0.03, 0.02, 0.021), Path(), [])
     return Facts(
         "Version 1",
         ModelCard("a" * 64, "small", 1000, True, "", {}, 100, 1.0),

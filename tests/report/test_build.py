@@ -9,7 +9,7 @@ from steer.base.files import write_text
 from steer.models.catalog import open_catalog
 from steer.registry import runs
 from steer.report.build import fetch_report
-from steer.report.maps import DriveLog
+from steer.report.drives import DriveLog
 
 
 @pytest.fixture(autouse=True)

@@ -14,7 +14,8 @@ from steer.judge.evaluate import Findings
 from steer.judge.replay import STARTS, block_courses, clip_courses
 from steer.judge.track import track_courses
 from steer.pilot.network import SteeringPilot, never_steer
-from steer.report.maps import DriveLog, drive_log
+from steer.report.drives import DriveLog
+from steer.report.maps import drive_log
 from steer.sim.scenarios import scenarios
 from steer.sim.track import Place, seen_from
 from tests.report.parts import facts

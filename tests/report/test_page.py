@@ -5,8 +5,8 @@ import pytest
 
 from steer.pilot.network import never_steer
 from steer.report.disagreements import Disagreement
+from steer.report.drives import SteeringTrace
 from steer.report.facts import Conclusion
-from steer.report.maps import SteeringTrace
 from steer.report.page import render_report
 from tests.browser import DESKTOP, PHONE, browser, open_page  # noqa: F401
 from tests.report.parts import MARKUP, facts, losses, recordings, road, site, write_plots
