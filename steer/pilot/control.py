@@ -63,6 +63,11 @@ class PathPilot:
         return Command(steering, self._speed.throttle(speed_mps, dt_s))
 
 
+def steering_along(path: Bearings) -> float:
+    """What the pilot aims for, before it allows for lag or smooths."""
+    return steering_for(pursuit_per_m(points_of(path)))
+
+
 def pursuit_per_m(path: Points) -> float:
     """The curvature of the arc that meets the path LOOKAHEAD_M away."""
     bearing_rad = np.interp(LOOKAHEAD_M, np.maximum.accumulate(np.abs(path)), np.angle(path))

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from steer.base.errors import SteerError
 from steer.base.terminal import muted_stderr
 from steer.car.images import Image
-from steer.car.path import RANGES_M, Bearings, points_of
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, Command, clamp, steering_for
+from steer.car.path import RANGES_M, Bearings
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, Command, clamp
 from steer.car.rollout import Pilot
-from steer.pilot.control import PathPilot, pursuit_per_m
+from steer.pilot.control import PathPilot, steering_along
 from steer.pilot.speed import SpeedControl
 
 _FRAME, _STEERING = (1, FRAME_HEIGHT, FRAME_WIDTH, 3), (1, 1)
@@ -50,7 +50,7 @@ class Network:
     def __call__(self, frame: Image) -> float:
         """The steering that its pilot would give, if this were the first frame."""
         if self.predicts_path:
-            return steering_for(pursuit_per_m(points_of(self.path(frame))))
+            return steering_along(self.path(frame))
         return float(self.outputs(frame)[0])
 
     def path(self, frame: Image) -> Bearings:

@@ -19,6 +19,7 @@ from steer.base.errors import SteerError
 from steer.base.files import replacing
 from steer.base.terminal import progress_bar
 from steer.params import Train
+from steer.pilot.control import steering_along
 from steer.train.backend import keras, tf
 from steer.train.feed import Batch, Feed
 from steer.train.gradients import with_gradients
@@ -134,24 +135,25 @@ class Learner:
             tf.TensorSpec([None, None], tf.float32),
         ]
 
-        def losses_of(images: Any, labels: Any, training: bool) -> dict[str, Any]:
-            steering, *path = keras.tree.flatten(
-                network(tf.cast(images, tf.float32), training=training)
-            )
+        def outputs_of(images: Any, training: bool = False) -> list[Any]:
+            return keras.tree.flatten(network(tf.cast(images, tf.float32), training=training))
+
+        def losses_of(images: Any, labels: Any) -> dict[str, Any]:
+            steering, *path = outputs_of(images, training=True)
             losses = {"loss": tf.reduce_mean(tf.square(steering[:, 0] - labels[:, 0]))}
-            if path and training:
+            if path:
                 losses["path_loss"] = _path_loss(path[0], labels[:, 1:])
             return losses
 
         def learn(images: Any, labels: Any) -> dict[str, Any]:
-            losses, found = with_gradients(lambda: losses_of(images, labels, True), weights)
+            losses, found = with_gradients(lambda: losses_of(images, labels), weights)
             gradients = dict(zip(map(id, weights), found, strict=True))
             for optimizer, its in optimizers:
                 optimizer.apply([gradients[id(weight)] for weight in its], its)
             return losses
 
         self._learn = tf.function(learn, signature, autograph=False)
-        self._measure = tf.function(lambda x, y: losses_of(x, y, False), signature, autograph=False)
+        self._outputs = tf.function(outputs_of, signature[:1], autograph=False)
 
     def run_epoch(
         self, batches: Iterable[Batch], on_step: Callable[[], object] = lambda: None
@@ -163,7 +165,14 @@ class Learner:
         return _means(step, batches)
 
     def validate(self, batches: Iterable[Batch]) -> dict[str, float]:
-        return {f"validation_{name}": mean for name, mean in _means(self._measure, batches).items()}
+        """The error of the steering that would drive: for a path, the pilot's aim at it."""
+
+        def measure(images: Any, labels: Any) -> dict[str, Any]:
+            steering, *path = map(np.asarray, self._outputs(images))
+            driven = np.array([*map(steering_along, path[0])]) if path else steering[:, 0]
+            return {"validation_loss": np.mean(np.square(driven - labels[:, 0]))}
+
+        return _means(measure, batches)
 
 
 def _path_loss(predicted: Any, bearings: Any) -> Any:

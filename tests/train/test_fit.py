@@ -12,7 +12,8 @@ from steer.pilot.card import MODEL_FILE
 from steer.pilot.network import Network
 from steer.train.export import export_model
 from steer.train.feed import Feed
-from steer.train.fit import fit
+from steer.train.fit import Learner, fit
+from steer.train.networks import build_network
 from tests.scenes import road_frames, road_picture, road_rows
 
 
@@ -87,6 +88,19 @@ def test_early_stopping_keeps_the_least_validation_loss(train):
     _, state = train(settings={"epochs": 40, "checkpoint": "early_stopping", "patience": 2})
     losses = [epoch["validation_loss"] for epoch in state.history]
     assert state.best_epoch == np.argmin(losses) + 1 == len(losses) - 2
+
+
+@pytest.mark.parametrize("predict_path", [True, False])
+def test_the_validation_loss_is_that_of_the_output_that_drives(predict_path, params_with):
+    settings = params_with({"train.view.height": 16, "train.view.width": 64}).train
+    network = build_network("small", settings.view, predict_path)
+    steering_head = [layer for layer in network.layers if layer.name.startswith("dense")][-1]
+    kernel, _ = steering_head.get_weights()
+    steering_head.set_weights([0 * kernel, np.array([0.9])])  # and an untrained path is straight
+    batch = np.zeros((3, 16, 64, 3), np.uint8), np.full((3, 1), 0.1, np.float32)
+    driven = 0.0 if predict_path else 0.9
+    errors = Learner(network, settings, 100).validate([batch])
+    assert errors == {"validation_loss": pytest.approx((driven - 0.1) ** 2)}
 
 
 def test_divergence_names_the_remedy(train):
