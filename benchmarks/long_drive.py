@@ -33,6 +33,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--slow-for-bends", action="store_true", help="otherwise the speed is held")
     add("--delay", type=float, default=0, metavar="SECONDS")
     add("--split", choices=("validation", "test"), default="test")
+    add("--seed", type=int, default=0, help="each gives another set of tracks")
     add("--ray", metavar="ADDRESS", help="drive on Ray: local, or a cluster's HOST:PORT")
     return parser.parse_args()
 
@@ -41,7 +42,7 @@ def main() -> None:
     args = parse_arguments()
     models = [resolve_model(Project.find(), name) for name in args.model]
     speed_mps = args.speed * MPS_PER_MPH
-    chosen = scenarios(args.split, math.ceil(args.km * 1000 / TRACK_M), (args.grade,))
+    chosen = scenarios(args.split, math.ceil(args.km * 1000 / TRACK_M), (args.grade,), args.seed)
     courses = track_courses(chosen, TRACK_M, speed_mps, args.delay)
     pilot_of = partial(pilot_for, speed_mps=speed_mps, slow_for_bends=args.slow_for_bends)
     driving = drive_on_ray if args.ray else drive_here

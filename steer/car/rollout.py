@@ -76,7 +76,7 @@ class Step:
 def rollout(
     world: World, pilot: Pilot, max_offset_m: float = np.inf, blind: bool = False
 ) -> Iterator[Step]:
-    """Drive to the end, putting the car back when it leaves the road or passes `max_offset_m`.
+    """Drive to the end, recentring a car that leaves the road or passes `max_offset_m`.
 
     `blind` skips rendering, for a pilot that never looks at its frames.
     """

@@ -35,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--port", type=within(int, 1, 65535), default=DEFAULT_PORT, help="default: %(default)s")
     add("--wait", type=within(float, 0, inf), default=15, metavar="S", help="for it; default: 15")
     add("--delay", type=within(float, 0, 5), default=0, metavar="S", help="of the controls")
-    add("--strict", action="store_true", help=f"put the car back at {LANE_M:g} m, not at the edge")
+    add("--strict", action="store_true", help=f"intervene at {LANE_M:g} m, not at the road's edge")
     add("--real-time", action="store_true", help="go no faster than a real car, to be watched")
     add("--video", type=Path, metavar="FILE.mp4", help="save what the car sees")
 

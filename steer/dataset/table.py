@@ -7,7 +7,7 @@ import pandas as pd
 from steer.base.files import replacing
 
 CAMERAS = ("center", "left", "right")  # spelt as in the simulator's log
-BEARINGS = tuple(f"bearing_{n}_rad" for n in range(1, 7))  # of the path ahead: see world/path.py
+BEARINGS = tuple(f"bearing_{n}_rad" for n in range(1, 7))  # of the path ahead: see car/path.py
 NO_FRAME = -1
 SNAPSHOT = "snapshot"  # the kind of a simulated frame that belongs to no lap
 
