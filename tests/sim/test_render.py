@@ -8,7 +8,7 @@ from steer.car.warp import WHOLE_FRAME
 from steer.sim.generate import HALF_SIZE
 from steer.sim.render.frame import render
 from steer.sim.render.materials import HOUSE
-from steer.sim.scenarios import WEATHERS, Scenario
+from steer.sim.scenarios import WEATHERS, Scenario, scenarios
 from steer.sim.track import Place
 from steer.sim.world import TrackWorld
 from tests.sim.plain import BLUE, GREEN, HALF_WIDTH_M, RED, WHITE, circle, plain_scene, shows
@@ -138,3 +138,16 @@ def test_a_car_far_off_the_map_still_gets_a_picture():
     for offset_m in (-5000, -30, 12, 5000):
         world.place(100, offset_m, 2.0)
         assert world.frame().shape == (160, 320, 3)
+
+
+def test_every_pixel_is_painted(monkeypatch):
+    """One that is not keeps what the memory held, and no two drives are then the same."""
+    world = TrackWorld(scenarios("validation", 2)[1], 350, 10.0)
+
+    def frames(leftover):
+        monkeypatch.setattr(np, "empty", lambda shape, dtype=float: np.full(shape, leftover, dtype))
+        for along_m in range(0, 350, 2):
+            world.place(along_m)
+            yield world.frame()
+
+    assert np.array_equal(list(frames(0)), list(frames(200)))

@@ -121,7 +121,7 @@ def paint_sky(
         crest = air.skyline_rise * (0.7 + 0.5 * _noise(smooth, shift, bearing))
         for row in range(rows):
             if depth_m[row, column] < FAR_M:
-                break
+                continue  # and not break: beside a steep hill, sky can show below land
             rise = (rays[1, 0] * column + rays[1, 1] * row + rays[1, 2]) * flatten
             if rise < crest:
                 rough = gravel[_px(_POSITIVE + 150 * rise), _px(4 * bearing)]
