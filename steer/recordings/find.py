@@ -1,6 +1,7 @@
 """Finding recordings in what a user points at: a log, a folder, a folder of runs, or a zip."""
 
 import re
+import sys
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
@@ -99,15 +100,21 @@ def _recordings_in(tree: Tree, root_name: str) -> list[Source]:
             others = (name for name in tables if name not in names)
             unreadable += [(*folder, name) for name in others if _has_rows(samples[name])]
         logs += [(*folder, name) for name in names]
-    # Near a log such a table is a list of labels or predictions. Elsewhere it is a run's log,
-    # and reading it will say what is wrong.
+    # Near a log such a table is a list of labels or predictions, and elsewhere it may be. With
+    # no log at all it is meant as one, and reading it will say what is wrong.
     runs = {log[:-1] for log in logs}
     above = {run[:depth] for run in runs for depth in range(len(run))}
-    logs += [
-        file
-        for file in unreadable
-        if file[:-1] not in above and runs.isdisjoint(file[:depth] for depth in range(len(file)))
-    ]
+    for file in unreadable:
+        is_near = file[:-1] in above or any(file[:depth] in runs for depth in range(len(file)))
+        if not runs:
+            logs.append(file)
+        elif not is_near:
+            passed_over = printable("/".join(file))
+            print(
+                f"warning: passing over {passed_over}, which is no log that can be read. "
+                "`steer inspect` on that file says why.",
+                file=sys.stderr,
+            )
     return [
         (_Tub if _TUB_FILE.fullmatch(log[-1]) else Source)(name, tree, log)
         for name, log in zip(_names(logs, root_name), logs, strict=True)

@@ -129,9 +129,8 @@ def test_an_unreadable_run_is_named_and_other_tables_are_not(tmp_path, steer, in
     table = "1.jpg 0,5 0 -0,25\n"
     others = {"scores.csv": table, "good/IMG/list.txt": table, "logs/log.csv": "epoch,loss\n1,2\n"}
     assert len(inspect(write_files(tmp_path, others))) == 1
-    with pytest.raises(SystemExit, match=r"VehicleData\.txt in bad"):
-        steer("inspect", write_files(tmp_path, {"bad/VehicleData.txt": table}))
-    assert "2 usable" in capsys.readouterr().out
+    assert len(find_recordings(write_files(tmp_path, {"bad/VehicleData.txt": table}))) == 1
+    assert "passing over bad/VehicleData.txt" in capsys.readouterr().err
 
 
 def test_the_header_that_a_refusal_asks_for_mends_the_log():
@@ -157,6 +156,15 @@ def test_epoch_times_are_read_in_any_unit(header, line, digits):
     rows = read(header, *(line.format(n=n, time=time) for n, time in enumerate(times)))
     assert [row.stamp_s - START_S for row in rows] == pytest.approx(TIMES_S, abs=1e-5)
     assert not any(row.drop_reason for row in rows)
+
+
+def test_rows_that_a_coarse_clock_gives_one_time_are_all_kept():
+    rows = read("time,image,angle", *(f"{START_S + n / 15:.1f},{n}.jpg,0.5" for n in range(30)))
+    assert not any(row.drop_reason for row in rows)
+    assert [row.stamp_s - START_S for row in rows] == pytest.approx(
+        [n / 15 for n in range(30)], abs=0.06
+    )
+    assert len({row.stamp_s for row in rows}) == 30
 
 
 def test_rows_of_one_whole_second_share_it():

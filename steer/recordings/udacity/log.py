@@ -256,7 +256,9 @@ def _duplicates_marked(records: list[Row]) -> Iterator[Row]:
     """One row per instant: a script's mirrored copy would be smoothed with its original."""
     seen: set[str | float] = set()
     for record in records:
-        known_by = {record.center, record.center if math.isnan(record.stamp_s) else record.stamp_s}
+        # Only the simulator's stamp names one frame: two clips may well share a coarser time.
+        stamp_s = simulator_stamp_s(file_name(record.center))
+        known_by = {record.center, record.center if math.isnan(stamp_s) else stamp_s}
         if not record.drop_reason and not seen.isdisjoint(known_by):
             yield record._replace(drop_reason=DUPLICATE)
             continue

@@ -67,7 +67,7 @@ def choose_clock(
         if _ticks([time_s for time_s in times_s if not math.isnan(time_s)], trusted)
     ]
     finest = max(clocks, key=lambda times_s: len(set(times_s) - {math.nan}), default=())
-    return _spread(finest) if _in_whole_seconds(finest) else list(finest)
+    return _spread(finest)
 
 
 def _ticks(times_s: list[float], trusted: bool) -> bool:
@@ -87,6 +87,8 @@ def _in_whole_seconds(times_s: Sequence[float]) -> bool:
 
 
 def _spread(times_s: Sequence[float]) -> list[float]:
-    """The rows of one second share it evenly."""
-    seconds = [list(rows) for _, rows in groupby(times_s)]
-    return [time_s + n / len(rows) for rows in seconds for n, time_s in enumerate(rows)]
+    """The rows of one tick of a coarse clock share it evenly. They are no duplicates."""
+    steps_s = [later - earlier for earlier, later in pairwise(times_s) if later > earlier]
+    tick_s = min(1.0, *steps_s) if steps_s else 0.0
+    ticks = [list(rows) for _, rows in groupby(times_s)]
+    return [time_s + tick_s * n / len(rows) for rows in ticks for n, time_s in enumerate(rows)]
