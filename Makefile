@@ -9,7 +9,7 @@ export PATH := $(BIN):$(PATH)
 INSTALLED := .venv/installed-$(firstword $(shell pwd -P | cksum))
 
 define NO_PYTHON
-steer needs Python 3.11, 3.12 or 3.13, and found none of them. Install one, then run make again:
+steer needs Python 3.11, 3.12 or 3.13, and found none of them$(if $(PYTHON), at $(PYTHON)). Install one, then run make again:
   macOS:          brew install python@3.13
   Ubuntu 24.04:   sudo apt install python3-venv
   Fedora:         sudo dnf install python3.13
@@ -34,8 +34,8 @@ setup: $(INSTALLED)
 	@echo "The environment is ready. Activate it with: source .venv/bin/activate"
 
 $(INSTALLED): requirements.lock pyproject.toml no-telemetry.pth
-	@"$(PYTHON)" -c '$(FITS)' 2>/dev/null || { echo "$$NO_PYTHON" >&2; exit 1; }
-	@"$(PYTHON)" -m venv --clear .venv || { echo "On Debian or Ubuntu, run this first: sudo apt install python3-venv" >&2; exit 1; }
+	@$(or $(PYTHON),false) -c '$(FITS)' 2>/dev/null || { echo "$$NO_PYTHON" >&2; exit 1; }
+	@$(PYTHON) -m venv --clear .venv || { echo "On Debian or Ubuntu, run this first: sudo apt install $(notdir $(PYTHON))-venv" >&2; exit 1; }
 	@echo "Installing the pinned packages for $$("$(BIN)/python" --version), which takes a minute or two."
 	@"$(BIN)/python" -m pip install --quiet --disable-pip-version-check $$(grep '^uv==' requirements.lock)
 	@$(call install,-r requirements.lock)

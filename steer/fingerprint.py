@@ -38,6 +38,8 @@ class Sources:
         return dict(sorted(hashes.items()))
 
     def _read_module(self, name: str) -> tuple[str, set[str]] | None:
+        if name == "steer.moved":  # it shapes no result, and its targets are followed below
+            return None
         if name in MOVED:
             return "moved".ljust(16), {"steer", *MOVED[name]}
         top, *rest = name.split(".")

@@ -1,6 +1,6 @@
 """Where the modules that release 0.2's stage scripts import have gone, so edited scripts still run.
 
-To move a public name, add its old module here.
+A few of their neighbours are here too. When a module of public names moves, add its row.
 """
 
 import importlib
@@ -15,6 +15,8 @@ _HOMES = {
     "augment.samples": "dataset.augment",
     "data.balance": "dataset.balance",
     "data.filter": "dataset.filter",
+    "data.held_out": "dataset.table",
+    "data.images": "car.images",
     "data.ledger": "recordings.ledger",
     "data.merge": "dataset.merge",
     "data.pack": "dataset.frames",
@@ -25,6 +27,9 @@ _HOMES = {
     "errors": "base.errors",
     "files": "base.files",
     "judge.courses": "judge.drive",
+    "pilot.pilots": "pilot.network",
+    "pilot.scorecard": "pilot.card",
+    "progress": "base.terminal",
     "report.balance_plots": "dataset.plots",
     "report.drive_plots": "report.drive_plot",
     "report.filter_plots": "dataset.plots",
@@ -32,17 +37,18 @@ _HOMES = {
     "serve.console": "base.terminal",
     "serve.drive": "serve.session",
     "serve.frames": "serve.frame_folder",
+    "units": "car.rig",
     "workflow.clerk": "serve.store_process",
     "workflow.judging": "judge.evaluate",
     "workflow.legacy": "cli.model_options",
     "workflow.models": "models.names models.resolve",
     "workflow.outcome": "models.idle",
-    "workflow.promotion": "retired",
+    "workflow.promotion": "retired.promote models.promote",
     "workflow.recordings": "recordings.entries",
     "workflow.report_drives": "report.maps",
     "workflow.serving": "car.rig models.piloting serve.store_link cli.model_options",
     "workflow.tracking": "registry.tracking",
-    "workflow.training": "retired",
+    "workflow.training": "retired.train",
     "workflow.watching": "serve.store_link",
     "world.dataset": "sim.generate",
     "world.warp": "car.warp",
@@ -65,8 +71,11 @@ class _Forwarder:
 
     def exec_module(self, module: ModuleType) -> None:
         def find(name: str) -> Any:
-            for home in map(importlib.import_module, MOVED.get(module.__name__, [])):
-                if not name.startswith("__") and hasattr(home, RENAMED.get(name, name)):
+            homes = map(importlib.import_module, MOVED.get(module.__name__, []))
+            if name == "__all__":
+                return [each for home in homes for each in vars(home) if not each.startswith("_")]
+            for home in () if name.startswith("__") else homes:
+                if hasattr(home, RENAMED.get(name, name)):
                     return getattr(home, RENAMED.get(name, name))
             raise AttributeError(f"{module.__name__} has moved, and no longer has {name!r}")
 

@@ -13,11 +13,11 @@ from pydantic import TypeAdapter
 import steer
 from steer.base.errors import SteerError
 from steer.base.files import sha256_of, write_text
+from steer.keras_import.guess import Guess, offer, range_problem
 from steer.keras_import.pair import model_files
 from steer.keras_import.preprocessing import OPTIONS_HELP, OPTIONS_PARAM, Preprocessing, in_force
 from steer.keras_import.read import OldModel, read_old_model
 from steer.keras_import.sample import RecordedFrames, drawn_frames, recorded_sample
-from steer.keras_import.trial import Guess, offer, range_problem
 from steer.keras_import.usual import check_fit, framings_for
 from steer.pilot.card import CARD_FILE, MODEL_FILE, ModelCard
 from steer.pilot.network import Network
@@ -55,8 +55,8 @@ def converted_model(project: Project, path: Path, given: Preprocessing) -> Path:
     steering = _steering(model_file, sample)
     doubtful = _warn_of_range(path.name, steering)
     if sample.can_correlate or doubtful or unscaled:
-        trial = Guess.of(options, steering, sample.steering) if sample.can_correlate else None
-        print(_advice(project, path, model, sample, trial), flush=True)
+        guess = Guess.of(options, steering, sample.steering) if sample.can_correlate else None
+        print(_advice(project, path, model, sample, guess), flush=True)
     return model_file
 
 
@@ -117,20 +117,20 @@ def _advice(
         too_little = "The recordings have too little steering to check the options by. "
         return too_little * bool(sample.jpegs) + NO_RECORDING
     try:
-        trials = _search_once(project, path, sample)
+        guesses = _search_once(project, path, sample)
     except SteerError as error:
         return f"The search for its likely options failed: {error}"
-    return offer(trials, len(sample.steering), given)
+    return offer(guesses, len(sample.steering), given)
 
 
 def _search_once(project: Project, path: Path, sample: RecordedFrames) -> list[Guess]:
     kept = project.scratch / "searched" / f"{_key(path, SEARCH_VERSION, sample.sha256)}.json"
-    trials = TypeAdapter(list[Guess])
+    guesses = TypeAdapter(list[Guess])
     with suppress(OSError, ValueError):
-        return trials.validate_json(kept.read_bytes())
+        return guesses.validate_json(kept.read_bytes())
     print(f"Trying the usual options for {path.name} on the recordings, only once.", flush=True)
     _run("steer.keras_import.search", path.absolute(), project.raw, kept)
-    return trials.validate_json(kept.read_bytes())
+    return guesses.validate_json(kept.read_bytes())
 
 
 def _key(path: Path, *others: object) -> str:

@@ -13,11 +13,11 @@ import numpy as np
 
 from steer.base.errors import run_main
 from steer.base.files import write_json
+from steer.keras_import.guess import CLEARLY_BETTER, Guess
 from steer.keras_import.preprocessing import Preprocessing, apply_preprocessing
 from steer.keras_import.read import OldModel, read_old_model
 from steer.keras_import.rebuild import steering_from
 from steer.keras_import.sample import RecordedFrames, recorded_sample
-from steer.keras_import.trial import CLEARLY_BETTER, Guess
 from steer.keras_import.usual import SCALES, colours_for, framings_for
 from steer.train.backend import keras
 from steer.train.view import frame_layers, scaled
@@ -53,18 +53,18 @@ def search(model: OldModel, sample: RecordedFrames) -> list[Guess]:
         return sorted(tried, key=lambda options: -screened[options].merit)
 
     def final(tried: list[Preprocessing]) -> list[Guess]:
-        trials = {o: Guess.of(o, networks.steer([o], frames)[0], recorded) for o in set(tried)}
-        return [trials[options] for options in tried]
+        guesses = {o: Guess.of(o, networks.steer([o], frames)[0], recorded) for o in set(tried)}
+        return [guesses[options] for options in tried]
 
     by_tone = screen(framings[:2], tones)
     by_tone = screen(screen(framings, by_tone[:1])[:1], tones)
     by_framing = screen(framings, by_tone[:1])
     commonest, *others = final([_framed(by_tone[0], framings[0]), *by_framing[:3]])
-    best = max(others, key=lambda trial: trial.correlation)
+    best = max(others, key=lambda guess: guess.correlation)
     if best.correlation < commonest.correlation + CLEARLY_BETTER:  # near crops score alike
         best = commonest
-    trials = [best, *final([_framed(tone, best.options) for tone in by_tone[1:3]])]
-    return sorted(trials, key=lambda trial: -trial.merit)
+    guesses = [best, *final([_framed(tone, best.options) for tone in by_tone[1:3]])]
+    return sorted(guesses, key=lambda guess: -guess.merit)
 
 
 def _framed(tone: Preprocessing, framing: Preprocessing) -> Preprocessing:

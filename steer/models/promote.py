@@ -12,6 +12,7 @@ from steer.judge.metrics import describe
 from steer.models import production_copy, scores
 from steer.models.catalog import NOT_PULLED, Catalog, label_of, open_catalog
 from steer.models.idle import Outcome, inputs_hash, remember
+from steer.models.names import is_version
 from steer.params import Params
 from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard, checked_card
 from steer.project import Project
@@ -244,7 +245,7 @@ def _experiment_lines(name: str, candidate: Candidate, decision: Decision) -> li
         )
     if decision.is_production:
         return [what, "That version is Production already.", DRIVE]
-    command = command_line("steer", "promote", name)
+    command = command_line("steer", "promote", str(version.number) if is_version(name) else name)
     return [what, f"Experiments never move Production. Next: {command}"]
 
 

@@ -109,7 +109,7 @@ def test_a_damaged_record_is_named(tmp_path):
 def test_a_download_gets_a_history_without_what_the_user_put_beside_it(tmp_path):
     subprocess.run(["git", "init", "-q", tmp_path], check=True)  # such as a home folder in git
     root = tmp_path / "steer-main"
-    names = [*template.template_files(), "steer/__init__.py", "README.md", "docs/install.md"]
+    names = [*template.template_files(), "steer/__init__.py", "README.md", "docs/README.md"]
     for name in (*names, "laps/IMG/center.jpg", "venv/bin/python"):
         (root / name).parent.mkdir(parents=True, exist_ok=True)
         (root / name).write_text("edited")

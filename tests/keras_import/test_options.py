@@ -10,13 +10,13 @@ from steer.base.errors import SteerError
 from steer.car.images import decode_jpeg, encode_jpeg
 from steer.cli.model_options import models_to_drive, preprocessing_of
 from steer.keras_import.convert import converted_model
+from steer.keras_import.guess import Guess, offer, range_problem
 from steer.keras_import.preprocessing import Preprocessing
 from steer.keras_import.read import read_old_model
 from steer.keras_import.rebuild import steering_from
 from steer.keras_import.sample import recorded_sample
 from steer.keras_import.search import search
 from steer.keras_import.shapes import fits
-from steer.keras_import.trial import Guess, offer, range_problem
 from steer.keras_import.usual import check_fit
 from steer.project import Project
 from steer.train.backend import keras

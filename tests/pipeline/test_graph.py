@@ -46,9 +46,9 @@ def changed_by(root, file, addition="# edited\n"):
 @pytest.mark.parametrize("name", CACHED_STAGES)
 def test_a_fingerprint_covers_exactly_what_a_real_parser_finds_imported(name, imports):
     assert f"stages/fingerprints/{name}.txt" in STAGES[name]["deps"]
-    modules = {f"stages.{name}", "steer.moved", *imports.find_upstream_modules(f"stages.{name}")}
+    modules = {f"stages.{name}", *imports.find_upstream_modules(f"stages.{name}")}
     packages = {module.rsplit(".", up)[0] for module in modules for up in (1, 2, 3)}
-    assert set(Sources(ROOT).used_by(f"stages.{name}")) == modules | packages
+    assert set(Sources(ROOT).used_by(f"stages.{name}")) == (modules | packages) - {"steer.moved"}
 
 
 @pytest.mark.parametrize(

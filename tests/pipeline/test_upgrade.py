@@ -99,6 +99,11 @@ def test_every_name_that_its_scripts_import_is_there_and_fingerprinted(release):
         assert not home.startswith("steer") or home in sources.used_by(f"stages.{stage}")
 
 
+def test_all_of_an_old_module_can_be_imported():
+    exec("from steer.errors import *", names := {})
+    assert {"SteerError", "run_main"} <= set(names)
+
+
 def test_a_name_that_never_was_is_still_an_import_error():
     for line in ("from steer.errors import nothing", "import steer.workflow.nothing"):
         with pytest.raises(ImportError):

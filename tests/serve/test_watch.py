@@ -130,18 +130,18 @@ def test_a_watcher_tries_a_broken_model_once_and_a_lost_store_again_and_again():
     assert tried == [(2, "a"), (1, "b")]
 
 
-def test_the_clerk_passes_on_errors_and_comes_back_after_a_kill(tmp_path):
-    clerk = StoreProcess()
+def test_the_store_process_passes_on_errors_and_comes_back_after_a_kill(tmp_path):
+    store_process = StoreProcess()
     try:
-        first = clerk.call(os.getpid)
+        first = store_process.call(os.getpid)
         assert first != os.getpid()
-        assert clerk.call(os.write, 1, b"chatter\n") == 8
+        assert store_process.call(os.write, 1, b"chatter\n") == 8
         with pytest.raises(FileNotFoundError, match="gone"):
-            clerk.call(os.stat, str(tmp_path / "gone"))
+            store_process.call(os.stat, str(tmp_path / "gone"))
         with pytest.raises(SteerError, match="ValueError"):
-            clerk.call(int, "x")
+            store_process.call(int, "x")
         with pytest.raises(SteerError, match="was killed"):
-            clerk.call(os.kill, first, signal.SIGKILL)
-        assert clerk.call(os.getpid) not in (first, os.getpid())
+            store_process.call(os.kill, first, signal.SIGKILL)
+        assert store_process.call(os.getpid) not in (first, os.getpid())
     finally:
-        clerk.close()
+        store_process.close()

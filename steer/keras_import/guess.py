@@ -47,17 +47,17 @@ def range_problem(steering: ArrayLike) -> str:
     return ""
 
 
-def offer(trials: list[Guess], frames: int, in_force: Guess | None) -> str:
-    """The search's result in words. `trials` come best first."""
+def offer(guesses: list[Guess], frames: int, in_force: Guess | None) -> str:
+    """The search's result in words. `guesses` come best first."""
     least = max(LEAST_CORRELATION, 3.5 / math.sqrt(frames))  # the best of many tries has luck
-    likely = [trial for trial in trials if trial.correlation >= least]
+    likely = [guess for guess in guesses if guess.correlation >= least]
     lines = []
     if in_force:
         lines.append(
             f"Its correlation with the recorded steering is {in_force.correlation:.2f}, "
             f"on {frames} frames."
         )
-        likely = [trial for trial in likely if trial.merit > in_force.merit + CLEARLY_BETTER]
+        likely = [guess for guess in likely if guess.merit > in_force.merit + CLEARLY_BETTER]
     if likely:
         lines.append(
             "These options follow the recorded steering better. None is applied until you give it:"
@@ -65,16 +65,16 @@ def offer(trials: list[Guess], frames: int, in_force: Guess | None) -> str:
             else f"These options follow the recorded steering best, on {frames} frames:"
         )
         lines += [
-            f"  correlation {trial.correlation:.2f}, {trial.strength:.1f} times the driver's "
-            f"steering:  {trial.options.as_options()}"
-            for trial in likely[:3]
+            f"  correlation {guess.correlation:.2f}, {guess.strength:.1f} times the driver's "
+            f"steering:  {guess.options.as_options()}"
+            for guess in likely[:3]
         ]
-    elif not trials:
+    elif not guesses:
         lines.append("It is too large a network to try other options on.")
     elif in_force and in_force.correlation >= least:
         lines.append("None of the usual options does clearly better.")
     else:
-        best = max(trial.correlation for trial in trials)
+        best = max(guess.correlation for guess in guesses)
         lines.append(
             f"None of the usual options correlates with the recorded steering: the best gives "
             f"{best:.2f}, and under {least:.2f} may be chance. Take them from the model's own "
