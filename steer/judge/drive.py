@@ -36,17 +36,19 @@ class DriveScore:
     offset_m_s: float = 0.0
     squared_jerk_s: float = 0.0
     stalled_s: float = 0.0
+    departures: int = 0  # the interventions at which the car had left the road
 
     @classmethod
     def of(cls, steps: Iterable[Step]) -> "DriveScore":
         time_s = distance_m = offset_m_s = squared_jerk_s = stalled_s = 0.0
-        interventions = excursions = 0
+        interventions = excursions = departures = 0
         last_mps2 = None
         for step in steps:
             dt_s = step.reached.time_s - step.seen.time_s
             time_s += dt_s
             distance_m += step.reached.distance_m - step.seen.distance_m
             interventions += step.intervened
+            departures += step.reached.off_road
             excursions += abs(step.seen.offset_m) <= LANE_M < abs(step.reached.offset_m)
             offset_m_s += abs(step.reached.offset_m) * dt_s
             stalled_s += dt_s * (step.reached.speed_mps < STALLED_MPS)
@@ -56,7 +58,9 @@ class DriveScore:
             # An intervention changes the view at once; that jump is not the pilot's.
             last_mps2 = None if step.intervened else lateral_mps2
         counts = int(interventions), int(excursions)
-        return cls(time_s, distance_m, *counts, offset_m_s, squared_jerk_s, stalled_s)
+        return cls(
+            time_s, distance_m, *counts, offset_m_s, squared_jerk_s, stalled_s, int(departures)
+        )
 
     def __add__(self, other: "DriveScore") -> "DriveScore":
         return DriveScore(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))

@@ -23,7 +23,7 @@ from steer.project import Project
 from steer.sim.scenarios import scenarios
 
 # Raise it when a change to the judges or the simulator makes earlier scores incomparable.
-JUDGES_VERSION = 1
+JUDGES_VERSION = 2
 DECODED_FRAMES_MB = 300  # each block is replayed up to ten times
 
 
@@ -46,6 +46,7 @@ class Judges:
     def __init__(self, project: Project, params: Params) -> None:
         rows, self._frames = open_merged(project, DECODED_FRAMES_MB)
         self._rows = {split: held_out(rows, split) for split in ("validation", "test")}
+        self._replays: dict[str, list[Course]] = {}
         self._settings = params.evaluate
         self._speed_mps = params.evaluate.speed_mph * MPS_PER_MPH
         self.drive_tracks: Driving = drive_here  # replay needs the frames, so it always stays
@@ -81,9 +82,8 @@ class Judges:
         # Not a method: it may be sent to another machine, and `self` holds open files.
         slows = self._settings.slow_for_bends
         pilot_of = partial(pilot_for, speed_mps=self._speed_mps, slow_for_bends=slows)
-        replays = (block_courses if split == "validation" else clip_courses)(rows, self._frames)
         for judge, courses, driving, measure in (
-            ("replay", replays, drive_here, replay_metrics),
+            ("replay", self._replay_courses(split), drive_here, replay_metrics),
             ("track", self._track_courses(split), self.drive_tracks, track_metrics),
         ):
             if courses:
@@ -105,6 +105,13 @@ class Judges:
         metrics = validation.metrics | {f"test.{k}": value for k, value in test.metrics.items()}
         speed_mph, slows = self._settings.speed_mph, self._settings.slow_for_bends
         return Scorecard(sha256_of(model_file), self.scenarios, speed_mph, metrics, gating, slows)
+
+    def _replay_courses(self, split: str) -> list[Course]:
+        """Kept for the next model, since laying them out tracks every frame."""
+        if split not in self._replays:
+            courses = block_courses if split == "validation" else clip_courses
+            self._replays[split] = courses(self._rows[split], self._frames)
+        return self._replays[split]
 
     def _track_courses(self, split: str) -> list[Course]:
         settings = self._settings

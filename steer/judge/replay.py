@@ -1,84 +1,133 @@
 """The replay judge: a virtual car drives beside the recorded path, on the user's own frames."""
 
-import math
-from functools import partial
+import cmath
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from steer.car.camera import BONNET_ROW, RECORDING_CAMERAS
 from steer.car.images import Image
+from steer.car.path import FOLLOWED_M, Bearings, Points, bearings_of
 from steer.car.rig import Command, curvature_of
 from steer.car.rollout import State
-from steer.car.warp import nearest_camera, reproject
 from steer.dataset.frames import Frames
-from steer.dataset.table import CAMERAS, NO_FRAME
 from steer.judge.drive import Course, Drive, total
+from steer.judge.pictures import Pictures
+from steer.judge.stretch import Stretch
 from steer.pilot.card import UnitScore
-
-MOVING_MPS = 0.5  # time spent slower than this is not driving, and would flatter autonomy
+from steer.sim.world import HALF_TRACK_M
 
 LIMIT_M = 2.0  # the reference is the recorded path, which itself wanders about a metre
 STARTS = ((0.0, 0.0), (-0.5, 0.0), (0.5, 0.0), (0.0, -0.03), (0.0, 0.03))  # offset_m, heading_rad
 
+TANGENT_M = 2.0  # a line's direction is taken from this far each way, since its points are noisy
+MOST_STEPS = 3.0  # of the recorded car's, in one of the virtual car's; a hairpin's outside needs 2
 
-class ReplayWorld:
-    """The car keeps the recorded speed; only its steering is the pilot's."""
 
-    def __init__(
-        self, rows: pd.DataFrame, frames: Frames, offset_m: float = 0.0, heading_rad: float = 0.0
-    ) -> None:
-        self._frames = frames
-        self._frame_numbers = rows[list(CAMERAS)].to_numpy()
-        self._steering = rows["steering"].to_numpy()
-        self._speed_mps = rows["speed_mps"].to_numpy()
-        steps_s = np.diff(rows["time_s"]) * (self._speed_mps[:-1] > MOVING_MPS)
-        self._time_s = np.r_[0, np.cumsum(steps_s)]
-        self._distance_m = np.r_[0, np.cumsum(steps_s * self._speed_mps[:-1])]
-        self._start = offset_m, heading_rad
-        self.reset()
+@dataclass(frozen=True)
+class ReferenceLine:
+    """The middle of the road, for each row of a stretch."""
+
+    right_m: NDArray[np.float64]  # of the recorded car; where it is not reliable, a guess
+    reliable: NDArray[np.bool_]
+    road_width_m: float
 
     @property
-    def duration_s(self) -> float:
-        return float(self._time_s[-1])
+    def departure_m(self) -> float:
+        """The offset at which a wheel meets the road's edge."""
+        return self.road_width_m / 2 - HALF_TRACK_M
+
+
+class ReplayWorld:
+    """The car keeps abreast of the recorded one, a row a step; only its steering is the pilot's.
+
+    Offsets are from `line`, or else from the recorded path. The car is off the road only where
+    a line is reliable: elsewhere it takes a rollout's limit to put it back.
+    """
+
+    def __init__(
+        self,
+        stretch: Stretch,
+        offset_m: float = 0.0,
+        heading_rad: float = 0.0,
+        line: ReferenceLine | None = None,
+    ) -> None:
+        self.stretch, self._start = stretch, (offset_m, heading_rad)
+        self._line, self._directions = stretch.points, np.exp(1j * stretch.headings_rad)
+        self._departure_m = np.full(len(stretch), np.inf)
+        if line is not None:
+            self._line = self._line + 1j * line.right_m * self._directions
+            self._directions = _directions_of(self._line, stretch)
+            self._departure_m[line.reliable] = line.departure_m
+        self.reset()
 
     def reset(self) -> State:
         self._row = 0
-        self._offset_m, self._heading_rad = self._start
-        return self._state()
-
-    def step(self, command: Command) -> State:
-        travelled_m = self._distance_m[self._row + 1] - self._distance_m[self._row]
-        excess_per_m = curvature_of(command.steering) - curvature_of(self._steering[self._row])
-        turn_rad = excess_per_m * travelled_m
-        self._offset_m += travelled_m * math.sin(self._heading_rad + turn_rad / 2)
-        self._heading_rad += turn_rad
-        self._row += 1
-        return self._state()
+        return self._place(*self._start)
 
     def recentre(self) -> State:
-        self._offset_m = self._heading_rad = 0.0
+        return self._place(0.0, 0.0)
+
+    def step(self, command: Command) -> State:
+        curvature_per_m, recorded_m = (
+            curvature_of(command.steering),
+            self.stretch.steps_m[self._row],
+        )
+        self._row += 1
+        # To come abreast takes further on the outside of a bend, or when crossing the road.
+        chord = cmath.rect(1, self._heading_rad + curvature_per_m * recorded_m / 2)
+        gain = max((chord / self._directions[self._row]).real, 1 / MOST_STEPS)
+        step_m = min(max(0.0, -self._from_line().real / gain), MOST_STEPS * recorded_m)
+        self._point += cmath.rect(step_m, self._heading_rad + curvature_per_m * step_m / 2)
+        self._heading_rad += curvature_per_m * step_m
         return self._state()
 
     def frame(self) -> Image:
-        numbers = self._frame_numbers[self._row]
-        available = [camera for camera, number in enumerate(numbers) if number != NO_FRAME]
-        camera = nearest_camera(self._offset_m, available)
-        centre = self._frames[numbers[0]]
-        image = self._frames[numbers[camera]] if camera else centre
-        view = reproject(image, RECORDING_CAMERAS[camera], self._offset_m, self._heading_rad)
-        view[BONNET_ROW:] = centre[BONNET_ROW:]
-        return view
+        return self._pictures.seen_from(self._point, self._heading_rad, self._row)
+
+    def path(self) -> Bearings:
+        """The line ahead of the car, carried straight on past its end."""
+        distance_m = self.stretch.distance_m
+        end = np.searchsorted(distance_m, distance_m[self._row] + FOLLOWED_M, "right") - 1
+        beyond = self._line[end] + np.arange(1, FOLLOWED_M) * self._directions[end]
+        points = np.r_[self._line[self._row : end + 1], beyond]
+        return bearings_of((points - self._point) * cmath.rect(1, -self._heading_rad))
+
+    @cached_property
+    def _pictures(self) -> Pictures:
+        """Built at the first frame, since a blind drive needs none."""
+        return Pictures(self.stretch)
+
+    def _place(self, offset_m: float, heading_rad: float) -> State:
+        direction = self._directions[self._row]
+        self._point = self._line[self._row] + 1j * offset_m * direction
+        self._heading_rad = cmath.phase(direction) + heading_rad
+        return self._state()
+
+    def _from_line(self) -> complex:
+        """Metres ahead of this row's point of the line, plus j times metres to its right."""
+        return (self._point - self._line[self._row]) / self._directions[self._row]
 
     def _state(self) -> State:
+        stretch, row, offset_m = self.stretch, self._row, float(self._from_line().imag)
         return State(
-            time_s=float(self._time_s[self._row]),
-            distance_m=float(self._distance_m[self._row]),
-            speed_mps=float(self._speed_mps[self._row]),
-            offset_m=float(self._offset_m),
-            off_road=False,  # a recording does not say where the road ends
-            finished=self._row == len(self._time_s) - 1,
+            time_s=float(stretch.time_s[row]),
+            distance_m=float(stretch.distance_m[row]),
+            speed_mps=float(stretch.speed_mps[row]),
+            offset_m=offset_m,
+            off_road=bool(abs(offset_m) > self._departure_m[row]),
+            finished=row == len(stretch) - 1,
         )
+
+
+def _directions_of(line: Points, stretch: Stretch) -> Points:
+    behind, ahead = (
+        np.interp(stretch.distance_m + away_m, stretch.distance_m, line)
+        for away_m in (-TANGENT_M, TANGENT_M)
+    )
+    return np.exp(1j * np.angle(ahead - behind))
 
 
 def block_courses(rows: pd.DataFrame, frames: Frames) -> list[Course]:
@@ -95,9 +144,9 @@ def _courses(
     rows: pd.DataFrame, frames: Frames, keys: list[str], starts: tuple[tuple[float, float], ...]
 ) -> list[Course]:
     return [
-        Course(stretch_name(piece), partial(ReplayWorld, piece, frames, *start), LIMIT_M)
+        Course(stretch_name(piece), partial(ReplayWorld, stretch, *start), LIMIT_M)
         for _, piece in rows.groupby(keys)
-        if ReplayWorld(piece, frames).duration_s > 0
+        if (stretch := Stretch(piece, frames)).duration_s > 0
         for start in starts
     ]
 

@@ -9,10 +9,9 @@ import pandas as pd
 
 from steer.base.files import write_text
 from steer.car.path import dead_reckoning
-from steer.car.rig import curvature_of
 from steer.judge.drive import MOST_FILMED, Drive, Intervention
 from steer.judge.evaluate import Findings
-from steer.judge.replay import stretch_name
+from steer.judge.replay import ReplayWorld, stretch_name
 from steer.params import parse_exclusion
 from steer.pilot.card import Scorecard
 from steer.project import Project
@@ -65,9 +64,10 @@ def _road(judge: str, split: str, drives: list[Drive], held_out: pd.DataFrame) -
         track = world.track
         bends_per_m = track.curvature_per_m.take((along_m // track.step_m).astype(int), mode="wrap")
     else:  # a recording has no positions, so its map is dead reckoning
+        assert isinstance(world, ReplayWorld)
         name, first, last = parse_exclusion(course.unit)
         rows = held_out[(held_out["recording"] == name) & held_out["row"].between(first, last)]
-        bends_per_m = rows["steering"].iloc[:-1].map(curvature_of).to_numpy()
+        bends_per_m = world.stretch.curvatures_per_m
     points = dead_reckoning(np.diff(along_m, prepend=0), bends_per_m)[0][1:]
     points_m = np.c_[points.imag, points.real]  # east and north
 

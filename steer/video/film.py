@@ -15,6 +15,7 @@ from steer.car.rollout import NO_PICTURE, Observed, Pilot, Step, World, rollout
 from steer.dataset.frames import Frames
 from steer.dataset.table import NO_FRAME, SNAPSHOT, held_out
 from steer.judge.replay import LIMIT_M, ReplayWorld
+from steer.judge.stretch import Stretch
 from steer.judge.track import WiredWorld
 from steer.params import parse_exclusion
 from steer.recordings.ledger import END_OF_CLIP
@@ -88,9 +89,8 @@ def _replay_drive(piece: pd.DataFrame, frames: Frames) -> FilmedDrive:
         return f"replay of {row['recording']}, row {row['row']} ({row['split']})"
 
     steering = piece["steering"].to_list()
-    return FilmedDrive(
-        ReplayWorld(piece, frames), CENTRE, LIMIT_M, "driver", steering.__getitem__, place
-    )
+    world = ReplayWorld(Stretch(piece, frames))
+    return FilmedDrive(world, CENTRE, LIMIT_M, "driver", steering.__getitem__, place)
 
 
 def video_frames(drives: Iterable[FilmedDrive], pilot: Pilot, model: str) -> Iterator[VideoFrame]:

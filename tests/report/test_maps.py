@@ -53,7 +53,8 @@ def test_missing_a_bend_is_placed_and_filmed_as_geometry_says(frames):
     assert [frame.before_s for frame in frames] == pytest.approx(LEADS_S)
     for frame in frames:
         along_m = site.intervention.distance_m - 10 * frame.before_s
-        offset_m, heading_rad = -(along_m**2) / (2 * radius_m), -along_m / radius_m
+        heading_rad = -along_m / radius_m
+        offset_m = radius_m - radius_m / math.cos(heading_rad)
         assert frame.offset_m == pytest.approx(offset_m, abs=0.01)
         expected = line_column(road_picture(offset_m=offset_m, heading_rad=heading_rad), 82)
         assert line_column(decode_jpeg(frame.jpeg), 82) == pytest.approx(expected, abs=2)
