@@ -4,6 +4,7 @@
 simulate:
   seed: 0
   snapshots: 48000        # independent frames, each with its own road, look, pose and exact label
+  grades: [lake, jungle, rolling, lake, jungle]  # of their tracks, in turn; also mountain, canyon
   laps: 2                 # keyboard laps by a human-like driver, each on its own track
   recovery_laps: 1        # zigzag laps per side of the road
   lap_m: 700.0            # of a keyboard lap (430 reach a validation block); recovery laps: half

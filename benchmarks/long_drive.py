@@ -18,7 +18,8 @@ from steer.judge.track import track_courses, track_metrics
 from steer.models.resolve import resolve_model
 from steer.pilot.network import pilot_for
 from steer.project import Project
-from steer.sim.scenarios import GRADES, scenarios
+from steer.sim.grades import GRADES
+from steer.sim.scenarios import scenarios
 
 TRACK_M = 1000
 

@@ -21,6 +21,7 @@ Count = Annotated[int, Field(ge=0)]
 AtLeastOne = Annotated[int, Field(ge=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 ColourSpace = Literal["rgb", "bgr", "grey", "yuv", "yuv-old"]
+GradeName = Literal["lake", "rolling", "jungle", "mountain", "canyon"]
 NetworkName = Literal[
     "deep", "small", "yuv64", "vgg", "nvidia", "lenet-nvidia", "steery", "bootstrap",
     "batchnorm64", "never-steer", "random", "linear", "lenet",
@@ -55,6 +56,7 @@ class Simulate(Section):
     recovery_laps: Count
     lap_m: Positive
     lookahead_m: Positive
+    grades: list[GradeName] = Field(["lake", "jungle", "rolling", "lake", "jungle"], min_length=1)
 
 
 class Merge(Section):

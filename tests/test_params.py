@@ -23,6 +23,8 @@ DEFAULTS = Path(__file__).parent.parent / "params.yaml"
         ("validate.max_bad_share", 5, "validate.max_bad_share is 5"),
         ("balance.cameras", "center", "'centre', 'random' or 'all'"),
         ("balance.shares", ["lap"], "name-pattern=share"),
+        ("simulate.grades", ["lake", "moon"], "'mountain' or 'canyon'"),
+        ("simulate.grades", [], "at least 1 item"),
         ("filter.exclude", ["lap:9-3"], "recording:first-last"),
     ],
 )
@@ -45,7 +47,7 @@ def test_dotted_names_are_those_of_the_file(params_with):
 
 
 def test_a_file_from_before_the_path_keeps_its_behaviour(tmp_path):
-    newer = ("predict_path:", "optimizer:", "slow_for_bends:")
+    newer = ("predict_path:", "optimizer:", "slow_for_bends:", "grades:")
     lines = [
         line for line in DEFAULTS.read_text().splitlines() if not line.strip().startswith(newer)
     ]
@@ -53,3 +55,4 @@ def test_a_file_from_before_the_path_keeps_its_behaviour(tmp_path):
     params = load_params(tmp_path / "params.yaml")
     assert (params.train.predict_path, params.train.optimizer) == (False, "adam")
     assert not params.evaluate.slow_for_bends
+    assert params.simulate.grades == ["lake", "jungle", "rolling", "lake", "jungle"]

@@ -4,7 +4,8 @@ import argparse
 from collections.abc import Callable
 from dataclasses import replace
 
-from steer.sim.scenarios import GRADES, WEATHERS, Scenario, scenarios
+from steer.sim.grades import GRADES
+from steer.sim.scenarios import WEATHERS, Scenario, scenarios
 
 
 def within(kind: Callable[[str], float], least: float, most: float) -> Callable[[str], float]:

@@ -7,14 +7,8 @@ from random import Random
 
 from steer.car.images import Image
 from steer.car.rig import Command, clamp
-from steer.sim.world import (
-    DRAG_PER_S,
-    FULL_THROTTLE_MPS2,
-    GRAVITY_MPS2,
-    HALF_TRACK_M,
-    RATE_HZ,
-    TrackWorld,
-)
+from steer.sim.body import HALF_TRACK_M
+from steer.sim.world import DRAG_PER_S, FULL_THROTTLE_MPS2, GRAVITY_MPS2, RATE_HZ, TrackWorld
 
 KEY_PRESSED_PER_S = 2.5  # how fast Unity turns the wheel while a key is down
 KEY_RELEASED_PER_S = 3.0

@@ -3,9 +3,7 @@
 A snapshot is a single frame with its own piece of road, look, pose and exact label.
 """
 
-import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from random import Random
@@ -15,7 +13,6 @@ import pandas as pd
 
 from steer.base.pool import in_order
 from steer.base.terminal import progress
-from steer.car.camera import CENTRE
 from steer.car.images import Image, encode_jpeg
 from steer.car.path import Bearings
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, TOP_SPEED_MPS
@@ -23,6 +20,8 @@ from steer.car.warp import Window
 from steer.dataset.frames import JPEGS, packing
 from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, SNAPSHOT, SOURCE_COLUMNS
 from steer.params import Simulate
+from steer.sim.grades import GRADES
+from steer.sim.poses import random_camera, random_place
 from steer.sim.record import drive
 from steer.sim.render.frame import Scene, render
 from steer.sim.render.look import random_look
@@ -32,12 +31,10 @@ from steer.sim.world import landscape_of, track_of
 
 # The networks shrink their view further than this, and it costs a quarter of a whole frame.
 HALF_SIZE = Window.of_rows(0, FRAME_HEIGHT, FRAME_WIDTH // 2, FRAME_HEIGHT // 2)
-ASTRAY_CHANCE = 0.2  # of a pose anywhere on the road, which teaches recovery
 _WEATHERS = (*WEATHERS, "clear", "clear", "dusk")  # shadows are what needs the most practice
 
 SNAPSHOTS_PER_TRACK = 250
 SNAPSHOT_QUALITY = 85  # at half size, Unity's 75 would blur twice as much
-SNAPSHOT_GRADES = ("lake", "jungle", "rolling", "lake", "jungle")
 LAP_GRADES = ("lake", "rolling")  # nobody drives the jungle well on keys at full speed
 RECOVERY_SHARE = 0.5  # of a keyboard lap's length: recovery laps need no validation block
 
@@ -54,25 +51,14 @@ class Snapshot(NamedTuple):
 def snapshots(scenario: Scenario, count: int, lookahead_m: float) -> Iterator[Snapshot]:
     """Spread around the scenario's track; only the shape of the land is shared between them."""
     rng, track = Random(f"snapshots {scenario.seed}"), track_of(scenario)
-    land = landscape_of(scenario, track)
+    grade, land = GRADES[scenario.grade], landscape_of(scenario, track)
     for number in range(count):
-        look = random_look(rng.choice(_WEATHERS), rng)
+        look = random_look(grade, rng.choice(_WEATHERS), rng)
         along_m = (number + rng.random()) / count * track.length_m
-        place = _place(along_m, look.roadside.half_width_m, rng)
-        camera = replace(  # a real car rocks on its springs
-            CENTRE,
-            pitch_rad=CENTRE.pitch_rad + math.radians(rng.gauss(0.3, 0.5)),
-            roll_rad=CENTRE.roll_rad + math.radians(rng.gauss(0, 0.7)),
-        )
+        place = random_place(grade, track, along_m, look.roadside.half_width_m, rng)
+        camera = random_camera(grade, track, place, rng)
         image = render(Scene(track, land, look), place, camera, HALF_SIZE)
         yield Snapshot(image, track.pursue(place, lookahead_m), track.path(place), place)
-
-
-def _place(along_m: float, half_width_m: float, rng: Random) -> Place:
-    room_m = half_width_m - 0.5
-    if rng.random() < ASTRAY_CHANCE:
-        return Place(along_m, rng.uniform(-room_m, room_m), rng.gauss(0, 0.16))
-    return Place(along_m, max(-room_m, min(room_m, rng.gauss(0, 1.0))), rng.gauss(0, 0.07))
 
 
 def simulate(settings: Simulate, frames_folder: Path) -> pd.DataFrame:
@@ -108,7 +94,7 @@ def _lap_jobs(settings: Simulate) -> Iterator[Callable[[], Piece]]:
 
 def _snapshot_jobs(settings: Simulate) -> Iterator[Callable[[], Piece]]:
     starts = range(0, settings.snapshots, SNAPSHOTS_PER_TRACK)
-    tracks = scenarios("train", len(starts), SNAPSHOT_GRADES, settings.seed)
+    tracks = scenarios("train", len(starts), settings.grades, settings.seed)
     for start, scenario in zip(starts, tracks, strict=True):
         count = min(SNAPSHOTS_PER_TRACK, settings.snapshots - start)
         yield partial(_snapshots, scenario, count, settings.lookahead_m)

@@ -1,12 +1,13 @@
 """Which generated roads serve for training, validation and test."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from steer.base.errors import SteerError
+from steer.sim.grades import GRADES
 
-GRADES = ("lake", "rolling", "jungle")
-# Five shares no factor with any count of grades, so cycling over both meets every pair.
+JUDGED_GRADES = ("lake", "rolling", "jungle")
+# Five shares no factor with their count, so cycling over both meets every pair.
 WEATHERS = ("clear", "overcast", "dusk", "fog", "rain")
 SPLITS = ("train", "validation", "test")
 
@@ -31,7 +32,7 @@ class Scenario:
 
 
 def scenarios(
-    split: str, count: int, grades: Sequence[str] = GRADES, seed: int = 0
+    split: str, count: int, grades: Sequence[str] = JUDGED_GRADES, seed: int = 0
 ) -> list[Scenario]:
     """A seed's remainder by 3 is its split, so no two splits ever share a track."""
     _check("split", split, SPLITS)
@@ -45,6 +46,6 @@ def scenarios(
     ]
 
 
-def _check(what: str, value: str, known: Sequence[str]) -> None:
+def _check(what: str, value: str, known: Collection[str]) -> None:
     if value not in known:
         raise SteerError(f"{value!r} is not a {what}. Choose one of: {', '.join(known)}.")

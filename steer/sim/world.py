@@ -11,11 +11,14 @@ from steer.car.camera import DRIVING, Camera
 from steer.car.images import Image
 from steer.car.rig import MPS_PER_MPH, Command, clamp, curvature_of
 from steer.car.rollout import State
+from steer.sim.body import HALF_TRACK_M, Load, carried
+from steer.sim.grades import GRADES
+from steer.sim.layout import generate_track
 from steer.sim.render.frame import Scene, render
 from steer.sim.render.landscape import Landscape, generate_landscape
 from steer.sim.render.look import random_look
 from steer.sim.scenarios import Scenario
-from steer.sim.track import Place, Pose, Track, generate_track
+from steer.sim.track import Place, Pose, Track
 
 FASTEST_MPS = 30.19 * MPS_PER_MPH  # Unity's car passes its top speed by a little
 FULL_THROTTLE_MPS2 = 5.6
@@ -25,7 +28,6 @@ FULL_BRAKE_MPS2 = GRIP_MPS2 / 0.05  # what the brake would do if the tyres could
 GRAVITY_MPS2 = 9.81
 
 RATE_HZ = 15
-HALF_TRACK_M = 1.0  # from the middle of the car to its wheels
 SPARE_S = 60.0  # on top of five times the time needed, so that a car that stands still finishes
 
 
@@ -54,11 +56,12 @@ def next_pose(pose: Pose, steering: float, distance_m: float) -> Pose:
 
 
 def track_of(scenario: Scenario) -> Track:
-    return generate_track(scenario.grade, np.random.default_rng([scenario.seed, 0]))
+    return generate_track(GRADES[scenario.grade].shape, np.random.default_rng([scenario.seed, 0]))
 
 
 def landscape_of(scenario: Scenario, track: Track) -> Landscape:
-    return generate_landscape(track, np.random.default_rng([scenario.seed, 1]))
+    land = GRADES[scenario.grade].land
+    return generate_landscape(track, land, np.random.default_rng([scenario.seed, 1]))
 
 
 class TrackWorld:
@@ -74,7 +77,8 @@ class TrackWorld:
     ) -> None:
         self.scenario, self.camera = scenario, camera
         self.track = track_of(scenario)
-        self.look = random_look(scenario.weather, Random(scenario.seed))
+        self._grade = GRADES[scenario.grade]
+        self.look = random_look(self._grade, scenario.weather, Random(scenario.seed))
         self.half_width_m = self.look.roadside.half_width_m
         self._distance_m, self._start_mps = distance_m, speed_mps
         self._time_limit_s = 5 * distance_m / max(speed_mps, 0.4) + SPARE_S
@@ -90,7 +94,7 @@ class TrackWorld:
     def place(self, along_m: float, offset_m: float = 0.0, heading_rad: float = 0.0) -> State:
         """Put the car `along_m` from the start, right of the centre line and turned right."""
         self.position = Place(along_m, offset_m, heading_rad)
-        self._pose = self.track.pose(self.position)
+        self._pose, self._load = self.track.pose(self.position), Load()
         return self._state()
 
     def recentre(self) -> State:
@@ -108,7 +112,9 @@ class TrackWorld:
         return self._state()
 
     def frame(self, camera: Camera | None = None) -> Image:
-        return render(self._scene, self.position, camera or self.camera)
+        body, place = self._grade.body, self.position
+        camera = carried(camera or self.camera, body, self.track, place, self._load)
+        return render(self._scene, place, camera)
 
     @cached_property
     def _scene(self) -> Scene:
@@ -121,6 +127,10 @@ class TrackWorld:
         self._speed_mps = next_speed(before_mps, command.throttle, slope, dt_s)
         level_m = (before_mps + self._speed_mps) / 2 * dt_s / math.hypot(1, slope)
         self._pose = next_pose(self._pose, command.steering, level_m)
+        if dt_s:
+            cornering_mps2 = self._speed_mps**2 * curvature_of(command.steering)
+            load = Load((self._speed_mps - before_mps) / dt_s, clamp(cornering_mps2, GRIP_MPS2))
+            self._load = self._load.towards(load, dt_s)
 
     def _state(self) -> State:
         along_m, offset_m, _ = self.position

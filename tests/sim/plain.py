@@ -4,6 +4,7 @@ from random import Random
 
 import numpy as np
 
+from steer.sim.grades import GRADES, Land
 from steer.sim.render.frame import Scene
 from steer.sim.render.landscape import generate_landscape
 from steer.sim.render.look import random_look
@@ -23,11 +24,11 @@ def circle(radius_m, heights=np.zeros_like):
 
 def plain_scene(track, props=(), wall_m=0.0, **air):
     """A red road on green land under a blue sky; whatever stands up is white."""
-    land = generate_landscape(track, np.random.default_rng(0))
+    land = generate_landscape(track, Land(), np.random.default_rng(0))
     land = land._replace(props=np.array(props, float).reshape(-1, 8))
     if not track.slope.any():
         land = land._replace(heights_m=np.zeros_like(land.heights_m))
-    look = random_look("clear", Random(0))
+    look = random_look(GRADES["lake"], "clear", Random(0))
     roadside = Roadside(
         HALF_WIDTH_M,
         np.array([[band(HALF_WIDTH_M, RED)]]),

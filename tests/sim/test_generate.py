@@ -76,6 +76,13 @@ def test_the_output_depends_on_the_seed_and_not_on_the_cores(run, monkeypatch):
     assert outputs(run("c", seed=2**32 - 1))[1] != alone[1]
 
 
+def test_snapshots_take_the_grades_in_turn(run):
+    rows = pd.read_parquet(run("a", grades=["canyon", "lake"]).simulated_rows)
+    tracks = [Scenario(0, "canyon", "clear"), Scenario(3, "lake", "clear")]
+    wanted = [each.steering for scenario in tracks for each in snapshots(scenario, 5, 7.5)]
+    assert list(rows.loc[rows["kind"] == SNAPSHOT, "steering"][:10]) == pytest.approx(wanted)
+
+
 def test_nothing_at_all_can_be_asked_for(run):
     project = run("a", snapshots=0, laps=0, recovery_laps=0)
     rows = pd.read_parquet(project.simulated_rows)

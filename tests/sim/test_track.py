@@ -7,15 +7,23 @@ import pytest
 
 from steer.base.errors import SteerError
 from steer.car.rig import FULL_LOCK_RAD
+from steer.sim.grades import GRADES
 from steer.sim.render.look import random_look
-from steer.sim.scenarios import GRADES, SPLITS, WEATHERS, Scenario, scenarios
-from steer.sim.track import CLEARANCE_M, Place
+from steer.sim.scenarios import JUDGED_GRADES, SPLITS, WEATHERS, Scenario, scenarios
+from steer.sim.track import Place
 from steer.sim.world import landscape_of, track_of
 from tests.sim.plain import circle
 
 
 @pytest.mark.parametrize(
-    ("grade", "radius_m", "slope"), [("lake", 20, 0), ("rolling", 15, 0.1), ("jungle", 10, 0.2)]
+    ("grade", "radius_m", "slope"),
+    [
+        ("lake", 20, 0),
+        ("rolling", 15, 0.1),
+        ("jungle", 10, 0.2),
+        ("mountain", 10, 0.28),
+        ("canyon", 14, 0.16),
+    ],
 )
 def test_tracks_close_and_reach_their_stated_radius_and_slope(grade, radius_m, slope):
     laps = []
@@ -32,7 +40,7 @@ def test_tracks_close_and_reach_their_stated_radius_and_slope(grade, radius_m, s
         marks = np.cumsum(level)[::5]
         apart = np.abs(np.subtract.outer(*[np.arange(len(marks))] * 2))
         elsewhere = np.minimum(apart, len(marks) - apart) > 12
-        assert abs(marks[:, None] - marks)[elsewhere].min() > CLEARANCE_M - 1
+        assert abs(marks[:, None] - marks)[elsewhere].min() > GRADES[grade].shape.clearance_m - 1
     assert set(laps) == {-1, 1}
 
 
@@ -59,7 +67,7 @@ def test_pure_pursuit_steers_back_to_the_centre_line():
     assert nearly_straight.pursue(Place(0, 0, -0.1), 10) > 0.1
 
 
-@pytest.mark.parametrize("scenario", scenarios("validation", 3), ids=lambda s: s.name)
+@pytest.mark.parametrize("scenario", scenarios("validation", 5, list(GRADES)), ids=lambda s: s.name)
 def test_the_land_carries_the_road_and_nothing_stands_on_it(scenario):
     track = track_of(scenario)
     land = landscape_of(scenario, track)
@@ -67,14 +75,14 @@ def test_the_land_carries_the_road_and_nothing_stands_on_it(scenario):
         x_m, z_m, _ = track.pose(Place(along_m, offset_m))
         cell = round(z_m - land.south_m), round(x_m - land.west_m)
         assert land.survey[cell][0] == pytest.approx(offset_m, abs=0.75)
-        assert land.heights_m[cell] == pytest.approx(track.height_m(along_m), abs=0.3)
+        assert land.heights_m[cell] == pytest.approx(track.height_m(along_m), abs=0.45)
     gaps_m = np.linalg.norm(land.props[:, None, 0:3:2] - track.points[:, ::2], axis=-1).min(axis=1)
     assert len(gaps_m) > 500
     assert (gaps_m - land.props[:, 3] / 2).min() > 4.8
 
 
 def test_looks_span_the_widths_markings_and_barriers():
-    sides = [random_look("clear", Random(seed)).roadside for seed in range(200)]
+    sides = [random_look(GRADES["lake"], "clear", Random(seed)).roadside for seed in range(200)]
     widths_m = [2 * side.half_width_m for side in sides]
     assert 7 <= min(widths_m) < 7.2 and 9.8 < max(widths_m) <= 10
     centre_lines = {(side.bands[0, 0, 0] > 0, side.bands[0, 0, 3] < 1) for side in sides}
@@ -93,7 +101,7 @@ def test_splits_share_no_track_whatever_the_seed():
 
 def test_scenarios_cycle_over_everything_and_a_longer_list_starts_with_the_shorter():
     many = scenarios("test", 15)
-    assert {(s.grade, s.weather) for s in many} == set(product(GRADES, WEATHERS))
+    assert {(s.grade, s.weather) for s in many} == set(product(JUDGED_GRADES, WEATHERS))
     assert many[:4] == scenarios("test", 4)
     assert len({s.name for s in many}) == 15
 

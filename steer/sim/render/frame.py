@@ -23,6 +23,7 @@ from steer.sim.render.uprights import (
     cast_shadows,
     draw_panels,
     gather,
+    shade_panels,
 )
 from steer.sim.track import Place, Track
 
@@ -54,13 +55,15 @@ def render(scene: Scene, place: Place, camera: Camera, window: Window = WHOLE_FR
     paint_sky(image, depth_m, rays, look.air, look.ground.shift, gravel, smooth)
     shadows, corner = _shadows(scene, eye, heading_rad)
     paint_land(
-        image, depth_m, spots, eye, rays, land.lap_m,
+        image, depth_m, spots, eye, rays, land,
         look.roadside, look.ground, look.air, gravel, smooth, shadows, corner,
     )  # fmt: skip
     centre = _ahead(eye, heading_rad, PANEL_REACH_M - 8)
     panels = _panels(scene, centre, PANEL_REACH_M, heading_rad)
+    if land.shade_m.size:
+        shade_panels(panels, land, look.air.shadow)
     to_pixel = np.asarray(cv2.invert(rays)[1], np.float64)
-    draw_panels(image, depth_m, eye, to_pixel, rays, panels, sprites(), look.air)
+    draw_panels(image, depth_m, eye, to_pixel, rays, panels, sprites(look.fronds), look.air)
     if look.raindrops:
         _draw_rain(image, look, place)
     _draw_bonnet(image, look, camera)
@@ -83,10 +86,12 @@ def _shadows(scene: Scene, eye: Matrix, heading_rad: float) -> tuple[Grid, tuple
     x_m, z_m = _ahead(eye, heading_rad, 0.8 * half_m)
     corner = float(round(x_m - half_m)), float(round(z_m - half_m))
     shadows = np.zeros((SHADOW_CELLS, SHADOW_CELLS), np.float32)
+    if scene.land.shade_m.size:  # one sun for the land and for what stands on it
+        air = air._replace(shadow_east=scene.land.shadow[0], shadow_north=scene.land.shadow[1])
     if air.shadow:
         sun_rad = math.atan2(air.shadow_east, air.shadow_north)
         panels = _panels(scene, (x_m, z_m), 1.5 * half_m, sun_rad)
-        cast_shadows(shadows, corner, panels, sprites(), air)
+        cast_shadows(shadows, corner, panels, sprites(scene.look.fronds), air)
     return shadows, corner
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from steer.car.camera import Matrix
+from steer.sim.grades import Grade, Looks, drawn, happens
 from steer.sim.render.materials import (
     FOREST,
     GREENS,
@@ -18,6 +19,7 @@ from steer.sim.render.materials import (
     Colour,
     any_colour,
     blend,
+    dimmed,
     grey,
     like,
     varied,
@@ -36,6 +38,8 @@ class Ground(NamedTuple):
     stains_per_m: float
     streaks: float  # and for tyre marks along the road
     shift: float  # into the noise, so that no two looks share a pattern
+    crags: float  # how far the grain of rock and scrub changes the brightness
+    crags_per_m: tuple[float, float]  # across and up, so that it is streaked or layered
 
 
 class Air(NamedTuple):
@@ -47,6 +51,7 @@ class Air(NamedTuple):
     light: Colour  # a gain on every surface
     visibility_m: float  # where half of a colour is haze
     shadow: float  # the share of the light that a shadow takes
+    shadow_blue: float
     shadow_east: float  # metres of shadow per metre of height
     shadow_north: float
     shade_above: float  # noise above this is in the broad shadow of a cloud or a cliff
@@ -60,47 +65,60 @@ class Look(NamedTuple):
     props: Matrix  # by kind: the share that is shown, and a colour
     bonnet: Colour
     raindrops: int
+    fronds: bool
 
 
-def random_look(weather: str, rng: Random) -> Look:
-    ground = _ground(rng)
-    leaves = like(rng, *GREENS)
+def random_look(grade: Grade, weather: str, rng: Random) -> Look:
+    looks = grade.looks
+    gain = drawn(rng, looks.land_gain)
+    ground = _ground(looks, gain, rng)
+    leaves = dimmed(like(rng, *GREENS), gain)
     colours = (
         varied(rng, leaves, 0.3, 10),
         varied(rng, leaves, 0.3, 10),
-        like(rng, *GREENS),
+        dimmed(like(rng, *GREENS), gain),
         varied(rng, ground.rock, 0.3, 10),
         like(rng, WHITE, *STONES),
         any_colour(rng),
     )
-    crowding = rng.uniform(0.1, 1.5)
+    crowding = rng.uniform(*looks.crowding)
+    roadside = random_roadside(grade, rng, ground.colour)
     return Look(
-        random_roadside(rng, ground.colour),
+        roadside,
         ground,
-        _air(weather, rng),
+        _showing_road(_air(looks, gain, weather, rng), roadside.surface, looks.darkest_road),
         np.array([(crowding * rng.random(), *colour) for colour in colours]),
         like(rng, *STONES, odd_chance=0.3),
         rng.randrange(40, 160) if weather == "rain" else 0,
+        happens(rng, looks.fronds_chance),
     )
 
 
-def _ground(rng: Random) -> Ground:
-    colour = like(rng, *GREENS, *SOILS)
+def _ground(looks: Looks, gain: float, rng: Random) -> Ground:
+    colour = dimmed(like(rng, *GREENS, *SOILS), gain)
     return Ground(
         colour,
-        patches=blend(colour, like(rng, *GREENS, *SOILS), rng.random()),
-        rock=like(rng, *STONES, *SOILS, FOREST, FOREST),
+        patches=blend(colour, dimmed(like(rng, *GREENS, *SOILS), gain), rng.random()),
+        rock=dimmed(like(rng, *STONES, *SOILS, FOREST, FOREST), gain),
         water=like(rng, *WATERS),
         grain=rng.uniform(0.01, 0.2),
         grain_per_m=8 * 6 ** rng.random(),
         stains=0.14 * rng.random() ** 2,
         stains_per_m=2 * 10 ** rng.random(),
-        streaks=0.12 * rng.random() ** 2,
+        streaks=looks.streaks * rng.random() ** 2,
         shift=rng.uniform(0, 256),
+        crags=(crags := drawn(rng, looks.crags)),
+        crags_per_m=(2 * 5 ** rng.random(), 0.3 * 20 ** rng.random()) if crags else (0.0, 0.0),
     )
 
 
-def _air(weather: str, rng: Random) -> Air:
+def _showing_road(air: Air, surface: Colour, darkest: float) -> Air:
+    """A road that cannot be seen teaches nothing."""
+    lit = sum(colour * light for colour, light in zip(surface, air.light, strict=True)) / 3
+    return air._replace(shadow=min(air.shadow, max(0.0, 1 - darkest / max(lit, 1))))
+
+
+def _air(looks: Looks, gain: float, weather: str, rng: Random) -> Air:
     sunny = weather in ("clear", "dusk")
     sky = like(rng, *SKIES, odd_chance=0.05) if sunny else grey(rng, 130, 220)
     haze = blend(sky, WHITE, rng.uniform(0.3, 0.8))
@@ -114,12 +132,13 @@ def _air(weather: str, rng: Random) -> Air:
     return Air(
         sky,
         haze,
-        skyline=like(rng, *GREENS, *STONES, *SOILS, FOREST, FOREST),
-        skyline_rise=0.15 * rng.random() ** 2,
+        skyline=dimmed(like(rng, *GREENS, *STONES, *SOILS, FOREST, FOREST), gain),
+        skyline_rise=looks.skyline_rise * rng.random() ** 2,
         clouds=0.5 * rng.random(),
-        light=light,
+        light=dimmed(light, drawn(rng, looks.light_gain)),
         visibility_m=rng.uniform(least_m, most_m),
-        shadow=rng.uniform(0.25, 0.75) if sunny else 0.0,
+        shadow=rng.uniform(*looks.shadow) if sunny else 0.0,
+        shadow_blue=drawn(rng, looks.shadow_blue) if sunny else 0.0,
         shadow_east=length * math.sin(bearing_rad),
         shadow_north=length * math.cos(bearing_rad),
         shade_above=rng.uniform(0, 3),

@@ -20,7 +20,7 @@ Grid = NDArray[np.float32]
 
 NOISE_PX = 256
 SPRITE_PX = 48
-CONIFER, BROADLEAF, BUSH, ROCK, POST, HOUSE, WALL, RAIL = range(8)
+CONIFER, BROADLEAF, BUSH, ROCK, POST, HOUSE, WALL, RAIL, SIGN, POLE, BLOCK = range(11)
 PROP_KINDS = 6  # the rest are barriers, which follow the road
 
 
@@ -49,6 +49,10 @@ def grey(rng: Random, darkest: float, lightest: float) -> Colour:
     return varied(rng, (level * (1 + warmth), level, level * (1 - warmth)), 0, 4)
 
 
+def dimmed(colour: Colour, gain: float) -> Colour:
+    return colour[0] * gain, colour[1] * gain, colour[2] * gain
+
+
 def blend(first: Colour, second: Colour, share: float) -> Colour:
     return (
         first[0] + share * (second[0] - first[0]),
@@ -68,7 +72,7 @@ def noise(blur_px: float) -> Grid:
 
 
 @cache
-def sprites() -> Grid:
+def sprites(fronds: bool) -> Grid:
     """Brightness by kind, height and width. 0 is transparent."""
     up, across = np.meshgrid(
         np.linspace(0, 1, SPRITE_PX), np.linspace(-1, 1, SPRITE_PX), indexing="ij"
@@ -88,5 +92,13 @@ def sprites() -> Grid:
         HOUSE: np.where(up > 0.75, 0.5 * (out < 4.2 * (1 - up)), 1 - 0.7 * windows),
         WALL: np.where(up > 0.85, 1.2, 0.85 + 0.12 * rough) * np.where(out > 0.9, 0.7, 1),
         RAIL: np.where(up > 0.55, 1 + 0.2 * np.sin(28 * up), 0.6 * (out < 0.08)),
+        SIGN: np.where(up > 0.76, 0.9 + 0.5 * np.sign(np.sin(5 * across + 30 * up)), out < 0.2),
+        POLE: 0.9 * ((out < 0.22) | (up > 0.97)),
+        BLOCK: (0.8 + 0.3 * np.sign(np.sin(7 * across + 4 * up))) * (out < 1 - 0.2 * up),
     }
+    if fronds:
+        out_of_top = across + 1j * ((up - 0.72) / 0.3 + 0.5 * across**2)  # each frond droops
+        palm = (np.sin(9 * np.angle(out_of_top)) + 0.6 * rough > 0) & (np.abs(out_of_top) < 0.95)
+        shapes[CONIFER] = np.where(crown & (rough.T > 0), leaves, trunk)
+        shapes[BROADLEAF] = np.where(palm, leaves, 0.6 * ((out < 0.06) & (up < 0.72)))
     return np.array([shapes[kind] for kind in sorted(shapes)], np.float32)

@@ -7,10 +7,10 @@ import numpy as np
 from steer.car.camera import Matrix
 from steer.car.images import Image
 from steer.sim.render.jit import inlined, kernel
-from steer.sim.render.landscape import WATER_M
+from steer.sim.render.landscape import WATER_M, Landscape
 from steer.sim.render.look import Air, Ground
 from steer.sim.render.materials import NOISE_PX, Colour, Grid
-from steer.sim.render.raycast import FAR_M
+from steer.sim.render.raycast import FAR_M, height_at
 from steer.sim.render.roadside import Roadside
 from steer.sim.render.uprights import SHADOW_CELLS, SHADOW_CELLS_PER_M
 
@@ -18,17 +18,18 @@ _WRAP = NOISE_PX - 1
 _POSITIVE = 64.0 * NOISE_PX  # added to a coordinate, so that truncating it rounds down
 # Inside one band, pixels this close on the ground and in angle differ only in their gravel.
 PATCH_M, PATCH_RAD = 0.2, 0.02
+PENUMBRA_M = 0.15  # in height, of the land's own shadow
 
 
 @kernel
 def paint_land(
-    image: Image, depth_m: Grid, spots: Grid, eye: Matrix, rays: Matrix, lap_m: float,
+    image: Image, depth_m: Grid, spots: Grid, eye: Matrix, rays: Matrix, land: Landscape,
     roadside: Roadside, ground: Ground, air: Air,
     gravel: Grid, smooth: Grid, shadows: Grid, corner: tuple[float, float],
 ) -> None:  # fmt: skip
     bands, sections = roadside.bands, roadside.sections
     rows, columns = depth_m.shape
-    sections_per_m, shift = (sections.shape[1] - 1e-3) / lap_m, ground.shift + _POSITIVE
+    sections_per_m, shift = (sections.shape[1] - 1e-3) / land.lap_m, ground.shift + _POSITIVE
     px_per_rad = 1 / math.sqrt(rays[0, 0] ** 2 + rays[2, 0] ** 2)
     for row in range(rows):
         column = 0
@@ -57,6 +58,10 @@ def paint_land(
                 soil = ground.water if y < WATER_M + 0.05 else _mix(soil, ground.rock, steep)
                 colour, grain = _add(colour, soil, 1 - covered), grain + 0.6 * (1 - covered)
                 gain += (1 - covered) * (0.04 + 0.14 * steep) * mottle
+                if ground.crags and y >= WATER_M + 0.05:
+                    rough = _crag(gravel, ground.crags_per_m, x + shift, y + shift, z + shift)
+                    rough *= (0.4 + 0.6 * steep) * 70 / (70 + depth)  # far off it would sparkle
+                    gain *= max(0.2, 1 + (1 - covered) * ground.crags * rough)
             elif abs(offset_m) < roadside.half_width_m:
                 gain += ground.streaks * smooth[_px(0.6 * along_m), _px(14 * offset_m + shift)]
                 colour = _mix(colour, air.haze, air.gloss * depth / (depth + 12))
@@ -65,6 +70,12 @@ def paint_land(
             i, j = (x - corner[0]) * SHADOW_CELLS_PER_M, (z - corner[1]) * SHADOW_CELLS_PER_M
             if 0 <= i < SHADOW_CELLS - 1 and 0 <= j < SHADOW_CELLS - 1:
                 shade = _unit(shade + _noise(shadows, j, i))
+            if air.shadow and len(land.shade_m):
+                under_m = height_at(land.shade_m, x - land.west_m, z - land.south_m)
+                shade = max(shade, _unit(0.5 + under_m / PENUMBRA_M))
+            if air.shadow_blue:
+                blue = air.shadow_blue * shade
+                colour = _lit(colour, (1 - 0.4 * blue, 1.0, 1 + blue), 1.0)
             haze = depth / (depth + air.visibility_m)
             colour = _lit(colour, air.light, gain * (1 - air.shadow * shade))
             plain = _mix(colour, air.haze, haze)
@@ -80,6 +91,14 @@ def paint_land(
                 _put(image, row, column, _add(plain, colour, grain * gravel[_px(x), _px(z)]))
                 x, z = x + rays[0, 0] * depth * per_m, z + rays[2, 0] * depth * per_m
                 column += 1
+
+
+@inlined
+def _crag(tile: Grid, per_m: tuple[float, float], x: float, y: float, z: float) -> float:
+    """Two sheets of noise at right angles, so that a wall has a grain whichever way it faces."""
+    across, up = per_m
+    first = _noise(tile, across * x, up * y + 0.3 * across * z)
+    return 0.9 * (first + _noise(tile, up * y + 0.3 * across * x, across * z))
 
 
 @inlined

@@ -87,6 +87,13 @@ def _trace(
 
 
 @inlined
+def height_at(heights_m: Grid, x: float, z: float) -> float:
+    i, j, u, v = _cell(x, z, heights_m.shape[1] - 1.001, heights_m.shape[0] - 1.001)
+    a, b, c, d = heights_m[j, i], heights_m[j, i + 1], heights_m[j + 1, i], heights_m[j + 1, i + 1]
+    return _between(a, b, c, d, u, v)
+
+
+@inlined
 def _cell(x: float, z: float, last_x: float, last_z: float) -> tuple[int, int, float, float]:
     x = 0.0 if x < 0 else last_x if x > last_x else x
     z = 0.0 if z < 0 else last_z if z > last_z else z

@@ -8,10 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from steer.car.camera import Matrix
+from steer.sim.grades import Grade, Looks, happens
 from steer.sim.render.materials import (
+    BLOCK,
     GREENS,
+    POLE,
     RAIL,
     RED,
+    SIGN,
     SOILS,
     STONES,
     WALL,
@@ -30,6 +34,7 @@ STYLES = 3  # and one more for the bridge
 LEAST_CONTRAST = 36  # between a road and a bare verge, as a distance in RGB
 Row = tuple[float, ...]
 _COLOUR = slice(4, 7)  # of a band's row
+_POST_HEIGHTS_M = {SIGN: (1.0, 3.0), POLE: (1.0, 6.0), BLOCK: (0.5, 1.0)}
 
 
 class Roadside(NamedTuple):
@@ -37,6 +42,12 @@ class Roadside(NamedTuple):
     bands: Matrix  # by style, from the centre line outwards: the rows of `band`
     barriers: Matrix  # by style: offset, height (0 for none), sprite, colour
     sections: NDArray[np.int64]  # styles by side (left, right) and section
+
+    @property
+    def surface(self) -> Colour:
+        """That of the lane, which is the second band."""
+        red, green, blue = self.bands[0, 1, _COLOUR].tolist()
+        return red, green, blue
 
 
 def band(
@@ -51,30 +62,37 @@ def band(
     return (outer_m, grain, 1 / period_m, duty if between else 1.0, *colour, *(between or colour))
 
 
-def random_roadside(rng: Random, ground: Colour) -> Roadside:
-    half_m = rng.uniform(3.5, 5.0)
-    surface = _surface(rng)
-    deck = _surface(rng) if rng.random() < 0.7 else surface
-    centre, lines = _centre_line(rng, surface), _edge_lines(rng, surface, half_m)
+def random_roadside(grade: Grade, rng: Random, ground: Colour) -> Roadside:
+    looks = grade.looks
+    half_m = rng.uniform(*looks.half_width_m)
+    surface = _surface(looks, rng)
+    deck = _surface(looks, rng) if rng.random() < 0.7 else surface
+    centre, lines = _centre_line(looks, rng, surface), _edge_lines(looks, rng, surface, half_m)
+    reach_m = grade.land.level_m if grade.land.cliffs else math.inf  # no verge climbs a cliff
     bands, barriers = [], []
     for _ in range(STYLES):
         painted = lines if rng.random() < 0.75 else _no_lines(surface)
         marked = math.dist(painted[1][_COLOUR], surface) > 2 * LEAST_CONTRAST  # lines are thin
-        edge = _edge(rng, surface, ground, half_m, marked)
+        edge = _edge(looks, rng, surface, ground, half_m, marked)
         bands.append([centre, *painted, *edge])
-        barriers.append(_barrier(rng, half_m + rng.uniform(0.2, 1.3), chance=0.15))
-    edge = _edge(rng, deck, ground, half_m, marked=True)
+        offset_m = min(half_m + rng.uniform(0.2, 1.3), reach_m)
+        barrier = _barrier(rng, offset_m, looks.barrier_chance)
+        posted = not barrier[1] and happens(rng, looks.posts_chance)
+        barriers.append(_posts(rng, offset_m) if posted else barrier)
+    edge = _edge(looks, rng, deck, ground, half_m, marked=True)
     bands.append([band(0, deck), *_no_lines(deck), *edge])
     barriers.append(_barrier(rng, half_m + rng.uniform(0, 0.4), chance=1))
-    return Roadside(half_m, np.array(bands), np.array(barriers), _sections(rng))
+    table = np.array(bands)
+    table[..., 0] = np.minimum(table[..., 0], reach_m)
+    return Roadside(half_m, table, np.array(barriers), _sections(rng))
 
 
-def _surface(rng: Random) -> Colour:
-    return grey(rng, 45, 185) if rng.random() < 0.8 else like(rng, *SOILS, odd_chance=0.3)
+def _surface(looks: Looks, rng: Random) -> Colour:
+    return grey(rng, *looks.asphalt) if rng.random() < 0.8 else like(rng, *SOILS, odd_chance=0.3)
 
 
-def _centre_line(rng: Random, surface: Colour) -> Row:
-    if rng.random() < 0.6:
+def _centre_line(looks: Looks, rng: Random, surface: Colour) -> Row:
+    if rng.random() < looks.no_centre_line_chance:
         return band(0, surface)
     between = surface if rng.random() < 0.75 else None
     paint = like(rng, WHITE, WHITE, YELLOW)
@@ -85,14 +103,14 @@ def _no_lines(surface: Colour) -> list[Row]:
     return [band(0, surface)] * 4
 
 
-def _edge_lines(rng: Random, surface: Colour, half_m: float) -> list[Row]:
+def _edge_lines(looks: Looks, rng: Random, surface: Colour, half_m: float) -> list[Row]:
     """The lane, then a single or double line."""
     if rng.random() < 0.2:
         return _no_lines(surface)
     paint = blend(like(rng, WHITE, YELLOW), surface, rng.uniform(0, 0.5))
     width_m = rng.uniform(0.06, 0.22)
     gap_m, second_m = (rng.uniform(0.1, 0.3), width_m) if rng.random() < 0.35 else (0, 0)
-    inner_m = max(2.9, half_m - 2 * width_m - gap_m - rng.uniform(0, 1.3))
+    inner_m = max(2.9, half_m - 2 * width_m - gap_m - rng.uniform(0, looks.line_inset_m))
     between = surface if rng.random() < 0.15 else None
     dashes = (0.5, between, rng.uniform(2, 6), 0.6)
     return [
@@ -103,9 +121,12 @@ def _edge_lines(rng: Random, surface: Colour, half_m: float) -> list[Row]:
     ]
 
 
-def _edge(rng: Random, surface: Colour, ground: Colour, half_m: float, marked: bool) -> list[Row]:
+def _edge(
+    looks: Looks, rng: Random, surface: Colour, ground: Colour, half_m: float, marked: bool
+) -> list[Row]:
     """The rest of the road's surface, a kerb, and a verge."""
-    kind, edge_m = rng.random(), half_m + rng.uniform(-0.2, 0.2)
+    kind = 1.0 if happens(rng, looks.no_kerb_chance) else rng.random()
+    edge_m = half_m + rng.uniform(-0.2, 0.2)
     verge = ground if rng.random() < 0.3 else like(rng, *SOILS, *SOILS, *GREENS, *STONES)
     if rng.random() < 0.2:
         verge = blend(verge, surface, 0.5)
@@ -134,6 +155,11 @@ def _edge(rng: Random, surface: Colour, ground: Colour, half_m: float, marked: b
 def _barrier(rng: Random, offset_m: float, chance: float) -> Row:
     height_m = rng.uniform(0.4, 1.3) if rng.random() < chance else 0.0
     return (offset_m, height_m, rng.choice((WALL, WALL, RAIL)), *like(rng, *STONES, *SOILS))
+
+
+def _posts(rng: Random, offset_m: float) -> Row:
+    sprite = rng.choice((SIGN, SIGN, POLE, BLOCK, BLOCK))
+    return (offset_m, rng.uniform(*_POST_HEIGHTS_M[sprite]), sprite, *like(rng, WHITE, *STONES))
 
 
 def _sections(rng: Random) -> NDArray[np.int64]:

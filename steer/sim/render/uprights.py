@@ -10,12 +10,14 @@ from steer.car.images import Image
 from steer.sim.render.jit import inlined, kernel
 from steer.sim.render.landscape import Landscape
 from steer.sim.render.look import Air
-from steer.sim.render.materials import NOISE_PX, SPRITE_PX, Grid
-from steer.sim.render.raycast import NEAR_M
+from steer.sim.render.materials import NOISE_PX, SIGN, SPRITE_PX, Grid
+from steer.sim.render.raycast import NEAR_M, height_at
 from steer.sim.render.roadside import Roadside
 
 PANEL_VALUES = 11
 PANEL_POINTS = 2  # of the track, per panel of a barrier
+# For SIGN, POLE and BLOCK: points of the track from one to the next, and width in metres.
+_POST_POINTS, _POST_WIDTHS_M = (4, 8, 2), (0.6, 0.6, 0.9)
 SHADOW_CELLS = NOISE_PX  # per side of the map of shadows ahead of the car
 SHADOW_CELLS_PER_M = 5
 
@@ -52,10 +54,27 @@ def gather(
                 panels[count, 3] = road[b, 0] + offset_m * math.cos(road[b, 3]) - x
                 panels[count, 4] = road[b, 1] - road[a, 1]
                 panels[count, 5] = road[b, 2] - offset_m * math.sin(road[b, 3]) - z
+                post = int(barriers[style, 2]) - SIGN
+                if post >= 0:  # these face the viewer, or they would be seen edge on
+                    if a % _POST_POINTS[post]:
+                        continue
+                    width_m = _POST_WIDTHS_M[post]
+                    panels[count, 0], panels[count, 3] = x - cos * width_m / 2, cos * width_m
+                    panels[count, 2], panels[count, 5] = z + sin * width_m / 2, -sin * width_m
+                    panels[count, 4] = 0.0
                 for value in range(5):
                     panels[count, 6 + value] = barriers[style, 1 + value]
                 count += 1
     return count
+
+
+@kernel
+def shade_panels(panels: Matrix, land: Landscape, shadow: float) -> None:
+    """Darken each panel by as much of its height as the land's shadow covers."""
+    for n in range(len(panels)):
+        under_m = height_at(land.shade_m, panels[n, 0] - land.west_m, panels[n, 2] - land.south_m)
+        for channel in range(3):
+            panels[n, 8 + channel] *= 1 - shadow * max(0.0, min(1.0, under_m / panels[n, 6]))
 
 
 @kernel

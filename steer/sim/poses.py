@@ -1,0 +1,50 @@
+"""Where the car stands in a snapshot, and how its camera is tilted."""
+
+import math
+from dataclasses import replace
+from random import Random
+
+from steer.car.camera import CENTRE, Camera
+from steer.car.path import RANGES_M
+from steer.car.rig import clamp
+from steer.sim.body import Load, carried
+from steer.sim.grades import Grade, happens
+from steer.sim.track import Place, Track
+
+ASTRAY_CHANCE = 0.2  # of a pose anywhere on the road, which teaches recovery
+FARTHEST_M = float(RANGES_M[0]) - 0.5  # the path's first circle must reach the centre line
+IN_VIEW_RAD = 0.95  # turned further from the path, a camera shows too little road to go by
+
+
+def random_place(
+    grade: Grade, track: Track, along_m: float, half_width_m: float, rng: Random
+) -> Place:
+    room_m = min(half_width_m - 0.5, FARTHEST_M)
+    if happens(rng, grade.failing_share):
+        return _failing(track, along_m, room_m, rng)
+    if rng.random() < ASTRAY_CHANCE:
+        return Place(along_m, rng.uniform(-room_m, room_m), rng.gauss(0, 0.16))
+    return Place(along_m, clamp(rng.gauss(0, 1.0), room_m), rng.gauss(0, 0.07))
+
+
+def _failing(track: Track, along_m: float, room_m: float, rng: Random) -> Place:
+    """Anywhere across a bend nearby, and more often turned too little than too much."""
+    nearby_m = [along_m + rng.uniform(-40, 40) for _ in range(4)]
+    along_m = max(nearby_m, key=lambda at_m: abs(track.curvature_at(at_m))) + rng.uniform(-6, 3)
+    heading_rad = rng.gauss(-1.2 * track.curvature_at(along_m), 0.24)
+    place = Place(along_m % track.length_m, rng.uniform(-room_m, room_m), heading_rad)
+    bearing_rad = float(track.path(place)[1])
+    return place._replace(heading_rad=heading_rad + bearing_rad - clamp(bearing_rad, IN_VIEW_RAD))
+
+
+def random_camera(grade: Grade, track: Track, place: Place, rng: Random) -> Camera:
+    camera = replace(  # a real car rocks on its springs
+        CENTRE,
+        pitch_rad=CENTRE.pitch_rad + math.radians(rng.gauss(0.3, 0.5)),
+        roll_rad=CENTRE.roll_rad + math.radians(rng.gauss(0, 0.7)),
+    )
+    if grade.body is None:
+        return camera
+    cornering_mps2 = rng.uniform(3, 9) ** 2 * track.curvature_at(place.along_m)
+    load = Load(rng.gauss(-0.5, 3), cornering_mps2 + rng.gauss(0, 2))
+    return carried(camera, grade.body, track, place, load)
