@@ -107,14 +107,14 @@ GRADES = {
     "mountain": Grade(
         Shape(
             Maze(cells=6, narrow_cells=3, wide_m=(40, 90)),
-            radius_m=10, slope=0.28, ramps_m=(12, 40), clearance_m=15, winding_deg_per_m=(1.3, 1.6),
+            radius_m=10, slope=0.35, ramps_m=(9, 28), clearance_m=15, winding_deg_per_m=(1.3, 1.6),
         ),
         Land(
             level_m=5.8, cliffs=Cliffs(height_m=(14, 42), walled=(0.1, 1.0), apron_m=7),
             second_road_share=0.2, props_per_m=2.6, props_from_m=5.8,
         ),
         Looks(
-            half_width_m=(3.7, 5.3), asphalt=(70, 200), no_centre_line_chance=0.35,
+            half_width_m=(3.6, 5.1), asphalt=(70, 200), no_centre_line_chance=0.35,
             line_inset_m=0.5, no_kerb_chance=0.65, barrier_chance=0.12, posts_chance=0.3,
             crags=(0.1, 0.5), land_gain=(0.45, 1.05), crowding=(0.3, 2),
             fronds_chance=0.6, skyline_rise=0.4,

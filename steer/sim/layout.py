@@ -13,7 +13,7 @@ from steer.sim.track import BRIDGE, Track
 ATTEMPTS = 20_000  # hundreds of times what any grade needs
 EASING_M = 2.5  # bends begin gradually, as real ones do
 SHORTEST_HILL_M = 55  # from crest to crest
-RAMP_EASING_M = 2.2  # from a crest of 28%, some 9 m of road can still be seen
+RAMP_EASING_M = 2.2  # leaves 7 m of road in sight at the sharpest crest
 RAMPS_RANGE_M = 20.0  # a road that has climbed this far turns down
 LOWEST_RAMP_M = 7.0  # leaves room for a drop beside it, above the water
 

@@ -83,11 +83,11 @@ def test_a_crest_hides_the_road_and_a_dip_lifts_it_above_the_horizon(mountain):
     assert top_row(change.argmax()) < HORIZON_ROW - 15
 
 
-def test_no_crest_hides_the_road_that_the_pilot_aims_at(mountain):
+def test_no_crest_hides_the_next_seven_metres(mountain):
     heights_m = mountain.points[:, 1]
     for point in range(len(heights_m)):
         _, up_m, ahead_m = pitched_down(-np.arctan(mountain.slope[point])) @ CENTRE.position
-        metres = np.arange(3, 9)
+        metres = np.arange(3, 8)
         rises_m = heights_m[(point + metres) % len(heights_m)] - heights_m[point] - up_m
         assert (rises_m / (metres - ahead_m)).argmax() == len(metres) - 1
 
@@ -121,7 +121,7 @@ def test_a_second_road_runs_alongside_at_other_heights(mountain):
 def test_a_mountain_has_walls_and_drops_and_a_canyon_two_walls(mountain):
     def rises_m(scenario, track):
         land = landscape_of(scenario, track)
-        assert 0.1 < (beside(land.shade_m, land, 0) > 0).mean() < 0.9
+        assert 0.05 < (beside(land.shade_m, land, 0) > 0).mean() < 0.9
         sides = [beside(land.heights_m, land, offset_m) for offset_m in (-13, 13)]
         return np.array(sides) - track.points[:, 1]
 

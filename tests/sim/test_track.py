@@ -21,7 +21,7 @@ from tests.sim.plain import circle
         ("lake", 20, 0),
         ("rolling", 15, 0.1),
         ("jungle", 10, 0.2),
-        ("mountain", 10, 0.28),
+        ("mountain", 10, 0.35),
         ("canyon", 14, 0.16),
     ],
 )
