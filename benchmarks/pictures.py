@@ -32,6 +32,7 @@ from steer.dataset.table import CAMERAS
 from steer.judge.drive import Course, drive
 from steer.judge.gate import decide
 from steer.judge.replay import LIMIT_M, ReplayWorld
+from steer.judge.stretch import Stretch
 from steer.judge.track import track_units
 from steer.params import Params
 from steer.pilot.card import Scorecard
@@ -152,7 +153,7 @@ def replay(figure: Figure, params: Params) -> None:
         with packing(Path(folder)) as pack:
             numbers = [[pack(jpeg) for jpeg in instant.jpegs] for instant in lap]
         rows = pd.DataFrame(lap).join(pd.DataFrame(numbers, columns=CAMERAS))
-        world = ReplayWorld(rows, Frames(Path(folder)))
+        world = ReplayWorld(Stretch(rows, Frames(Path(folder))))
         pilot = Observed(SteeringPilot(never_steer, TOP_SPEED_MPS), views.append)
         steps = list(rollout(world, pilot, LIMIT_M))
         del world  # its files must be closed before Windows deletes them

@@ -131,7 +131,7 @@ def departures(lap: Lap, pilot: Pilot) -> Iterator[tuple[str, list[Sight]]]:
     world, frames = lap.world(), deque[tuple[Image, Bearings]](maxlen=1)
     observed = Observed(pilot, lambda frame: frames.append((frame, world.path())))
     recent: list[Sight] = []
-    # Where the line is a guess the car is put back too, and that is not counted.
+    # Where the line is a guess there are interventions too, and those are not counted.
     steps = rollout(world, observed, lap.line.departure_m)
     for row, step in zip(lap.rows["row"].iloc[1:], steps, strict=True):
         now_s = step.reached.time_s

@@ -18,7 +18,7 @@ from steer.base.yaml import read_yaml
 from steer.cli import COMMANDS
 from steer.params import NetworkName, Params, flatten
 from steer.sim.drivers import DRIVERS
-from steer.sim.scenarios import GRADES
+from steer.sim.grades import GRADES
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"

@@ -44,7 +44,7 @@ class ReplayWorld:
     """The car keeps abreast of the recorded one, a row a step; only its steering is the pilot's.
 
     Offsets are from `line`, or else from the recorded path. The car is off the road only where
-    a line is reliable: elsewhere it takes a rollout's limit to put it back.
+    a line is reliable: elsewhere it takes a rollout's limit to recentre it.
     """
 
     def __init__(
@@ -71,10 +71,8 @@ class ReplayWorld:
         return self._place(0.0, 0.0)
 
     def step(self, command: Command) -> State:
-        curvature_per_m, recorded_m = (
-            curvature_of(command.steering),
-            self.stretch.steps_m[self._row],
-        )
+        curvature_per_m = curvature_of(command.steering)
+        recorded_m = self.stretch.steps_m[self._row]
         self._row += 1
         # To come abreast takes further on the outside of a bend, or when crossing the road.
         chord = cmath.rect(1, self._heading_rad + curvature_per_m * recorded_m / 2)

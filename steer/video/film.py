@@ -110,6 +110,7 @@ def video_frames(drives: Iterable[FilmedDrive], pilot: Pilot, model: str) -> Ite
                 step.seen.speed_mps,
                 interventions,
                 step.seen.time_s - intervened_s < ALARM_S,
+                "departure" if math.isinf(drive.limit_m) else "intervention",
             )
             while ticks < round(step.reached.time_s * RATE_HZ):
                 ticks += 1

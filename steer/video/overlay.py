@@ -44,24 +44,23 @@ class VideoFrame:
     speed_mps: float
     interventions: int
     just_intervened: bool
+    event: str = "intervention"  # on a track the limit is the road's edge, so it is a departure
 
 
-def draw(video_frame: VideoFrame) -> Image:
+def draw(frame: VideoFrame) -> Image:
     canvas = np.full((HEIGHT, WIDTH, 3), PANEL, np.uint8)
-    canvas[:VIEW_HEIGHT] = cv2.resize(
-        video_frame.view, (WIDTH, VIEW_HEIGHT), None, 0, 0, cv2.INTER_CUBIC
-    )
+    canvas[:VIEW_HEIGHT] = cv2.resize(frame.view, (WIDTH, VIEW_HEIGHT), None, 0, 0, cv2.INTER_CUBIC)
     road = canvas[: ZOOM * BONNET_ROW]
     # The reference is the wider, so that both show where they agree.
-    _line(road, video_frame.camera, video_frame.reference_steering, REFERENCE, 9)
-    _line(road, video_frame.camera, video_frame.steering, MODEL, 4)
+    _line(road, frame.camera, frame.reference_steering, REFERENCE, 9)
+    _line(road, frame.camera, frame.steering, MODEL, 4)
 
     picture = PIL.Image.fromarray(canvas)
     pen = ImageDraw.Draw(picture)
     first, second, last = (VIEW_HEIGHT + down for down in (17, 39, 65))
     for row, colour, name, steering in (
-        (first, MODEL, "model", video_frame.steering),
-        (second, REFERENCE, video_frame.reference, video_frame.reference_steering),
+        (first, MODEL, "model", frame.steering),
+        (second, REFERENCE, frame.reference, frame.reference_steering),
     ):
         pen.rectangle((12, row - 2, 30, row + 2), colour)
         pen.text((38, row), name, colour, _font(15), "lm")
@@ -69,24 +68,20 @@ def draw(video_frame: VideoFrame) -> Image:
 
     middle = WIDTH // 2 + 10
     pen.text((middle - 75, first), "offset", DIM, _font(15), "lm")
-    pen.text((middle - 22, first), _sided(video_frame.offset_m, "{:.2f} m"), TEXT, _font(15), "lm")
+    pen.text((middle - 22, first), _sided(frame.offset_m, "{:.2f} m"), TEXT, _font(15), "lm")
     pen.line((middle - GAUGE_PX, second, middle + GAUGE_PX, second), RULE, 3)
     for metres in range(-int(GAUGE_M), int(GAUGE_M) + 1):
         column = middle + GAUGE_PX * metres / GAUGE_M
         pen.line((column, second - 6, column, second + 6), RULE if metres else DIM, 2)
-    pen.circle((middle + GAUGE_PX * clamp(video_frame.offset_m / GAUGE_M), second), 6, TEXT)
+    pen.circle((middle + GAUGE_PX * clamp(frame.offset_m / GAUGE_M), second), 6, TEXT)
 
-    count = (
-        f"{video_frame.interventions} intervention{'' if video_frame.interventions == 1 else 's'}"
-    )
-    pen.text(
-        (WIDTH - 12, first), f"{video_frame.speed_mps / MPS_PER_MPH:.0f} mph", TEXT, _font(15), "rm"
-    )
+    count = f"{frame.interventions} {frame.event}{'' if frame.interventions == 1 else 's'}"
+    pen.text((WIDTH - 12, first), f"{frame.speed_mps / MPS_PER_MPH:.0f} mph", TEXT, _font(15), "rm")
     pen.text((WIDTH - 12, second), count, TEXT, _font(15), "rm")
-    pen.text((12, last), video_frame.caption, DIM, _font(13), "lm")
-    if video_frame.just_intervened:
+    pen.text((12, last), frame.caption, DIM, _font(13), "lm")
+    if frame.just_intervened:
         pen.rectangle((0, 0, WIDTH, 30), ALARM)
-        pen.text((WIDTH // 2, 15), "Intervention", TEXT, _font(15), "mm")
+        pen.text((WIDTH // 2, 15), frame.event.capitalize(), TEXT, _font(15), "mm")
     return np.asarray(picture)
 
 
