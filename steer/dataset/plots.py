@@ -106,7 +106,7 @@ def plot_histograms(path: Path, labels: dict[str, ArrayLike]) -> None:
     figure = Figure(figsize=(10, 3), layout="constrained")
     panels = figure.subplots(1, len(labels), sharey=True)
     for axes, (title, values) in zip(panels, labels.items(), strict=True):
-        counts, _ = np.histogram(values, BIN_EDGES)
+        counts, _ = np.histogram(np.asarray(values, float), BIN_EDGES)
         axes.stairs(100 * counts / counts.sum(), BIN_EDGES, fill=True)
         axes.set(title=title, xlabel="steering")
     panels[0].set(ylabel="% of samples")

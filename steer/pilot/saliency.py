@@ -46,11 +46,11 @@ def saliency(policy: Callable[[Image], float], frame: Image) -> Heat:
     changes = np.array([[change(r, c) for c in column_patches] for r in row_patches], np.float32)
 
     # Inside a patch, only the pixels that the blur altered can have had the effect.
-    altered = cv2.absdiff(frame, blurred).max(axis=2).astype(np.float32)
-    altered = cv2.GaussianBlur(altered, (0, 0), 1)
+    difference = cv2.absdiff(frame, blurred).max(axis=2).astype(np.float32)
+    altered = np.asarray(cv2.GaussianBlur(difference, (0, 0), 1), np.float32)
     altered /= np.maximum(cv2.dilate(altered, np.ones((PATCH_PX, PATCH_PX))), 1)
     heat[top:bottom] = cv2.resize(changes, (width, bottom - top)) * altered[top:bottom]
-    return heat / max(heat.max(), LEAST_CHANGE)
+    return heat / np.maximum(heat.max(), np.float32(LEAST_CHANGE))
 
 
 def overlay(frame: Image, heat: Heat) -> Image:
