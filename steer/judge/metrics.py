@@ -21,7 +21,7 @@ METRICS = {
     "track.interventions_1m": Metric("track\ninterventions", "Interventions at 1 m", ".0f"),
     "track.autonomy_1m": Metric("track\nautonomy", "Autonomy", ".0%"),
     "track.mean_offset_m": Metric("track\noffset m", "Mean offset, m", ".2f"),
-    "track.jerk_mps3": Metric("track\njerk m/s^3", "Jerk, m/s^3", ".1f"),
+    "track.jerk_mps3": Metric("track\njerk m/s^3", "Jerk, m/s³", ".1f"),
     "track.mean_speed_mph": Metric("track\nmph", "Mean speed, mph", ".1f"),
 }
 # What `dvc metrics show` has room for. The scorecard and the MLflow run hold every figure.
