@@ -38,6 +38,12 @@ def run_main(main: Callable[[], None]) -> None:
         sys.exit(130)
 
 
+def message_in(stderr: str) -> str:
+    """What `run_main` said as another process ended, or nothing if it said nothing."""
+    _, found, message = f"\n{stderr}".rpartition("\nerror: ")
+    return message.strip() if found else ""
+
+
 def _reader_has_left() -> bool:
     """As `head` does. The same errors come from other pipes, and from bad file names."""
     try:

@@ -2,7 +2,7 @@
 
 from itertools import cycle
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -12,9 +12,6 @@ from steer.base.errors import SteerError
 from steer.base.files import replacing
 from steer.judge.metrics import METRICS
 from steer.project import Project
-
-if TYPE_CHECKING:
-    pass
 
 NEWEST = 12  # room for one run of every recipe
 

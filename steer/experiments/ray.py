@@ -142,7 +142,7 @@ def _check_head(address: str) -> None:
 def drive_on_ray(
     courses: list[Course], model_file: Path, pilot_of: Callable[[Network], Pilot], label: str
 ) -> list[Drive]:
-    """The same drives as `drive_all` gives. Call it inside `cluster.connected`."""
+    """The same drives as `drive_all` gives. Call it inside `connected`."""
     return spread(partial(_drive, model_file.read_bytes(), pilot_of), courses, label)
 
 

@@ -38,8 +38,8 @@ def track_metrics(drives: list[Drive]) -> dict[str, float]:
     km = loose.distance_m / 1000
     return {
         "km": km,
-        "departures": loose.interventions,
-        "km_per_departure": km / max(1, loose.interventions),  # a lower bound when there is none
+        "departures": loose.departures,
+        "km_per_departure": km / max(1, loose.departures),  # a lower bound when there is none
         "interventions_1m": strict.interventions,
         "autonomy_1m": strict.autonomy,
         "mean_offset_m": loose.mean_offset_m,

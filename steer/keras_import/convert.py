@@ -11,7 +11,7 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 import steer
-from steer.base.errors import SteerError
+from steer.base.errors import SteerError, message_in
 from steer.base.files import sha256_of, write_text
 from steer.keras_import.guess import Guess, offer, range_problem
 from steer.keras_import.pair import model_files
@@ -153,6 +153,5 @@ def _run(module: str, *arguments: Path | str) -> None:
         text=True,
     )
     if done.returncode:
-        _, found, message = f"\n{done.stderr}".rpartition("\nerror: ")
         last_line = done.stderr.strip().rpartition("\n")[2] or f"exit code {done.returncode}"
-        raise SteerError(message.rstrip() if found else f"the converter stopped ({last_line}).")
+        raise SteerError(message_in(done.stderr) or f"the converter stopped ({last_line}).")

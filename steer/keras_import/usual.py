@@ -84,7 +84,8 @@ def framings_for(model: OldModel) -> list[Preprocessing]:
         sizes = [(height, width)] if _fits(model, plain) else _fitting_sizes(model)
         tried = [replace(plain, crop=crop, size=size) for crop in crops for size in sizes]
     else:
-        tried = [replace(plain, crop=c, size=s) for c in crops for s in _fitting_sizes(model)]
+        sizes = _fitting_sizes(model)
+        tried = [replace(plain, crop=crop, size=size) for crop in crops for size in sizes]
         tried[1:1] = [replace(plain, crop=crop) for crop in _fitting_crops(model)]
     return [each for each in dict.fromkeys(tried) if _fits(model, each)]
 

@@ -43,8 +43,8 @@ class ServerState:
 
 
 class Pages:
-    def __init__(self, scene: Callable[[], ServerState]) -> None:
-        self._scene = scene
+    def __init__(self, state: Callable[[], ServerState]) -> None:
+        self._state = state
         self._page = resources.files(__package__).joinpath("live.html").read_bytes()
         self._waiting_viewers = 0
         self.app = flask.Flask(__name__, static_folder=None)
@@ -55,7 +55,7 @@ class Pages:
         """The page for a browser, and a line for each drive for any other client."""
         if flask.request.accept_mimetypes.best_match(["text/plain", "text/html"]) == "text/html":
             return flask.Response(self._page, headers=HEADERS, mimetype="text/html")
-        lines = [f"{drive.name}: {drive.tally}" for drive in self._scene().drives] or [WAITING]
+        lines = [f"{drive.name}: {drive.tally}" for drive in self._state().drives] or [WAITING]
         return flask.Response("\n".join(lines) + "\n", headers=HEADERS, mimetype="text/plain")
 
     def _events(self) -> flask.Response:
@@ -73,23 +73,26 @@ class Pages:
             self._waiting_viewers += 1
             eventlet.sleep(max(1 / UPDATES_PER_S, self._waiting_viewers / UPDATES_PER_S_IN_ALL))
             self._waiting_viewers -= 1
-            scene = self._scene()
+            server = self._state()
             # A link that Unity has abandoned lingers for a minute, and is the older one.
-            drive = scene.drives[-1] if scene.drives else None
+            drive = server.drives[-1] if server.drives else None
             jpeg = drive.latest.jpeg if drive and drive.latest else b""
             picture = b"" if jpeg is sent_jpeg else base64.b64encode(jpeg)
             sent_jpeg = jpeg
-            yield b"data: %b\ndata: %b\n\n" % (json.dumps(_figures(scene, drive)).encode(), picture)
+            yield b"data: %b\ndata: %b\n\n" % (
+                json.dumps(_figures(server, drive)).encode(),
+                picture,
+            )
 
 
-def _figures(scene: ServerState, drive: Session | None) -> dict[str, Any]:
+def _figures(server: ServerState, drive: Session | None) -> dict[str, Any]:
     figures: dict[str, Any] = {
-        "model": scene.settings.model,
-        "pace": scene.settings.pace,
-        "problem": scene.problem,
+        "model": server.settings.model,
+        "pace": server.settings.pace,
+        "problem": server.problem,
         "state": drive.state if drive else "waiting",
         "fault": drive.fault if drive else "",
-        "drives": len(scene.drives),
+        "drives": len(server.drives),
     }
     if drive and drive.latest:
         figures["drive"] = {

@@ -19,7 +19,7 @@ from typing import Any
 from filelock import FileLock
 
 import steer
-from steer.base.errors import SteerError
+from steer.base.errors import SteerError, message_in
 from steer.base.files import write_text
 from steer.experiments.ray import load_ray
 from steer.params import Params
@@ -125,6 +125,5 @@ def _run(stage: str, root: Path) -> None:
     if done.returncode < 0:
         raise StageKilled(f"{stage} was killed, perhaps for lack of memory.")
     if done.returncode:
-        _, ours, message = f"\n{done.stderr}".rpartition("\nerror: ")
-        said = message if ours else "\n".join(done.stderr.splitlines()[-LINES_SHOWN:])
+        said = message_in(done.stderr) or "\n".join(done.stderr.splitlines()[-LINES_SHOWN:])
         raise SteerError(f"{stage}: {said.strip()}")
