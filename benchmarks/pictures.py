@@ -23,7 +23,7 @@ from steer.base.errors import run_main
 from steer.car.camera import BONNET_ROW, CENTRE, DRIVING, RECORDING_CAMERAS
 from steer.car.images import Image
 from steer.car.path import RANGES_M, Bearings, Points, dead_reckoning, points_of
-from steer.car.rig import TOP_SPEED_MPH, TOP_SPEED_MPS, steering_for
+from steer.car.rig import HALF_TRACK_M, TOP_SPEED_MPH, TOP_SPEED_MPS, steering_for
 from steer.car.rollout import Observed, Step, rollout
 from steer.car.warp import nearest_camera, reproject
 from steer.dataset.augment import steering_back
@@ -42,7 +42,7 @@ from steer.project import Project
 from steer.sim import record
 from steer.sim.scenarios import Scenario, scenarios
 from steer.sim.track import Place, seen_from
-from steer.sim.world import HALF_TRACK_M, TrackWorld
+from steer.sim.world import TrackWorld
 
 SCENARIO = Scenario(0, "lake", "clear")  # flat, so that a point on the road is easy to project
 BLUE, ORANGE, RED, GREY, ROAD = "#0072b2", "#e69f00", "#d52b1e", "#666666", "#e4e4e4"

@@ -28,7 +28,7 @@ from steer.sim.world import RATE_HZ, TrackWorld
 # The track, the speed, and the spread of the virtual car's offset in m and heading in rad.
 CASES = (
     (Scenario(4, "lake", "overcast"), 13.0, (0.6, 0.06)),
-    (Scenario(1, "jungle", "clear"), 7.0, (1.2, 0.25)),
+    (Scenario(1, "hills", "clear"), 7.0, (1.2, 0.25)),
 )
 LAP_M, POSES, MARGIN_ROWS = 400, 100, 10
 ROAD = slice(55, 135)  # the rows of a frame that a network sees

@@ -14,10 +14,11 @@ from steer.car.rig import MPS_PER_MPH
 from steer.car.rollout import rollout
 from steer.sim.drivers import Expert
 from steer.sim.generate import SNAPSHOTS_PER_TRACK, snapshots
+from steer.sim.grades import GRADES
 from steer.sim.scenarios import WEATHERS, scenarios
 from steer.sim.world import TrackWorld
 
-LEAST_FPS = {"lake": 300, "rolling": 100, "jungle": 100, "mountain": 100, "canyon": 100}
+LEAST_FPS = dict.fromkeys(GRADES, 100) | {"lake": 300}
 DISTANCE_M, SPEED_MPS = 400.0, 30 * MPS_PER_MPH
 
 

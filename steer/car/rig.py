@@ -12,9 +12,8 @@ FRAME_WIDTH = 320
 FRAME_HEIGHT = 160
 TOP_SPEED_MPH = 30.0  # at which most laps are driven
 TOP_SPEED_MPS = TOP_SPEED_MPH * MPS_PER_MPH
-
-
 WHEELBASE_M = 2.7  # effective, fitted to whole laps at 30 mph
+HALF_TRACK_M = 1.0  # from the middle of the car to its wheels
 
 
 class Command(NamedTuple):

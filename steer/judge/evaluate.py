@@ -23,7 +23,7 @@ from steer.project import Project
 from steer.sim.scenarios import scenarios
 
 # Raise it when a change to the judges or the simulator makes earlier scores incomparable.
-JUDGES_VERSION = 2
+JUDGES_VERSION = 3
 DECODED_FRAMES_MB = 300  # each block is replayed up to ten times
 
 

@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 
 from steer.car.images import Image
 from steer.car.path import FOLLOWED_M, Bearings, Points, bearings_of
-from steer.car.rig import Command, curvature_of
+from steer.car.rig import HALF_TRACK_M, Command, curvature_of
 from steer.car.rollout import State
 from steer.dataset.frames import Frames
 from steer.judge.drive import Course, Drive, total
 from steer.judge.pictures import Pictures
 from steer.judge.stretch import Stretch
 from steer.pilot.card import UnitScore
-from steer.sim.world import HALF_TRACK_M
 
 LIMIT_M = 2.0  # the reference is the recorded path, which itself wanders about a metre
 STARTS = ((0.0, 0.0), (-0.5, 0.0), (0.5, 0.0), (0.0, -0.03), (0.0, 0.03))  # offset_m, heading_rad

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from steer.car.camera import Camera
+from steer.car.rig import HALF_TRACK_M
 from steer.sim.grades import Body
 from steer.sim.track import Place, Track
 
-HALF_TRACK_M = 1.0  # from the middle of the car to its wheels
 FRONT_AXLE_M, REAR_AXLE_M = 1.27, -1.6
 SETTLING_S = 0.25
 

@@ -6,8 +6,7 @@ from functools import partial
 from random import Random
 
 from steer.car.images import Image
-from steer.car.rig import Command, clamp
-from steer.sim.body import HALF_TRACK_M
+from steer.car.rig import HALF_TRACK_M, Command, clamp
 from steer.sim.world import DRAG_PER_S, FULL_THROTTLE_MPS2, GRAVITY_MPS2, RATE_HZ, TrackWorld
 
 KEY_PRESSED_PER_S = 2.5  # how fast Unity turns the wheel while a key is down
@@ -92,12 +91,16 @@ class Recovery(Keyboard):
     """Zigzags between the centre line and one edge: `side` is -1 for the left, 1 for the right."""
 
     PERIOD_S = 5.0
+    SHARP_PER_M = 1 / 14  # keys cut such a bend so much that only the middle of the road is safe
 
     def __init__(self, world: TrackWorld, speed_mps: float, side: int) -> None:
         self._edge_m = side * (world.half_width_m - HALF_TRACK_M - 0.9)
         super().__init__(world, speed_mps)
 
     def _aim_offset_m(self) -> float:
+        track, along_m = self._world.track, self._world.position.along_m
+        if any(abs(track.curvature_at(along_m + m)) > self.SHARP_PER_M for m in range(0, 20, 2)):
+            return 0.0
         return self._edge_m * min(1.0, max(0.0, 2 * (self._time_s / self.PERIOD_S % 1) - 0.5))
 
 

@@ -20,7 +20,7 @@ from steer.car.warp import Window
 from steer.dataset.frames import JPEGS, packing
 from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, SNAPSHOT, SOURCE_COLUMNS
 from steer.params import Simulate
-from steer.sim.grades import GRADES
+from steer.sim.grades import GRADES, happens
 from steer.sim.poses import random_camera, random_place
 from steer.sim.record import drive
 from steer.sim.render.frame import Scene, render
@@ -53,7 +53,8 @@ def snapshots(scenario: Scenario, count: int, lookahead_m: float) -> Iterator[Sn
     rng, track = Random(f"snapshots {scenario.seed}"), track_of(scenario)
     grade, land = GRADES[scenario.grade], landscape_of(scenario, track)
     for number in range(count):
-        look = random_look(grade, rng.choice(_WEATHERS), rng)
+        weather = "clear" if happens(rng, grade.sunny_share) else rng.choice(_WEATHERS)
+        look = random_look(grade, weather, rng)
         along_m = (number + rng.random()) / count * track.length_m
         place = random_place(grade, track, along_m, look.roadside.half_width_m, rng)
         camera = random_camera(grade, track, place, rng)

@@ -66,13 +66,21 @@ class Land:
 class Looks:
     half_width_m: Span = (3.5, 5.0)
     asphalt: Span = (45, 185)  # its grey level
+    grain: float = 0.2  # the most that gravel changes its brightness
+    oddness: float = 1.0  # scales the chance of each colour that a real road would not have
+    wear: float = 1.0  # scales how often edge lines are missing, and how far they fade
     no_centre_line_chance: float = 0.6
+    centre_line_m: Span = (0.1, 0.28)  # its width
+    dash_period_m: Span = (3, 10)
+    white_paint_chance: float = 0.0  # of a line that is sure to be lighter than the road
     line_inset_m: float = 1.3  # the most between an edge line and the edge
     no_kerb_chance: float = 0.0  # besides the two edges in five that have none anyway
+    no_verge_chance: float = 0.3  # of open ground right up to the road
     barrier_chance: float = 0.15
     posts_chance: float = 0.0  # of a row of signs, poles or blocks, where there is no barrier
     streaks: float = 0.12  # the strongest tyre marks
     crags: Span = (0, 0)  # how far the grain of rock and scrub changes their brightness
+    overgrown_chance: float = 0.0  # of land that is green, cliffs and all
     land_gain: Span = (1, 1)  # on the colours of soil, rock and leaves
     crowding: Span = (0.1, 1.5)  # twice the share of the props that is shown
     fronds_chance: float = 0.0  # of palms and thin crowns, whose shadows are dappled
@@ -98,17 +106,20 @@ class Grade:
     looks: Looks = Looks()
     body: Body | None = None  # None lies flat on the road under its middle
     failing_share: float = 0.0  # of snapshots, posed as a car that is failing to take a bend
+    sunny_share: float = 0.0  # of snapshots; the rest have any weather
 
+
+_HAIRPINS = Shape(
+    Maze(cells=6, narrow_cells=3, wide_m=(40, 90)),
+    radius_m=10, slope=0.35, ramps_m=(9, 28), clearance_m=15, winding_deg_per_m=(1.3, 1.6),
+)  # fmt: skip
 
 GRADES = {
     "lake": Grade(Shape(Star(corners=11, reach_m=200), radius_m=20, slope=0.0)),
     "rolling": Grade(Shape(Star(corners=15, reach_m=180), radius_m=15, slope=0.1)),
-    "jungle": Grade(Shape(Star(corners=20, reach_m=150), radius_m=10, slope=0.2)),
-    "mountain": Grade(
-        Shape(
-            Maze(cells=6, narrow_cells=3, wide_m=(40, 90)),
-            radius_m=10, slope=0.35, ramps_m=(9, 28), clearance_m=15, winding_deg_per_m=(1.3, 1.6),
-        ),
+    "hills": Grade(Shape(Star(corners=20, reach_m=150), radius_m=10, slope=0.2)),
+    "jungle": Grade(
+        _HAIRPINS,
         Land(
             level_m=5.8, cliffs=Cliffs(height_m=(14, 42), walled=(0.1, 1.0), apron_m=7),
             second_road_share=0.2, props_per_m=2.6, props_from_m=5.8,
@@ -122,6 +133,24 @@ GRADES = {
         ),
         Body(pitch_deg_per_mps2=0.25, roll_deg_per_mps2=0.45),
         failing_share=0.3,
+    ),
+    "mountain": Grade(
+        _HAIRPINS,
+        Land(
+            level_m=4.9, cliffs=Cliffs(height_m=(14, 42), walled=(0.0, 0.9), apron_m=9),
+            second_road_share=0.35, props_per_m=2.6, props_from_m=5.2,
+        ),
+        Looks(
+            half_width_m=(3.7, 4.6), asphalt=(90, 195), grain=0.09, oddness=0.1, wear=0.25,
+            no_centre_line_chance=0.15, centre_line_m=(0.14, 0.34), dash_period_m=(2.5, 7),
+            white_paint_chance=0.7, no_verge_chance=0.7, overgrown_chance=0.6,
+            line_inset_m=0.25, no_kerb_chance=0.9, barrier_chance=0.1, posts_chance=0.35,
+            streaks=0.06, crags=(0.1, 0.5), land_gain=(0.45, 1.05), crowding=(0.3, 2),
+            fronds_chance=0.7, skyline_rise=0.4,
+            shadow=(0.65, 0.86), shadow_blue=(0.1, 0.5), darkest_road=26,
+        ),
+        Body(pitch_deg_per_mps2=0.25, roll_deg_per_mps2=0.45),
+        failing_share=0.25, sunny_share=0.75,
     ),
     "canyon": Grade(
         Shape(Star(corners=23, reach_m=190), radius_m=14, slope=0.16, ramps_m=(20, 70)),

@@ -9,9 +9,9 @@ import numpy as np
 
 from steer.car.camera import DRIVING, Camera
 from steer.car.images import Image
-from steer.car.rig import MPS_PER_MPH, Command, clamp, curvature_of
+from steer.car.rig import HALF_TRACK_M, MPS_PER_MPH, Command, clamp, curvature_of
 from steer.car.rollout import State
-from steer.sim.body import HALF_TRACK_M, Load, carried
+from steer.sim.body import Load, carried
 from steer.sim.grades import GRADES
 from steer.sim.layout import generate_track
 from steer.sim.render.frame import Scene, render

@@ -12,11 +12,11 @@ from steer.sim.scenarios import Scenario
 from steer.sim.world import TrackWorld
 from tests.scenes import road_picture
 
-JUNGLE = Scenario(1, "jungle", "clear")
+HILLS = Scenario(1, "hills", "clear")
 
 
 def test_the_frames_show_the_key_pulses_that_fall_between_rows(tmp_path):
-    rows = thinned_lap(TrackWorld(JUNGLE, 50, 10), 10, tmp_path)
+    rows = thinned_lap(TrackWorld(HILLS, 50, 10), 10, tmp_path)
     by_law_deg, by_frames_deg = yaw_errors_deg(rows, Stretch(rows, Frames(tmp_path)))
     assert by_frames_deg < 0.2 and by_law_deg > 0.5
 
@@ -27,7 +27,7 @@ def test_frames_without_corners_leave_it_to_the_steering():
 
 @pytest.mark.parametrize("along_m", [60, 120, 180])
 def test_so_do_frames_of_different_places(along_m):
-    world = TrackWorld(JUNGLE, 50, 10)
+    world = TrackWorld(HILLS, 50, 10)
     before = world.frame(CENTRE)
     world.place(along_m)
     assert seen_turn_rad(before, world.frame(CENTRE), 1.0, 0.02) == 0.02

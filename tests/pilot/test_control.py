@@ -60,7 +60,7 @@ def test_it_slows_before_bends_only_when_asked_and_never_stalls():
         settled = steps[30:]  # it starts at top speed, perhaps in a bend
         return max(abs(curvature_of(s.command.steering)) * s.seen.speed_mps**2 for s in settled)
 
-    slowing, steady = drive("jungle", slow=True), drive("jungle")
+    slowing, steady = drive("hills", slow=True), drive("hills")
     assert hardest_mps2(slowing) < 1.3 * CORNERING_MPS2 < hardest_mps2(steady) / 2
     assert min(step.reached.speed_mps for step in slowing) > 4
     assert max(step.reached.speed_mps for step in slowing[100:]) > TOP_MPS - 0.1

@@ -13,7 +13,7 @@ from steer.sim.record import LOG, record
 from steer.sim.scenarios import Scenario
 from steer.sim.world import TrackWorld
 
-SCENARIO = Scenario(0, "jungle", "clear")
+SCENARIO = Scenario(0, "hills", "clear")
 
 
 def test_a_recording_has_unitys_format(tmp_path):

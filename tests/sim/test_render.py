@@ -134,7 +134,7 @@ def test_each_weather_changes_the_picture():
 
 
 def test_a_car_far_off_the_map_still_gets_a_picture():
-    world = TrackWorld(Scenario(1, "jungle", "clear"), 10, 10)
+    world = TrackWorld(Scenario(1, "hills", "clear"), 10, 10)
     for offset_m in (-5000, -30, 12, 5000):
         world.place(100, offset_m, 2.0)
         assert world.frame().shape == (160, 320, 3)

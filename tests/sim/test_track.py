@@ -20,7 +20,8 @@ from tests.sim.plain import circle
     [
         ("lake", 20, 0),
         ("rolling", 15, 0.1),
-        ("jungle", 10, 0.2),
+        ("hills", 10, 0.2),
+        ("jungle", 10, 0.35),
         ("mountain", 10, 0.35),
         ("canyon", 14, 0.16),
     ],
@@ -67,11 +68,12 @@ def test_pure_pursuit_steers_back_to_the_centre_line():
     assert nearly_straight.pursue(Place(0, 0, -0.1), 10) > 0.1
 
 
-@pytest.mark.parametrize("scenario", scenarios("validation", 5, list(GRADES)), ids=lambda s: s.name)
+@pytest.mark.parametrize("scenario", scenarios("validation", 6, list(GRADES)), ids=lambda s: s.name)
 def test_the_land_carries_the_road_and_nothing_stands_on_it(scenario):
     track = track_of(scenario)
     land = landscape_of(scenario, track)
-    for along_m, offset_m in product(range(0, int(track.length_m), 7), (-4.5, 0, 4.5)):
+    edge_m = min(4.5, GRADES[scenario.grade].land.level_m - 0.75)  # the nearest cell is level too
+    for along_m, offset_m in product(range(0, int(track.length_m), 7), (-edge_m, 0, edge_m)):
         x_m, z_m, _ = track.pose(Place(along_m, offset_m))
         cell = round(z_m - land.south_m), round(x_m - land.west_m)
         assert land.survey[cell][0] == pytest.approx(offset_m, abs=0.75)
@@ -109,7 +111,7 @@ def test_scenarios_cycle_over_everything_and_a_longer_list_starts_with_the_short
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: Scenario(0, "moon", "fog"), "lake, rolling, jungle"),
+        (lambda: Scenario(0, "moon", "fog"), "lake, rolling, hills, jungle"),
         (lambda: Scenario(0, "lake", "snow"), "not a weather"),
         (lambda: Scenario(-1, "lake", "fog"), "0 or more"),
         (lambda: scenarios("exam", 1), "not a split"),

@@ -46,7 +46,7 @@ def test_speed_follows_the_measured_law():
 def test_a_hill_slows_the_car():
     pull_mps2 = 9.81 * math.sin(math.atan(0.2))
     assert speed_after(150, 0.5, slope=0.2) == pytest.approx((2.8 - pull_mps2) / 0.1, abs=0.01)
-    world = TrackWorld(Scenario(1, "jungle", "clear"), 1e4, 8.0)
+    world = TrackWorld(Scenario(1, "hills", "clear"), 1e4, 8.0)
     speeds = []
     for point in (world.track.slope.argmax(), world.track.slope.argmin()):
         world.reset()
@@ -99,9 +99,9 @@ def test_the_same_commands_give_the_same_frames_on_any_thread():
 
 @each_track
 def test_the_expert_stays_in_lane_for_more_than_a_lap(scenario):
-    world = TrackWorld(scenario, 1500, SPEED_MPS)
+    world = TrackWorld(scenario, 2000, SPEED_MPS)
     result = score(world, Expert(world, SPEED_MPS), LANE_M)
-    assert result.distance_m >= 1500 > world.track.length_m
+    assert result.distance_m >= 2000 > world.track.length_m
     assert result.interventions == 0 and result.mean_offset_m < 0.1
     assert result.distance_m / result.time_s == pytest.approx(SPEED_MPS, rel=0.02)
 

@@ -11,6 +11,7 @@ from steer.sim.grades import Grade, Looks, drawn, happens
 from steer.sim.render.materials import (
     FOREST,
     GREENS,
+    MOSSES,
     SKIES,
     SOILS,
     STONES,
@@ -72,13 +73,13 @@ def random_look(grade: Grade, weather: str, rng: Random) -> Look:
     looks = grade.looks
     gain = drawn(rng, looks.land_gain)
     ground = _ground(looks, gain, rng)
-    leaves = dimmed(like(rng, *GREENS), gain)
+    leaves = dimmed(like(looks, rng, *GREENS), gain)
     colours = (
         varied(rng, leaves, 0.3, 10),
         varied(rng, leaves, 0.3, 10),
-        dimmed(like(rng, *GREENS), gain),
+        dimmed(like(looks, rng, *GREENS), gain),
         varied(rng, ground.rock, 0.3, 10),
-        like(rng, WHITE, *STONES),
+        like(looks, rng, WHITE, *STONES),
         any_colour(rng),
     )
     crowding = rng.uniform(*looks.crowding)
@@ -88,20 +89,23 @@ def random_look(grade: Grade, weather: str, rng: Random) -> Look:
         ground,
         _showing_road(_air(looks, gain, weather, rng), roadside.surface, looks.darkest_road),
         np.array([(crowding * rng.random(), *colour) for colour in colours]),
-        like(rng, *STONES, odd_chance=0.3),
+        like(looks, rng, *STONES, odd_chance=0.3),
         rng.randrange(40, 160) if weather == "rain" else 0,
         happens(rng, looks.fronds_chance),
     )
 
 
 def _ground(looks: Looks, gain: float, rng: Random) -> Ground:
-    colour = dimmed(like(rng, *GREENS, *SOILS), gain)
+    overgrown = happens(rng, looks.overgrown_chance)
+    soils = GREENS if overgrown else (*GREENS, *SOILS)
+    rocks = MOSSES if overgrown else (*STONES, *SOILS, FOREST, FOREST)
+    colour = dimmed(like(looks, rng, *soils), gain)
     return Ground(
         colour,
-        patches=blend(colour, dimmed(like(rng, *GREENS, *SOILS), gain), rng.random()),
-        rock=dimmed(like(rng, *STONES, *SOILS, FOREST, FOREST), gain),
-        water=like(rng, *WATERS),
-        grain=rng.uniform(0.01, 0.2),
+        patches=blend(colour, dimmed(like(looks, rng, *soils), gain), rng.random()),
+        rock=dimmed(like(looks, rng, *rocks), gain),
+        water=like(looks, rng, *WATERS),
+        grain=rng.uniform(0.01, looks.grain),
         grain_per_m=8 * 6 ** rng.random(),
         stains=0.14 * rng.random() ** 2,
         stains_per_m=2 * 10 ** rng.random(),
@@ -120,19 +124,19 @@ def _showing_road(air: Air, surface: Colour, darkest: float) -> Air:
 
 def _air(looks: Looks, gain: float, weather: str, rng: Random) -> Air:
     sunny = weather in ("clear", "dusk")
-    sky = like(rng, *SKIES, odd_chance=0.05) if sunny else grey(rng, 130, 220)
+    sky = like(looks, rng, *SKIES, odd_chance=0.05) if sunny else grey(rng, 130, 220)
     haze = blend(sky, WHITE, rng.uniform(0.3, 0.8))
     light = varied(rng, (1.05, 1.05, 1.05) if sunny else (0.85, 0.85, 0.87), 0.2, 0.05)
     if weather == "dusk":
         light = varied(rng, rng.choice(((0.7, 0.55, 0.45), (0.4, 0.43, 0.55))), 0.25, 0.03)
-        sky, haze = blend(sky, (20, 20, 50), 0.6), like(rng, (220, 140, 90), (90, 90, 130))
+        sky, haze = blend(sky, (20, 20, 50), 0.6), like(looks, rng, (220, 140, 90), (90, 90, 130))
     least_m, most_m = {"fog": (22, 70), "rain": (70, 200)}.get(weather, (250, 1500))
     bearing_rad = rng.uniform(0, math.tau)
     length = rng.uniform(1.5, 3) if weather == "dusk" else rng.uniform(0.4, 1.8)
     return Air(
         sky,
         haze,
-        skyline=dimmed(like(rng, *GREENS, *STONES, *SOILS, FOREST, FOREST), gain),
+        skyline=dimmed(like(looks, rng, *GREENS, *STONES, *SOILS, FOREST, FOREST), gain),
         skyline_rise=looks.skyline_rise * rng.random() ** 2,
         clouds=0.5 * rng.random(),
         light=dimmed(light, drawn(rng, looks.light_gain)),

@@ -6,11 +6,14 @@ from random import Random
 import numpy as np
 from numpy.typing import NDArray
 
+from steer.sim.grades import Looks
+
 Colour = tuple[float, float, float]
 
 WHITE, YELLOW, RED = (235, 235, 230), (215, 185, 60), (205, 60, 50)
 GREENS = ((75, 115, 50), (110, 130, 60), (45, 70, 35), (125, 120, 55))
 FOREST = (38, 45, 35)
+MOSSES = ((115, 120, 85), (90, 100, 70), (135, 130, 105))
 SOILS = ((150, 115, 75), (200, 180, 135), (175, 120, 65), (105, 85, 60), (140, 130, 110))
 STONES = ((130, 130, 125), (205, 200, 180), (70, 70, 65), (165, 150, 130))
 WATERS = ((70, 110, 150), (150, 180, 205), (60, 95, 95))
@@ -28,8 +31,8 @@ def any_colour(rng: Random) -> Colour:
     return 255 * rng.random(), 255 * rng.random(), 255 * rng.random()
 
 
-def like(rng: Random, *choices: Colour, odd_chance: float = 0.12) -> Colour:
-    if rng.random() < odd_chance:
+def like(looks: Looks, rng: Random, *choices: Colour, odd_chance: float = 0.12) -> Colour:
+    if rng.random() < odd_chance * looks.oddness:
         return any_colour(rng)
     return varied(rng, rng.choice(choices), 0.25, 14)
 

@@ -71,32 +71,48 @@ def random_roadside(grade: Grade, rng: Random, ground: Colour) -> Roadside:
     reach_m = grade.land.level_m if grade.land.cliffs else math.inf  # no verge climbs a cliff
     bands, barriers = [], []
     for _ in range(STYLES):
-        painted = lines if rng.random() < 0.75 else _no_lines(surface)
+        painted = lines if rng.random() < 1 - 0.25 * looks.wear else _no_lines(surface)
         marked = math.dist(painted[1][_COLOUR], surface) > 2 * LEAST_CONTRAST  # lines are thin
         edge = _edge(looks, rng, surface, ground, half_m, marked)
         bands.append([centre, *painted, *edge])
         offset_m = min(half_m + rng.uniform(0.2, 1.3), reach_m)
-        barrier = _barrier(rng, offset_m, looks.barrier_chance)
+        barrier = _barrier(looks, rng, offset_m, looks.barrier_chance)
         posted = not barrier[1] and happens(rng, looks.posts_chance)
-        barriers.append(_posts(rng, offset_m) if posted else barrier)
+        barriers.append(_posts(looks, rng, offset_m) if posted else barrier)
     edge = _edge(looks, rng, deck, ground, half_m, marked=True)
     bands.append([band(0, deck), *_no_lines(deck), *edge])
-    barriers.append(_barrier(rng, half_m + rng.uniform(0, 0.4), chance=1))
+    barriers.append(_barrier(looks, rng, half_m + rng.uniform(0, 0.4), chance=1))
     table = np.array(bands)
     table[..., 0] = np.minimum(table[..., 0], reach_m)
     return Roadside(half_m, table, np.array(barriers), _sections(rng))
 
 
 def _surface(looks: Looks, rng: Random) -> Colour:
-    return grey(rng, *looks.asphalt) if rng.random() < 0.8 else like(rng, *SOILS, odd_chance=0.3)
+    return (
+        grey(rng, *looks.asphalt)
+        if rng.random() < 1 - 0.2 * looks.oddness
+        else like(looks, rng, *SOILS, odd_chance=0.3)
+    )
+
+
+def _paint(looks: Looks, rng: Random, surface: Colour, *choices: Colour) -> Colour:
+    if happens(rng, looks.white_paint_chance):
+        return blend(surface, (255, 255, 255), rng.uniform(0.6, 1))
+    return like(looks, rng, *choices)
 
 
 def _centre_line(looks: Looks, rng: Random, surface: Colour) -> Row:
     if rng.random() < looks.no_centre_line_chance:
         return band(0, surface)
     between = surface if rng.random() < 0.75 else None
-    paint = like(rng, WHITE, WHITE, YELLOW)
-    return band(rng.uniform(0.05, 0.14), paint, 0.5, between, rng.uniform(3, 10))
+    paint = _paint(looks, rng, surface, WHITE, WHITE, YELLOW)
+    return band(
+        rng.uniform(*looks.centre_line_m) / 2,
+        paint,
+        0.5,
+        between,
+        rng.uniform(*looks.dash_period_m),
+    )
 
 
 def _no_lines(surface: Colour) -> list[Row]:
@@ -105,9 +121,11 @@ def _no_lines(surface: Colour) -> list[Row]:
 
 def _edge_lines(looks: Looks, rng: Random, surface: Colour, half_m: float) -> list[Row]:
     """The lane, then a single or double line."""
-    if rng.random() < 0.2:
+    if rng.random() < 0.2 * looks.wear:
         return _no_lines(surface)
-    paint = blend(like(rng, WHITE, YELLOW), surface, rng.uniform(0, 0.5))
+    paint = blend(
+        _paint(looks, rng, surface, WHITE, YELLOW), surface, rng.uniform(0, 0.5 * looks.wear)
+    )
     width_m = rng.uniform(0.06, 0.22)
     gap_m, second_m = (rng.uniform(0.1, 0.3), width_m) if rng.random() < 0.35 else (0, 0)
     inner_m = max(2.9, half_m - 2 * width_m - gap_m - rng.uniform(0, looks.line_inset_m))
@@ -127,23 +145,34 @@ def _edge(
     """The rest of the road's surface, a kerb, and a verge."""
     kind = 1.0 if happens(rng, looks.no_kerb_chance) else rng.random()
     edge_m = half_m + rng.uniform(-0.2, 0.2)
-    verge = ground if rng.random() < 0.3 else like(rng, *SOILS, *SOILS, *GREENS, *STONES)
+    verge = (
+        ground
+        if rng.random() < looks.no_verge_chance
+        else like(looks, rng, *SOILS, *SOILS, *GREENS, *STONES)
+    )
     if rng.random() < 0.2:
         verge = blend(verge, surface, 0.5)
     if kind < 0.25:
         edge_m -= rng.uniform(0, 0.4)  # a racing kerb lies partly on the road
-        stripes = like(rng, RED, odd_chance=0.3), 0.3, like(rng, WHITE), rng.uniform(0.8, 3)
+        stripes = (
+            like(looks, rng, RED, odd_chance=0.3),
+            0.3,
+            like(looks, rng, WHITE),
+            rng.uniform(0.8, 3),
+        )
         kerb = band(edge_m + rng.uniform(0.4, 1.5), *stripes)
     elif kind < 0.6:
-        concrete = grey(rng, 140, 240) if rng.random() < 0.7 else like(rng, *STONES)
+        concrete = grey(rng, 140, 240) if rng.random() < 0.7 else like(looks, rng, *STONES)
         joints = blend(concrete, surface, rng.random()), rng.uniform(1, 5), 0.93
         kerb = band(edge_m + rng.uniform(0.2, 1.6), concrete, 0.4, *joints)
         marked = marked or math.dist(concrete, surface) > LEAST_CONTRAST
     else:
         kerb = band(edge_m + rng.uniform(0, 0.5), blend(surface, verge, 0.5))
     while kind >= 0.25 and not marked and math.dist(verge, surface) < LEAST_CONTRAST:
-        verge = like(rng, *SOILS, *GREENS)  # a road that cannot be seen teaches nothing
-    shoulder = varied(rng, surface, 0.25, 5) if marked and rng.random() < 0.2 else surface
+        verge = like(looks, rng, *SOILS, *GREENS)  # a road that cannot be seen teaches nothing
+    shoulder = (
+        varied(rng, surface, 0.25, 5) if marked and rng.random() < 0.2 * looks.oddness else surface
+    )
     return [
         band(0 if shoulder is surface else 3.2, surface),
         band(edge_m, shoulder),
@@ -152,14 +181,19 @@ def _edge(
     ]
 
 
-def _barrier(rng: Random, offset_m: float, chance: float) -> Row:
+def _barrier(looks: Looks, rng: Random, offset_m: float, chance: float) -> Row:
     height_m = rng.uniform(0.4, 1.3) if rng.random() < chance else 0.0
-    return (offset_m, height_m, rng.choice((WALL, WALL, RAIL)), *like(rng, *STONES, *SOILS))
+    return (offset_m, height_m, rng.choice((WALL, WALL, RAIL)), *like(looks, rng, *STONES, *SOILS))
 
 
-def _posts(rng: Random, offset_m: float) -> Row:
+def _posts(looks: Looks, rng: Random, offset_m: float) -> Row:
     sprite = rng.choice((SIGN, SIGN, POLE, BLOCK, BLOCK))
-    return (offset_m, rng.uniform(*_POST_HEIGHTS_M[sprite]), sprite, *like(rng, WHITE, *STONES))
+    return (
+        offset_m,
+        rng.uniform(*_POST_HEIGHTS_M[sprite]),
+        sprite,
+        *like(looks, rng, WHITE, *STONES),
+    )
 
 
 def _sections(rng: Random) -> NDArray[np.int64]:
