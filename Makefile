@@ -32,6 +32,7 @@ setup: $(INSTALLED)
 	@# A ZIP download has no git history, which DVC needs.
 	@git rev-parse --quiet --verify HEAD:./dvc.yaml >/dev/null 2>&1 || "$(BIN)/steer" init .
 	@echo "The environment is ready. Activate it with: source .venv/bin/activate"
+	@echo "A model drives already: python stages/drive.py --model base"
 
 $(INSTALLED): requirements.lock pyproject.toml no-telemetry.pth
 	@$(or $(PYTHON),false) -c '$(FITS)' 2>/dev/null || { echo "$$NO_PYTHON" >&2; exit 1; }

@@ -3,8 +3,8 @@
 
 simulate:
   seed: 0
-  snapshots: 48000        # independent frames, each with its own road, look, pose and exact label
-  grades: [lake, jungle, rolling, lake, jungle]  # of their tracks, in turn; also mountain, canyon
+  snapshots: 16000        # independent frames, each with its own road, look, pose and exact label
+  grades: [mountain, lake, jungle, mountain, hills, lake, canyon, rolling]  # of their tracks, in turn
   laps: 2                 # keyboard laps by a human-like driver, each on its own track
   recovery_laps: 1        # zigzag laps per side of the road
   lap_m: 700.0            # of a keyboard lap (430 reach a validation block); recovery laps: half
@@ -51,32 +51,33 @@ balance:
   steering_per_px: 0.0    # added per pixel that the picture is shifted to the right
   rotation_deg: 0.0
   zoom: 0.0               # scale by 1 ± this
-  brightness: 0.4         # multiply by 1 ± this
-  shadow_chance: 0.3
+  brightness: 0.15        # multiply by 1 ± this
+  shadow_chance: 0.1
   squares: 0              # black squares per frame
   square_px: 25
   pixel_noise: 0          # add 0 to this much to every channel of every pixel
   label_noise: 0.0        # standard deviation
 
 train:
+  start_from: base        # the model to tune: base, a version or a model's folder; or scratch
   seed: 0
   threads: 2              # changes the weights' last digits, so it is a parameter
-  network: deep           # docs/reference/recipes.md lists them
+  network: residual       # docs/reference/recipes.md lists them; this and the view are base's
   predict_path: true      # learn the path ahead as well as the steering, and drive by it
   view:                   # what the network sees of a frame; stored inside the model
-    crop_top: 55
-    crop_bottom: 25
-    height: 32
-    width: 128
+    crop_top: 40
+    crop_bottom: 24
+    height: 48
+    width: 160
     colour: adapted       # to the light; or rgb, bgr, grey, yuv, yuv-old (OpenCV's before 2017)
     divide_by: 127.5      # a pixel becomes pixel / divide_by + offset
     offset: -1.0
-  epochs: 10
-  samples_per_epoch: 50000  # 0 is one pass over the balanced samples
+  epochs: 4
+  samples_per_epoch: 10000  # 0 is one pass over the balanced samples
   max_samples: 0          # a cap on the whole run that shortens each epoch; 0 is no cap
   batch_size: 128
   optimizer: muon         # or adam
-  learning_rate: 0.002
+  learning_rate: 0.0001   # gentle, for a tuning; `steer recipe scratch` has a new network's values
   schedule: cosine        # cosine or constant
   checkpoint: last        # last, early_stopping (least validation error) or best_driver
   patience: 3             # early_stopping: epochs without improvement before it stops

@@ -1,4 +1,4 @@
-"""What each ingredient of the default contributes: the table of docs/figures.md.
+"""What each ingredient of the `scratch` recipe contributes: the table of docs/figures.md.
 
 Run it in a clone, since it changes params.yaml. It may be stopped and run again:
 finished experiments are skipped.
@@ -75,7 +75,7 @@ PILOTS: dict[str, tuple[Callable[[Network], Pilot], float]] = {  # each with its
 
 def trained(project: Project, name: str) -> dict[str, float]:
     if name not in experiment_names(project):
-        run_recipe(project, "default", TRAININGS[name], name)
+        run_recipe(project, "scratch", TRAININGS[name], name)
     return todays_scorecard(project, todays_judges(project), resolve_model(project, name)).metrics
 
 
@@ -93,7 +93,7 @@ def main() -> None:
     names = [*TRAININGS, *PILOTS]
     parser.add_argument("--only", nargs="+", choices=names, default=names, metavar="ROW")
     args, project = parser.parse_args(), Project.find()
-    apply_recipe(project, "default", SCREEN)
+    apply_recipe(project, "scratch", SCREEN)
     run_dvc(project.root, ["repro", "merge"], "merge the data")
     trained(project, "everything")
     with_pilot = partial(piloted, resolve_model(project, "everything").model_file)

@@ -30,7 +30,7 @@ MIX = {
 ONE_THREAD = "train.threads=1"  # so that the two tables can be made side by side
 # Training steps alone, on one thread. Fixed, so that a cap gives the same samples everywhere.
 SAMPLES_PER_CPU_S = {
-    "default": 1800,
+    "scratch": 1800,
     "yuv64": 210,
     "vgg": 520,
     "nvidia": 220,
@@ -81,7 +81,8 @@ def main() -> None:
             print(f"{name} has run already.", flush=True)
             continue
         cap = f"train.max_samples={SAMPLES_PER_CPU_S[recipe] * args.cpu_seconds}"
-        settings = (*MIX[args.data], ONE_THREAD, cap)
+        data = (f"simulate.{key}={value}" for key, value in SIMULATE[args.data].items())
+        settings = (*data, *MIX[args.data], ONE_THREAD, cap)  # `scratch` has data of its own
         options = [word for setting in settings for word in ("-S", setting)]
         steer("recipe", recipe, "--name", name, *options)  # one failure must not stop the others
 

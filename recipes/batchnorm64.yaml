@@ -31,6 +31,7 @@ balance:
   label_noise: 0
 
 train:
+  start_from: scratch
   network: batchnorm64
   predict_path: false
   view:

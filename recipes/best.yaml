@@ -1,14 +1,28 @@
-# The default, with twice the snapshots and twice the training
+# A tuning of `base` with four times the snapshots and the training, for many recordings
 
 simulate:
-  snapshots: 100000
+  snapshots: 64000
+  grades: [mountain, lake, jungle, mountain, hills, lake, canyon, rolling]
+
+balance:
+  brightness: 0.15
+  shadow_chance: 0.1
 
 train:
-  network: deep
+  start_from: base
+  network: residual
   predict_path: true
   view:
+    crop_top: 40
+    crop_bottom: 24
+    height: 48
+    width: 160
     colour: adapted
-  optimizer: muon
+    divide_by: 127.5
+    offset: -1
+  epochs: 8
+  samples_per_epoch: 20000
   batch_size: 128
-  epochs: 10
-  samples_per_epoch: 100000
+  optimizer: muon
+  learning_rate: 0.0001
+  schedule: cosine

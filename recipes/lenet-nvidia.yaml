@@ -29,6 +29,7 @@ balance:
   label_noise: 0
 
 train:
+  start_from: scratch
   network: lenet-nvidia
   predict_path: false
   view:

@@ -30,6 +30,7 @@ balance:
   label_noise: 0
 
 train:
+  start_from: scratch
   network: linear
   predict_path: false
   view:

@@ -28,6 +28,7 @@ balance:
   label_noise: 0
 
 train:
+  start_from: scratch
   network: nvidia
   predict_path: false
   view:

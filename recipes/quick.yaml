@@ -8,11 +8,16 @@ simulate:
 
 balance:
   simulated_share: 0
+  brightness: 0.4
+  shadow_chance: 0.3
 
 train:
+  start_from: scratch
   network: small
   predict_path: true
   view:
+    crop_top: 55
+    crop_bottom: 25
     height: 32
     width: 128
     colour: rgb              # `adapted` did no better in so short a training, and costs more

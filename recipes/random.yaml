@@ -2,6 +2,7 @@
 # It learns nothing, so no other key shapes it.
 
 train:
+  start_from: scratch
   network: random
   view:
     crop_top: 60             # chosen

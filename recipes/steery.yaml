@@ -32,6 +32,7 @@ balance:
   pixel_noise: 0
 
 train:
+  start_from: scratch
   network: steery
   predict_path: false
   view:

@@ -30,6 +30,7 @@ balance:
   label_noise: 0
 
 train:
+  start_from: scratch
   network: yuv64
   predict_path: false
   view:

@@ -20,7 +20,7 @@ def parse_arguments() -> argparse.Namespace:
     add = parser.add_argument
     add("reference", nargs="?", metavar="MODEL", help="the same as --model")
     add("folder", nargs="?", metavar="FOLDER", help="save the frames here, for stages/video.py")
-    add("--model", help=f"a version, an experiment, a file or a URI (default: {PRODUCTION})")
+    add("--model", help=f"base, a version, an experiment or a file (default: {PRODUCTION})")
     add("--watch", action="store_true", help="follow Production as it is promoted or rolled back")
     add("--host", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
     add("--port", type=int, default=DEFAULT_PORT, help="default: %(default)s; 0 takes a free one")

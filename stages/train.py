@@ -4,20 +4,21 @@ import pandas as pd
 
 from steer.base.errors import run_main
 from steer.base.files import write_text
+from steer.models.parent import starting_point
 from steer.project import Project
 from steer.recordings.entries import check_recordings_present
 
 
 def main() -> None:
     project = Project.find()
-    params = project.params()
+    params, parent = starting_point(project, project.params())
     check_recordings_present(project)
     # Imported here so that a wrong parameter is reported before TensorFlow loads.
     from steer.registry.tracking import training_run
     from steer.train.candidate import Training
 
-    training = Training(project, params)
-    with training_run(project, params, training.data_sha256) as run:
+    training = Training(project, params, parent)
+    with training_run(project, params, training.data_sha256, parent) as run:
         network, state = training.fit(on_epoch=run.log_epoch)
         card = training.export(network, state)
         run.log_model(card)

@@ -1,16 +1,19 @@
-"""The code that each stage runs, written down as a file that DVC can depend on.
+"""The code that each stage runs, and the model that it tunes, as a file that DVC can depend on.
 
 DVC follows no imports, and an installed library has no path that every machine shares. This runs
 before every `dvc repro`, so it imports little and reads import lines without parsing the rest.
 """
 
 import hashlib
+import os
 import re
 from functools import cache
 from pathlib import Path
 
 from steer.base.errors import SteerError, run_main
-from steer.base.files import write_text
+from steer.base.files import sha256_of, write_text
+from steer.base.yaml import read_yaml
+from steer.base_model import BASE, BASE_FOLDER
 from steer.moved import DISSOLVED, MOVED
 from steer.template import check_fits_library
 
@@ -73,7 +76,7 @@ def write_fingerprints(root: Path) -> None:
     sources = Sources(root)
     pipeline = (root / "dvc.yaml").read_text("utf-8")
     for stage in set(re.findall(rf"{FOLDER}/(\w+)\.txt", pipeline)):
-        text = _text(sources, stage)
+        text = _text(root, sources, stage)
         if not text:
             raise SteerError(f"dvc.yaml names {FOLDER}/{stage}.txt, but stages/{stage}.py is gone.")
         if text != _written(root, stage):
@@ -82,12 +85,25 @@ def write_fingerprints(root: Path) -> None:
 
 def code_changed(root: Path, stage: str) -> bool:
     """Since its fingerprint was written. DVC cannot tell until that is written again."""
-    return _text(Sources(root), stage) != _written(root, stage)
+    return _text(root, Sources(root), stage) != _written(root, stage)
 
 
-def _text(sources: Sources, stage: str) -> str:
+def _text(root: Path, sources: Sources, stage: str) -> str:
     hashes = sources.used_by(f"stages.{stage}")
+    if hashes and stage == "train" and (parent := _parent_file(root)):
+        hashes["train.start_from"] = sha256_of(parent)[:16]
     return "".join(f"{digest}  {module}\n" for module, digest in hashes.items())
+
+
+def _parent_file(root: Path) -> Path | None:
+    """The weights in `base` or in a folder can change under one name. A version's cannot."""
+    try:
+        name = str(read_yaml(root / "params.yaml")["train"]["start_from"])
+    except (SteerError, LookupError, TypeError):  # the stage explains a bad params.yaml
+        return None
+    homes = root, Path(os.environ.get("DVC_ROOT", root))
+    folders = [BASE_FOLDER] if name == BASE else [h / os.path.expanduser(name) for h in homes]
+    return next(filter(os.path.isfile, (folder / "model.tflite" for folder in folders)), None)
 
 
 def _written(root: Path, stage: str) -> str:

@@ -8,10 +8,19 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from steer.base.errors import SteerError
 from steer.base.yaml import read_yaml
+from steer.base_model import SCRATCH
 from steer.car.rig import FRAME_HEIGHT, TOP_SPEED_MPH
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -21,9 +30,9 @@ Count = Annotated[int, Field(ge=0)]
 AtLeastOne = Annotated[int, Field(ge=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 ColourSpace = Literal["rgb", "bgr", "grey", "yuv", "yuv-old"]
-GradeName = Literal["lake", "rolling", "jungle", "mountain", "canyon"]
+GradeName = Literal["lake", "rolling", "hills", "jungle", "mountain", "canyon"]
 NetworkName = Literal[
-    "deep", "small", "yuv64", "vgg", "nvidia", "lenet-nvidia", "steery", "bootstrap",
+    "residual", "deep", "small", "yuv64", "vgg", "nvidia", "lenet-nvidia", "steery", "bootstrap",
     "batchnorm64", "never-steer", "random", "linear", "lenet",
 ]  # fmt: skip
 
@@ -43,6 +52,13 @@ def parse_share(text: str) -> tuple[str, float]:
     if not (pattern and share.replace(".", "", 1).isdecimal()):
         raise ValueError('write it as "name-pattern=share", such as "*recovery*=0.5"')
     return pattern, float(share)
+
+
+def _model_name(value: object) -> str:
+    """YAML reads a version's number as a number."""
+    if type(value) not in (str, int) or value == "":
+        raise ValueError("write base, scratch, a version's number or a model's folder")
+    return str(value)
 
 
 class Section(BaseModel):
@@ -139,6 +155,7 @@ class Train(Section):
     drive_last: Count
     predict_path: bool = False
     optimizer: Literal["adam", "muon"] = "adam"
+    start_from: Annotated[str, BeforeValidator(_model_name)] = SCRATCH
 
 
 class Evaluate(Section):
@@ -169,6 +186,9 @@ class Params(Section):
     def dotted(self) -> dict[str, Any]:
         """Every value under the name that `dvc exp run -S` takes."""
         return flatten(self.model_dump(by_alias=True))
+
+    def with_train(self, **values: Any) -> Self:
+        return self.model_copy(update={"train": self.train.model_copy(update=values)})
 
 
 def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -19,6 +19,8 @@ DEFAULTS = Path(__file__).parent.parent / "params.yaml"
         ("train.epochs", True, "train.epochs is True"),
         ("train.epochs", 0, "train.epochs is 0"),
         ("train.learning_rate", float("nan"), "train.learning_rate is nan"),
+        ("train.start_from", None, "write base, scratch, a version's number"),
+        ("train.start_from", True, "train.start_from is True"),
         ("train.view.crop_top", 140, "must be under 160 rows"),
         ("validate.max_bad_share", 5, "validate.max_bad_share is 5"),
         ("balance.cameras", "center", "'centre', 'random' or 'all'"),
@@ -47,12 +49,13 @@ def test_dotted_names_are_those_of_the_file(params_with):
 
 
 def test_a_file_from_before_the_path_keeps_its_behaviour(tmp_path):
-    newer = ("predict_path:", "optimizer:", "slow_for_bends:", "grades:")
+    newer = ("predict_path:", "optimizer:", "slow_for_bends:", "grades:", "start_from:")
     lines = [
         line for line in DEFAULTS.read_text().splitlines() if not line.strip().startswith(newer)
     ]
     (tmp_path / "params.yaml").write_text("\n".join(lines))
     params = load_params(tmp_path / "params.yaml")
     assert (params.train.predict_path, params.train.optimizer) == (False, "adam")
+    assert params.train.start_from == "scratch"
     assert not params.evaluate.slow_for_bends
     assert params.simulate.grades == ["lake", "jungle", "rolling", "lake", "jungle"]

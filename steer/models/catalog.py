@@ -75,7 +75,7 @@ class Catalog:
     def what_exists(self) -> str:
         labels = [label_of(version) for version in self.versions.all()]
         if not labels:
-            return "There are no versions: run `dvc repro` to train one."
+            return "There are no versions: run `dvc repro` to train one, or drive `--model base`."
         more = " and earlier ones" if len(labels) > VERSIONS_NAMED else ""
         return f"`steer models` lists {', '.join(labels[-VERSIONS_NAMED:])}{more}."
 

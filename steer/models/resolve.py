@@ -2,11 +2,13 @@
 
 import operator
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from steer.base.errors import SteerError
+from steer.base_model import BASE, BASE_FOLDER
 from steer.models.names import PRODUCTION, is_production, is_version, path_of
 from steer.pilot.card import (
     CARD_FILE,
@@ -21,7 +23,7 @@ from steer.project import Project
 from steer.registry.location import database_file
 
 FORMS = (
-    "Give models:/steer/Production, a version's number, an experiment's name, "
+    "Give models:/steer/Production, base, a version's number, an experiment's name, "
     "a .tflite file, a model's folder or a Keras file."
 )
 
@@ -49,6 +51,8 @@ def resolve_model(project: Project, reference: str, call: Call = operator.call) 
         raise SteerError(f"{reference} is not a model that steer knows. {FORMS}")
     if (path / MODEL_FILE).is_file():
         return _from_file(project, path / MODEL_FILE, reference)
+    if reference == BASE:
+        return _users_own_base(project, call) or base_model()
     refuse_foreign(path)
     if is_litert(path) or (path.suffix == ".tflite" and path.is_file()):
         return _from_file(project, path, reference)
@@ -58,6 +62,15 @@ def resolve_model(project: Project, reference: str, call: Call = operator.call) 
     if path.suffix in (".tflite", *SUFFIXES) or "/" in reference:
         raise SteerError(f"there is no model at {reference}. {FORMS}")
     return call(_from_store, project, reference)
+
+
+def base_model() -> ResolvedModel:
+    try:
+        card = checked_card(BASE_FOLDER)
+    except SteerError:
+        raise SteerError(f"the model in {BASE_FOLDER} is damaged. Install steer again.") from None
+    scorecard = scorecard_for(card, BASE_FOLDER)
+    return ResolvedModel(BASE_FOLDER / MODEL_FILE, BASE, None, card, scorecard)
 
 
 def production_unless(project: Project, known: ResolvedModel) -> ResolvedModel | None:
@@ -81,6 +94,15 @@ def record_drive(project: Project, version: int, summary: dict[str, float]) -> N
 
     with open_catalog(project) as catalog:
         catalog.versions.add_drive(catalog.find(str(version)), summary)
+
+
+def _users_own_base(project: Project, call: Call) -> ResolvedModel | None:
+    """An experiment may have had that name first. Looking for it makes no store."""
+    database = database_file(project.home)
+    if database is None or database.is_file():
+        with suppress(SteerError):
+            return call(_from_store, project, BASE)
+    return None
 
 
 def _from_file(project: Project, model_file: Path, label: str) -> ResolvedModel:

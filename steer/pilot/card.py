@@ -27,14 +27,30 @@ class ModelCard:
     params: dict[str, Any]  # dotted names, of the stages up to and including train
     samples_seen: int
     train_s: float
+    parent: str = ""  # the model that it was tuned from, as that was called then
+    parent_sha256: str = ""
 
     def save(self, folder: Path) -> None:
         write_versioned(folder / CARD_FILE, CARD_VERSION, asdict(self))
 
     @classmethod
     def load(cls, folder: Path) -> "ModelCard":
-        stored = read_versioned(folder / CARD_FILE, CARD_VERSION, [f.name for f in fields(cls)])
-        return cls(**stored)
+        path, keys = folder / CARD_FILE, [field.name for field in fields(cls)]
+        return cls(**read_versioned(path, CARD_VERSION, keys, parent="", parent_sha256=""))
+
+
+@dataclass(frozen=True)
+class Parent:
+    """A model that a training starts from."""
+
+    label: str
+    folder: Path
+    card: ModelCard
+
+
+def lineage(parent: Parent | None) -> dict[str, str]:
+    """What a card and a run say of it."""
+    return {"parent": parent.label, "parent_sha256": parent.card.sha256} if parent else {}
 
 
 @dataclass(frozen=True)

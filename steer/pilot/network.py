@@ -68,6 +68,14 @@ class Network:
         self._interpreter.invoke()
         return self._interpreter.get_tensor(self._output["index"])[0].astype(np.float64)
 
+    def constants(self, shape: tuple[int, ...]) -> list[NDArray[np.float32]]:
+        """Its weights of that shape. What a layer computes has a leading 1, for the batch."""
+        return [
+            self._interpreter.get_tensor(tensor["index"])
+            for tensor in self._interpreter.get_tensor_details()
+            if tuple(tensor["shape"]) == shape and tensor["dtype"] == np.float32
+        ]
+
 
 class SteeringPilot:
     """Steers as `policy` says and holds a speed."""

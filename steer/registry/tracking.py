@@ -10,7 +10,7 @@ from typing import Any
 
 from steer.base.tools import try_git
 from steer.params import Params, flatten
-from steer.pilot.card import ModelCard, Scorecard
+from steer.pilot.card import ModelCard, Parent, Scorecard, lineage
 from steer.project import Project
 from steer.registry import runs
 from steer.registry.outbox import Outbox, outbox_of, settle
@@ -43,9 +43,11 @@ class TrainingRun:
 
 
 @contextmanager
-def training_run(project: Project, params: Params, data_sha256: str) -> Iterator[TrainingRun]:
+def training_run(
+    project: Project, params: Params, data_sha256: str, parent: Parent | None = None
+) -> Iterator[TrainingRun]:
     name = project.experiment or f"repro {datetime.now():%Y-%m-%d %H:%M:%S}"
-    tags = {"data_sha256": data_sha256, **provenance(project)}
+    tags = {"data_sha256": data_sha256, **lineage(parent), **provenance(project)}
     with project_store(project) as store:
         run = runs.start(store, name, tags)
     with outbox_of(store, run.id) as outbox:
@@ -73,6 +75,8 @@ def run_of(
         if run := runs.find(store, card.sha256, experiment):
             return run
         tags = {"data_sha256": card.data_sha256, "trained_here": "false"}
+        if card.parent:
+            tags |= {"parent": card.parent, "parent_sha256": card.parent_sha256}
         run = runs.start(store, name or f"restored {card.sha256[:8]}", tags)
         runs.finish(store, run.id)
         runs.log_params(store, run.id, card.params)

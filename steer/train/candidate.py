@@ -3,7 +3,7 @@
 import hashlib
 import tempfile
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +15,11 @@ from steer.base.files import sha256_of
 from steer.car.rig import TOP_SPEED_MPS
 from steer.dataset.frames import JPEGS, open_merged
 from steer.dataset.table import held_out
-from steer.judge.drive import drive_here, total
+from steer.judge.drive import Course, drive_here, total
 from steer.judge.replay import STARTS, block_courses
 from steer.judge.track import track_courses
 from steer.params import Params
-from steer.pilot.card import MODEL_FILE, ModelCard
+from steer.pilot.card import MODEL_FILE, ModelCard, Parent, lineage
 from steer.pilot.network import pilot_for
 from steer.project import Project
 from steer.registry.tracking import JUDGING_SECTIONS
@@ -39,14 +39,14 @@ TRACK_M = 300
 class Training:
     """Of models/candidate, from the project's samples."""
 
-    def __init__(self, project: Project, params: Params) -> None:
-        self._project, self._params = project, params
+    def __init__(self, project: Project, params: Params, parent: Parent | None = None) -> None:
+        self._project, self._params, self._parent = project, params, parent
         rows, self._frames = open_merged(project, DECODED_FRAMES_MB)
         samples, self._rows = pd.read_parquet(project.samples), held_out(rows, "validation")
         self._feed = Feed(samples, self._rows, self._frames, params.balance, params.train)
         self._simulated = bool(samples["simulated"].any())
         self.data_sha256 = _data_sha256(project)
-        self._checkpoint_file = _checkpoint_file(project, params, self.data_sha256)
+        self._checkpoint_file = _checkpoint_file(project, params, self.data_sha256, parent)
 
     def fit(self, on_epoch: Callable[[int, dict[str, float]], None]) -> tuple[Any, Checkpoint]:
         """The network with the chosen epoch's weights. An interrupted training goes on."""
@@ -57,7 +57,7 @@ class Training:
                 "Record for longer, or set train.checkpoint to last."
             )
         use_threads(settings.threads)
-        return fit(self._feed, settings, self._checkpoint_file, on_epoch, self._drive)
+        return fit(self._feed, settings, self._checkpoint_file, on_epoch, self._drive, self._parent)
 
     def export(self, network: Any, state: Checkpoint) -> ModelCard:
         params, folder = self._params, self._project.candidate
@@ -74,25 +74,31 @@ class Training:
             },
             samples_seen=self._feed.epoch_samples * len(state.history),
             train_s=round(state.seconds, 1),
+            **lineage(self._parent),
         )
         card.save(folder)
         self._checkpoint_file.unlink(missing_ok=True)
         return card
 
-    def _drive(self, network: Any) -> list[float]:
-        """Interventions at 1 m, then mean offset, under each judge that would gate."""
+    @cached_property
+    def _courses(self) -> dict[str, list[Course]]:
+        """Of each judge that would gate."""
         replays = block_courses(self._rows[~self._rows["simulated"]], self._frames)[:: len(STARTS)]
         judges = {"replay": replays} if replays else {}
         if self._simulated or not replays:
             judges["tracks"] = track_courses(
                 scenarios("validation", TRACKS), TRACK_M, TOP_SPEED_MPS
             )
+        return judges
+
+    def _drive(self, network: Any) -> list[float]:
+        """Interventions at 1 m, then mean offset, under each of those judges."""
         pilot_of = partial(pilot_for, speed_mps=TOP_SPEED_MPS, slow_for_bends=False)
         with tempfile.TemporaryDirectory() as folder:
             export_model(network, self._params.train.view, Path(folder))
             drives = [
                 drive_here(courses, Path(folder, MODEL_FILE), pilot_of, judge)
-                for judge, courses in judges.items()
+                for judge, courses in self._courses.items()
             ]
         scores = [total(drive.strict for drive in judged) for judged in drives]
         return [*(s.interventions for s in scores), *(s.mean_offset_m for s in scores)]
@@ -104,9 +110,11 @@ def _data_sha256(project: Project) -> str:
     return hashlib.sha256("".join(hashes).encode()).hexdigest()
 
 
-def _checkpoint_file(project: Project, params: Params, data_sha256: str) -> Path:
+def _checkpoint_file(
+    project: Project, params: Params, data_sha256: str, parent: Parent | None
+) -> Path:
     """Named for all that shapes a training, code included, so only that same one resumes it."""
     sources = sorted(Path(steer.__file__).parent.rglob("*.py"))
-    inputs = (data_sha256, params.balance, params.train, [sha256_of(file) for file in sources])
+    inputs = (data_sha256, lineage(parent), params.balance, params.train, *map(sha256_of, sources))
     name = hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]
     return project.scratch / "checkpoints" / f"{name}.npz"

@@ -41,11 +41,11 @@ def export_model(network: keras.Model, view: View, folder: Path) -> str:
             warnings.simplefilter("ignore")
             model.export(str(lite_file), format="litert", verbose=False)
             frame_model(network, view).save(keras_file)  # other tools expect one number
-        _check_agreement(model, Network(lite_file))
+        check_agreement(model, Network(lite_file))
     return sha256_of(folder / MODEL_FILE)
 
 
-def _check_agreement(model: keras.Model, exported: Network) -> None:
+def check_agreement(model: keras.Model, exported: Network) -> None:
     rng = np.random.default_rng(0)
     noise = rng.integers(0, 256, (4, FRAME_HEIGHT, FRAME_WIDTH, 3), np.uint8)
     blocks = noise[:, ::16, ::16].repeat(16, axis=1).repeat(16, axis=2)

@@ -19,10 +19,12 @@ from steer.base.errors import SteerError
 from steer.base.files import replacing
 from steer.base.terminal import progress_bar
 from steer.params import Train
+from steer.pilot.card import Parent
 from steer.pilot.control import steering_along
 from steer.train.backend import keras, tf
 from steer.train.feed import Batch, Feed
 from steer.train.gradients import with_gradients
+from steer.train.inherit import inherited_network
 from steer.train.muon import Muon
 from steer.train.networks import build_network
 
@@ -63,10 +65,14 @@ def fit(
     checkpoint_file: Path,
     on_epoch: Callable[[int, dict[str, float]], None],
     score_checkpoint: Callable[[Any], list[float]],
+    parent: Parent | None = None,
 ) -> tuple[Any, Checkpoint]:
     """Train, or go on from `checkpoint_file`. Less is better in `score_checkpoint`."""
     keras.utils.set_random_seed(settings.seed)
-    network = build_network(settings.network, settings.view, settings.predict_path)
+    if parent:
+        network = inherited_network(parent, settings.view)
+    else:
+        network = build_network(settings.network, settings.view, settings.predict_path)
     state = Checkpoint.load(checkpoint_file)
     if not network.trainable_weights:
         return network, state

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 from steer.base.errors import SteerError
 from steer.car.path import RANGES_M
@@ -10,7 +11,9 @@ from steer.train.backend import keras
 from steer.train.view import scaled
 
 layers = keras.layers
-Layers = list[keras.Layer]
+Layers = list[Any]  # Keras layers; a list among them is a branch, which is added to its input
+
+USUAL_BEARING_RAD = 0.2
 
 
 def _conv(
@@ -42,6 +45,22 @@ def _deep() -> Layers:
     shapes = ((16, 2), (32, 2), (48, 2), (48, 1), (64, 2), (64, 1), (64, (1, 2)))
     return [
         *(layers.Conv2D(count, 3, stride, "same", activation="relu") for count, stride in shapes),
+        layers.Flatten(),
+        layers.Dense(128, "relu"),
+        layers.Dense(1),
+    ]
+
+
+def _residual() -> Layers:
+    # A first stride of 4 makes a view that is fine enough to show the paint cheap to learn from.
+    def conv(filters: int, stride: int = 1, activation: str | None = "relu") -> keras.Layer:
+        return _conv(filters, 3, activation, stride, "same")
+
+    return [
+        *(_conv(32, 4, "relu", 4, "same"), [conv(32)]),
+        *(conv(64, 2), [conv(64), conv(64, activation=None)], layers.ReLU()),
+        *(conv(96, 2), [conv(96)]),
+        conv(96, 2),
         layers.Flatten(),
         layers.Dense(128, "relu"),
         layers.Dense(1),
@@ -176,6 +195,7 @@ def _lenet() -> Layers:
 
 
 NETWORKS: dict[str, Callable[[], Layers]] = {
+    "residual": _residual,
     "deep": _deep,
     "small": _small,
     "yuv64": _yuv64,
@@ -195,26 +215,42 @@ NETWORKS: dict[str, Callable[[], Layers]] = {
 def build_network(name: str, view: View, predict_path: bool = False) -> keras.Model:
     """From float32 RGB in 0..255, at the view's size, to steering and perhaps the path."""
     stack = NETWORKS[name]()
-    # Keras numbers layers across the process, and the names end up in the export's bytes.
-    for position, layer in enumerate(stack):
-        layer.name = f"{type(layer).__name__.lower()}_{position}"
     pixels = keras.Input((view.height, view.width, 3), name="view")
-    tensor = scaled(pixels, view)
     try:
-        for layer in stack:
-            features, tensor = tensor, layer(tensor)
-            if 0 in tensor.shape:
-                raise ValueError("no pixels are left")
-    except ValueError:
+        tensor = _through(stack, scaled(pixels, view))
+    except ValueError as layer:
         raise SteerError(
             f"a view of {view.width}x{view.height} is too small for the network {name}: no pixels "
-            f"are left at its layer {layer.name}. Raise train.view.height and train.view.width."
+            f"are left at its layer {layer}. Raise train.view.height and train.view.width."
         ) from None
-    if not (predict_path and stack[-1].trainable):  # a baseline that learns nothing stays one
-        return keras.Model(pixels, tensor, name="network")
+    network = keras.Model(pixels, tensor, name="network")
+    learns = stack[-1].trainable  # a baseline that learns nothing stays one
+    return with_path(network) if predict_path and learns else network
+
+
+def _through(stack: Layers, tensor: keras.KerasTensor, within: str = "") -> keras.KerasTensor:
+    """Raises a ValueError with the name of a layer that leaves no pixels."""
+    for position, layer in enumerate(stack):
+        inputs = tensor
+        if isinstance(layer, list):
+            layer, inputs = layers.Add(), [tensor, _through(layer, tensor, f"{position}_")]
+        # Keras numbers layers across the process, and the names end up in the export's bytes.
+        layer.name = f"{type(layer).__name__.lower()}_{within}{position}"
+        try:
+            tensor = layer(inputs)
+        except ValueError:
+            raise ValueError(layer.name) from None
+        if 0 in tensor.shape:
+            raise ValueError(layer.name)
+    return tensor
+
+
+def with_path(network: keras.Model) -> keras.Model:
+    """With a second head, on the features that the steering's head reads."""
+    features = network.layers[-1].input
     bearings = layers.Dense(len(RANGES_M), kernel_initializer="zeros", name="bearings")(features)
-    path = layers.Rescaling(0.2, name="path")(bearings)  # a usual bearing, in radians
-    return keras.Model(pixels, [tensor, path], name="network")
+    path = layers.Rescaling(USUAL_BEARING_RAD, name="path")(bearings)
+    return keras.Model(network.inputs[0], [network.outputs[0], path], name="network")
 
 
 def trainable_weights(network: keras.Model) -> int:

@@ -49,6 +49,14 @@ def test_the_recipes_are_the_seven_the_baselines_and_the_default():
     assert read_recipe(PROJECT, "default") == {}
 
 
+def test_the_tune_recipe_is_the_shipped_default_and_a_published_one_starts_from_scratch(
+    params_with,
+):
+    assert params_with(read_recipe(PROJECT, "tune")) == params_with()
+    for name in (*SEVEN, *BASELINES, "quick", "scratch"):
+        assert read_recipe(PROJECT, name)["train.start_from"] == "scratch"
+
+
 @pytest.mark.parametrize("name", [*SEVEN, "linear", "lenet"])
 def test_a_recipe_sets_all_that_shapes_it_and_nothing_else(name, params_with):
     values = read_recipe(PROJECT, name)

@@ -25,6 +25,12 @@ def test_a_workspace_experiment_reaches_the_gate_only_through_repro(clone):
     assert clone.production() == 1
 
 
+def test_a_temp_experiment_tunes_a_version(clone):
+    clone.run("dvc", "exp", "run", "--temp", "-n", "child", "-S", "train.start_from=1")
+    tags, first = clone.logged("tags", "child"), clone.logged("tags", next(iter(clone.runs())))
+    assert (tags["parent"], tags["parent_sha256"]) == ("version 1", first["model_sha256"])
+
+
 def test_a_poor_model_is_refused_and_that_is_no_error(clone):
     clone.set(train={"network": "random"})
     assert "was not promoted" in clone.run("dvc", "repro")

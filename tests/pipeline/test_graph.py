@@ -66,6 +66,15 @@ def test_an_edit_changes_the_fingerprints_of_the_stages_that_run_it(code, file, 
     assert changed_by(code, file) == stages
 
 
+def test_new_weights_under_the_parents_name_rerun_training(code):
+    (code / "params.yaml").write_text("train: {start_from: base}")
+    assert changed_by(code, "steer/base_model/model.tflite") == {"train"}
+    (code / "params.yaml").write_text("train: {start_from: mine}")
+    assert changed_by(code, "steer/base_model/model.tflite") == set()
+    shutil.copytree(code / "steer/base_model", code / "mine")
+    assert changed_by(code, "mine/model.tflite") == {"train"}
+
+
 def test_training_runs_nothing_of_the_server_or_the_report():
     used = Sources(ROOT).used_by("stages.train")
     assert not [module for module in used if module.startswith(("steer.serve", "steer.report"))]

@@ -5,7 +5,10 @@ import pytest
 from steer.car.images import decode_jpeg, encode_jpeg
 from steer.car.rig import MPS_PER_MPH, steering_for
 from steer.car.rollout import Observed, rollout
+from steer.models.resolve import base_model
 from steer.params import load_params
+from steer.pilot.card import ModelCard
+from steer.pilot.control import steering_along
 from steer.pilot.network import Network, pilot_for
 from steer.serve.client import remote_pilot
 from steer.sim.scenarios import scenarios
@@ -70,6 +73,25 @@ def test_one_run_holds_every_parameter_the_curves_and_the_scores(promoted):
     assert promoted.metrics("evaluate").items() <= promoted.logged("latest_metrics", name).items()
     assert promoted.query("select step from metrics where key = 'loss'") == [(1,), (2,)]
     assert {"data_sha256", "mlflow.source.git.commit"} <= set(promoted.logged("tags", name))
+
+
+def test_the_run_and_the_card_name_base_as_the_parent(promoted):
+    [name] = promoted.runs()
+    sha256, card = base_model().card.sha256, ModelCard.load(promoted.root / "models/production")
+    tags = promoted.logged("tags", name)
+    assert (tags["parent"], tags["parent_sha256"]) == ("base", sha256)
+    assert (card.parent, card.parent_sha256) == ("base", sha256)
+
+
+def test_base_drives_before_anything_is_trained(tmp_path):
+    clone, world = Clone.create(tmp_path), TrackWorld(scenarios("validation", 1)[0], 40, SPEED_MPS)
+    with clone.serving("--model", "base") as first_answer:
+        for offset_m in (-1.5, 1.5):
+            world.place(0, offset_m)
+            wanted = steering_along(world.track.path(world.position))
+            assert abs(wanted) > 0.1
+            assert first_answer(encode_jpeg(world.frame())) == pytest.approx(wanted, rel=0.5)
+    assert not (tmp_path / "mlflow.db").exists()
 
 
 def test_git_holds_no_recording_frame_or_model(promoted):

@@ -25,6 +25,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.skipif(not find_spec("ray"), reason=
 # The first trial learns nothing, the second diverges and the third drives.
 SWEEP = (
     "steer", "sweep", "--name", "rate", "-S", "train.learning_rate=1e-9,1e20,0.003",
+    "-S", "train.start_from=scratch", "-S", "train.network=deep",
     "-S", "train.samples_per_epoch=1200", "-S", """balance.shares=["it's $HOME*=1"]""",
 )  # fmt: skip
 STATUSES = [
@@ -120,6 +121,13 @@ def test_trials_on_different_scenarios_are_ranked_apart(clone):
     output = clone.run("steer", "sweep", "-n", "speed", "-S", "evaluate.speed_mph=10,20")
     assert "balance, train from the workspace" in output
     assert clone.logged("tags", "speed")["winner"] == "speed-1 speed-2"
+
+
+def test_a_worker_is_sent_the_version_to_tune(clone):
+    clone.run("steer", "sweep", "-n", "child", "-S", "train.start_from=1")
+    parent = sha256_of(clone.root / "models/production/model.tflite")
+    assert clone.logged("tags", "child-1")["parent_sha256"] == parent
+    assert clone.logged("params", "child-1")["train.start_from"] == "1"
 
 
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(swept, clone, cluster):

@@ -10,6 +10,13 @@ import pytest
 from steer.base.tools import run_git, try_git
 from steer.car.images import decode_jpeg
 from steer.fingerprint import Sources
+from steer.models.parent import starting_point
+from steer.params import load_params
+from steer.pilot.card import ModelCard
+from steer.pilot.network import Network
+from steer.project import Project
+from steer.train.export import export_model
+from steer.train.inherit import inherited_network
 from tests.pipeline.clone import ROOT, SMALL, Clone, bend, stages_run, write_winding_road
 
 RELEASE = "aa83f37"  # 0.2
@@ -146,3 +153,16 @@ def test_its_edited_scripts_run_with_its_parameters(project):
     assert "warning" not in output.lower()
     assert project.production() == 1
     assert list(project.runs().values()) == ["FINISHED"] * 3
+    assert not ModelCard.load(project.root / "models/candidate").parent
+
+
+def test_its_versions_can_be_tuned(project, tmp_path):
+    project = Project(project.root)
+    params = load_params(project.params_file, {"train.start_from": 1})
+    params, parent = starting_point(project, params)
+    export_model(inherited_network(parent, params.train.view), params.train.view, tmp_path)
+    frame = decode_jpeg(bend(0.02))
+    old, new = (
+        Network(folder / "model.tflite").path(frame) for folder in (parent.folder, tmp_path)
+    )
+    assert old.any() and new == pytest.approx(old, abs=1e-5)

@@ -86,7 +86,9 @@ def test_a_diverged_network_leaves_the_earlier_files(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in NETWORKS if name not in ("small", "deep")])
+@pytest.mark.parametrize(
+    "name", [name for name in NETWORKS if name not in ("small", "deep", "residual")]
+)
 def test_every_recipe_exports_repeatably_and_steers_as_in_keras(name, params_with, tmp_path):
     view = params_with(flatten(read_yaml(ROOT / f"recipes/{name}.yaml"))).train.view
     hashes = set()

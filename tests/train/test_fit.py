@@ -25,6 +25,7 @@ class Interrupted(Exception):
 def train(params_with, tmp_path):
     def train(checkpoint="state", on_epoch=lambda *_: None, drive=None, settings=None):
         settings = {"epochs": 3, "samples_per_epoch": 32, "batch_size": 16} | (settings or {})
+        settings = {"network": "deep", "learning_rate": 0.002} | settings
         settings |= {"view.height": 16, "view.width": 64}
         params = params_with({f"train.{name}": value for name, value in settings.items()})
         rows, rng = with_lap_paths(road_rows(4)), np.random.default_rng(0)

@@ -6,14 +6,18 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 from steer.base.errors import SteerError
 from steer.base.yaml import read_yaml
+from steer.base_model import BASE
 from steer.experiments.ray import RETRIES, explain, load_ray, most_cores
 from steer.experiments.sweep.space import Trial
 from steer.experiments.sweep.worker import Files, StageKilled, keep, pack, run_stages, without
 from steer.fingerprint import code_changed
+from steer.models.parent import find_parent
 from steer.params import Params
+from steer.pilot.card import CARD_FILE, KERAS_FILE, MODEL_FILE
 from steer.project import Project
 
 # Each reads its own section of params.yaml, and none reads a later one.
@@ -53,7 +57,21 @@ def run_trials(
         for entry in graph[stage].get(kind, [])
     ]
     files = pack(project.root, [*SOURCES, *outputs, *([] if "merge" in reused else [RAW])])
+    if "train" not in reused:
+        trials = [_with_parent_packed(project, trial, files) for trial in trials]
     asyncio.run(_fork(STAGES[len(reused) :], trials, files, on_result))
+
+
+def _with_parent_packed(project: Project, trial: Trial, files: Files) -> Trial:
+    """A worker has `base`, but neither this project's store nor its folders."""
+    parent = find_parent(project, trial.params.train)
+    if parent is None or trial.params.train.start_from == BASE:
+        return trial
+    folder = f"parents/{parent.card.sha256[:12]}"
+    if f"{folder}/{MODEL_FILE}" not in files:
+        packed = pack(parent.folder, [MODEL_FILE, KERAS_FILE, CARD_FILE])
+        files |= {f"{folder}/{name}": pieces for name, pieces in packed.items()}
+    return replace(trial, sent_start_from=folder)
 
 
 async def _fork(
@@ -90,6 +108,8 @@ async def _run(
     stages: tuple[str, ...], trials: list[Trial], files: Files, wanted: tuple[str, ...]
 ) -> Files:
     ray, params = load_ray(), trials[0].params
+    if trials[0].sent_start_from:
+        params = params.with_train(start_from=trials[0].sent_start_from)
     # Ray's own retry would join the first pieces of one attempt to the last of the next.
     task = ray.remote(num_cpus=min(params.train.threads, most_cores()), max_retries=0)(run_stages)
     retries = 0

@@ -1,0 +1,84 @@
+"""The model that a training starts from, which `train.start_from` names."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from steer.base.errors import SteerError
+from steer.base_model import BASE, SCRATCH
+from steer.models.names import path_of
+from steer.models.resolve import base_model, resolve_model
+from steer.params import Params, Train, View, flatten
+from steer.pilot.card import KERAS_FILE, MODEL_FILE, ModelCard, Parent
+from steer.project import Project
+
+
+def starting_point(project: Project, params: Params) -> tuple[Params, Parent | None]:
+    """The parameters as they will be used, and the model to tune, if there is one.
+
+    A tuning keeps its parent's network and view. But `base` is the default, and a user who asks
+    for another network or view means to train that one.
+    """
+    parent = find_parent(project, params.train)
+    if parent is None:
+        return params, None
+    inherited = _shape_of(parent.card)
+    asked, its = _dotted(params.train), _dotted(params.train.model_copy(update=inherited))
+    differences = ", ".join(f"{name} {its[name]}" for name in its if its[name] != asked[name])
+    if differences and params.train.start_from == BASE:
+        print(
+            f"warning: training from scratch, since base has {differences}. A new network needs "
+            "a far longer schedule than a tuning, which `steer recipe scratch` has. "
+            "To tune base instead, run `steer recipe tune --apply`.",
+            file=sys.stderr,
+        )
+        return params.with_train(start_from=SCRATCH), None
+    print(f"Tuning {parent.label}" + f", and keeping its {differences}" * bool(differences) + ".")
+    return params.with_train(**inherited), parent
+
+
+def find_parent(project: Project, settings: Train) -> Parent | None:
+    reference = settings.start_from
+    if reference == SCRATCH:
+        return None
+    try:
+        # Always the shipped one, or an experiment of that name would change the default.
+        model = (
+            base_model()
+            if reference == BASE
+            else resolve_model(project, _found(project, reference))
+        )
+    except SteerError as error:
+        raise SteerError(
+            f"train.start_from takes base, scratch, a version or a model's folder: {error}"
+        ) from None
+    folder = model.model_file.parent
+    if model.card is None or not (folder / KERAS_FILE).is_file():
+        raise SteerError(
+            f"train.start_from is {reference}, which cannot be tuned without its {KERAS_FILE} and "
+            "its card. Give a version or a model's whole folder. `steer import` makes a version "
+            "of a Keras file."
+        )
+    label = model.label if model.version else reference
+    return Parent(label, folder, model.card)
+
+
+def _found(project: Project, reference: str) -> str:
+    """A folder's whole path. An experiment's copy of the project lacks what git ignores."""
+    path = path_of(reference)
+    if path and project.root / path == project.candidate:
+        raise SteerError("training replaces models/candidate. Give its version's number instead.")
+    folders: list[Path] = [project.root / path, project.home / path] if path else []
+    return next((str(folder) for folder in folders if (folder / MODEL_FILE).is_file()), reference)
+
+
+def _shape_of(card: ModelCard) -> dict[str, Any]:
+    return {
+        "network": card.network,
+        "view": View(**{key: card.params[f"train.view.{key}"] for key in View.model_fields}),
+        "predict_path": card.params.get("train.predict_path", False),
+    }
+
+
+def _dotted(settings: Train) -> dict[str, Any]:
+    return flatten(settings.model_dump(), "train.")

@@ -1,0 +1,109 @@
+"""`base`, and what `train.start_from` makes of each way to name a model."""
+
+import json
+from dataclasses import replace
+
+import pytest
+
+from steer.base.errors import SteerError
+from steer.base_model import BASE_FOLDER
+from steer.experiments.recipes import read_recipe
+from steer.models.parent import starting_point
+from steer.models.piloting import Piloting
+from steer.models.resolve import base_model, resolve_model
+from steer.params import flatten
+from steer.pilot.card import CARD_FILE, KERAS_FILE, ModelCard, copy_model
+from steer.project import Project
+from tests.conftest import ROOT
+
+
+def start(project, params_with, **values):
+    return starting_point(project, params_with({f"train.{k}": v for k, v in values.items()}))
+
+
+def write_narrow_model(bench, gain=1.0):
+    """A candidate with another network and view than base's."""
+    view = flatten(bench.params.train.view.model_dump() | {"width": 16}, "train.view.")
+    card = replace(bench.write_candidate(gain), params=view)
+    card.save(bench.project.candidate)
+    (bench.project.candidate / KERAS_FILE).write_bytes(b"weights")
+    return card
+
+
+def test_base_is_small_and_is_what_its_recipe_makes_from_the_simulator_alone(params_with):
+    card = base_model().card
+    assert sum(file.stat().st_size for file in BASE_FOLDER.iterdir()) < 5e6
+    recipe = params_with(read_recipe(Project(ROOT), "pretrain")).dotted()
+    assert card.params.items() <= recipe.items()
+    assert (card.params["balance.simulated_share"], card.parent) == (1, "")
+
+
+def test_base_drives_as_it_was_judged_and_makes_no_store(tmp_path):
+    model = resolve_model(Project(tmp_path), "base")
+    assert Piloting.of(model, None, False).pace == "at up to 30 mph"
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_experiment_called_base_keeps_its_name_but_is_not_the_default_parent(
+    bench, experiment, params_with
+):
+    assert bench.resolved("base") == base_model().card.sha256
+    sha256 = experiment("base", 0.123)
+    assert bench.resolved("base") == sha256
+    assert start(bench.project, params_with)[1].folder == BASE_FOLDER
+
+
+def test_the_default_tunes_base_as_params_yaml_describes_it(params_with, tmp_path, capsys):
+    params, parent = start(Project(tmp_path), params_with)
+    assert (params, parent.label) == (params_with(), "base")
+    assert capsys.readouterr() == ("Tuning base.\n", "")
+
+
+@pytest.mark.parametrize("change", [{"network": "small"}, {"view.width": 64}])
+def test_another_network_or_view_than_bases_trains_from_scratch_and_says_so(
+    change, params_with, tmp_path, capsys
+):
+    params, parent = start(Project(tmp_path), params_with, **change)
+    assert parent is None
+    assert params == start(Project(tmp_path), params_with, start_from="scratch", **change)[0]
+    assert f"from scratch, since base has train.{next(iter(change))}" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("reference", [1, "models:/steer/1", "production", "models/production"])
+def test_a_named_parent_brings_its_network_and_view(reference, bench, params_with, capsys):
+    bench.judge(card := write_narrow_model(bench))
+    bench.promote()
+    params, parent = start(bench.project, params_with, start_from=reference)
+    assert parent.card == card and (parent.folder / KERAS_FILE).read_bytes() == b"weights"
+    train = params.train
+    assert (train.network, train.view.width, train.predict_path) == ("linear", 16, False)
+    assert "keeping its train.network linear" in capsys.readouterr().out
+
+
+def test_an_experiments_copy_finds_a_folder_that_git_ignores(params_with, tmp_path, monkeypatch):
+    copy_model(BASE_FOLDER, tmp_path / "build/mine")
+    monkeypatch.setenv("DVC_ROOT", str(tmp_path))
+    project = Project(tmp_path / ".dvc/tmp/exps/one")
+    assert start(project, params_with, start_from="build/mine")[1].label == "build/mine"
+
+
+@pytest.mark.parametrize(
+    ("reference", "cause"),
+    [
+        ("bsae", "takes base, scratch.*no version or experiment 'bsae'"),
+        ("models/gone", "no model at models/gone"),
+        ("models/candidate", "training replaces models/candidate"),
+        (1, f"cannot be tuned without its {KERAS_FILE}"),
+    ],
+)
+def test_a_parent_that_cannot_be_tuned_is_refused(reference, cause, bench, promoted, params_with):
+    promoted(1)
+    with pytest.raises(SteerError, match=cause):
+        start(bench.project, params_with, start_from=reference)
+
+
+def test_a_card_from_before_tuning_has_no_parent(tmp_path):
+    stored = json.loads((BASE_FOLDER / CARD_FILE).read_text())
+    del stored["parent"], stored["parent_sha256"]
+    (tmp_path / CARD_FILE).write_text(json.dumps(stored))
+    assert ModelCard.load(tmp_path) == base_model().card
