@@ -52,7 +52,7 @@ def find_disagreements(
     if laps.empty:
         return []
     sampled = laps.iloc[:: -(-len(laps) // MOST_FRAMES)]
-    model = predict(policy, frames.each(sampled["center"]))
+    model = predict(policy, (frames[number] for number in sampled["center"]))
     laps = laps.assign(error=sampled["label"] - model)
     clips = [clip for _, clip in laps.groupby(["recording", "clip"])]
     peaks = sorted((p for clip in clips for p in _peaks(clip)), key=lambda p: p[0], reverse=True)

@@ -68,7 +68,7 @@ def test_five_starts_that_fail_at_one_place_are_one_site(frames):
 
 
 def test_a_tracks_map_is_its_centre_line():
-    [course] = track_courses(scenarios("validation", 1, ["jungle"]), 200, 10)
+    [course] = track_courses(scenarios("validation", 1, ["hills"]), 200, 10)
     driven = drive(course, SteeringPilot(never_steer, 10), blind=True)
     [road] = log_of(Findings(drives={"track": [driven]})).roads
     track = course.build().track
