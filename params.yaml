@@ -89,6 +89,7 @@ evaluate:
   delay_s: 0.0            # control delay on generated tracks
   tracks: 9               # validation tracks, which gate; 0 turns the track judge off
   test_tracks: 3          # only reported
+  grades: [lake, rolling, jungle]  # of those tracks, in turn
   track_m: 350.0          # distance driven on each
 
 promote:

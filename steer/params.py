@@ -72,7 +72,7 @@ class Simulate(Section):
     recovery_laps: Count
     lap_m: Positive
     lookahead_m: Positive
-    grades: list[GradeName] = Field(["lake", "jungle", "rolling", "lake", "jungle"], min_length=1)
+    grades: list[GradeName] = Field(["lake", "hills", "rolling", "lake", "hills"], min_length=1)
 
 
 class Merge(Section):
@@ -165,6 +165,7 @@ class Evaluate(Section):
     test_tracks: Count
     track_m: Positive
     slow_for_bends: bool = False
+    grades: list[GradeName] = Field(["lake", "rolling", "hills"], min_length=1)
 
 
 class Promote(Section):

@@ -58,4 +58,5 @@ def test_a_file_from_before_the_path_keeps_its_behaviour(tmp_path):
     assert (params.train.predict_path, params.train.optimizer) == (False, "adam")
     assert params.train.start_from == "scratch"
     assert not params.evaluate.slow_for_bends
-    assert params.simulate.grades == ["lake", "jungle", "rolling", "lake", "jungle"]
+    assert params.simulate.grades == ["lake", "hills", "rolling", "lake", "hills"]
+    assert params.evaluate.grades == ["lake", "rolling", "hills"]

@@ -116,9 +116,9 @@ class Judges:
     def _track_courses(self, split: str) -> list[Course]:
         settings = self._settings
         chosen = (
-            scenarios("validation", settings.tracks)
+            scenarios("validation", settings.tracks, settings.grades)
             if split == "validation"
-            else scenarios("test", settings.test_tracks)
+            else scenarios("test", settings.test_tracks, settings.grades)
         )
         return track_courses(chosen, settings.track_m, self._speed_mps, settings.delay_s)
 

@@ -51,10 +51,16 @@ def track_metrics(drives: list[Drive]) -> dict[str, float]:
 
 def group_metrics(drives: list[Drive]) -> dict[str, float]:
     """The same figures for each grade and each weather."""
+    groups: dict[str, list[Drive]] = {}
+    for drive in drives:
+        for group in drive.course.groups:
+            groups.setdefault(group, []).append(drive)
+    if "hills" in groups:  # release 0.2's name for those roads, which programs may still ask for
+        groups.setdefault("jungle", groups["hills"])
     return {
         f"{group}.{name}": value
-        for group in dict.fromkeys(group for drive in drives for group in drive.course.groups)
-        for name, value in track_metrics([d for d in drives if group in d.course.groups]).items()
+        for group, its in groups.items()
+        for name, value in track_metrics(its).items()
     }
 
 
