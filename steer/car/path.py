@@ -4,8 +4,12 @@ One number fixes each point, a mirror image only changes its sign, and pure purs
 straight off it. Points are complex: metres ahead of the car, plus j times metres to its right.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
+
+from steer.car.rig import steering_for
 
 Bearings = NDArray[np.float64]  # radians to the right, one for each of RANGES_M; NaN is unknown
 Points = NDArray[np.complex128]
@@ -24,6 +28,17 @@ def bearings_of(points: Points) -> Bearings:
 
 def points_of(bearings: Bearings) -> Points:
     return RANGES_M * np.exp(1j * bearings)
+
+
+def pursuit_per_m(path: Points, lookahead_m: float) -> float:
+    """The curvature of the arc that meets the path that far away."""
+    bearing_rad = np.interp(lookahead_m, np.maximum.accumulate(np.abs(path)), np.angle(path))
+    return 2 * math.sin(bearing_rad) / lookahead_m
+
+
+def steering_along(path: Bearings, lookahead_m: float) -> float:
+    """What a pilot aims for, before it allows for lag or smooths."""
+    return steering_for(pursuit_per_m(points_of(path), lookahead_m))
 
 
 def seen_after(points: Points, curvature_per_m: float, distance_m: float) -> Points:

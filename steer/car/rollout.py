@@ -49,6 +49,8 @@ class State:
     off_road: bool
     finished: bool
     wheel: float | None = None  # the steering in force, which lags the commands under a delay
+    unsure: bool = False  # where the road lies is not known here,
+    astray: bool = False  # and the car is too far from where it is thought to be
 
 
 class World(Protocol):
@@ -86,7 +88,7 @@ def rollout(
         frame = NO_PICTURE if blind else world.frame()
         command = pilot.act(frame, state.speed_mps, dt_s, state.wheel)
         reached = world.step(command)
-        intervened = reached.off_road or abs(reached.offset_m) > max_offset_m
+        intervened = reached.off_road or reached.astray or abs(reached.offset_m) > max_offset_m
         yield Step(state, command, reached, intervened)
         dt_s = reached.time_s - state.time_s
         state = world.recentre() if intervened else reached

@@ -87,6 +87,14 @@ class Keyboard(Driver):
         return 0.4 * math.sin(self._phase_rad + self._time_s * math.tau / 11)
 
 
+class Wandering(Keyboard):
+    """Weaves across most of the road, as a careless driver does."""
+
+    def _aim_offset_m(self) -> float:
+        slow, quick = (math.sin(self._phase_rad + self._time_s * math.tau / s) for s in (23, 7))
+        return (self._world.half_width_m - HALF_TRACK_M - 0.9) * (slow + quick) / 2
+
+
 class Recovery(Keyboard):
     """Zigzags between the centre line and one edge: `side` is -1 for the left, 1 for the right."""
 
@@ -107,6 +115,7 @@ class Recovery(Keyboard):
 DRIVERS: dict[str, Callable[[TrackWorld, float], Driver]] = {
     "expert": partial(Expert, disturbance=0.4),
     "keyboard": Keyboard,
+    "wandering": Wandering,
     "recovery-left": partial(Recovery, side=-1),
     "recovery-right": partial(Recovery, side=1),
 }

@@ -20,11 +20,11 @@ from steer.car.warp import Window
 from steer.dataset.frames import JPEGS, packing
 from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, SNAPSHOT, SOURCE_COLUMNS
 from steer.params import Simulate
-from steer.sim.grades import GRADES, happens
+from steer.sim.grades import GRADES, Grade, happens
 from steer.sim.poses import random_camera, random_place
 from steer.sim.record import drive
 from steer.sim.render.frame import Scene, render
-from steer.sim.render.look import random_look
+from steer.sim.render.look import Look, random_look
 from steer.sim.scenarios import WEATHERS, Scenario, scenarios
 from steer.sim.track import Place
 from steer.sim.world import landscape_of, track_of
@@ -53,13 +53,17 @@ def snapshots(scenario: Scenario, count: int, lookahead_m: float) -> Iterator[Sn
     rng, track = Random(f"snapshots {scenario.seed}"), track_of(scenario)
     grade, land = GRADES[scenario.grade], landscape_of(scenario, track)
     for number in range(count):
-        weather = "clear" if happens(rng, grade.sunny_share) else rng.choice(_WEATHERS)
-        look = random_look(grade, weather, rng)
+        look = snapshot_look(grade, rng)
         along_m = (number + rng.random()) / count * track.length_m
         place = random_place(grade, track, along_m, look.roadside.half_width_m, rng)
         camera = random_camera(grade, track, place, rng)
         image = render(Scene(track, land, look), place, camera, HALF_SIZE)
         yield Snapshot(image, track.pursue(place, lookahead_m), track.path(place), place)
+
+
+def snapshot_look(grade: Grade, rng: Random) -> Look:
+    weather = "clear" if happens(rng, grade.sunny_share) else rng.choice(_WEATHERS)
+    return random_look(grade, weather, rng)
 
 
 def simulate(settings: Simulate, frames_folder: Path) -> pd.DataFrame:
@@ -103,8 +107,9 @@ def _snapshot_jobs(settings: Simulate) -> Iterator[Callable[[], Piece]]:
 
 def _lap(name: str, scenario: Scenario, driver: str, distance_m: float) -> Piece:
     lap = {"recording": name, "kind": "normal" if driver == "keyboard" else driver}
+    names = "time_s", "steering", "speed_mps", "centre_m", "half_width_m"
     return [
-        (lap | {"time_s": at.time_s, "steering": at.steering, "speed_mps": at.speed_mps}, at.jpegs)
+        (lap | {name: getattr(at, name) for name in names} | _columns_of(at.path), at.jpegs)
         for at in drive(scenario, driver, distance_m, TOP_SPEED_MPS)
     ]
 
@@ -117,9 +122,10 @@ def _snapshots(scenario: Scenario, count: int, lookahead_m: float) -> Piece:
         "speed_mps": TOP_SPEED_MPS,
     }
     return [
-        (
-            row | {"steering": steering} | dict(zip(BEARINGS, path.tolist(), strict=True)),
-            [encode_jpeg(image, SNAPSHOT_QUALITY)],
-        )
+        (row | {"steering": steering} | _columns_of(path), [encode_jpeg(image, SNAPSHOT_QUALITY)])
         for image, steering, path, _ in snapshots(scenario, count, lookahead_m)
     ]
+
+
+def _columns_of(path: Bearings) -> dict[str, float]:
+    return dict(zip(BEARINGS, path.tolist(), strict=True))

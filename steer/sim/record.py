@@ -1,5 +1,6 @@
 """Recording a driver with the three cameras, in memory or as the Unity simulator would."""
 
+import math
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -10,6 +11,7 @@ from steer.base.errors import SteerError
 from steer.base.files import write_text
 from steer.car.camera import RECORDING_CAMERAS
 from steer.car.images import encode_jpeg
+from steer.car.path import Bearings
 from steer.car.rig import MPS_PER_MPH
 from steer.dataset.table import CAMERAS
 from steer.sim.drivers import DRIVERS
@@ -25,6 +27,9 @@ class Instant(NamedTuple):
     throttle: float
     speed_mps: float
     jpegs: list[bytes]  # in the order of CAMERAS
+    path: Bearings  # of the centre line
+    centre_m: float  # to the car's right
+    half_width_m: float
 
 
 def drive(
@@ -40,7 +45,10 @@ def drive(
         frames = [world.frame(camera) for camera in RECORDING_CAMERAS]
         command = pilot.act(frames[0], state.speed_mps, dt_s)
         jpegs = [encode_jpeg(frame) for frame in frames]
-        yield Instant(state.time_s, pilot.label, command.throttle, state.speed_mps, jpegs)
+        place = world.position
+        centre_m = -place.offset_m / math.cos(place.heading_rad)
+        road = world.track.path(place), centre_m, world.half_width_m
+        yield Instant(state.time_s, pilot.label, command.throttle, state.speed_mps, jpegs, *road)
         state, dt_s = world.step(command), 1 / RATE_HZ
 
 

@@ -5,11 +5,11 @@ import pytest
 
 from benchmarks.replay_fidelity import thinned_lap, yaw_errors_deg
 from steer.car.camera import CENTRE
+from steer.car.yaw import seen_turn_rad
 from steer.dataset.frames import Frames
-from steer.judge.stretch import Stretch
-from steer.judge.yaw import seen_turn_rad
 from steer.sim.scenarios import Scenario
 from steer.sim.world import TrackWorld
+from steer.survey.stretch import Stretch
 from tests.scenes import road_picture
 
 HILLS = Scenario(1, "hills", "clear")

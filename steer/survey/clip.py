@@ -1,0 +1,92 @@
+"""The survey of one unbroken clip."""
+
+import threading
+from concurrent.futures import Executor
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from steer.car.path import FOLLOWED_M, bearings_of
+from steer.car.rig import HALF_TRACK_M
+from steer.dataset.frames import Frames
+from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, SURE_M
+from steer.survey.line import STEP_M, CentreLine, centre_line
+from steer.survey.mishaps import mishaps_of, reversing
+from steer.survey.stretch import Stretch, seen_curvatures
+from steer.survey.surveyor import Sighting, Surveyor
+
+ROAD_COLUMNS = ["centre_m", "half_width_m", "centre_error_m", *BEARINGS]
+COLUMNS = [*ROAD_COLUMNS, "curvature_per_m", "mishap"]
+
+LOOKS_PER_M = 1.5  # more would repeat the same mistakes
+ROWS_PER_JOB = 100
+OFF_ROAD_M = 0.3  # how far a wheel is past the edge
+ROUGH_M = 2 * SURE_M  # an error that still tells the road from what lies beside it
+
+_own = threading.local()
+
+
+def survey_clip(clip: pd.DataFrame, frames: Frames, pool: Executor) -> pd.DataFrame:
+    """COLUMNS for each of its rows."""
+    pieces = (clip.iloc[at : at + ROWS_PER_JOB + 1] for at in range(0, len(clip), ROWS_PER_JOB))
+    curvatures_per_m = pool.map(lambda piece: seen_curvatures(piece, frames), pieces)
+    clip = clip.assign(curvature_per_m=np.concatenate([*curvatures_per_m, [0.0]]))
+
+    # Dead reckoning knows no reverse, so each run forward is surveyed on its own.
+    backing = reversing(clip)
+    runs = clip[~backing].groupby(np.cumsum(backing)[~backing])
+    roads = [_road(Stretch(run, frames), pool).set_axis(run.index) for _, run in runs]
+    road = pd.concat(roads or [pd.DataFrame()]).reindex(clip.index, columns=ROAD_COLUMNS)
+    beyond_m = road["centre_m"].abs() + HALF_TRACK_M - road["half_width_m"]
+    off_road = (beyond_m > OFF_ROAD_M) & (road["centre_error_m"] < ROUGH_M)
+    off_road &= clip["kind"] == "normal"  # a recovery lap is meant to start at the edge
+    return road.assign(
+        curvature_per_m=clip["curvature_per_m"], mishap=mishaps_of(clip, off_road.to_numpy())
+    )
+
+
+def _road(stretch: Stretch, pool: Executor) -> pd.DataFrame:
+    rows, cameras, seen = sightings(stretch, pool)
+    line = centre_line(stretch, rows, cameras, seen)
+    across = (line.right_m, line.half_width_m, line.error_m)
+    at_rows = [np.interp(stretch.distance_m, line.along_m, values) for values in across]
+    return pd.DataFrame(np.column_stack([*at_rows, _paths(stretch, line)]), columns=ROAD_COLUMNS)
+
+
+def sightings(
+    stretch: Stretch, pool: Executor
+) -> tuple[NDArray[np.int64], NDArray[np.int64], Sighting]:
+    """Evenly along the road, from each camera in turn, and every other one in the mirror."""
+    marks_m = np.arange(0, stretch.distance_m[-1] + 1e-9, 1 / LOOKS_PER_M)
+    at_marks = np.searchsorted(stretch.distance_m, marks_m).clip(max=len(stretch) - 1)
+    turns = np.arange(len(marks_m))
+    cameras = turns % len(CAMERAS)
+    cameras[stretch.frame_numbers[at_marks, cameras] == NO_FRAME] = 0
+    looks = np.unique(np.column_stack([at_marks, cameras, turns % 2]), axis=0)
+
+    def look(first: int, end: int) -> list[Sighting]:
+        surveyor = _own.surveyor = getattr(_own, "surveyor", None) or Surveyor()
+        return [
+            surveyor.sight(stretch.frames[stretch.frame_numbers[row, camera]], bool(in_mirror))
+            for row, camera, in_mirror in looks[first:end]
+        ]
+
+    jobs = pairwise(range(0, len(looks) + ROWS_PER_JOB, ROWS_PER_JOB))
+    seen = [each for piece in pool.map(lambda job: look(*job), jobs) for each in piece]
+    return looks[:, 0], looks[:, 1], Sighting(*map(np.array, zip(*seen, strict=True)))
+
+
+def _paths(stretch: Stretch, line: CentreLine) -> NDArray[np.float64]:
+    """The centre line ahead of each row, as far as the survey is sure of it."""
+    firsts = (stretch.distance_m / STEP_M).astype(int)
+    doubts = np.r_[np.flatnonzero(line.error_m >= SURE_M), len(line.points)]
+    ends = np.minimum(doubts[np.searchsorted(doubts, firsts)], firsts + int(FOLLOWED_M / STEP_M))
+    poses = zip(firsts, ends, stretch.points, np.exp(-1j * stretch.headings_rad), strict=True)
+    return np.array(
+        [
+            bearings_of((line.points[first : max(end, first + 1)] - point) * turn)
+            for first, end, point, turn in poses
+        ]
+    )

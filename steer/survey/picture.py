@@ -1,0 +1,91 @@
+"""The surveyed road, drawn on the frames that it was read from."""
+
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from steer.base.files import replacing
+from steer.car.camera import BONNET_ROW, CENTRE
+from steer.car.images import Image
+from steer.car.path import Points, dead_reckoning
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
+from steer.dataset.frames import Frames
+from steer.dataset.table import is_sure
+from steer.survey.mishaps import listed
+from steer.survey.stretch import moving_steps_s
+
+AHEAD_M = 14.0  # further on, a road that climbs or falls is far from where a flat one would be
+MOST_ROWS_AHEAD = 200
+NEAREST_M = CENTRE.z_m + 1
+SURE, UNSURE, DRIVER, TEXT = (60, 230, 120), (255, 70, 70), (255, 170, 0), (255, 255, 255)
+COLUMNS, MOST_RECORDINGS, MOST_MISHAPS = 4, 6, 8
+
+
+def lines_ahead(rows: pd.DataFrame) -> dict[str, Points]:
+    """The driver's line and the road's, from the car at the first of some rows of one clip."""
+    steps_m = moving_steps_s(rows) * rows["speed_mps"].to_numpy()[:-1]
+    count = np.searchsorted(steps_m.cumsum(), AHEAD_M) + 1
+    rows, steps_m = rows.iloc[: count + 1], steps_m[:count]
+    curvatures_per_m = rows["curvature_per_m"].fillna(0).to_numpy()[:-1]
+    driver, headings_rad = dead_reckoning(steps_m, curvatures_per_m)
+    right = 1j * np.exp(1j * headings_rad)
+    centre = driver + right * rows["centre_m"].to_numpy()
+    edge = right * rows["half_width_m"].to_numpy()
+    return {"driver": driver, "centre": centre, "left": centre - edge, "right": centre + edge}
+
+
+def pixels_of(points: Points) -> NDArray[np.float64]:
+    """The column and row of those points on the ground that are known, and before the camera."""
+    ahead = points[np.isfinite(points) & (points.real > NEAREST_M)]
+    pixels = [CENTRE.project(np.array([point.imag, 0, point.real])) for point in ahead]
+    return np.reshape(pixels, (-1, 2))
+
+
+def draw_line(frame: Image, points: Points, colour: tuple[int, int, int], width: int = 2) -> None:
+    corners = pixels_of(points).round().astype(np.int32)
+    cv2.polylines(frame, [corners], False, colour, width, cv2.LINE_AA)
+
+
+def surveyed_frame(rows: pd.DataFrame, at: int, frames: Frames) -> Image:
+    """The frame of the row at position `at`, among one recording's surveyed rows."""
+    ahead = rows.iloc[at : at + MOST_ROWS_AHEAD]
+    ahead = ahead[ahead["clip"] == ahead["clip"].iloc[0]]
+    frame, colour = (
+        frames[ahead["center"].iloc[0]].copy(),
+        SURE if is_sure(ahead).iloc[0] else UNSURE,
+    )
+    for name, points in lines_ahead(ahead).items():
+        draw_line(frame, points, DRIVER if name == "driver" else colour, 1 + (name == "centre"))
+    return frame
+
+
+def plot_survey(rows: pd.DataFrame, frames: Frames, path: Path) -> None:
+    """A few frames of each of the longest recordings, then the middle of each mishap."""
+    rows = rows[~rows["simulated"] & rows["curvature_per_m"].notna()]
+    recordings = dict(iter(rows.groupby("recording")))
+    shown = [
+        (name, int((column + 0.5) * count / COLUMNS), "")
+        for name, count in rows["recording"].value_counts().head(MOST_RECORDINGS).items()
+        for column in range(COLUMNS)
+    ]
+    for name, first, last, what in list(listed(rows))[:MOST_MISHAPS]:
+        shown.append((name, int(recordings[name]["row"].searchsorted((first + last) // 2)), what))
+
+    lines = max(1, -(-len(shown) // COLUMNS))
+    tiles = np.zeros((lines * COLUMNS, FRAME_HEIGHT, FRAME_WIDTH, 3), np.uint8)
+    for tile, (recording, at, what) in zip(tiles, shown, strict=False):
+        its = recordings[recording]
+        tile[:BONNET_ROW] = surveyed_frame(its, at, frames)[:BONNET_ROW]
+        _write(tile, f"{str(recording)[:16]}:{its['row'].iloc[at]} {what}")
+    if not shown:
+        _write(tiles[0], "There is no recording to survey.")
+    sheet = np.vstack([np.hstack(list(line)) for line in np.split(tiles, lines)])
+    with replacing(path) as scratch:
+        scratch.write_bytes(cv2.imencode(".png", sheet[..., ::-1])[1].tobytes())
+
+
+def _write(tile: Image, text: str) -> None:
+    cv2.putText(tile, text, (4, FRAME_HEIGHT - 7), cv2.FONT_HERSHEY_SIMPLEX, 0.42, TEXT)

@@ -1,0 +1,113 @@
+"""The merged rows with their survey. A clip's is kept, so that it is made only once."""
+
+import hashlib
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+
+from steer.base.files import replacing, sha256_of
+from steer.base.process import usable_cores
+from steer.base.terminal import progress
+from steer.car.rig import curvature_of
+from steer.dataset.frames import Frames, open_merged
+from steer.dataset.table import CAMERAS, NO_FRAME, SNAPSHOT, SURVEYED_COLUMNS, is_sure, write_table
+from steer.fingerprint import code_hash
+from steer.project import Project
+from steer.recordings.ledger import BESIDE_VALIDATION, name_rows
+from steer.survey.mishaps import listed
+
+FEWEST_ROWS = 3  # in a clip; fewer come from a thinned or shuffled log, and show no motion
+MERGED_KEY = "merged_sha256"
+
+
+def survey(project: Project) -> pd.DataFrame:
+    rows, frames = open_merged(project)
+    rows = rows.reindex(columns=list(SURVEYED_COLUMNS)).assign(mishap="")
+    laps = rows["simulated"] & (rows["kind"] != SNAPSHOT) & rows["centre_m"].notna()
+    rows.loc[laps, "centre_error_m"] = 0.0
+    rows.loc[laps, "curvature_per_m"] = rows.loc[laps, "steering"].map(curvature_of).astype(float)
+
+    usable = _recorded(rows)
+    clips = [its for _, its in usable.groupby(["recording", "clip"]) if len(its) >= FEWEST_ROWS]
+    if clips:
+        found = _surveys(clips, frames, project.scratch / "surveys")
+        rows.loc[found.index, found.columns] = found
+    rows.attrs[MERGED_KEY] = sha256_of(project.merged_rows)
+    return rows
+
+
+def save_survey(project: Project, rows: pd.DataFrame) -> None:
+    write_table(project.surveyed_rows, rows, SURVEYED_COLUMNS)
+
+
+def open_surveyed(project: Project, cache_mb: int = 0) -> tuple[pd.DataFrame, Frames]:
+    """The survey stage's rows; or, if it has not run since merge, what it would give."""
+    _, frames = open_merged(project, cache_mb)
+    with suppress(FileNotFoundError):
+        rows = pd.read_parquet(project.surveyed_rows)
+        if rows.attrs.get(MERGED_KEY) == sha256_of(project.merged_rows):
+            return rows, frames
+    return survey(project), frames
+
+
+def count_survey(rows: pd.DataFrame) -> dict[str, float]:
+    real = _recorded(rows)
+    return {
+        "rows": len(real),
+        "sure_share": round(float(is_sure(real).mean()), 4) if len(real) else 0.0,
+        "mishaps": len(list(listed(real))),
+        "mishap_rows": int((real["mishap"] != "").sum()),
+    }
+
+
+def describe_survey(rows: pd.DataFrame) -> list[str]:
+    lines = []
+    for name, its in _recorded(rows).groupby("recording", sort=False):
+        sure = its[is_sure(its)]
+        lines.append(f"{name}: sure of the road in {len(sure) / len(its):.0%} of its rows.")
+        if len(sure):
+            lines[-1] += (
+                f" It is {2 * sure['half_width_m'].median():.1f} m wide, and the driver was "
+                f"{sure['centre_m'].abs().mean():.1f} m from its centre on average."
+            )
+        lines += [
+            f"  {each.what.capitalize()} in {name_rows(range(each.first, each.last + 1))}."
+            for each in listed(its)
+        ]
+    return lines or ["There is no recording to survey."]
+
+
+def _recorded(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[~rows["simulated"] & rows["drop_reason"].isin(["", BESIDE_VALIDATION])]
+
+
+def _surveys(clips: list[pd.DataFrame], frames: Frames, folder: Path) -> pd.DataFrame:
+    # Imported here, since most callers only read what the stage wrote.
+    from steer.survey.clip import survey_clip
+
+    code, found = code_hash(survey_clip.__module__), []
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        for clip in progress(clips, "surveying", len(clips)):
+            file = folder / f"{_digest(code, clip, frames)}.parquet"
+            try:
+                its = pd.read_parquet(file)
+            except (OSError, ValueError):
+                its = survey_clip(clip, frames, pool)
+                with suppress(OSError), replacing(file) as scratch:  # it only saves time
+                    its.to_parquet(scratch, index=False)
+            found.append(its.set_axis(clip.index))
+    return pd.concat(found)
+
+
+def _digest(code: str, clip: pd.DataFrame, frames: Frames) -> str:
+    """Of all that its survey is made from. A frame's number is not, since others move it."""
+    numbers = clip[list(CAMERAS)].to_numpy()
+    digest = hashlib.sha256(
+        f"{code} {clip['kind'].iloc[0]}".encode() + (numbers != NO_FRAME).tobytes()
+    )
+    digest.update(clip[["time_s", "steering", "speed_mps", "pedal"]].to_numpy().tobytes())
+    for number in numbers[numbers != NO_FRAME].tolist():
+        digest.update(frames.jpeg(number))
+    return digest.hexdigest()[:24]
