@@ -21,16 +21,24 @@ stages:
     desc: Stop if the rows are not fit to train on
     cmd: python -m stages.validate
     params: [validate]
+    outs: [data/validated.json]
     metrics: [metrics/validate.json: {cache: false}]
-    deps: [data/merged/rows.parquet, stages/fingerprints/validate.txt]
+    deps: [data/merged, data/expectations.yaml, stages/fingerprints/validate.txt]
+
+  survey:
+    desc: Find the road in each recording, and the driver's mishaps
+    cmd: python -m stages.survey
+    outs: [data/surveyed.parquet, metrics/plots/survey.png]
+    metrics: [metrics/survey.json: {cache: false}]
+    deps: [data/merged, metrics/validate.json, stages/fingerprints/survey.txt]
 
   filter:
-    desc: Smooth the labels and drop outward recovery steering
+    desc: Label the rows by the road or by the driver, and drop those that would mislead
     cmd: python -m stages.filter
     params: [filter]
     outs: [data/filtered.parquet, metrics/plots/filter.png]
     metrics: [metrics/filter.json: {cache: false}]
-    deps: [data/merged/rows.parquet, metrics/validate.json, stages/fingerprints/filter.txt]
+    deps: [data/surveyed.parquet, stages/fingerprints/filter.txt]
 
   balance:
     desc: Weigh the rows into samples and preview their augmentation
@@ -46,7 +54,10 @@ stages:
     params: [balance, train]  # pixels are augmented while training
     outs: [models/candidate, metrics/plots/loss.csv]
     metrics: [metrics/train.json: {cache: false}]
-    deps: [data/samples.parquet, data/merged, data/simulated, stages/fingerprints/train.txt]
+    deps: [
+      data/samples.parquet, data/filtered.parquet, data/merged, data/simulated,
+      stages/fingerprints/train.txt,
+    ]
 
   evaluate:
     desc: Measure offline errors, then drive replays and generated tracks
@@ -57,7 +68,10 @@ stages:
       metrics/plots/steering.csv, metrics/plots/drives.png,
     ]
     metrics: [metrics/evaluate.json: {cache: false}]
-    deps: [models/candidate, data/merged, data/simulated, stages/fingerprints/evaluate.txt]
+    deps: [
+      models/candidate, data/surveyed.parquet, data/merged, data/simulated,
+      stages/fingerprints/evaluate.txt,
+    ]
 
   promote:
     desc: Register the model and, outside an experiment, put it to the gate
@@ -76,6 +90,7 @@ plots:
       x: frame
       y: {metrics/plots/steering.csv: [driver, model]}
       y_label: steering
+  - metrics/plots/survey.png
   - metrics/plots/filter.png
   - metrics/plots/balance.png
   - metrics/plots/augmented.png

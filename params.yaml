@@ -18,9 +18,11 @@ validate:
   max_bad_share: 0.05     # of any one recording: fewer bad rows are dropped, more stop the run
 
 filter:
+  follow: road            # learn the road's centre, as the survey finds it; or the driver's line
+  drop_mishaps: true      # never train on a crash, on reversing, or on being stuck or off the road
   smooth_s: 0.5           # width of the moving average; 0 turns it off
   smooth_rows: 0          # the width in rows instead, when above 0
-  inward_only: true       # drop outward steering in recovery-left and recovery-right recordings
+  inward_only: true       # following the driver, drop a recovery lap's steering towards the edge
   min_speed_mph: 1.0      # slower rows are a standstill
   exclude: []             # rows never to train on, as "recording:first-last"
 
@@ -82,6 +84,14 @@ train:
   checkpoint: last        # last, early_stopping (least validation error) or best_driver
   patience: 3             # early_stopping: epochs without improvement before it stops
   drive_last: 0           # best_driver: drive only this many of the last epochs; 0 is all
+  controller:             # how the pilot drives by the path; stored inside the model
+    lookahead_m: 8.5      # aiming further is smoother, and cuts corners
+    smoothing_m: 1.75     # of the steering; more weaves under a lag that the pilot cannot see
+    crawl_mps: 5.0        # below this, smooth by time, so that a standing car can turn its wheels
+    cornering_mps2: 3.0   # what it slows to in a bend,
+    slowest_mps: 5.0      # but never below this
+    throttle_per_mps: 0.35  # for each m/s that the car is too slow,
+    throttle_per_m: 0.15  # and for each metre that it has lost by that
 
 evaluate:
   speed_mph: 30.0         # on generated tracks, and the drive server's default for this model
@@ -91,8 +101,9 @@ evaluate:
   test_tracks: 3          # only reported
   grades: [lake, rolling, jungle]  # of those tracks, in turn
   track_m: 350.0          # distance driven on each
+  skip_mishaps: true      # never judge on the rows of the driver's own mishaps
 
 promote:
   min_autonomy: 0.7       # the floor, for each judge that gates
   confidence: 0.9         # needed to call a candidate worse, or better, than Production
-  offset_margin_m: 0.1    # a smaller difference in mean offset does not count
+  offset_margin_m: 0.1    # a smaller difference in mean offset does not count, until they add up

@@ -2,6 +2,8 @@
 # Its pixels are those of a 64x64 picture, each 5 wide and 2.5 high in the frame.
 
 filter:
+  follow: driver
+  drop_mishaps: false
   smooth_s: 0
   smooth_rows: 0
   inward_only: false

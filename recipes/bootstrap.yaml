@@ -1,6 +1,8 @@
 # Draws with replacement, with a bias against steering near zero
 
 filter:
+  follow: driver
+  drop_mishaps: false
   smooth_s: 0
   smooth_rows: 0
   inward_only: false

@@ -1,6 +1,8 @@
 # Four pooled convolutions under NVIDIA's dense layers, stopped early
 
 filter:
+  follow: driver
+  drop_mishaps: false
   smooth_s: 0
   smooth_rows: 0
   inward_only: false

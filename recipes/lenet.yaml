@@ -2,6 +2,8 @@
 # The lenet-nvidia write-up names it and gives no values, so it takes that recipe's.
 
 filter:
+  follow: driver
+  drop_mishaps: false
   smooth_s: 0
   smooth_rows: 0
   inward_only: false

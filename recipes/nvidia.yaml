@@ -1,6 +1,8 @@
 # NVIDIA's network on centre frames, with no augmentation
 
 filter:
+  follow: driver
+  drop_mishaps: false
   smooth_s: 0
   smooth_rows: 0
   inward_only: false

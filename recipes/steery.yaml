@@ -1,6 +1,8 @@
 # Grey whole frames under black squares; keeps the late epoch that drives best
 
 filter:
+  follow: driver
+  drop_mishaps: false
   inward_only: true
   # Not used
   smooth_s: 0

@@ -1,6 +1,8 @@
 # A small VGG, on smoothed keyboard steering and one-sided recovery laps
 
 filter:
+  follow: driver
+  drop_mishaps: false
   smooth_rows: 5
   inward_only: true
   # Not used

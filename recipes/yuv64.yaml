@@ -1,6 +1,8 @@
 # NVIDIA's network shrunk to 64x64 YUV, with shifts, brightness and shadows
 
 filter:
+  follow: driver
+  drop_mishaps: false
   smooth_s: 0
   smooth_rows: 0
   inward_only: false

@@ -1,9 +1,9 @@
-"""Smooth the training labels, and drop outward recovery steering, standstill and exclusions."""
+"""Label the rows by the road or by the driver, and drop those that would mislead training."""
 
 import pandas as pd
 
 from steer.base.errors import SteerError, run_main
-from steer.dataset.filter import filter_rows
+from steer.dataset.filter import filter_notes, filter_rows
 from steer.dataset.plots import plot_filter
 from steer.dataset.table import FILTERED_COLUMNS, write_table
 from steer.project import Project
@@ -13,9 +13,9 @@ from steer.recordings.ledger import describe_ledger, ledger
 def main() -> None:
     project = Project.find()
     params = project.params()
-    merged = pd.read_parquet(project.merged_rows)
-    rows = filter_rows(merged, params.filter)
-    reasons = rows.loc[merged["drop_reason"] == "", "drop_reason"]
+    surveyed = pd.read_parquet(project.surveyed_rows)
+    rows = filter_rows(surveyed, params.filter)
+    reasons = rows.loc[surveyed["drop_reason"] == "", "drop_reason"]
     training = rows[(rows["split"] == "train") & (rows["drop_reason"] == "")]
     if training.empty:
         raise SteerError(
@@ -26,6 +26,8 @@ def main() -> None:
     plot_filter(rows, project.plots / "filter.png")
     project.write_metrics("filter", ledger(reasons) | {"train_rows": len(training)})
     print(f"Filter: {describe_ledger(reasons)}.")
+    for note in filter_notes(rows, params.filter):
+        print(f"  {note}")
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from steer.base.errors import SteerError, run_main
 from steer.dataset.merge import merge
 from steer.dataset.table import MERGED_COLUMNS, write_table
 from steer.project import Project
+from steer.recordings.entries import left_over
 from steer.recordings.ledger import describe_ledger, ledger
 from steer.recordings.stored import project_recordings
 
@@ -38,6 +39,8 @@ def main() -> None:
         print(f"{len(simulated):,} simulated rows and no recording; `steer add PATH` adds yours.")
     for note in merged.notes:
         print(f"  {note}.")
+    for path in left_over(project.raw):
+        print(f"  Left out data/raw/{path.name}, which is of another commit. `steer add` takes it.")
 
 
 if __name__ == "__main__":

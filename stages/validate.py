@@ -1,8 +1,8 @@
 """Stop the run if the merged rows are not fit to train on."""
 
-import pandas as pd
-
 from steer.base.errors import SteerError, run_main
+from steer.base.files import write_json
+from steer.dataset.frames import open_merged
 from steer.dataset.validate import validate
 from steer.project import Project
 from steer.recordings.ledger import ledger
@@ -11,10 +11,11 @@ from steer.recordings.ledger import ledger
 def main() -> None:
     project = Project.find()
     params = project.params()
-    rows = pd.read_parquet(project.merged_rows)
-    result = validate(rows, params.validation.max_bad_share)
+    rows, frames = open_merged(project)
+    result = validate(rows, params.validation.max_bad_share, frames, project.expectations)
     if result.failures:
         raise SteerError("\n".join(result.failures))
+    write_json(project.validated, result.checks)  # for the report
     project.write_metrics(
         "validate",
         ledger(rows["drop_reason"])
@@ -23,7 +24,10 @@ def main() -> None:
             "worst_bad_share": round(result.worst_bad_share, 4),
         },
     )
-    print(f"All {result.expectations} expectations are met.")
+    met = result.expectations - len(result.warnings)
+    print(f"{met} of {result.expectations} expectations are met.")
+    for line in result.warnings:
+        print(f"  warning: {line}")
     for line in result.bad_rows:
         print(f"  Dropped from {line}.")
 

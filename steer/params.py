@@ -28,6 +28,7 @@ Amount = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=0)]
 AtLeastOne = Annotated[int, Field(ge=1)]
+Side = Annotated[int, Field(ge=1, le=640)]  # pixels; twice the frame is already of no use
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 ColourSpace = Literal["rgb", "bgr", "grey", "yuv", "yuv-old"]
 GradeName = Literal["lake", "rolling", "hills", "jungle", "mountain", "canyon"]
@@ -90,6 +91,8 @@ class Filter(Section):
     inward_only: bool
     min_speed_mph: Amount
     exclude: list[Annotated[str, AfterValidator(lambda text: parse_exclusion(text) and text)]]
+    follow: Literal["road", "driver"] = "driver"
+    drop_mishaps: bool = False
 
 
 class Balance(Section):
@@ -126,8 +129,8 @@ class Balance(Section):
 class View(Section):
     crop_top: Count
     crop_bottom: Count
-    height: AtLeastOne
-    width: AtLeastOne
+    height: Side
+    width: Side
     colour: Literal[ColourSpace, "adapted"]
     divide_by: Positive
     offset: float
@@ -139,15 +142,30 @@ class View(Section):
         return self
 
 
+class Controller(Section):
+    """These values drive every model that does not carry its own, so they must never change."""
+
+    lookahead_m: Annotated[float, Field(ge=5, le=20)] = 8.5  # the path's nearest and furthest
+    smoothing_m: Amount = 1.75
+    crawl_mps: Positive = 5.0
+    cornering_mps2: Positive = 3.0
+    slowest_mps: Positive = 5.0
+    throttle_per_mps: Positive = 0.35
+    throttle_per_m: Amount = 0.15
+
+
+FIRST_CONTROLLER = Controller()
+
+
 class Train(Section):
     seed: Seed
     threads: AtLeastOne
     network: NetworkName
     view: View
     epochs: AtLeastOne
-    samples_per_epoch: Count
+    samples_per_epoch: Annotated[int, Field(ge=0, le=20_000_000)]  # an epoch's order is in memory
     max_samples: Count
-    batch_size: AtLeastOne
+    batch_size: Annotated[int, Field(ge=1, le=8192)]
     learning_rate: Positive
     schedule: Literal["cosine", "constant"]
     checkpoint: Literal["last", "early_stopping", "best_driver"]
@@ -156,6 +174,7 @@ class Train(Section):
     predict_path: bool = False
     optimizer: Literal["adam", "muon"] = "adam"
     start_from: Annotated[str, BeforeValidator(_model_name)] = SCRATCH
+    controller: Controller = FIRST_CONTROLLER
 
 
 class Evaluate(Section):
@@ -166,6 +185,7 @@ class Evaluate(Section):
     track_m: Positive
     slow_for_bends: bool = False
     grades: list[GradeName] = Field(["lake", "rolling", "hills"], min_length=1)
+    skip_mishaps: bool = True
 
 
 class Promote(Section):

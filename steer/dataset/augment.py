@@ -9,7 +9,7 @@ import pandas as pd
 
 from steer.car.camera import CENTRE, FOCAL_PX, RECORDING_CAMERAS
 from steer.car.images import Image
-from steer.car.path import RANGES_M, UNKNOWN, Bearings, points_of
+from steer.car.path import RANGES_M, UNKNOWN, Bearings, bearings_of, points_of
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, clamp, curvature_of, steering_for
 from steer.car.warp import Window, look_through, nearest_camera, reproject
 from steer.dataset.balance import ANY_CAMERA, SIDE_SIGNS
@@ -130,8 +130,14 @@ def steering_back(
 
 
 def path_from(path: Bearings, offset_m: float, heading_rad: float) -> Bearings:
-    """The same path from a displaced pose. The ranges change too little to matter."""
-    return (np.angle(points_of(path) - 1j * offset_m) if offset_m else path) - heading_rad
+    """The same path from a displaced pose."""
+    points = points_of(path)[np.isfinite(path)] - 1j * offset_m
+    if not offset_m or len(points) < 2:
+        return path - heading_rad
+    # Carried on at both ends, since the circles move with the car.
+    longer = np.concatenate([2 * points[:1] - points[1], points, 2 * points[-1:] - points[-2]])
+    start = np.abs(longer[:2]).argmin()  # beside the car, going back may lead further from it
+    return np.where(np.isfinite(path), bearings_of(longer[start:]), np.nan) - heading_rad
 
 
 def path_of_steering(steering: float) -> Bearings:

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from steer.base.errors import SteerError
-from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, SNAPSHOT
+from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, ROAD, SNAPSHOT
 from steer.params import Balance, parse_share
 
 UNUSED, STRAIGHT = "share is 0", "straight"  # reasons to drop a row
@@ -23,7 +23,7 @@ SAMPLE_COLUMNS = {
     "camera": "int64",  # a position in CAMERAS, or ANY_CAMERA
     "copy": "str",  # empty, mirror, blur or grey
     "fill": "bool",  # added to fill a steering bin
-    "on_path": "bool",  # the car was where it should be, so it can be reprojected
+    "on_path": "bool",  # the path to follow is known, so it can be reprojected
     "simulated": "bool",
     "weight": "float64",  # expected draws in one pass
 }
@@ -67,7 +67,8 @@ def make_samples(rows: pd.DataFrame, settings: Balance, rng: np.random.Generator
     straight = rows["label"].abs() < settings.straight_below
     samples = rows.assign(
         weight=rows["share"] * np.where(straight, settings.straight_keep, 1),
-        on_path=rows["kind"] == "normal",
+        on_path=(rows["kind"] == "normal")
+        | ((rows["follows"] == ROAD) & (rows["kind"] != SNAPSHOT)),
         fill=False,
     )
     if settings.cameras == "all":

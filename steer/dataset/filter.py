@@ -1,36 +1,76 @@
-"""Smoothing labels and dropping rows that would teach the wrong thing. Training rows only."""
+"""Labelling the rows, and dropping the training rows that would teach the wrong thing."""
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from steer.base.errors import SteerError
+from steer.car.path import RANGES_M, Bearings, steering_along
 from steer.car.rig import MPS_PER_MPH
-from steer.dataset.table import SNAPSHOT
-from steer.params import Filter, parse_exclusion
+from steer.dataset.table import BEARINGS, DRIVER, ROAD, SNAPSHOT, in_mishap, is_sure
+from steer.params import FIRST_CONTROLLER, Filter, parse_exclusion
 from steer.recordings.ledger import BESIDE_VALIDATION, IN_ANOTHER_RECORDING
 
 OUTWARD = "outward steering"
 STANDSTILL = "standstill"
 EXCLUDED = "excluded"
+MISHAP = "mishap"
+UNSURE = "road not found"
+LEAST_SURE_SHARE = 0.5  # of a recording; with less, its driver's line is the better teacher
 
 Values = NDArray[np.float64]
 
 
 def filter_rows(rows: pd.DataFrame, params: Filter) -> pd.DataFrame:
-    """The merged rows, all of them, with a `label` and further drop reasons."""
+    """The surveyed rows, all of them, with what each `follows`, a `label` and more drop reasons."""
+    if (params.follow == ROAD or params.drop_mishaps) and "mishap" not in rows:
+        raise SteerError(
+            "filter.follow and filter.drop_mishaps need the survey, which stages/filter.py does "
+            "not read. Take this release's script, as `steer init .` says, or set filter.follow "
+            "to driver and filter.drop_mishaps to false."
+        )
+    laps, by_road = rows["kind"] != SNAPSHOT, _follows_road(rows, params)
+    paths = rows[list(BEARINGS)].where(by_road | ~laps)
+    has_path = by_road & paths[BEARINGS[1]].notna()
     label = _smoothed(rows, params)
+    label[has_path] = [_steering_to(path) for path in paths[has_path].to_numpy()]
     left, right = rows["kind"] == "recovery-left", rows["kind"] == "recovery-right"
     rules = {
-        OUTWARD: params.inward_only & ((left & (label < 0)) | (right & (label > 0))),
-        STANDSTILL: (rows["kind"] != SNAPSHOT)
-        & (rows["speed_mps"] < params.min_speed_mph * MPS_PER_MPH),
+        MISHAP: params.drop_mishaps & in_mishap(rows),
+        UNSURE: by_road & ~has_path,
+        OUTWARD: params.inward_only & ~by_road & ((left & (label < 0)) | (right & (label > 0))),
+        STANDSTILL: laps & (rows["speed_mps"] < params.min_speed_mph * MPS_PER_MPH),
         EXCLUDED: _excluded(rows, params.exclude),
     }
     reasons = rows["drop_reason"]
     for reason, applies in rules.items():
         reasons = reasons.mask(applies & (rows["split"] == "train") & (reasons == ""), reason)
-    return rows.assign(label=label, drop_reason=reasons)
+    follows = np.where(by_road | ~laps, ROAD, DRIVER)
+    return rows.assign(**paths, follows=follows, label=label, drop_reason=reasons)
+
+
+def filter_notes(rows: pd.DataFrame, params: Filter) -> list[str]:
+    """Where the filtered rows are not what the parameters asked for."""
+    by_driver = rows.loc[(rows["follows"] != params.follow) & (rows["kind"] != SNAPSHOT)]
+    return [
+        f"{name}: the survey is sure of too little of its road, so training follows its driver."
+        for name in by_driver.loc[by_driver["split"] == "train", "recording"].unique()
+    ]
+
+
+def _follows_road(rows: pd.DataFrame, params: Filter) -> pd.Series:
+    if params.follow != ROAD:
+        return pd.Series(False, rows.index)
+    usable = (rows["drop_reason"] == "") & ~in_mishap(rows)
+    shares = is_sure(rows[usable]).groupby(rows["recording"]).mean()
+    return rows["recording"].map(shares) >= LEAST_SURE_SHARE
+
+
+def _steering_to(path: Bearings) -> float:
+    """Pure pursuit, of a path that may end early."""
+    known = path[np.isfinite(path)]
+    lookahead_m = min(FIRST_CONTROLLER.lookahead_m, RANGES_M[len(known) - 1])
+    return steering_along(np.pad(known, (0, len(path) - len(known)), "edge"), lookahead_m)
 
 
 def _smoothed(rows: pd.DataFrame, params: Filter) -> pd.Series:

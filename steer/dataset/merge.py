@@ -15,6 +15,7 @@ from steer.dataset.frames import packing
 from steer.dataset.table import CAMERAS, MERGED_COLUMNS, NO_FRAME, SNAPSHOT
 from steer.params import Merge
 from steer.recordings.duplicates import CheckedRow, SeenRows, check_images, check_rows
+from steer.recordings.inventory import write_inventory
 from steer.recordings.ledger import (
     BESIDE_VALIDATION,
     DUPLICATE,
@@ -58,6 +59,7 @@ def merge(
             recording.source.close()
             rows = _place_in_time(recording, log, rows, params, merged.notes)
             tables.append(assign_split(rows, recording.description.test_only))
+    write_inventory(pack, recordings)
     for _, rows in simulated.groupby("recording", sort=False):
         tables.append(assign_split(_simulated_rows(rows, merged.frames, params)))
     table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
@@ -111,6 +113,7 @@ def _pack_rows(
         kind=recording.kind,
         row=log["row"],
         steering=log["steering"],
+        pedal=log["throttle"].fillna(0) - log["brake"].fillna(0),
         simulated=False,
         drop_reason=reasons,
     )

@@ -6,17 +6,18 @@ from numpy.typing import NDArray
 
 from steer.car.path import FOLLOWED_M, bearings_of, dead_reckoning
 from steer.car.rig import curvature_of
-from steer.dataset.table import BEARINGS
+from steer.dataset.table import BEARINGS, DRIVER
 from steer.recordings.ledger import BESIDE_VALIDATION
 
 
 def with_lap_paths(rows: pd.DataFrame) -> pd.DataFrame:
-    """The filtered rows, with bearings as far as each normal lap goes on unbroken.
+    """The filtered rows, with bearings for each normal lap that follows its driver.
 
     A path ends at any row that is held out or was dropped, so it learns nothing from those.
     """
     usable = (
         (rows["kind"] == "normal")
+        & (rows["follows"] == DRIVER)
         & (rows["split"] == "train")
         & rows["drop_reason"].isin(["", BESIDE_VALIDATION])
     )

@@ -58,9 +58,9 @@ def _draw_smoothing(axes: Axes, rows: pd.DataFrame) -> None:
     rows = rows.head(SMOOTHING_ROWS)
     if len(rows):
         lines = rows.set_index("row").reindex(range(rows["row"].min(), rows["row"].max() + 1))
-        axes.plot(lines["steering"], color="0.65", linewidth=1, label="raw")
-        axes.plot(lines["label"], color="tab:blue", label="smoothed")
-    _finish(axes, "Raw and smoothed steering", rows)
+        axes.plot(lines["steering"], color="0.65", linewidth=1, label="recorded")
+        axes.plot(lines["label"], color="tab:blue", label="label")
+    _finish(axes, "Recorded steering, and the label", rows)
 
 
 def _draw_recovery(axes: Axes, rows: pd.DataFrame, kind: str) -> None:

@@ -10,6 +10,7 @@ CAMERAS = ("center", "left", "right")  # spelt as in the simulator's log
 BEARINGS = tuple(f"bearing_{n}_rad" for n in range(1, 7))  # of the path ahead: see car/path.py
 NO_FRAME = -1
 SNAPSHOT = "snapshot"  # the kind of a simulated frame that belongs to no lap
+ROAD, DRIVER = "road", "driver"  # what a row's label follows
 
 # What a source of driving gives: the simulate stage writes exactly these.
 SOURCE_COLUMNS = {
@@ -20,20 +21,40 @@ SOURCE_COLUMNS = {
     "steering": "float64",  # as recorded; never changed
     "speed_mps": "float64",
     **dict.fromkeys(CAMERAS, "int64"),  # frame numbers, or NO_FRAME
-    **dict.fromkeys(BEARINGS, "float64"),  # known for snapshots alone, until balance
+    # The road, which only the simulator knows until the survey. Its edges are as far to each side.
+    **dict.fromkeys(BEARINGS, "float64"),  # of its centre line; after balance, of the label's path
+    "centre_m": "float64",  # to the car's right
+    "half_width_m": "float64",
 }
 # After merge. Frame numbers count through the merged pack, then the simulated one.
 MERGED_COLUMNS = SOURCE_COLUMNS | {
+    "pedal": "float64",  # the throttle less the brake, and 0 where the log has neither
     "simulated": "bool",
     "clip": "int64",  # unbroken driving, numbered inside its recording
     "block": "int64",  # 15 s of a clip, numbered inside its clip
     "split": "str",  # train, validation or test
     "drop_reason": "str",  # empty for a row that is kept
 }
-# After filter, which keeps every row and only adds reasons to drop training rows.
-FILTERED_COLUMNS = MERGED_COLUMNS | {
-    "label": "float64",  # smoothed steering for training rows; held-out labels stay raw
+SURVEYED_COLUMNS = MERGED_COLUMNS | {
+    "curvature_per_m": "float64",  # of the car's step to the next row, as the frames show it
+    "centre_error_m": "float64",  # the mean error to expect
+    "mishap": "str",  # empty, or what befell the driver around here
 }
+# After filter, which keeps every row and only adds reasons to drop training rows.
+FILTERED_COLUMNS = SURVEYED_COLUMNS | {
+    "follows": "str",  # road or driver
+    "label": "float64",  # the steering to the road's centre, or the driver's, smoothed for training
+}
+SURE_M = 0.45  # the survey is sure of a centre whose expected error is less
+
+
+def in_mishap(rows: pd.DataFrame) -> pd.Series:
+    """None is, of rows that have not been surveyed."""
+    return rows.reindex(columns=["mishap"])["mishap"].fillna("") != ""
+
+
+def is_sure(rows: pd.DataFrame) -> pd.Series:
+    return rows["centre_error_m"] < SURE_M
 
 
 def write_table(path: Path, table: pd.DataFrame, columns: dict[str, str]) -> None:
@@ -41,8 +62,13 @@ def write_table(path: Path, table: pd.DataFrame, columns: dict[str, str]) -> Non
         table.reindex(columns=list(columns)).astype(columns).to_parquet(scratch, index=False)
 
 
-def held_out(rows: pd.DataFrame, split: str) -> pd.DataFrame:
-    """The usable rows of a split: the user's own if there are any, else the simulated laps'."""
+def held_out(rows: pd.DataFrame, split: str, skip_mishaps: bool = False) -> pd.DataFrame:
+    """The usable rows of a split: the user's own if there are any, else the simulated laps'.
+
+    `piece` changes wherever rows were skipped, so that no drive jumps across them.
+    """
     usable = rows[(rows["split"] == split) & (rows["drop_reason"] == "")]
+    skipped = in_mishap(usable) & skip_mishaps
+    usable = usable.assign(piece=skipped.cumsum())[~skipped]
     real = usable[~usable["simulated"]]
     return usable if real.empty else real

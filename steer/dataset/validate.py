@@ -1,16 +1,19 @@
-"""Two Great Expectations suites, on the rows and on the recordings. A failure stops the run."""
+"""The project's Great Expectations suite, on a table of the recordings. A failure stops the run."""
 
 import logging
 import os
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from steer.base.errors import SteerError
 from steer.base.process import heavy_import
-from steer.dataset.table import NO_FRAME
+from steer.base.yaml import read_yaml
+from steer.dataset.frames import Frames
+from steer.dataset.measures import MEASURES, measures_of
 from steer.recordings.ledger import (
     BESIDE_VALIDATION,
     DUPLICATE,
@@ -18,12 +21,22 @@ from steer.recordings.ledger import (
     IN_ANOTHER_RECORDING,
     name_rows,
 )
+from steer.template import EXPECTATIONS, template_files
 
 SKIPPED = (DUPLICATE, IN_ANOTHER_RECORDING)  # counted neither as good nor as bad
 SOUND = ("", END_OF_CLIP, BESIDE_VALIDATION)
 STRAIGHT_ROWS = 150  # a shorter recording may honestly be one straight
 
-Check = tuple[Any, Callable[[list[Any]], str]]  # an expectation; failing indexes -> message
+# What a failure means, for each column. It is given the recording's name and its value.
+MEANINGS = {
+    "black_share": "{0:.0%} of the frames of {name} are black",
+    "frozen_share": "{0:.0%} of the frames of {name} repeat the one before, while the car moves",
+    "stuck_wheel_s": "the steering of {name} is stuck at one value for {0:.0f} s of driving",
+    "steering_agreement": "the frames of {name} turn against its steering, whose sign must be "
+    "positive to the right (the agreement is {0:.2f})",
+    "rate_hz": "{name} has only {0:.2g} rows a second, which is too few to follow the car",
+}
+REMEDY = f"Record it again, take it out with `steer remove`, or change {EXPECTATIONS}."
 
 
 @dataclass(frozen=True)
@@ -32,67 +45,98 @@ class Validation:
     failures: list[str]
     bad_rows: list[str]  # a line for each recording that has some
     worst_bad_share: float
+    warnings: list[str] = field(default_factory=list)
+    checks: list[dict[str, Any]] = field(
+        default_factory=list
+    )  # of each expectation, for the report
 
 
-def validate(rows: pd.DataFrame, max_bad_share: float) -> Validation:
+def validate(
+    rows: pd.DataFrame,
+    max_bad_share: float,
+    frames: Frames | None = None,
+    suite_file: Path | None = None,
+) -> Validation:
+    """What needs `frames` is measured only with them. The default suite is the shipped one."""
     counted = rows[~rows["drop_reason"].isin(SKIPPED)]
     bad = counted[~counted["drop_reason"].isin(SOUND)]
     kept = rows[rows["drop_reason"] == ""]
-    recordings = _summarise(counted, bad, kept)
+    real = kept[~kept["simulated"]].groupby("recording")
+    measured = {name: measures_of(its, frames) for name, its in real} if frames is not None else {}
+    measures = pd.DataFrame.from_dict(measured, "index").reindex(columns=list(MEASURES))
+    table = _summarise(counted, bad, kept)
+    table = table.assign(
+        **{name: table["recording"].map(measures[name]).astype(float) for name in MEASURES}
+    )
     bad_rows = {name: _describe_bad(name, its) for name, its in bad.groupby("recording")}
 
-    def too_bad(indexes: list[int]) -> str:
+    suite = _read_suite(suite_file or template_files((EXPECTATIONS,))[EXPECTATIONS], table)
+    failures: list[str] = []
+    cautions: list[str] = []
+    checks = []
+    for entry, failing in zip(suite, _run(suite, table, max_bad_share), strict=True):
+        said = (
+            "" if failing is None else _explain(entry, table.loc[failing], bad_rows, max_bad_share)
+        )
+        if said:
+            (cautions if entry.get("severity") in ("warning", "info") else failures).append(said)
+        checks.append(_check(entry, table, max_bad_share) | {"warning": said})
+    worst = float(table["bad_share"].to_numpy().max(initial=0))
+    return Validation(len(suite), failures, list(bad_rows.values()), worst, cautions, checks)
+
+
+def _explain(
+    entry: dict[str, Any], failing: pd.DataFrame, bad_rows: dict[Any, str], max_bad_share: float
+) -> str:
+    column, names = entry["kwargs"]["column"], list(failing["recording"])
+    if column == "bad_share" and names and set(names) <= set(bad_rows):
         lines = [
-            f"{bad_rows[each.recording]}. That is {each.bad_share:.1%} of its rows, and "
-            f"validate.max_bad_share allows {max_bad_share:.1%}."
-            for each in recordings.loc[indexes].itertuples()
+            f"{bad_rows[name]}. That is {share:.1%} of its rows, and validate.max_bad_share "
+            f"allows {max_bad_share:.1%}."
+            for name, share in zip(names, failing[column], strict=True)
         ]
         remedy = "Repair it and add it again, take it out with `steer remove`, or raise the limit."
         return "\n".join([*lines, remedy])
-
-    def constant(indexes: list[int]) -> str:
+    if column == "steering_range" and names and not failing[column].any():
         return (
-            f"steering is constant in {', '.join(recordings.loc[indexes, 'recording'])}, so there "
-            "is nothing to learn. See with `steer inspect` whether the log holds the steering; "
-            "if not, `steer remove` it and record again."
+            f"steering is constant in {', '.join(names)}, so there is nothing to learn. See with "
+            "`steer inspect` whether the log holds the steering; if not, `steer remove` it and "
+            "record again."
         )
-
-    def impossible(what: str) -> Callable[[list[int]], str]:
-        def explain(indexes: list[int]) -> str:
-            groups = kept.loc[indexes].groupby("recording")["row"]
-            where = "; ".join(f"{name}, {name_rows(its)}" for name, its in groups)
-            return f"{what} in {where}. Correct those rows, or `steer remove` the recording."
-
-        return explain
-
-    def nothing(_: list[int]) -> str:
+    if column == "train_rows" and not names:
         return (
-            "there are no rows to train on. Add a recording that is not test-only with "
+            "there are too few or no rows to train on. Add a recording that is not test-only with "
             "`steer add PATH`, or set simulate.snapshots above 0 in params.yaml."
         )
+    meaning = MEANINGS.get(column, column + " is {0} in {name}")
+    found = [meaning.format(v, name=n) for n, v in zip(names, failing[column], strict=True)]
+    return f"{'; '.join(found) or f'{column} fails ' + entry['type']}. {REMEDY}"
 
-    gx = _great_expectations()
-    between = gx.expectations.ExpectColumnValuesToBeBetween
-    present = gx.expectations.ExpectColumnValuesToNotBeNull
-    row_checks: list[Check] = [
-        (present(column="steering"), impossible("no steering")),
-        (present(column="time_s"), impossible("no time")),
-        (between(column="steering", min_value=-1, max_value=1), impossible("steering past ±1")),
-        (between(column="speed_mps", min_value=0), impossible("negative speed")),
-        (between(column="center", min_value=NO_FRAME + 1), impossible("no centre frame")),
-    ]
-    recording_checks: list[Check] = [
-        (between(column="bad_share", max_value=max_bad_share), too_bad),
-        (between(column="steering_range", min_value=0, strict_min=True), constant),
-        (gx.expectations.ExpectColumnSumToBeBetween(column="train_rows", min_value=1), nothing),
-    ]
-    context = gx.get_context(mode="ephemeral")
-    context.variables.progress_bars = {"globally": False}
-    failures = _run(gx, context, "recordings", recordings, recording_checks)
-    failures += _run(gx, context, "rows", kept, row_checks)
-    worst = float(recordings["bad_share"].to_numpy().max(initial=0))
-    checks = len(row_checks) + len(recording_checks)
-    return Validation(checks, failures, list(bad_rows.values()), worst)
+
+def _check(entry: dict[str, Any], table: pd.DataFrame, max_bad_share: float) -> dict[str, Any]:
+    limits = {k: max_bad_share if isinstance(v, dict) else v for k, v in entry["kwargs"].items()}
+    column = limits.pop("column")
+    values = pd.to_numeric(table[column], "coerce").dropna().tolist()
+    return {
+        "column": column,
+        "allowed": ", ".join(f"{name} {limit}" for name, limit in limits.items()),
+        "least": min(values, default=None),
+        "most": max(values, default=None),
+    }
+
+
+def _read_suite(path: Path, table: pd.DataFrame) -> list[dict[str, Any]]:
+    if not path.is_file():
+        raise SteerError(f"{EXPECTATIONS} is missing. Restore it from git, or run `steer init .`")
+    suite = read_yaml(path).get("expectations") or []
+    for number, entry in enumerate(suite if isinstance(suite, list) else [None], 1):
+        kwargs = entry.get("kwargs") if isinstance(entry, dict) and "type" in entry else None
+        if not isinstance(kwargs, dict) or kwargs.get("column") not in list(table):
+            raise SteerError(
+                f"correct expectation {number} in {EXPECTATIONS}: it needs a `type`, and `kwargs` "
+                f"whose `column` is one of {', '.join(table)}."
+            )
+    return list(suite)
 
 
 def _summarise(counted: pd.DataFrame, bad: pd.DataFrame, kept: pd.DataFrame) -> pd.DataFrame:
@@ -126,17 +170,40 @@ def _great_expectations() -> Any:
     return great_expectations
 
 
-def _run(gx: Any, context: Any, name: str, table: pd.DataFrame, checks: list[Check]) -> list[str]:
-    """Validate `table` and explain each expectation that it fails."""
+def _run(
+    suite: list[dict[str, Any]], table: pd.DataFrame, max_bad_share: float
+) -> list[list[int] | None]:
+    """For each expectation, the table's rows that fail it; or None if it is met."""
+    gx = _great_expectations()
+    from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
+
+    context = gx.get_context(mode="ephemeral")
+    context.variables.progress_bars = {"globally": False}
     with warnings.catch_warnings(action="ignore"):
-        for number, (expectation, _) in enumerate(checks):
-            expectation.meta = {"check": number}
-        suite = gx.ExpectationSuite(name, [expectation for expectation, _ in checks])
-        asset = context.data_sources.add_pandas(name).add_dataframe_asset(name)
-        batch = asset.add_batch_definition_whole_dataframe(name).get_batch({"dataframe": table})
-        results = batch.validate(suite, result_format="COMPLETE").results
+        expectations = []
+        for number, entry in enumerate(suite):
+            try:
+                made = ExpectationConfiguration(entry["type"], entry["kwargs"], {"check": number})
+                expectations.append(made.to_domain_obj())
+            except Exception as error:  # it has several kinds for a wrong name or value
+                raise _faulty(number, error) from None
+        asset = context.data_sources.add_pandas("steer").add_dataframe_asset("recordings")
+        batch = asset.add_batch_definition_whole_dataframe("all").get_batch({"dataframe": table})
+        results = batch.validate(
+            gx.ExpectationSuite("recordings", expectations),
+            result_format="COMPLETE",
+            expectation_parameters={"max_bad_share": max_bad_share},
+        ).results
     failed = {each.expectation_config.meta["check"]: each for each in results if not each.success}
+    for number, each in failed.items():
+        if not each.result and len(table):
+            raise _faulty(number, "it cannot be applied to that column")
     return [
-        checks[number][1](failed[number].result.get("unexpected_index_list", []))
-        for number in sorted(failed)
+        failed[number].result.get("unexpected_index_list", []) if number in failed else None
+        for number in range(len(suite))
     ]
+
+
+def _faulty(number: int, cause: object) -> SteerError:
+    said = " ".join(str(cause).split())
+    return SteerError(f"correct expectation {number + 1} in {EXPECTATIONS}: {said:.300}")

@@ -37,16 +37,19 @@ class DriveScore:
     squared_jerk_s: float = 0.0
     stalled_s: float = 0.0
     departures: int = 0  # the interventions at which the car had left the road
+    unsure_m: float = 0.0  # of the distance, where the road was not known
 
     @classmethod
     def of(cls, steps: Iterable[Step]) -> "DriveScore":
-        time_s = distance_m = offset_m_s = squared_jerk_s = stalled_s = 0.0
+        time_s = distance_m = offset_m_s = squared_jerk_s = stalled_s = unsure_m = 0.0
         interventions = excursions = departures = 0
         last_mps2 = None
         for step in steps:
             dt_s = step.reached.time_s - step.seen.time_s
             time_s += dt_s
-            distance_m += step.reached.distance_m - step.seen.distance_m
+            step_m = step.reached.distance_m - step.seen.distance_m
+            distance_m += step_m
+            unsure_m += step_m * step.reached.unsure
             interventions += step.intervened
             departures += step.reached.off_road
             excursions += abs(step.seen.offset_m) <= LANE_M < abs(step.reached.offset_m)
@@ -57,10 +60,10 @@ class DriveScore:
                 squared_jerk_s += (lateral_mps2 - last_mps2) ** 2 / dt_s
             # An intervention changes the view at once; that jump is not the pilot's.
             last_mps2 = None if step.intervened else lateral_mps2
-        counts = int(interventions), int(excursions)
         return cls(
-            time_s, distance_m, *counts, offset_m_s, squared_jerk_s, stalled_s, int(departures)
-        )
+            time_s, distance_m, int(interventions), int(excursions), offset_m_s, squared_jerk_s,
+            stalled_s, int(departures), unsure_m,
+        )  # fmt: skip
 
     def __add__(self, other: "DriveScore") -> "DriveScore":
         return DriveScore(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
@@ -98,6 +101,7 @@ class Intervention:
     offset_m: float
     speed_mps: float
     frames: list[SeenFrame]  # oldest first
+    off_road: bool = False
 
 
 def filmed_rollout(
@@ -117,7 +121,7 @@ def filmed_rollout(
             filmed = not blind and len(interventions) < MOST_FILMED
             seen = _seen_frames(recent, at.time_s) if filmed else []
             interventions.append(
-                Intervention(at.time_s, at.distance_m, at.offset_m, at.speed_mps, seen)
+                Intervention(at.time_s, at.distance_m, at.offset_m, at.speed_mps, seen, at.off_road)
             )
             recent.clear()  # what came before this one did not cause the next one
     return steps, interventions
@@ -140,7 +144,8 @@ class Course:
     unit: str  # the block or track; its starts are not independent of each other
     build: Callable[[], World]
     limit_m: float  # the offset that ends a drive; the road's edge always does
-    groups: tuple[str, ...] = ()  # also reported under these, such as a grade and a weather
+    groups: tuple[str, ...] = ()  # also reported under these, a recording, or a grade and a weather
+    also_strict: bool = True  # driven again with the limit at LANE_M
 
 
 @dataclass(frozen=True)
@@ -158,7 +163,7 @@ def drive(course: Course, pilot: Pilot, blind: bool = False) -> Drive:
     steps, interventions = filmed_rollout(world, pilot, course.limit_m, blind)
     loose = strict = DriveScore.of(steps)
     strict_interventions = interventions
-    if loose.excursions:  # otherwise the strict drive would be the very same one
+    if course.also_strict and loose.excursions:  # with none, it would be the very same drive
         strict_steps, strict_interventions = filmed_rollout(world, pilot, LANE_M, blind)
         strict = DriveScore.of(strict_steps)
     trace = [

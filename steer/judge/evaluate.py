@@ -1,63 +1,76 @@
 """Today's scenarios, and a model's scores on them."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from steer.base.files import sha256_of
 from steer.car.rig import MPS_PER_MPH
 from steer.car.rollout import Pilot
-from steer.dataset.frames import open_merged
-from steer.dataset.table import held_out
+from steer.dataset.table import CAMERAS, NO_FRAME, held_out
+from steer.fingerprint import code_hash
 from steer.judge.drive import Course, Drive, Driving, drive_all, drive_here
 from steer.judge.offline import offline_errors, side_response
-from steer.judge.replay import block_courses, clip_courses, replay_metrics, replay_units
+from steer.judge.replay import block_courses, clip_courses, replay_metrics
+from steer.judge.road import road_courses, road_metrics, road_units
 from steer.judge.track import group_metrics, track_courses, track_metrics, track_units
 from steer.params import Params
 from steer.pilot.card import Scorecard
 from steer.pilot.network import Network, SteeringPilot, never_steer, pilot_for, predict
 from steer.project import Project
 from steer.sim.scenarios import scenarios
+from steer.survey.rows import open_surveyed
 
-# Raise it when a change to the judges or the simulator makes earlier scores incomparable.
-JUDGES_VERSION = 3
-DECODED_FRAMES_MB = 300  # each block is replayed up to ten times
+DECODED_FRAMES_MB = 300  # each block is replayed up to eleven times
+Metrics = dict[str, float]
 
 
 @dataclass
 class Findings:
     """What the judges saw on one split."""
 
-    metrics: dict[str, float] = field(default_factory=dict)
+    metrics: Metrics = field(default_factory=dict)
+    recordings: dict[str, Metrics] = field(default_factory=dict)
     rows: pd.DataFrame = field(default_factory=pd.DataFrame)  # held out; `steering` is for these
     steering: pd.DataFrame = field(
         default_factory=lambda: pd.DataFrame({"driver": [], "model": []})
     )
-    drives: dict[str, list[Drive]] = field(default_factory=dict)
+    drives: dict[str, list[Drive]] = field(default_factory=dict)  # those that the gate reads
 
-    def note(self, prefix: str, metrics: dict[str, float]) -> None:
-        self.metrics |= {f"{prefix}.{name}": round(value, 6) for name, value in metrics.items()}
+    def note(self, prefix: str, metrics: Metrics, recording: str | None = None) -> None:
+        noted = self.metrics if recording is None else self.recordings.setdefault(recording, {})
+        noted |= {f"{prefix}.{name}": round(float(value), 6) for name, value in metrics.items()}
+
+
+class _Trial(NamedTuple):
+    judge: str
+    courses: list[Course]
+    measure: Callable[[list[Drive]], Metrics]
 
 
 class Judges:
     def __init__(self, project: Project, params: Params) -> None:
-        rows, self._frames = open_merged(project, DECODED_FRAMES_MB)
-        self._rows = {split: held_out(rows, split) for split in ("validation", "test")}
-        self._replays: dict[str, list[Course]] = {}
+        rows, self._frames = open_surveyed(project, DECODED_FRAMES_MB)
         self._settings = params.evaluate
+        skip = params.evaluate.skip_mishaps
+        self._rows = {split: held_out(rows, split, skip) for split in ("validation", "test")}
         self._speed_mps = params.evaluate.speed_mph * MPS_PER_MPH
         self.drive_tracks: Driving = drive_here  # replay needs the frames, so it always stays
 
     @cached_property
     def scenarios(self) -> str:
-        digest = hashlib.sha256(f"{JUDGES_VERSION} {self._settings!r}".encode())
+        """A hash of the roads, and of all the code that makes, drives and scores them."""
+        digest = hashlib.sha256(f"{code_hash(__name__)} {self._settings!r}".encode())
         for rows in self._rows.values():
-            columns = ["recording", "row", "steering", "speed_mps", "clip", "block"]
+            columns = ["recording", "row", "time_s", "steering", "speed_mps", "clip", "block"]
             digest.update(rows[columns].to_csv(index=False, lineterminator="\n").encode())
-            for number in rows["center"]:
+            numbers = rows[list(CAMERAS)].to_numpy()
+            for number in numbers[numbers != NO_FRAME].tolist():
                 digest.update(self._frames.jpeg(number))
         return digest.hexdigest()[:12]
 
@@ -69,58 +82,71 @@ class Judges:
         return self.scorecard(model_file, trained_on_simulated, validation, test)
 
     def examine(self, model_file: Path, split: str) -> Findings:
-        rows = self._rows[split]
-        findings = Findings(rows=rows)
-        if not rows.empty:
-            network = Network(model_file)
-            driver = rows["steering"].to_numpy()
-            model = predict(network, self._frames.each(rows["center"]))
-            findings.steering = pd.DataFrame({"driver": driver, "model": model})
-            findings.note("offline", offline_errors(driver, model))
-            findings.note("offline", side_response(network, self._frames, rows))
+        findings = Findings(rows=self._rows[split])
+        if not findings.rows.empty:
+            self._examine_offline(Network(model_file), findings)
 
         # Not a method: it may be sent to another machine, and `self` holds open files.
         slows = self._settings.slow_for_bends
         pilot_of = partial(pilot_for, speed_mps=self._speed_mps, slow_for_bends=slows)
-        for judge, courses, driving, measure in (
-            ("replay", self._replay_courses(split), drive_here, replay_metrics),
-            ("track", self._track_courses(split), self.drive_tracks, track_metrics),
-        ):
-            if courses:
-                findings.drives[judge] = driving(courses, model_file, pilot_of, f"{judge}, {split}")
-                findings.note(judge, measure(findings.drives[judge]))
-                baseline = drive_all(courses, self._never_steering, "never steering", blind=True)
-                findings.note(f"{judge}.never_steer", measure(baseline))
+        for judge, courses, measure in self._trials(split):
+            driving = self.drive_tracks if judge == "track" else drive_here
+            drives = driving(courses, model_file, pilot_of, f"{judge}, {split}")
+            baseline = drive_all(courses, self._never_steering, "never steering", blind=True)
+            findings.drives.setdefault(judge, drives)
+            for prefix, driven in ((judge, drives), (f"{judge}.never_steer", baseline)):
+                findings.note(prefix, measure(driven))
+                for name in dict.fromkeys(c.groups[0] for c in courses if judge == "replay"):
+                    its = [drive for drive in driven if drive.course.groups[0] == name]
+                    findings.note(prefix, measure(its), name)
         findings.note("track", group_metrics(findings.drives.get("track", [])))
         return findings
 
     def scorecard(
         self, model_file: Path, trained_on_simulated: bool, validation: Findings, test: Findings
     ) -> Scorecard:
-        gating = {}
-        if not self._rows["validation"]["simulated"].all():
-            gating["replay"] = replay_units(validation.drives.get("replay", []))
-        if trained_on_simulated:
-            gating["track"] = track_units(validation.drives.get("track", []))
-        metrics = validation.metrics | {f"test.{k}": value for k, value in test.metrics.items()}
-        speed_mph, slows = self._settings.speed_mph, self._settings.slow_for_bends
-        return Scorecard(sha256_of(model_file), self.scenarios, speed_mph, metrics, gating, slows)
-
-    def _replay_courses(self, split: str) -> list[Course]:
-        """Kept for the next model, since laying them out tracks every frame."""
-        if split not in self._replays:
-            courses = block_courses if split == "validation" else clip_courses
-            self._replays[split] = courses(self._rows[split], self._frames)
-        return self._replays[split]
-
-    def _track_courses(self, split: str) -> list[Course]:
-        settings = self._settings
-        chosen = (
-            scenarios("validation", settings.tracks, settings.grades)
-            if split == "validation"
-            else scenarios("test", settings.test_tracks, settings.grades)
+        units = {
+            "replay": road_units(validation.drives.get("replay", [])),
+            "track": track_units(validation.drives.get("track", [])),
+        }
+        gates = {
+            "replay": not self._rows["validation"]["simulated"].all(),
+            "track": trained_on_simulated,
+        }
+        return Scorecard(
+            sha256_of(model_file),
+            self.scenarios,
+            self._settings.speed_mph,
+            validation.metrics | {f"test.{name}": value for name, value in test.metrics.items()},
+            gating={judge: its for judge, its in units.items() if gates[judge]},
+            slow_for_bends=self._settings.slow_for_bends,
+            reported={judge: its for judge, its in units.items() if not gates[judge]},
+            recordings={"validation": validation.recordings, "test": test.recordings},
         )
-        return track_courses(chosen, settings.track_m, self._speed_mps, settings.delay_s)
+
+    def _examine_offline(self, network: Network, findings: Findings) -> None:
+        rows = findings.rows
+        driver = rows["steering"].to_numpy()
+        model = predict(network, self._frames.each(rows["center"]))
+        findings.steering = pd.DataFrame({"driver": driver, "model": model})
+        findings.note("offline", offline_errors(driver, model))
+        findings.note("offline", side_response(network, self._frames, rows))
+        for name, at in rows.groupby("recording", sort=False).indices.items():
+            findings.note("offline", offline_errors(driver[at], model[at]), str(name))
+
+    def _trials(self, split: str) -> list[_Trial]:
+        """Each judge's first is the one that the gate reads."""
+        settings, rows, by_block = self._settings, self._rows[split], split == "validation"
+        count = settings.tracks if by_block else settings.test_tracks
+        chosen = scenarios(split, count, settings.grades)
+        tracks = track_courses(chosen, settings.track_m, self._speed_mps, settings.delay_s)
+        by_the_driver = block_courses if by_block else clip_courses
+        trials = [
+            _Trial("replay", road_courses(rows, self._frames, by_block), road_metrics),
+            _Trial("replay", by_the_driver(rows, self._frames), replay_metrics),
+            _Trial("track", tracks, track_metrics),
+        ]
+        return [trial for trial in trials if trial.courses]
 
     def _never_steering(self) -> Pilot:
         return SteeringPilot(never_steer, self._speed_mps)

@@ -1,24 +1,19 @@
-"""Comparing models: whether a candidate may replace Production, and the order of many."""
+"""Whether it is safe to replace Production. docs/concepts/gate.md has the rules."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
-import numpy as np
-
+from steer.judge.cost import DEPARTURE_COST, Figures, Gating, by_group, cost_of, figures_of
 from steer.judge.drive import autonomy
 from steer.params import Promote
 from steer.pilot.card import Scorecard, UnitScore
 
 LEAST_ROAD_S = 30  # a judge with less abstains
 LEAST_STEERING_SPREAD = 1e-3  # below this standard deviation, the output is a constant
-RESAMPLES = 10_000
 
-# For each judge: leaving the road, leaving the lane, and keeping to its middle.
-FIGURES = {
-    "replay": ("replay.interventions_2m", "replay.interventions_1m", "replay.mean_offset_m"),
-    "track": ("track.departures", "track.interventions_1m", "track.mean_offset_m"),
-}
-HEADINGS = ("departures and\ninterventions at 2 m", "interventions\nat 1 m", "mean\noffset m")
+# For each recording or grade, by how much a model's figures exceed the best earlier Production's.
+Behind = Mapping[str, Sequence[float]]
 
 
 @dataclass(frozen=True)
@@ -26,87 +21,107 @@ class Verdict:
     promote: bool
     outcome: str
     reason: str
+    warning: str = ""
+    behind: Behind = field(default_factory=dict)  # the candidate's, to keep if it is promoted
 
 
 def decide(
-    candidate: Scorecard, drive_production: Callable[[], Scorecard] | None, rules: Promote
+    candidate: Scorecard,
+    drive_production: Callable[[], Scorecard] | None,
+    rules: Promote,
+    behind: Behind | None = None,
 ) -> Verdict:
-    """Refuse below the floor, or when a paired bootstrap shows the candidate to be worse.
-
-    Production, if there is one, is driven only for a candidate that clears the floor.
-    """
+    """`behind` is Production's, which keeps small losses from adding up over promotions."""
     if candidate.metrics.get("offline.steering_std", 1) < LEAST_STEERING_SPREAD:
         return Verdict(False, "rejected offline", "it gives the same steering for every frame")
-    judges = {
-        judge: units
-        for judge, units in candidate.gating.items()
-        # Rounded, since a 15 s block's first and last rows are a little less than that apart.
-        if sum(round(unit.road_s) for unit in units) >= LEAST_ROAD_S
-    }
+    judges = {judge: its for judge, its in candidate.gating.items() if _road_s(its) >= LEAST_ROAD_S}
     if not judges:
         reason = (
             f"no judge had {LEAST_ROAD_S} s of held-out road; record at least three unbroken "
             "minutes, or train with simulated data and enough evaluate.tracks and track_m"
         )
         return Verdict(False, "not judged", reason)
-    for judge, units in judges.items():
-        score = autonomy(sum(u.interventions for u in units), sum(u.driven_s for u in units))
-        if score < rules.min_autonomy:
-            worst = max(units, key=lambda unit: unit.interventions)
-            reason = (
-                f"{judge} autonomy is {score:.0%}, and the floor is {rules.min_autonomy:.0%}; "
-                f"it drove worst on {worst.name}"
-            )
-            return Verdict(False, "below the floor", reason)
+    under_floor = _under_floor(judges, rules.min_autonomy)
     if drive_production is None:
+        if under_floor:
+            return Verdict(False, "below the floor", under_floor)
         return Verdict(True, "first", "it clears the floor, and there was no Production model")
 
-    production = drive_production()
-    verdicts = [
-        _compare(judge, units, production.gating[judge], rules) for judge, units in judges.items()
-    ]
-    for outcome in ("worse", "better"):
-        if reasons := [verdict.reason for verdict in verdicts if verdict.outcome == outcome]:
-            return Verdict(outcome == "better", outcome, "; ".join(reasons))
-    return Verdict(True, "no clear difference", "; ".join(v.reason for v in verdicts))
+    production = drive_production().units
+    rivals = {judge: production[judge] for judge in judges}
+    verdict = _compare(judges, rivals, rules, behind or {})
+    if not (under_floor and verdict.promote):
+        return verdict
+    if cost_of(judges) >= cost_of(rivals):
+        return Verdict(False, "below the floor", f"{under_floor}, and no better than Production")
+    warning = f"It drives better than Production did, but is under the floor: {under_floor}."
+    return Verdict(True, verdict.outcome, verdict.reason, warning, verdict.behind)
 
 
-def _compare(
-    judge: str, candidate: list[UnitScore], production: list[UnitScore], rules: Promote
-) -> Verdict:
-    if [unit.name for unit in candidate] != [unit.name for unit in production]:
-        raise ValueError("a paired comparison needs both models driven on the same scenarios")
-    # Indexed by model, then unit.
-    counts = np.array([[u.interventions for u in units] for units in (candidate, production)])
-    offsets_m = np.array([[u.mean_offset_m for u in units] for units in (candidate, production)])
-    weights = np.array([unit.road_s for unit in candidate])
-    picks = np.random.default_rng(0).integers(len(candidate), size=(RESAMPLES, len(candidate)))
+def _under_floor(judges: Gating, floor: float) -> str:
+    """Why, if it is. The tracks count together, and each recording on its own as well."""
+    recordings = by_group({"replay": judges.get("replay", [])})
+    for name, units in {**recordings, **judges}.items():
+        score = autonomy(sum(u.interventions for u in units), sum(u.driven_s for u in units))
+        if score < floor and _road_s(units) >= LEAST_ROAD_S:
+            worst = max(units, key=lambda unit: unit.interventions)
+            return (
+                f"{name} has an autonomy of {score:.0%}, and the floor is {floor:.0%}; "
+                f"it drove worst on {worst.name}"
+            )
+    return ""
 
-    more_interventions = (counts[0] - counts[1])[picks].sum(axis=1)
-    further_m = np.average((offsets_m[0] - offsets_m[1])[picks], axis=1, weights=weights[picks])
-    means_m = np.average(offsets_m, axis=1, weights=weights)
-    reason = (
-        f"{judge}: {counts[0].sum()} interventions against Production's {counts[1].sum()}, "
-        f"mean offset {means_m[0]:.2f} m against {means_m[1]:.2f} m"
+
+def _compare(candidate: Gating, production: Gating, rules: Promote, behind: Behind) -> Verdict:
+    rivals, still_behind = by_group(production), dict(behind)
+    reasons: dict[str, list[str]] = {"worse": [], "better": [], "no clear difference": []}
+    for name, units in by_group(candidate).items():
+        if [unit.name for unit in units] != [unit.name for unit in rivals.get(name, [])]:
+            raise ValueError("a comparison needs both models driven on the same scenarios")
+        its, rival = figures_of(units), figures_of(rivals[name])
+        lost = behind.get(name, (0, 0, 0))
+        best = Figures(*(max(0, now - more) for now, more in zip(rival, lost, strict=True)))
+        # A mean over a short road is noisier.
+        margin_m = rules.offset_margin_m * math.sqrt(max(1, LEAST_ROAD_S / max(1, _road_s(units))))
+        outcome, reason = "no clear difference", _against(name, its, rival, "Production's")
+        if _is_worse(its, rival, rules.confidence, margin_m):
+            outcome = "worse"
+        elif its.cost > rival.cost and _is_worse(its, best, rules.confidence, margin_m):
+            outcome, reason = "worse", _against(name, its, best, "an earlier Production's")
+        elif _is_worse(rival, its, rules.confidence, margin_m):
+            outcome = "better"
+        reasons[outcome].append(reason)
+        still_behind.pop(name, None)
+        if its.cost > best.cost:
+            still_behind[name] = [round(now - then, 6) for now, then in zip(its, best, strict=True)]
+    outcome = next(outcome for outcome, found in reasons.items() if found)
+    return Verdict(outcome != "worse", outcome, "; ".join(reasons[outcome]), "", still_behind)
+
+
+def _is_worse(one: Figures, other: Figures, confidence: float, margin_m: float) -> bool:
+    """It costs more, and one of its figures is worse by more than luck explains."""
+    counts = (
+        (DEPARTURE_COST * one.departures, DEPARTURE_COST * other.departures),
+        (one.faults, other.faults),
     )
-    for difference, margin in ((more_interventions, 0), (further_m, rules.offset_margin_m)):
-        if np.mean(difference > margin) >= rules.confidence:
-            return Verdict(False, "worse", reason)
-        if np.mean(difference < -margin) >= rules.confidence:
-            return Verdict(True, "better", reason)
-    return Verdict(True, "no clear difference", reason)
+    unlikely = any(_chance_of(round(more), round(fewer)) < 1 - confidence for more, fewer in counts)
+    return one.cost > other.cost and (unlikely or one.offset_m > other.offset_m + margin_m)
 
 
-def ranking_judges(scorecards: Sequence[Scorecard]) -> list[str]:
-    """Those that would gate any of these models, or else all that drove them."""
-    if len({scorecard.scenarios for scorecard in scorecards}) > 1:
-        raise ValueError("only models driven on the same scenarios can be ranked")
-    drove = [judge for judge, names in FIGURES.items() if names[0] in scorecards[0].metrics]
-    return [judge for judge in drove if any(judge in s.gating for s in scorecards)] or drove
+def _chance_of(more: int, fewer: int) -> float:
+    """That a tossed coin gives one of two equally good models so many of their faults."""
+    tosses = more + fewer
+    return sum(math.comb(tosses, count) for count in range(fewer + 1)) / 2**tosses
 
 
-def ranking_key(scorecard: Scorecard, judges: Sequence[str]) -> tuple[float, float, float]:
-    """The figures of HEADINGS over these judges. Less is better, and the first counts most."""
-    figures = [[scorecard.metrics[name] for name in FIGURES[judge]] for judge in judges]
-    off_road, off_lane, offsets_m = map(sum, zip(*figures, strict=True))
-    return off_road, off_lane, offsets_m / len(judges)
+def _against(name: str, its: Figures, other: Figures, whose: str) -> str:
+    return (
+        f"{name}: {its.departures:.0f} departures against {whose} {other.departures:.0f}, "
+        f"{its.interventions:.0f} interventions against {other.interventions:.0f}, "
+        f"mean offset {its.offset_m:.2f} m against {other.offset_m:.2f} m"
+    )
+
+
+def _road_s(units: Sequence[UnitScore]) -> int:
+    """Rounded, since a 15 s block's first and last rows are a little less than that apart."""
+    return sum(round(unit.road_s) for unit in units)

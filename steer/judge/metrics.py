@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from steer.base.terminal import printable
 from steer.pilot.card import Scorecard
 
 
@@ -14,9 +15,16 @@ class Metric(NamedTuple):
 # Those that tables show, in their order.
 METRICS = {
     "offline.mse": Metric("offline\nMSE", "Mean squared error", ".4f"),
-    "replay.interventions_2m": Metric("replay\ninterventions", "Interventions at 2 m", ".0f"),
-    "replay.autonomy_2m": Metric("replay\nautonomy", "Autonomy", ".0%"),
-    "replay.mean_offset_m": Metric("replay\noffset m", "Mean offset, m", ".2f"),
+    "replay.departures": Metric("replay\ndepartures", "Departures from the road", ".0f"),
+    "replay.autonomy": Metric("replay\nautonomy", "Autonomy", ".0%"),
+    "replay.road_offset_m": Metric("replay\noffset m", "Mean offset from its centre, m", ".2f"),
+    "replay.interventions_2m": Metric(
+        "driver's line\ninterventions", "Interventions at 2 m from the driver", ".0f"
+    ),
+    "replay.autonomy_2m": Metric("driver's line\nautonomy", "Autonomy by the driver's line", ".0%"),
+    "replay.mean_offset_m": Metric(
+        "driver's line\noffset m", "Mean offset from the driver, m", ".2f"
+    ),
     "track.departures": Metric("track\ndepartures", "Departures from the road", ".0f"),
     "track.interventions_1m": Metric("track\ninterventions", "Interventions at 1 m", ".0f"),
     "track.autonomy_1m": Metric("track\nautonomy", "Autonomy", ".0%"),
@@ -28,6 +36,11 @@ METRICS = {
 HEADLINES = (
     "offline.mse",
     "offline.never_steer.mse",
+    "replay.departures",
+    "replay.never_steer.departures",
+    "replay.autonomy",
+    "replay.road_offset_m",
+    "replay.sure_share",
     "replay.interventions_2m",
     "replay.never_steer.interventions_2m",
     "replay.autonomy_2m",
@@ -38,30 +51,32 @@ HEADLINES = (
     "track.autonomy_1m",
     "track.mean_offset_m",
     "track.jerk_mps3",
+    "test.replay.departures",
+    "test.replay.never_steer.departures",
     "test.replay.interventions_2m",
     "test.replay.never_steer.interventions_2m",
     "test.replay.mean_offset_m",
     "test.track.departures",
     "test.track.autonomy_1m",
 )
+MUCH_FASTER = 1.5  # times the speed of a recording
 
 
 def headlines(scorecard: Scorecard) -> dict[str, float]:
-    return {name: scorecard.metrics[name] for name in HEADLINES if name in scorecard.metrics}
+    metrics = scorecard.metrics
+    return scorecard.headline | {name: metrics[name] for name in HEADLINES if name in metrics}
 
 
 def describe(scorecard: Scorecard) -> list[str]:
     lines = []
     for split, prefix in (("validation", ""), ("test", "test.")):
-        if replay := _under(scorecard, f"{prefix}replay."):
-            real = split == "test" or "replay" in scorecard.gating
-            lines.append(
-                f"Replay, {split if real else 'simulated laps'}: "
-                f"{replay['interventions_2m']:.0f} interventions at 2 m in "
-                f"{replay['time_s']:.0f} s (never steering: "
-                f"{replay['never_steer.interventions_2m']:.0f}), "
-                f"autonomy {replay['autonomy_2m']:.0%}, mean offset {replay['mean_offset_m']:.2f} m"
-            )
+        real = split == "test" or "replay" in scorecard.gating
+        recordings = _replayed(scorecard, split) if real else {}
+        for name, metrics in recordings.items():
+            lines.append(f"Replay of {printable(name)}, {split}: {_replay_line(metrics)}")
+        if not recordings and f"{prefix}replay.departures" in scorecard.metrics:
+            what = split if real else "simulated laps"
+            lines.append(f"Replay, {what}: {_replay_line(_under(scorecard, prefix))}")
         if track := _under(scorecard, f"{prefix}track."):
             lines.append(
                 f"Tracks, {split}: {track['departures']:.0f} departures in {track['km']:.1f} km at "
@@ -69,7 +84,49 @@ def describe(scorecard: Scorecard) -> list[str]:
                 f"{track['never_steer.departures']:.0f}), autonomy at 1 m "
                 f"{track['autonomy_1m']:.0%}, mean offset {track['mean_offset_m']:.2f} m"
             )
+    if warning := speed_warning(scorecard, scorecard.speed_mph):
+        lines.append(f"warning: {warning}")
     return lines or ["It was not driven: there is no held-out road."]
+
+
+def speed_warning(scorecard: Scorecard, speed_mph: float) -> str:
+    """Replay moves at the recorded speed, so it says little about a much higher one."""
+    speeds_mph = {
+        name: metrics["replay.recorded_speed_mph"]
+        for split in ("test", "validation") if split == "test" or "replay" in scorecard.gating
+        for name, metrics in _replayed(scorecard, split).items()
+    }  # fmt: skip
+    slow = [
+        f"{printable(name)} at {mph:.0f} mph"
+        for name, mph in speeds_mph.items()
+        if speed_mph > MUCH_FASTER * mph
+    ]
+    if not slow:
+        return ""
+    return (
+        f"it will drive at up to {speed_mph:g} mph, but replay judged it at the recorded speed: "
+        f"{', '.join(slow)}. On that road, begin with a lower --speed."
+    )
+
+
+def _replayed(scorecard: Scorecard, split: str) -> dict[str, dict[str, float]]:
+    recordings = scorecard.recordings.get(split, {})
+    return {name: its for name, its in recordings.items() if "replay.departures" in its}
+
+
+def _replay_line(metrics: dict[str, float]) -> str:
+    its = {name.removeprefix("replay."): value for name, value in metrics.items()}
+    line = (
+        f"{its['departures']:.0f} departures in {its['km']:.1f} km (never steering: "
+        f"{its['never_steer.departures']:.0f}), autonomy {its['autonomy']:.0%}, "
+        f"mean offset {its['road_offset_m']:.2f} m"
+    )
+    if round(its["sure_share"], 2) < 1:
+        line += (
+            f"; the survey is sure of {its['sure_share']:.0%} of that road, and on the rest the "
+            f"driver's line gave {its['interventions'] - its['departures']:.0f} interventions"
+        )
+    return line
 
 
 def _under(scorecard: Scorecard, prefix: str) -> dict[str, float]:

@@ -10,7 +10,7 @@ from steer.car.camera import BONNET_ROW, CENTRE, RECORDING_CAMERAS, Matrix, turn
 from steer.car.images import Image
 from steer.car.rig import FRAME_WIDTH
 from steer.dataset.table import NO_FRAME
-from steer.judge.stretch import Stretch
+from steer.survey.stretch import Stretch
 
 REACH_M = 5.0  # along the path; further off, the ground is seldom the same plane
 TURNED_RAD = 0.3  # a frame turned this much from the car is as remote as one a metre away

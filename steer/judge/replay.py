@@ -1,6 +1,7 @@
 """The replay judge: a virtual car drives beside the recorded path, on the user's own frames."""
 
 import cmath
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -10,13 +11,12 @@ from numpy.typing import NDArray
 
 from steer.car.images import Image
 from steer.car.path import FOLLOWED_M, Bearings, Points, bearings_of
-from steer.car.rig import HALF_TRACK_M, Command, curvature_of
+from steer.car.rig import Command, curvature_of
 from steer.car.rollout import State
 from steer.dataset.frames import Frames
 from steer.judge.drive import Course, Drive, total
 from steer.judge.pictures import Pictures
-from steer.judge.stretch import Stretch
-from steer.pilot.card import UnitScore
+from steer.survey.stretch import Stretch
 
 LIMIT_M = 2.0  # the reference is the recorded path, which itself wanders about a metre
 STARTS = ((0.0, 0.0), (-0.5, 0.0), (0.5, 0.0), (0.0, -0.03), (0.0, 0.03))  # offset_m, heading_rad
@@ -31,19 +31,14 @@ class ReferenceLine:
 
     right_m: NDArray[np.float64]  # of the recorded car; where it is not reliable, a guess
     reliable: NDArray[np.bool_]
-    road_width_m: float
-
-    @property
-    def departure_m(self) -> float:
-        """The offset at which a wheel meets the road's edge."""
-        return self.road_width_m / 2 - HALF_TRACK_M
+    limit_m: NDArray[np.float64]  # the offset that ends a drive: where a wheel meets the edge
 
 
 class ReplayWorld:
     """The car keeps abreast of the recorded one, a row a step; only its steering is the pilot's.
 
-    Offsets are from `line`, or else from the recorded path. The car is off the road only where
-    a line is reliable: elsewhere it takes a rollout's limit to recentre it.
+    Offsets are from `line`, or else from the recorded path. Past the line's limit the car is off
+    the road where the line is reliable, and only astray elsewhere.
     """
 
     def __init__(
@@ -54,12 +49,14 @@ class ReplayWorld:
         line: ReferenceLine | None = None,
     ) -> None:
         self.stretch, self._start = stretch, (offset_m, heading_rad)
-        self._line, self._directions = stretch.points, np.exp(1j * stretch.headings_rad)
-        self._departure_m = np.full(len(stretch), np.inf)
+        self.centre, self.directions = stretch.points, np.exp(1j * stretch.headings_rad)
+        count = len(stretch)
+        self.line = line or ReferenceLine(
+            np.zeros(count), np.ones(count, bool), np.full(count, np.inf)
+        )
         if line is not None:
-            self._line = self._line + 1j * line.right_m * self._directions
-            self._directions = _directions_of(self._line, stretch)
-            self._departure_m[line.reliable] = line.departure_m
+            self.centre = self.centre + 1j * line.right_m * self.directions
+            self.directions = _directions_of(self.centre, stretch)
         self.reset()
 
     def reset(self) -> State:
@@ -75,7 +72,7 @@ class ReplayWorld:
         self._row += 1
         # To come abreast takes further on the outside of a bend, or when crossing the road.
         chord = cmath.rect(1, self._heading_rad + curvature_per_m * recorded_m / 2)
-        gain = max((chord / self._directions[self._row]).real, 1 / MOST_STEPS)
+        gain = max((chord / self.directions[self._row]).real, 1 / MOST_STEPS)
         step_m = min(max(0.0, -self._from_line().real / gain), MOST_STEPS * recorded_m)
         self._point += cmath.rect(step_m, self._heading_rad + curvature_per_m * step_m / 2)
         self._heading_rad += curvature_per_m * step_m
@@ -88,8 +85,8 @@ class ReplayWorld:
         """The line ahead of the car, carried straight on past its end."""
         distance_m = self.stretch.distance_m
         end = np.searchsorted(distance_m, distance_m[self._row] + FOLLOWED_M, "right") - 1
-        beyond = self._line[end] + np.arange(1, FOLLOWED_M) * self._directions[end]
-        points = np.r_[self._line[self._row : end + 1], beyond]
+        beyond = self.centre[end] + np.arange(1, FOLLOWED_M) * self.directions[end]
+        points = np.r_[self.centre[self._row : end + 1], beyond]
         return bearings_of((points - self._point) * cmath.rect(1, -self._heading_rad))
 
     @cached_property
@@ -98,24 +95,27 @@ class ReplayWorld:
         return Pictures(self.stretch)
 
     def _place(self, offset_m: float, heading_rad: float) -> State:
-        direction = self._directions[self._row]
-        self._point = self._line[self._row] + 1j * offset_m * direction
+        direction = self.directions[self._row]
+        self._point = self.centre[self._row] + 1j * offset_m * direction
         self._heading_rad = cmath.phase(direction) + heading_rad
         return self._state()
 
     def _from_line(self) -> complex:
         """Metres ahead of this row's point of the line, plus j times metres to its right."""
-        return (self._point - self._line[self._row]) / self._directions[self._row]
+        return (self._point - self.centre[self._row]) / self.directions[self._row]
 
     def _state(self) -> State:
         stretch, row, offset_m = self.stretch, self._row, float(self._from_line().imag)
+        beyond, reliable = abs(offset_m) > self.line.limit_m[row], self.line.reliable[row]
         return State(
             time_s=float(stretch.time_s[row]),
             distance_m=float(stretch.distance_m[row]),
             speed_mps=float(stretch.speed_mps[row]),
             offset_m=offset_m,
-            off_road=bool(abs(offset_m) > self._departure_m[row]),
+            off_road=bool(beyond and reliable),
             finished=row == len(stretch) - 1,
+            unsure=not reliable,
+            astray=bool(beyond and not reliable),
         )
 
 
@@ -129,23 +129,32 @@ def _directions_of(line: Points, stretch: Stretch) -> Points:
 
 def block_courses(rows: pd.DataFrame, frames: Frames) -> list[Course]:
     """Each block from five poses, since 15 s is too short to forget the start."""
-    return _courses(rows, frames, ["recording", "clip", "block"], STARTS)
+    return _courses(rows, frames, True, STARTS)
 
 
 def clip_courses(rows: pd.DataFrame, frames: Frames) -> list[Course]:
     """Each clip once, unbroken, so that drift has the time to show."""
-    return _courses(rows, frames, ["recording", "clip"], STARTS[:1])
+    return _courses(rows, frames, False, STARTS[:1])
 
 
 def _courses(
-    rows: pd.DataFrame, frames: Frames, keys: list[str], starts: tuple[tuple[float, float], ...]
+    rows: pd.DataFrame, frames: Frames, by_block: bool, starts: tuple[tuple[float, float], ...]
 ) -> list[Course]:
     return [
-        Course(stretch_name(piece), partial(ReplayWorld, stretch, *start), LIMIT_M)
-        for _, piece in rows.groupby(keys)
-        if (stretch := Stretch(piece, frames)).duration_s > 0
+        Course(name, partial(ReplayWorld, stretch, *start), LIMIT_M, (piece["recording"].iloc[0],))
+        for name, piece, stretch in pieces_of(rows, frames, by_block)
         for start in starts
     ]
+
+
+def pieces_of(
+    rows: pd.DataFrame, frames: Frames, by_block: bool
+) -> Iterator[tuple[str, pd.DataFrame, Stretch]]:
+    """Each unbroken piece of the held-out rows in which the car moves, with its name."""
+    keys = ["recording", "clip", *["block"] * by_block, *["piece"] * ("piece" in rows)]
+    for _, piece in rows.groupby(keys):
+        if (stretch := Stretch(piece, frames)).duration_s > 0:
+            yield stretch_name(piece), piece, stretch
 
 
 def stretch_name(piece: pd.DataFrame) -> str:
@@ -163,15 +172,3 @@ def replay_metrics(drives: list[Drive]) -> dict[str, float]:
         "mean_offset_m": loose.mean_offset_m,
         "jerk_mps3": loose.jerk_mps3,
     }
-
-
-def replay_units(drives: list[Drive]) -> list[UnitScore]:
-    units = []
-    for name in dict.fromkeys(drive.course.unit for drive in drives):
-        starts = [drive.loose for drive in drives if drive.course.unit == name]
-        score = total(starts)
-        road_s = starts[0].time_s
-        units.append(
-            UnitScore(name, road_s, score.time_s, score.interventions, score.mean_offset_m)
-        )
-    return units

@@ -72,6 +72,8 @@ def track_units(drives: list[Drive]) -> list[UnitScore]:
             driven_s=drive.strict.time_s,
             interventions=drive.strict.interventions,
             mean_offset_m=drive.loose.mean_offset_m,
+            departures=drive.loose.departures,
+            group=drive.course.groups[0],
         )
         for drive in drives
     ]

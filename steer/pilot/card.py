@@ -1,20 +1,28 @@
 """A model's folder: the export that drives, its Keras source, its card and its scorecard."""
 
+import io
 import shutil
-from dataclasses import asdict, dataclass, fields
+import zipfile
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 from steer.base.errors import SteerError
 from steer.base.files import read_versioned, replacing, sha256_of, write_versioned
+from steer.params import FIRST_CONTROLLER, Controller
 
 MODEL_FILE = "model.tflite"  # its SHA-256 is the model's identity
 KERAS_FILE = "model.keras"
 CARD_FILE = "card.json"
 SCORECARD_FILE = "scorecard.json"  # present once the model is registered
-CARD_VERSION = 1
-
-SCORECARD_VERSION = 1
+# LiteRT lets a zip of files follow a model. There, the settings are part of the model's hash.
+CONTROLLER_FILE = "controller.json"
+CARD_VERSION = 1  # its later keys are optional, so every release reads it
+SCORECARD_VERSION = 2
+HEADLINE = (
+    "replay.departures", "replay.autonomy", "replay.road_offset_m",
+    "track.departures", "track.autonomy_1m", "track.mean_offset_m",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -29,14 +37,18 @@ class ModelCard:
     train_s: float
     parent: str = ""  # the model that it was tuned from, as that was called then
     parent_sha256: str = ""
+    recordings: list[dict[str, Any]] = field(
+        default_factory=list
+    )  # name, md5, kind and rows by use
 
     def save(self, folder: Path) -> None:
         write_versioned(folder / CARD_FILE, CARD_VERSION, asdict(self))
 
     @classmethod
     def load(cls, folder: Path) -> "ModelCard":
-        path, keys = folder / CARD_FILE, [field.name for field in fields(cls)]
-        return cls(**read_versioned(path, CARD_VERSION, keys, parent="", parent_sha256=""))
+        path, keys = folder / CARD_FILE, [each.name for each in fields(cls)]
+        absent: dict[str, Any] = {"parent": "", "parent_sha256": "", "recordings": []}
+        return cls(**read_versioned(path, CARD_VERSION, keys, **absent))
 
 
 @dataclass(frozen=True)
@@ -62,6 +74,8 @@ class UnitScore:
     driven_s: float
     interventions: int
     mean_offset_m: float
+    departures: int = 0
+    group: str = ""  # its recording, or its grade
 
 
 @dataclass(frozen=True)
@@ -72,19 +86,49 @@ class Scorecard:
     metrics: dict[str, float]  # dotted names, listed in docs/reference/metrics.md
     gating: dict[str, list[UnitScore]]  # the validation units of each judge that gates
     slow_for_bends: bool = False
+    reported: dict[str, list[UnitScore]] = field(default_factory=dict)  # and of each that does not
+    # For each split and each of its recordings, the metrics of that recording alone.
+    recordings: dict[str, dict[str, dict[str, float]]] = field(default_factory=dict)
+
+    @property
+    def units(self) -> dict[str, list[UnitScore]]:
+        return self.reported | self.gating
+
+    @property
+    def headline(self) -> dict[str, float]:
+        """The few scores to look at first, under names that one word finds."""
+        found = (name for name in HEADLINE if name in self.metrics)
+        return {f"headline.{name.replace('.', '_')}": self.metrics[name] for name in found}
 
     def save(self, path: Path) -> None:
         write_versioned(path, SCORECARD_VERSION, asdict(self))
 
     @classmethod
     def load(cls, path: Path) -> "Scorecard":
-        keys = [field.name for field in fields(cls)]
-        stored = read_versioned(path, SCORECARD_VERSION, keys, slow_for_bends=False)
-        stored["gating"] = {
-            judge: [UnitScore(**unit) for unit in units]
-            for judge, units in stored["gating"].items()
-        }
+        keys = [each.name for each in fields(cls)]
+        absent: dict[str, Any] = {"slow_for_bends": False, "reported": {}, "recordings": {}}
+        stored = read_versioned(path, SCORECARD_VERSION, keys, **absent)
+        for key in ("gating", "reported"):
+            stored[key] = {
+                judge: [UnitScore(**unit) for unit in units] for judge, units in stored[key].items()
+            }
         return cls(**stored)
+
+
+def store_controller(model_file: Path, settings: Controller) -> None:
+    if settings != FIRST_CONTROLLER:
+        with zipfile.ZipFile(model_file, "a") as archive:
+            member = zipfile.ZipInfo(CONTROLLER_FILE)  # of a fixed date, so the hash repeats
+            member.create_system = 3  # Unix, whichever system writes it
+            archive.writestr(member, settings.model_dump_json())
+
+
+def controller_of(content: bytes) -> Controller:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            return Controller.model_validate_json(archive.read(CONTROLLER_FILE))
+    except (zipfile.BadZipFile, KeyError):
+        return FIRST_CONTROLLER
 
 
 def checked_card(folder: Path) -> ModelCard:

@@ -7,16 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from steer.car.images import Image
-from steer.car.path import Bearings, Points, points_of, seen_after
+from steer.car.path import Bearings, Points, points_of, pursuit_per_m, seen_after
 from steer.car.rig import Command, curvature_of, steering_for
+from steer.params import FIRST_CONTROLLER, Controller
 from steer.pilot.speed import LONGEST_STEP_S, SpeedControl
-
-# Aiming further is smoother and cuts corners; smoothing more weaves under a lag that is not seen.
-LOOKAHEAD_M = 8.5
-SMOOTHING_M = 1.75
-CRAWL_MPS = 5.0  # below this, smooth by time, so that a standing car can still turn its wheels
-CORNERING_MPS2 = 3.0
-SLOWEST_MPS = 5.0  # what a 7 m bend needs, and full lock is 5.8 m
 
 COMMANDS_KEPT = 96  # commands, one for each picture: over half a second even at 144 Hz
 WIRE_ROUNDING = 1e-5  # of full lock, on the wire
@@ -30,48 +24,37 @@ class PathPilot:
         policy: Callable[[Image], Bearings],
         speed_mps: float,
         slow_for_bends: bool,
-        smoothing_m: float = SMOOTHING_M,
+        settings: Controller = FIRST_CONTROLLER,
     ) -> None:
-        self._policy, self._smoothing_m = policy, smoothing_m
+        self._policy, self._settings = policy, settings
         self._top_mps, self._slow_for_bends = speed_mps, slow_for_bends
         self.reset()
 
     def reset(self) -> None:
-        self._speed, self._lag = SpeedControl(self._top_mps), Lag()
+        self._speed, self._lag = SpeedControl(self._top_mps, self._settings), Lag()
         self._curvature_per_m: float | None = None
 
     def act(
         self, frame: Image, speed_mps: float, dt_s: float, wheel: float | None = None
     ) -> Command:
-        path = points_of(self._policy(frame))
+        path, settings = points_of(self._policy(frame)), self._settings
         if self._slow_for_bends:
             # The path starts 5 m ahead, so it does not show the bend that the car is leaving.
             bend_per_m = max(sharpest_per_m(path), abs(self._curvature_per_m or 0), 1e-6)
-            cornering_mps = max(SLOWEST_MPS, math.sqrt(CORNERING_MPS2 / bend_per_m))
-            self._speed.target_mps = min(self._top_mps, cornering_mps)
+            cornering_mps = math.sqrt(settings.cornering_mps2 / bend_per_m)
+            self._speed.target_mps = min(self._top_mps, max(settings.slowest_mps, cornering_mps))
         step_s = min(dt_s, LONGEST_STEP_S)
         # Aim from where this command will find the car.
         for steering, lasts_s in self._lag.pending(wheel, step_s):
             path = seen_after(path, curvature_of(steering), speed_mps * lasts_s)
-        curvature_per_m = pursuit_per_m(path)
-        if self._curvature_per_m is not None and self._smoothing_m:
-            kept = math.exp(-max(speed_mps, CRAWL_MPS) * step_s / self._smoothing_m)
+        curvature_per_m = pursuit_per_m(path, settings.lookahead_m)
+        if self._curvature_per_m is not None and settings.smoothing_m:
+            kept = math.exp(-max(speed_mps, settings.crawl_mps) * step_s / settings.smoothing_m)
             curvature_per_m += kept * (self._curvature_per_m - curvature_per_m)
         self._curvature_per_m = curvature_per_m
         steering = steering_for(curvature_per_m)
         self._lag.send(steering)
         return Command(steering, self._speed.throttle(speed_mps, dt_s))
-
-
-def steering_along(path: Bearings) -> float:
-    """What the pilot aims for, before it allows for lag or smooths."""
-    return steering_for(pursuit_per_m(points_of(path)))
-
-
-def pursuit_per_m(path: Points) -> float:
-    """The curvature of the arc that meets the path LOOKAHEAD_M away."""
-    bearing_rad = np.interp(LOOKAHEAD_M, np.maximum.accumulate(np.abs(path)), np.angle(path))
-    return 2 * math.sin(bearing_rad) / LOOKAHEAD_M
 
 
 def sharpest_per_m(path: Points) -> float:

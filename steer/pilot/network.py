@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 from steer.base.errors import SteerError
 from steer.base.terminal import muted_stderr
 from steer.car.images import Image
-from steer.car.path import RANGES_M, Bearings
+from steer.car.path import RANGES_M, Bearings, steering_along
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, Command, clamp
 from steer.car.rollout import Pilot
-from steer.pilot.control import PathPilot, steering_along
+from steer.params import FIRST_CONTROLLER, Controller
+from steer.pilot.card import controller_of
+from steer.pilot.control import PathPilot
 from steer.pilot.speed import SpeedControl
 
 _FRAME, _STEERING = (1, FRAME_HEIGHT, FRAME_WIDTH, 3), (1, 1)
@@ -26,10 +28,10 @@ class Network:
 
     def __init__(self, model_file: Path) -> None:
         try:
+            content = model_file.read_bytes()
+            self.controller = controller_of(content)
             with muted_stderr():
-                self._interpreter = Interpreter(
-                    model_content=model_file.read_bytes(), num_threads=1
-                )
+                self._interpreter = Interpreter(model_content=content, num_threads=1)
                 self._interpreter.allocate_tensors()
         except (OSError, ValueError, RuntimeError) as error:
             raise SteerError(
@@ -50,7 +52,7 @@ class Network:
     def __call__(self, frame: Image) -> float:
         """The steering that its pilot would give, if this were the first frame."""
         if self.predicts_path:
-            return steering_along(self.path(frame))
+            return steering_along(self.path(frame), self.controller.lookahead_m)
         return float(self.outputs(frame)[0])
 
     def path(self, frame: Image) -> Bearings:
@@ -80,9 +82,14 @@ class Network:
 class SteeringPilot:
     """Steers as `policy` says and holds a speed."""
 
-    def __init__(self, policy: Callable[[Image], float], speed_mps: float) -> None:
+    def __init__(
+        self,
+        policy: Callable[[Image], float],
+        speed_mps: float,
+        settings: Controller = FIRST_CONTROLLER,
+    ) -> None:
         self._policy = policy
-        self._speed = SpeedControl(speed_mps)
+        self._speed = SpeedControl(speed_mps, settings)
 
     def reset(self) -> None:
         self._speed.reset()
@@ -98,8 +105,8 @@ class SteeringPilot:
 def pilot_for(network: Network, speed_mps: float, slow_for_bends: bool) -> Pilot:
     """What drives a model, for every judge and for the server."""
     if network.predicts_path:
-        return PathPilot(network.path, speed_mps, slow_for_bends)
-    return SteeringPilot(network, speed_mps)
+        return PathPilot(network.path, speed_mps, slow_for_bends, network.controller)
+    return SteeringPilot(network, speed_mps, network.controller)
 
 
 def never_steer(frame: Image) -> float:

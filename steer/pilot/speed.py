@@ -1,10 +1,8 @@
 """Holding a speed, on the flat and on hills."""
 
 from steer.car.rig import MPS_PER_MPH
+from steer.params import FIRST_CONTROLLER, Controller
 
-# The car accelerates at 5.6 m/s² per unit of throttle, so these settle in about two seconds.
-THROTTLE_PER_MPS = 0.35
-THROTTLE_PER_M = 0.15
 HARDEST_BRAKING = -0.05  # already the tyres' limit, and about as strong as full throttle
 LONGEST_STEP_S = 0.25  # a pause in the frames is no reason to wind up
 
@@ -21,8 +19,8 @@ RELEASE_S = 0.3  # more than one step, so that a step of Unity's physics meets i
 class SpeedControl:
     """A PI controller whose integral never pushes the throttle further past a limit."""
 
-    def __init__(self, target_mps: float) -> None:
-        self.target_mps = target_mps
+    def __init__(self, target_mps: float, settings: Controller = FIRST_CONTROLLER) -> None:
+        self.target_mps, self._settings = target_mps, settings
         self.reset()
 
     def reset(self) -> None:
@@ -48,7 +46,7 @@ class SpeedControl:
         """From -1, the hardest braking, to 1."""
         error_mps = self.target_mps - speed_mps
         lag_m = self._lag_m + error_mps * step_s
-        wanted = THROTTLE_PER_MPS * error_mps + THROTTLE_PER_M * lag_m
+        wanted = self._settings.throttle_per_mps * error_mps + self._settings.throttle_per_m * lag_m
         effort = max(self._least_effort(speed_mps), min(1.0, wanted))
         if (wanted - effort) * error_mps <= 0:
             self._lag_m = lag_m

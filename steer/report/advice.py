@@ -8,12 +8,12 @@ import pandas as pd
 
 from steer.car.rig import steering_for
 from steer.dataset.balance import STRAIGHT, UNUSED
-from steer.dataset.filter import EXCLUDED, OUTWARD
+from steer.dataset.filter import EXCLUDED, MISHAP, OUTWARD
 from steer.recordings.ledger import BESIDE_VALIDATION
 from steer.report.drives import BEND_PER_M, Road
 from steer.report.facts import Facts, TrainingFacts
 
-BY_DESIGN = ("", OUTWARD, EXCLUDED, BESIDE_VALIDATION, UNUSED, STRAIGHT)
+BY_DESIGN = ("", OUTWARD, MISHAP, EXCLUDED, BESIDE_VALIDATION, UNUSED, STRAIGHT)
 LEAST_PLACES = 3  # fewer make no pattern
 MOST_OF = 0.7
 LEAST_BEND_SHARE = 0.25
@@ -40,13 +40,13 @@ def advise(facts: Facts) -> list[Advice]:
 
 
 def _not_learnt(facts: Facts) -> Advice | None:
-    for judge, name in (("replay", "interventions_2m"), ("track", "departures")):
+    for judge, name in (("replay", "interventions"), ("track", "departures")):
         its = facts.scorecard.metrics.get(f"{judge}.{name}", 0)
         blind = facts.scorecard.metrics.get(f"{judge}.never_steer.{name}", 0)
         if judge in facts.scorecard.gating and its >= max(LEAST_PLACES, blind / 2):
             return Advice(
                 "It has hardly learnt to steer",
-                f"The {judge} judge counted {its:.0f} {name.partition('_')[0]}, and {blind:.0f} "
+                f"The {judge} judge counted {its:.0f} {name}, and {blind:.0f} "
                 "for a car that never steers. Raise `train.epochs`, and check that `train.view` "
                 "keeps the road.",
             )
@@ -68,7 +68,7 @@ def _fails_in_bends(facts: Facts) -> Advice | None:
 
 
 def _fails_in_conditions(facts: Facts) -> Advice | None:
-    tracks = [road for road in _gating_roads(facts) if road.groups]
+    tracks = [road for road in _gating_roads(facts) if road.judge == "track"]
     places = Counter(group for road in tracks for group in road.groups for _ in road.sites)
     total = sum(len(road.sites) for road in tracks)
     for group, count in places.most_common():

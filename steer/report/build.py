@@ -1,15 +1,19 @@
 """Gathering what a run's report says, logging it to MLflow, and finding it again."""
 
+import json
 import sys
+from html import escape
 from pathlib import Path
 
 import pandas as pd
 
 from steer.base.errors import SteerError
+from steer.base.files import write_text
 from steer.base.process import heavy_import
 from steer.base.terminal import command_line
 from steer.dataset.balance import mark_unused
 from steer.dataset.frames import open_merged
+from steer.judge.metrics import describe
 from steer.models.catalog import Catalog, label_of
 from steer.models.names import bare_name, is_production, is_version
 from steer.models.promote import Candidate, Decision
@@ -72,7 +76,7 @@ def fetch_report(catalog: Catalog, reference: str | None) -> Path:
         report = first(stored)
     elif not is_version(reference):
         report = first([r for r in stored if reference == r.experiment]) or first(
-            [r for r in stored if reference in (r.run.name, r.run.id) and not _is_visitor(r)]
+            [r for r in stored if r.run.is_called(reference) and not _is_visitor(r)]
         )
     if report is None:
         version = _version(catalog, every, reference)
@@ -80,7 +84,21 @@ def fetch_report(catalog: Catalog, reference: str | None) -> Path:
         report = first(sorted(its, key=_is_visitor)) or _report_version(catalog, version)
     target = catalog.project.home / "build/reports" / f"{report.run.id[:8]}-{report.file}"
     reports.fetch(store, report, target)
+    today = f'<p class="advice" id="today">{escape(_production_today(catalog))}</p>'
+    write_text(target, target.read_text("utf-8").replace("<body>", f"<body>\n{today}", 1))
     return target
+
+
+def _production_today(catalog: Catalog) -> str:
+    """A stored report speaks of the day that it was written."""
+    if not (production := catalog.production()):
+        return "No model is Production now. The rest of this page is as it was written."
+    scorecard = catalog.scorecard(production)
+    drove = (
+        [f"{line}." for line in describe(scorecard) if "validation" in line] if scorecard else []
+    )
+    said = f"Production is now {label_of(production)}.", *drove
+    return f"{' '.join(said)} The rest of this page is as it was written."
 
 
 def _is_visitor(report: Report) -> bool:
@@ -93,7 +111,7 @@ def _version(catalog: Catalog, every: list[runs.Run], reference: str | None) -> 
             return versions[-1]
         raise SteerError(f"there is no report yet. {catalog.what_exists()}")
     if not (is_production(reference) or catalog.versions.named(bare_name(reference))):
-        for run in (run for run in every if reference in (run.name, run.id)):
+        for run in (run for run in every if run.is_called(reference)):
             if version := catalog.versions.with_hash(run.tags.get(runs.MODEL_TAG, "")):
                 return version
             raise SteerError(
@@ -134,14 +152,19 @@ def _conclusion(decision: Decision) -> Conclusion:
     outcome, reason = verdict.outcome, verdict.reason
     if verdict.promote and decision.production and not rival:
         outcome, reason = "production", "it clears the floor on these scenarios"
+    drive = f"python stages/drive.py --model {number}"
     if decision.is_production:
-        next_step = f"Version {number} is Production. Drive it:", "python stages/drive.py"
+        next_step = f"When this was written, version {number} was Production. Drive it:", drive
     elif verdict.promote:
-        said = f"Version {number} would pass the gate, but is not Production. To promote it:"
+        said = (
+            f"Version {number} would have passed the gate, but was not Production. To promote it:"
+        )
         next_step = said, f"steer promote {number}"
     else:
-        said = f"Version {number} does not pass the gate. To promote it anyway:"
+        said = f"Version {number} did not pass the gate. To promote it anyway:"
         next_step = said, f"steer promote {number} --force"
+    if verdict.warning:
+        reason = f"{reason}. {verdict.warning.removesuffix('.')}"
     label = label_of(rival) if rival else ""
     return Conclusion(
         verdict.promote, outcome, reason, *next_step, label, decision.rival_scorecard()
@@ -157,6 +180,6 @@ def training_of(project: Project, params: Params, network: Network) -> TrainingF
     reasons = mark_unused(rows, params.balance)["drop_reason"]
     rows.loc[reasons.index, "drop_reason"] = reasons
     disagreements = find_disagreements(rows, open_merged(project)[1], network)
-    return TrainingFacts(
-        params, rows, pd.read_csv(project.plots / "loss.csv"), project.plots, disagreements
-    )
+    losses = pd.read_csv(project.plots / "loss.csv")
+    checks = json.loads(project.validated.read_bytes()) if project.validated.is_file() else []
+    return TrainingFacts(params, rows, losses, project.plots, disagreements, checks)

@@ -1,6 +1,6 @@
 """What the evaluate stage keeps of its drives. Reading it needs neither judges nor simulator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pydantic import BaseModel, ConfigDict
 
@@ -36,11 +36,15 @@ class Road:
     judge: str
     split: str
     name: str
-    groups: tuple[str, ...]  # a track's grade and weather
+    groups: tuple[str, ...]  # a recording's name, or a track's grade and weather
     length_m: float
     points_m: list[list[float]]  # east and north
     offsets_m: list[float]
     sites: list[InterventionSite]
+    # Of a replay, whose points are the road's centre.
+    half_widths_m: list[float] = field(default_factory=list)
+    driver_m: list[float] = field(default_factory=list)  # the recorded car's offsets
+    sure: list[bool] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

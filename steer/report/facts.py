@@ -1,7 +1,8 @@
 """All that a report is made from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -9,6 +10,7 @@ from steer.params import Params
 from steer.pilot.card import ModelCard, Scorecard
 from steer.report.disagreements import Disagreement
 from steer.report.drives import DriveLog
+from steer.survey.mishaps import Mishap, listed
 
 
 @dataclass(frozen=True)
@@ -31,10 +33,15 @@ class TrainingFacts:
     losses: pd.DataFrame  # epoch, loss, validation_loss
     plots: Path  # the folder with the filter's and the balance stage's pictures
     disagreements: list[Disagreement]
+    checks: list[dict[str, Any]] = field(default_factory=list)  # the validate stage's results
 
     @property
     def recorded(self) -> pd.DataFrame:
         return self.rows[~self.rows["simulated"]]
+
+    @property
+    def mishaps(self) -> list[Mishap]:
+        return list(listed(self.recorded))
 
     @property
     def learnt(self) -> pd.DataFrame:

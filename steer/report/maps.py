@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, zip_longest
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from steer.base.files import write_text
 from steer.car.path import dead_reckoning
+from steer.car.rig import HALF_TRACK_M
 from steer.judge.drive import MOST_FILMED, Drive, Intervention
 from steer.judge.evaluate import Findings
 from steer.judge.replay import ReplayWorld, stretch_name
@@ -23,7 +25,7 @@ from steer.report.drives import (
 )
 from steer.sim.world import TrackWorld
 
-MAP_POINTS = 300
+MAP_POINTS = 400
 SAME_PLACE_M = 10.0
 APPROACH_M = 15.0  # the road before a site that says whether it is in a bend
 
@@ -60,15 +62,23 @@ def _road(judge: str, split: str, drives: list[Drive], held_out: pd.DataFrame) -
     course = drives[0].course
     _, offsets_m, _, along_m = np.array(drives[0].trace).T
     world, rows = course.build(), None
+    shown = np.unique(np.linspace(0, len(along_m) - 1, MAP_POINTS).round().astype(int))
+    across: dict[str, Any] = {}
     if isinstance(world, TrackWorld):
         track = world.track
         bends_per_m = track.curvature_per_m.take((along_m // track.step_m).astype(int), mode="wrap")
+        points = dead_reckoning(np.diff(along_m, prepend=0), bends_per_m)[0][1:]
     else:  # a recording has no positions, so its map is dead reckoning
         assert isinstance(world, ReplayWorld)
         name, first, last = parse_exclusion(course.unit)
         rows = held_out[(held_out["recording"] == name) & held_out["row"].between(first, last)]
-        bends_per_m = world.stretch.curvatures_per_m
-    points = dead_reckoning(np.diff(along_m, prepend=0), bends_per_m)[0][1:]
+        bends_per_m, points, line = world.stretch.curvatures_per_m, world.centre[1:], world.line
+        limits_m = np.minimum(line.limit_m, course.limit_m)
+        across = {
+            "half_widths_m": (limits_m[1:][shown] + HALF_TRACK_M).round(1).tolist(),
+            "driver_m": (-line.right_m[1:][shown]).round(2).tolist(),
+            "sure": line.reliable[1:][shown].tolist(),
+        }
     points_m = np.c_[points.imag, points.real]  # east and north
 
     def site(intervention: Intervention, times: int, strict: bool) -> InterventionSite:
@@ -85,7 +95,6 @@ def _road(judge: str, split: str, drives: list[Drive], held_out: pd.DataFrame) -
             (intervention, True) for drive in drives for intervention in drive.strict_interventions
         ]
     sites = [site(*place) for place in _places(found)]
-    shown = np.unique(np.linspace(0, len(along_m) - 1, MAP_POINTS).round().astype(int))
     return Road(
         judge,
         split,
@@ -95,6 +104,7 @@ def _road(judge: str, split: str, drives: list[Drive], held_out: pd.DataFrame) -
         points_m=points_m[shown].round(1).tolist(),
         offsets_m=offsets_m[shown].round(2).tolist(),
         sites=sorted(sites, key=lambda site: site.intervention.distance_m),
+        **across,
     )
 
 

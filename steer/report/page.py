@@ -5,13 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import groupby
+from typing import Any
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from steer.car.images import Image, decode_jpeg
 from steer.car.rig import MPS_PER_MPH
-from steer.judge.metrics import METRICS
+from steer.judge.metrics import METRICS, speed_warning
 from steer.pilot.saliency import overlay, saliency
 from steer.report import pictures
 from steer.report.advice import advise
@@ -23,6 +24,10 @@ from steer.report.table import baseline_of, cell, metrics_of
 MOST_MAPS = 18  # for each judge and split
 MOST_MARKS = 60  # on one map
 MOST_RECORDINGS = 200
+OF_A_RECORDING = (
+    "replay.departures", "replay.autonomy", "replay.road_offset_m", "replay.interventions_2m",
+    "offline.mse",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,8 @@ def render_report(facts: Facts, policy: Callable[[Image], float]) -> str:
         **vars(facts),
         written=datetime.now().astimezone(),
         scores={split: _scores(facts, split) for split in ("validation", "test")},
+        recordings=_recording_scores(facts),
+        speed_warning=speed_warning(facts.scorecard, facts.scorecard.speed_mph),
         advice=advise(facts),
         judged=_by_judge(facts.drives.roads),
         filmed=filmed,
@@ -87,6 +94,27 @@ def _scores(facts: Facts, split: str) -> dict[str, list[list[str]]]:
             cells = [cell(metrics, name) for metrics in models]
             rows.setdefault(name.partition(".")[0], []).append([METRICS[name].label, *cells])
     return rows
+
+
+def _recording_scores(facts: Facts) -> list[dict[str, Any]]:
+    """For each recording, a row of cells for this model, Production and never steering."""
+    found, rival = [], facts.conclusion.rival_scorecard
+    for split, recordings in facts.scorecard.recordings.items():
+        for name, own in recordings.items():
+            production = rival.recordings.get(split, {}).get(name) if rival else None
+            drivers = {
+                "This model": own,
+                "Production": production,
+                "Never steering": baseline_of(own),
+            }
+            about = split
+            if "replay.km" in own:
+                about += f", {own['replay.km']:.2f} km, sure of {own['replay.sure_share']:.0%}"
+            rows = [
+                (who, [cell(its, n) for n in OF_A_RECORDING]) for who, its in drivers.items() if its
+            ]
+            found.append({"name": name, "about": about, "rows": rows})
+    return found
 
 
 def _by_judge(roads: list[Road]) -> dict[tuple[str, str], list[Road]]:

@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from steer.report.drives import Road, SteeringTrace
 
 MAP_PX, MAP_MARGIN_PX = 200, 16
 STRIP_PX, STRIP_M = 48, 3.0  # the offset's strip under a map: its height, and how far it reaches
+LAP_PX, LAP_STRIP_PX = 440, 110  # a replay's map is as wide as this, and so is its strip
 GREY, BLUE = "#8a929c", "#1f6fb5"
 
 
@@ -71,6 +73,62 @@ def map_of(road: Road) -> Map:
     down = STRIP_PX / 2 * (1 - np.clip(np.divide(road.offsets_m, STRIP_M), -1, 1))
     strip = np.c_[np.linspace(0, MAP_PX, len(down)), down]
     return Map(_polyline(path), path[0].tolist(), sites.tolist(), _polyline(strip))
+
+
+@dataclass(frozen=True)
+class LapDrawing:
+    """A replayed road with two lines on it, in SVG's pixels."""
+
+    road: str  # its outline
+    doubts: list[str]  # the outlines of the parts that the survey is not sure of
+    driver: str
+    model: str
+    sites: list[list[float]]
+
+
+def lap_map(road: Road) -> tuple[LapDrawing, list[float], int]:
+    """From above, turned to lie across the page. Also where it starts, and its height."""
+    centre = np.array([complex(east, -north) for east, north in road.points_m])
+    sites = np.array([complex(east, -north) for east, north in (s.point_m for s in road.sites)])
+    turn = np.exp(-0.5j * np.angle(np.sum((centre - centre.mean()) ** 2)))
+    centre, sites = centre * turn, sites * turn
+    right = 1j * np.exp(1j * np.angle(np.gradient(centre))) if len(centre) > 1 else np.ones(1)
+    reach_m = max(road.half_widths_m) * (1 + 1j)
+    low = complex(centre.real.min(), centre.imag.min()) - reach_m
+    size = complex(centre.real.max(), centre.imag.max()) + reach_m - low
+    px_per_m = min((LAP_PX - MAP_MARGIN_PX) / size.real, 0.75 * LAP_PX / size.imag)
+    height_px = round(size.imag * px_per_m) + MAP_MARGIN_PX
+
+    def placed(points: np.ndarray) -> np.ndarray:
+        moved = (points - low - size / 2) * px_per_m + complex(LAP_PX, height_px) / 2
+        return np.c_[moved.real, moved.imag].round(1)
+
+    drawing = _drawn(road, lambda offsets_m: placed(centre + right * offsets_m), placed(sites))
+    return drawing, placed(centre[:1])[0].tolist(), height_px
+
+
+def lap_strip(road: Road) -> LapDrawing:
+    """The same road pulled straight and widened, driven from left to right."""
+    across_px = np.linspace(0, LAP_PX, len(road.offsets_m))
+    px_per_m = LAP_STRIP_PX / 2 / (max(road.half_widths_m) + 0.5)
+
+    def at(offsets_m: np.ndarray) -> np.ndarray:
+        return np.c_[across_px, LAP_STRIP_PX / 2 + px_per_m * offsets_m]
+
+    return _drawn(road, at, np.empty((0, 2)))
+
+
+def _drawn(road: Road, at: Callable[[np.ndarray], np.ndarray], sites: np.ndarray) -> LapDrawing:
+    left, right = (at(side * np.array(road.half_widths_m)) for side in (-1, 1))
+    ends = np.flatnonzero(np.diff(np.r_[True, road.sure, True])).reshape(-1, 2)
+
+    def outline(first: int, end: int) -> str:
+        part = slice(max(0, first - 1), end + 1)
+        return _polyline(np.r_[left[part], right[part][::-1]])
+
+    driver, model = (_polyline(at(np.array(each))) for each in (road.driver_m, road.offsets_m))
+    doubts = [outline(*pair) for pair in ends]
+    return LapDrawing(outline(0, len(left)), doubts, driver, model, sites.tolist())
 
 
 def _polyline(points: np.ndarray) -> str:

@@ -19,6 +19,7 @@ from steer.pilot.card import ModelCard, Scorecard
 # Each column's name in the CSV, its heading, and its format.
 COLUMNS = {
     "model": ("model", "s"),
+    "recording": ("recording", "s"),
     **{name: (metric.heading, metric.form) for name, metric in METRICS.items()},
     "parameters": ("parameters", ",d"),
     "samples": ("samples", ",d"),
@@ -55,33 +56,40 @@ class Comparison:
             )
         if not any(entry.card and entry.card.network == "never-steer" for entry in entries):
             self.rows.append({"model": BASELINE} | baseline_of(metrics))
-        self._columns = [name for name in COLUMNS if any(name in row for row in self.rows)]
+        self.by_recording = self._recording_rows(entries)
 
     def as_text(self) -> str:
-        return f"{self._table('simple', lambda text: text)}\n{self._caption()}"
+        return self._tables("simple", lambda text: text, "\n")
 
     def as_markdown(self) -> str:
-        return f"{self._table('pipe', _markdown_text)}\n\n{self._caption()}\n"
+        return self._tables("pipe", _markdown_text, "\n\n") + "\n"
 
     def as_csv(self) -> str:
-        text = io.StringIO()
-        writer = csv.DictWriter(text, self._columns, extrasaction="ignore", lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(row | {"model": _spreadsheet_text(row["model"])} for row in self.rows)
-        return text.getvalue()
+        return _csv(self.rows)
 
     def save(self, stem: Path) -> list[Path]:
         texts = {".csv": self.as_csv(), ".md": self.as_markdown()}
-        for suffix, text in texts.items():
-            write_text(stem.with_suffix(suffix), text)
-        return [stem.with_suffix(suffix) for suffix in texts]
+        if self.by_recording:
+            texts["-recordings.csv"] = _csv(self.by_recording)
+        stem.with_name(f"{stem.name}-recordings.csv").unlink(missing_ok=True)
+        files = {stem.with_name(stem.name + ending): text for ending, text in texts.items()}
+        for file, text in files.items():
+            write_text(file, text)
+        return list(files)
 
-    def _table(self, style: str, escape: Callable[[str], str]) -> str:
-        headings, formats = zip(*(COLUMNS[name] for name in self._columns), strict=True)
-        cells = [[escape(cell(row, name)) for name in self._columns] for row in self.rows]
-        alignment = ["left" if form == "s" else "right" for form in formats]
-        headers = [escape(heading) for heading in headings]
-        return tabulate(cells, headers, style, disable_numparse=True, colalign=alignment)
+    def _recording_rows(self, entries: list[ComparedModel]) -> list[Row]:
+        rows: list[Row] = []
+        for name, first in self._first.recordings.get(self._split, {}).items():
+            its = [(e.label, e.scorecard.recordings[self._split][name]) for e in entries]
+            for label, metrics in (*its, (BASELINE, baseline_of(first))):
+                rows.append({"model": printable(label), "recording": printable(name)} | metrics)
+        return rows
+
+    def _tables(self, style: str, escape: Callable[[str], str], gap: str) -> str:
+        text = _table(self.rows, style, escape) + gap + self._caption()
+        if self.by_recording:
+            text += f"\n\nEach recording on its own:{gap}{_table(self.by_recording, style, escape)}"
+        return text
 
     def _caption(self) -> str:
         parts, row = (
@@ -89,7 +97,12 @@ class Comparison:
             self.rows[0],
         )
         if "replay.time_s" in row:
-            parts.append(f"Replay: {row['replay.time_s']:.0f} s, with an intervention at 2 m.")
+            parts.append(f"Replay: {row['replay.time_s']:.0f} s within 2 m of the driver's line.")
+        if "replay.km" in row:
+            parts.append(
+                f"By the road: {row['replay.km']:.2f} km, of which the survey is sure of "
+                f"{row['replay.sure_share']:.0%}."
+            )
         if "track.km" in row:
             speed_mph = self._first.speed_mph
             parts.append(
@@ -97,6 +110,29 @@ class Comparison:
                 "with an intervention at 1 m."
             )
         return " ".join(parts)
+
+
+def _columns_of(rows: list[Row]) -> list[str]:
+    return [name for name in COLUMNS if any(name in row for row in rows)]
+
+
+def _table(rows: list[Row], style: str, escape: Callable[[str], str]) -> str:
+    columns = _columns_of(rows)
+    headings, formats = zip(*(COLUMNS[name] for name in columns), strict=True)
+    cells = [[escape(cell(row, name)) for name in columns] for row in rows]
+    alignment = ["left" if form == "s" else "right" for form in formats]
+    headers = [escape(heading) for heading in headings]
+    return tabulate(cells, headers, style, disable_numparse=True, colalign=alignment)
+
+
+def _csv(rows: list[Row]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, _columns_of(rows), extrasaction="ignore", lineterminator="\n")
+    writer.writeheader()
+    for row in rows:
+        names = {key: _spreadsheet_text(row[key]) for key in ("model", "recording") if key in row}
+        writer.writerow(row | names)
+    return text.getvalue()
 
 
 def cell(row: Row, name: str) -> str:

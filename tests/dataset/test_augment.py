@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from steer.car.camera import CENTRE
+from steer.car.path import RANGES_M
 from steer.car.rig import curvature_of
 from steer.car.warp import WHOLE_FRAME
-from steer.dataset.augment import Sample, augment, cast_shadow, steering_back
+from steer.dataset.augment import Sample, augment, cast_shadow, path_from, steering_back
 from steer.dataset.balance import ANY_CAMERA
 from tests.scenes import line_column, road_frames, road_picture
 
@@ -171,3 +172,9 @@ def test_a_reprojected_label_is_the_one_that_its_picture_calls_for(draws, flip_c
 
 def test_a_zigzag_is_not_reprojected(draws):
     assert {label for _, label in draws(5, PLAIN._replace(on_path=False), reproject=True)} == {0.1}
+
+
+@pytest.mark.parametrize(("beside_m", "moved_m"), [(2.2, 1.0), (2.2, -2.2), (0.0, 1.5)])
+def test_a_path_far_to_one_side_is_right_from_a_displaced_pose(beside_m, moved_m):
+    moved = path_from(np.arcsin(-beside_m / RANGES_M), moved_m, 0.0)
+    assert moved == pytest.approx(np.arcsin(-(beside_m + moved_m) / RANGES_M), abs=0.02)

@@ -1,11 +1,15 @@
 import json
 
+import numpy as np
 import pytest
 
 from stages import filter as stage
 from steer.base.errors import SteerError
-from steer.dataset.filter import filter_rows
-from steer.dataset.table import MERGED_COLUMNS, write_table
+from steer.car.path import RANGES_M
+from steer.car.rig import steering_for
+from steer.dataset.filter import filter_notes, filter_rows
+from steer.dataset.paths import with_lap_paths
+from steer.dataset.table import BEARINGS, SURVEYED_COLUMNS, write_table
 from tests.recordings.builders import merged_rows, write_recording
 
 WINDOWS = [{"smooth_s": 0.5}, {"smooth_rows": 5}]
@@ -42,7 +46,7 @@ def test_an_even_window_stays_centred(filtered):
 def test_neither_smoothing_nor_the_recovery_rule_crosses_a_gap(project, merged, filtered, window):
     lap = write_recording(project.raw / "recovery-left", 5, steering=0.1)
     write_recording(lap, 5, start_s=10, steering=-0.9)
-    rows = filtered(merged(), **window)
+    rows = filtered(merged(), follow="driver", drop_mishaps=False, **window)
     assert list(rows["label"]) == [0.1] * 5 + [-0.9] * 5
     assert list(rows["drop_reason"]) == [""] * 5 + ["outward steering"] * 5
 
@@ -86,7 +90,7 @@ def test_the_stage_accounts_for_the_rows_that_merge_kept(project):
     rows = merged_rows(
         [0.1] * 4, speed_mps=[0, 0, 9, 9], drop_reason=["duplicate", "", "", ""], recording="$^_$"
     )
-    write_table(project.merged_rows, rows, MERGED_COLUMNS)
+    write_table(project.surveyed_rows, rows, SURVEYED_COLUMNS)
     stage.main()
     metrics = json.loads(project.metrics_of("filter").read_text())
     assert metrics == {"rows_in": 3, "rows_kept": 2, "dropped_standstill": 1, "train_rows": 2}
@@ -94,6 +98,37 @@ def test_the_stage_accounts_for_the_rows_that_merge_kept(project):
 
 
 def test_the_stage_stops_when_it_leaves_nothing(project):
-    write_table(project.merged_rows, merged_rows([0.1, 0.2], speed_mps=0.0), MERGED_COLUMNS)
+    write_table(project.surveyed_rows, merged_rows([0.1, 0.2], speed_mps=0.0), SURVEYED_COLUMNS)
     with pytest.raises(SteerError, match=r"nothing to train on.*2 standstill"):
         stage.main()
+
+
+def in_the_right_lane(count=20, **columns):
+    """Driving straight on, 2 m to the right of a straight road's centre."""
+    path = dict(zip(BEARINGS, np.arcsin(-2 / RANGES_M), strict=True))
+    return merged_rows([0.0] * count, **path | {"centre_m": -2.0, "centre_error_m": 0.1} | columns)
+
+
+def test_the_road_is_followed_by_default_and_the_driver_by_a_parameter(filtered):
+    by_road, by_driver = (filtered(in_the_right_lane(), follow=it) for it in ("road", "driver"))
+    assert list(by_road["label"]) == pytest.approx([steering_for(-4 / 8.5**2)] * 20, abs=0.01)
+    assert not by_driver["label"].any() and by_driver[list(BEARINGS)].isna().all(axis=None)
+    assert with_lap_paths(by_road).equals(by_road)
+
+
+def test_a_recovery_lap_teaches_the_way_back_even_while_it_steers_outward(filtered):
+    rows = filtered(in_the_right_lane(kind="recovery-right").assign(steering=0.3))
+    assert (rows["drop_reason"] == "").all() and (rows["label"] < -0.2).all()
+
+
+def test_a_recording_whose_road_is_not_found_follows_its_driver_and_says_so(filtered, params_with):
+    rows = filtered(in_the_right_lane(centre_error_m=[0.1] * 9 + [2.0] * 11))
+    assert set(rows["follows"]) == {"driver"} and not rows["label"].any()
+    (note,) = filter_notes(rows, params_with().filter)
+    assert note.startswith("lap: the survey is sure of too little")
+
+
+def test_a_mishap_is_not_trained_on_unless_asked(filtered):
+    rows = in_the_right_lane(mishap=[""] * 15 + ["collision"] * 5)
+    assert list(filtered(rows)["drop_reason"]) == [""] * 15 + ["mishap"] * 5
+    assert set(filtered(rows, drop_mishaps=False)["drop_reason"]) == {""}

@@ -4,8 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from steer.base.errors import SteerError
+from steer.car.camera import CENTRE
+from steer.car.images import encode_jpeg
+from steer.dataset.frames import Frames, packing
 from steer.dataset.table import MERGED_COLUMNS, write_table
 from steer.dataset.validate import validate
+from steer.sim.drivers import Expert
+from steer.sim.scenarios import Scenario
+from steer.sim.world import RATE_HZ, TrackWorld
 from tests.recordings.builders import merged_rows, python
 
 
@@ -49,13 +56,64 @@ def test_nothing_to_train_on_fails_with_the_remedy(rows):
     assert "no rows to train on" in failure and "steer add" in failure
 
 
-def test_an_impossible_value_is_named_by_row():
-    (failure,) = check(lap(), merged_rows([0, 1.5, 0], recording="b")).failures
-    assert "steering past ±1 in b, row 2" in failure
+@pytest.fixture(scope="module")
+def drive(tmp_path_factory):
+    """The rows of a sound recording of 25 s, its frames, and the number of a black one."""
+    folder = tmp_path_factory.mktemp("drive")
+    world = TrackWorld(Scenario(1, "hills", "clear"), 400, 10)
+    driver, steering = Expert(world, 10), []
+    with packing(folder) as append:
+        for _ in range(375):
+            append(encode_jpeg(world.frame(CENTRE)))
+            world.step(command := driver.act(None, 10, 1 / RATE_HZ))
+            steering.append(command.steering)
+        black = append(encode_jpeg(np.zeros((160, 320, 3), np.uint8)))
+    return merged_rows(steering, RATE_HZ, speed_mps=10.0), Frames(folder), black
+
+
+FAULTS = {
+    "are black": lambda rows, black: {"center": rows["center"].mask(rows.index < 50, black)},
+    "repeat the one before": lambda rows, _: {"center": rows["center"] // 3 * 3},
+    "stuck at one value": lambda rows, _: {"steering": rows["steering"].mask(rows.index > 9, 0.3)},
+    "stuck at one": lambda rows, _: {"steering": rows["steering"].mask(rows.index > 9, 0.0)},
+    "turn against its steering": lambda rows, _: {"steering": -rows["steering"]},
+    "only 1 rows a second": lambda rows, _: {"time_s": rows.index * 1.0},
+}
+
+
+def test_a_sound_recording_meets_every_expectation_and_each_was_measured(drive):
+    rows, frames, _ = drive
+    result = validate(rows, 0.05, frames)
+    assert not result.failures and not result.warnings
+    assert all(check["least"] is not None for check in result.checks)
+
+
+@pytest.mark.parametrize("cause", FAULTS)
+def test_a_faulty_recording_stops_the_run_with_its_cause(drive, cause):
+    rows, frames, black = drive
+    (failure,) = validate(rows.assign(**FAULTS[cause](rows, black)), 0.05, frames).failures
+    assert cause in failure and " lap " in f" {failure}" and "data/expectations.yaml" in failure
+
+
+def test_the_suite_can_be_edited_and_a_mistake_in_it_is_named(tmp_path):
+    def with_entry(kind, kwargs, more=""):
+        suite = tmp_path / "suite.yaml"
+        suite.write_text(f"expectations: [{{type: {kind}, kwargs: {kwargs}{more}}}]")
+        return validate(lap(), 0.05, suite_file=suite)
+
+    between, many = "expect_column_values_to_be_between", "{column: train_rows, min_value: 500}"
+    assert "train_rows is 200 in lap" in with_entry(between, many).failures[0]
+    assert not with_entry(between, many, ", severity: warning").failures
+    for entry in (("expect_wonders", many), (between, "{column: speed}"), (between, "3")):
+        with pytest.raises(SteerError, match="correct expectation 1 in data/expectations"):
+            with_entry(*entry)
 
 
 def test_the_stage_prints_its_own_lines_only(project):
     write_table(project.merged_rows, lap(1), MERGED_COLUMNS)
+    with packing(project.merged_frames) as append:
+        for level in range(50, 250):
+            append(encode_jpeg(np.full((160, 320, 3), level, np.uint8)))
     done = python(project, "-m", "stages.validate")
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout.splitlines()[1:] == ["  Dropped from lap: missing image in row 1."]

@@ -1,15 +1,21 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from steer.judge.cost import cost_of, figures_of
 from steer.judge.gate import decide
 from steer.pilot.card import Scorecard, UnitScore
 
 
-def units(interventions=(0,) * 6, offsets_m=0.3, road_s=15):
-    offsets_m = np.broadcast_to(offsets_m, len(interventions))
+def units(interventions=(0,) * 6, offsets_m=0.3, road_s=15, departures=None, group="lap"):
+    offsets_m = np.broadcast_to(offsets_m, len(interventions)).tolist()
+    departures = departures or [0] * len(interventions)
     return [
-        UnitScore(f"block {number}", road_s, 5 * road_s, count, float(offset_m))
-        for number, (count, offset_m) in enumerate(zip(interventions, offsets_m, strict=True))
+        UnitScore(f"{group} {number}", road_s, 5 * road_s, count, offset_m, departed, group)
+        for number, (count, offset_m, departed) in enumerate(
+            zip(interventions, offsets_m, departures, strict=True)
+        )
     ]
 
 
@@ -19,8 +25,10 @@ def card(steering_std=0.1, **gating):
 
 @pytest.fixture
 def outcome(params_with):
+    rules = params_with().promote
+
     def outcome(candidate, production=None):
-        verdict = decide(candidate, production and (lambda: production), params_with().promote)
+        verdict = decide(candidate, production and (lambda: production), rules)
         return verdict.promote, verdict.outcome
 
     return outcome
@@ -53,9 +61,91 @@ def test_more_interventions_on_most_blocks_is_worse(outcome):
     assert outcome(good, poor) == (True, "better")
 
 
-def test_one_bad_block_is_no_clear_difference(outcome):
-    unlucky = card(replay=units([5, 0, 0, 0, 0, 0]))
-    assert outcome(unlucky, card(replay=units())) == (True, "no clear difference")
+def test_twelve_interventions_on_two_tracks_are_refused_and_three_on_three_are_not(outcome):
+    clean = card(track=units([0] * 9))
+    assert outcome(card(track=units([6, 6] + [0] * 7)), clean) == (False, "worse")
+    assert outcome(card(track=units([1] * 3 + [0] * 6)), clean) == (True, "no clear difference")
+
+
+def test_a_departure_is_not_hidden_among_strays(outcome):
+    departs = card(track=units([1] * 6, departures=[1, 0, 0, 0, 0, 0]))
+    assert outcome(departs, card(track=units([1] * 6))) == (False, "worse")
+
+
+def test_a_good_lake_does_not_hide_a_bad_jungle(outcome):
+    def drove(lake, jungle):
+        return card(replay=units([lake] * 6, group="lake") + units([jungle] * 6, group="jungle"))
+
+    assert outcome(drove(0, 1), drove(3, 0)) == (False, "worse")
+    assert outcome(drove(0, 4)) == (False, "below the floor")  # together they are above it
+
+
+def test_the_floor_never_protects_a_worse_production(outcome, params_with):
+    poor, awful = card(replay=units([6] * 6)), card(replay=units([20] * 6))
+    verdict = decide(poor, lambda: awful, params_with().promote)
+    assert (verdict.promote, verdict.outcome) == (True, "better")
+    assert "under the floor" in verdict.warning
+    assert outcome(awful, poor) == (False, "worse")
+    assert outcome(poor, poor) == (False, "below the floor")
+
+
+def random_card(rng):
+    def group(name):
+        departures = rng.poisson(rng.choice([0, 0.3]), 3)
+        interventions = departures + rng.poisson(rng.choice([0, 1, 4]), 3)
+        return units(interventions.tolist(), rng.uniform(0.1, 0.5), 15, departures.tolist(), name)
+
+    return card(replay=group("lake") + group("jungle"), track=group("hills"))
+
+
+def with_a_further_failure(scorecard, rng):
+    judge = rng.choice(list(scorecard.gating))
+    its = list(scorecard.gating[judge])
+    unit = its[at := rng.integers(len(its))]
+    its[at] = [
+        replace(unit, interventions=unit.interventions + 1),
+        replace(unit, interventions=unit.interventions + 1, departures=unit.departures + 1),
+        replace(unit, mean_offset_m=unit.mean_offset_m + rng.uniform(0, 0.3)),
+    ][rng.integers(3)]
+    return replace(scorecard, gating=scorecard.gating | {judge: its})
+
+
+def test_a_further_failure_never_improves_a_verdict(params_with):
+    rng, rules, seen = np.random.default_rng(0), params_with().promote, set()
+    for _ in range(400):
+        production = start = random_card(rng)
+        for _ in range(rng.integers(12)):
+            production = with_a_further_failure(production, rng)
+        behind = decide(production, lambda start=start: start, rules).behind
+        candidate, before = start, (True, True)
+        for _ in range(12):
+            verdict = decide(candidate, lambda rival=production: rival, rules, behind)
+            seen.add(now := (verdict.promote, verdict.outcome == "better"))
+            assert now <= before
+            candidate, before = with_a_further_failure(candidate, rng), now
+    assert len(seen) == 3
+
+
+def test_no_chain_of_promotions_drifts(params_with):
+    rng, rules = np.random.default_rng(0), params_with().promote
+    for _ in range(30):
+        production, behind, promotions = card(track=units([0] * 9, 0.1)), {}, 0
+        for _ in range(100):
+            candidate = with_a_further_failure(production, rng)
+            verdict = decide(candidate, lambda rival=production: rival, rules, behind)
+            if verdict.promote:
+                production, behind, promotions = candidate, verdict.behind, promotions + 1
+        departures, interventions, offset_m = figures_of(production.gating["track"])
+        assert promotions > 3
+        assert departures == 0 and interventions <= 3 and offset_m <= 0.2001
+
+
+def test_the_gate_never_contradicts_the_order_of_a_sweep(outcome):
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        one, other = (card(track=random_card(rng).gating["track"]) for _ in range(2))
+        if (said := outcome(one, other)[1]) in ("better", "worse"):
+            assert (cost_of(one.gating) < cost_of(other.gating)) == (said == "better")
 
 
 def test_mean_offset_counts_only_beyond_the_margin(outcome):

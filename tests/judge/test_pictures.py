@@ -11,7 +11,7 @@ from steer.car.warp import reproject
 from steer.dataset.frames import Frames, packing
 from steer.dataset.table import CAMERAS, NO_FRAME
 from steer.judge.pictures import Pictures
-from steer.judge.stretch import Stretch
+from steer.survey.stretch import Stretch
 from tests.scenes import road_rows
 
 BEND_PER_M, ROW = 1 / 10, 10

@@ -13,11 +13,11 @@ from steer.judge.replay import (
     block_courses,
     clip_courses,
     replay_metrics,
-    replay_units,
 )
-from steer.judge.stretch import Stretch
+from steer.judge.road import road_courses, road_units
 from steer.pilot.control import PathPilot
 from steer.pilot.network import SteeringPilot, never_steer
+from steer.survey.stretch import Stretch
 from tests.scenes import line_follower, road_frames, road_rows
 
 
@@ -68,7 +68,9 @@ def weaving_world(frames, reliable=True):
     stretch = Stretch(road_rows(20, steering=list(map(steering_for, bends_per_m))), frames)
     right_m = -stretch.points.imag / np.cos(stretch.headings_rad)
     assert right_m.min() < -2.9
-    return ReplayWorld(stretch, line=ReferenceLine(right_m, np.full(201, reliable), 8.4))
+    return ReplayWorld(
+        stretch, line=ReferenceLine(right_m, np.full(201, reliable), np.full(201, 3.2))
+    )
 
 
 def test_offsets_are_from_the_line_however_the_driver_weaves(frames):
@@ -94,7 +96,7 @@ def test_where_the_line_is_a_guess_a_limit_puts_the_car_back_and_it_is_no_depart
 
 def test_pure_pursuit_of_the_line_stays_on_the_road_through_hairpins(frames):
     steering = np.where(np.arange(201) // 30 % 2, steering_for(1 / 12), steering_for(-1 / 12))
-    line = ReferenceLine(np.full(201, -2.0), np.full(201, True), 8.4)
+    line = ReferenceLine(np.full(201, -2.0), np.full(201, True), np.full(201, 3.2))
     world = ReplayWorld(Stretch(road_rows(20, steering=steering), frames), line=line)
     pursuit, straight = PathPilot(lambda _: world.path(), 10, False), SteeringPilot(never_steer, 10)
     assert DriveScore.of(rollout(world, pursuit, blind=True)).departures == 0
@@ -110,11 +112,11 @@ def test_a_line_follower_recovers_from_every_start_and_its_mirror_image_does_not
     assert flipped["interventions_2m"] >= 4
 
 
-def test_the_starts_of_a_block_are_one_unit(frames):
+def test_each_block_is_a_unit(frames):
     rows = road_rows(4, block=np.arange(41) // 21)
-    units = replay_units(judged(block_courses(rows, frames), never_steer))
+    units = road_units(judged(road_courses(rows, frames, by_block=True), never_steer))
     assert [unit.name for unit in units] == ["road:1-21", "road:22-41"]
-    assert (units[0].road_s, units[0].driven_s) == pytest.approx((2, 10))
+    assert (units[0].road_s, units[0].driven_s) == pytest.approx((2, 2))
 
 
 def test_standing_still_is_not_driving(frames):

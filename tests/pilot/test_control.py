@@ -7,7 +7,8 @@ from steer.car.path import RANGES_M, points_of
 from steer.car.rig import MPS_PER_MPH, curvature_of
 from steer.car.rollout import rollout
 from steer.judge.drive import DriveScore
-from steer.pilot.control import CORNERING_MPS2, SLOWEST_MPS, Lag, PathPilot, sharpest_per_m
+from steer.params import FIRST_CONTROLLER, Controller
+from steer.pilot.control import Lag, PathPilot, sharpest_per_m
 from steer.sim.scenarios import Scenario
 from steer.sim.world import TrackWorld
 
@@ -50,7 +51,10 @@ def test_without_word_of_the_wheel_that_lag_throws_it_off():
 
 
 def test_smoothing_halves_the_jerk_of_a_noisy_path():
-    smooth, rough = (DriveScore.of(drive(noise_m=0.1, **o)) for o in ({}, {"smoothing_m": 0}))
+    smooth, rough = (
+        DriveScore.of(drive(noise_m=0.1, **o))
+        for o in ({}, {"settings": Controller(smoothing_m=0)})
+    )
     assert smooth.jerk_mps3 < rough.jerk_mps3 / 2
     assert smooth.excursions == 0
 
@@ -61,7 +65,7 @@ def test_it_slows_before_bends_only_when_asked_and_never_stalls():
         return max(abs(curvature_of(s.command.steering)) * s.seen.speed_mps**2 for s in settled)
 
     slowing, steady = drive("hills", slow=True), drive("hills")
-    assert hardest_mps2(slowing) < 1.3 * CORNERING_MPS2 < hardest_mps2(steady) / 2
+    assert hardest_mps2(slowing) < 1.3 * FIRST_CONTROLLER.cornering_mps2 < hardest_mps2(steady) / 2
     assert min(step.reached.speed_mps for step in slowing) > 4
     assert max(step.reached.speed_mps for step in slowing[100:]) > TOP_MPS - 0.1
     assert min(step.reached.speed_mps for step in steady) > TOP_MPS - 1.5
@@ -74,7 +78,11 @@ def test_a_bend_is_read_from_the_path_and_not_from_the_car_s_place():
 
 def test_a_path_of_nonsense_slows_the_car_and_does_not_stop_it():
     pilot = PathPilot(lambda _: np.array([1, -1] * 3), TOP_MPS, True)
-    assert pilot.act(None, 8, 0).throttle < 0 < pilot.act(None, SLOWEST_MPS - 1, 0).throttle
+    assert (
+        pilot.act(None, 8, 0).throttle
+        < 0
+        < pilot.act(None, FIRST_CONTROLLER.slowest_mps - 1, 0).throttle
+    )
 
 
 def test_it_turns_its_wheels_alike_at_any_frame_rate_and_when_standing():

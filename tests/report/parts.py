@@ -19,8 +19,8 @@ from tests.scenes import road_picture, road_rows
 PARAMS_FILE = Path(__file__).parents[2] / "params.yaml"
 MARKUP = "<img src=x onerror=alert(1)> & `\"q'"
 METRICS = {
-    "replay.interventions_2m": 0,
-    "replay.never_steer.interventions_2m": 40,
+    "replay.interventions": 0,
+    "replay.never_steer.interventions": 40,
     "track.departures": 0,
     "track.never_steer.departures": 40,
     "offline.side_response_per_m": 0.1,

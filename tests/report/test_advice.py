@@ -28,9 +28,9 @@ def dropped(reason, count):
 # The title, the figure that it quotes, what brings it on, and near misses that must not.
 CASES = [
     ("It has hardly learnt to steer", "25 interventions",
-     {"metrics": {"replay.interventions_2m": 25}, "roads": [road([LEFT] * 3)]},
-     [{"metrics": {"replay.interventions_2m": 15}},
-      {"metrics": {"test.replay.interventions_2m": 25}},
+     {"metrics": {"replay.interventions": 25}, "roads": [road([LEFT] * 3)]},
+     [{"metrics": {"replay.interventions": 15}},
+      {"metrics": {"test.replay.interventions": 25}},
       {"metrics": {"track.departures": 25}, "gating": ["replay"]}]),
     ("It does not steer back to the middle", "0.005",
      {"metrics": {"offline.side_response_per_m": 0.005}},

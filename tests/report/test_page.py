@@ -44,7 +44,7 @@ def test_names_are_escaped(marked_up):
 def test_with_no_road_row_or_epoch_each_section_says_so(plots):
     run = facts(rows=recordings().assign(simulated=True), losses=losses(), plots=plots)
     page = render_report(run, never_steer)
-    for words in ("no held-out road", "no held-out rows", "no lap of yours", "nothing to train"):
+    for words in ("no held-out road", "no held-out rows", "no lap was learnt", "nothing to train"):
         assert words in page
     assert "from the model alone" in render_report(replace(run, training=None), never_steer)
 

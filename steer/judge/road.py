@@ -1,0 +1,77 @@
+"""Replay by the surveyed road: where a car has left it, and what holds where that is not known."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from steer.car.rig import HALF_TRACK_M, MPS_PER_MPH
+from steer.dataset.frames import Frames
+from steer.dataset.table import is_sure
+from steer.judge.drive import Course, Drive, total
+from steer.judge.replay import LIMIT_M, ReferenceLine, ReplayWorld, pieces_of
+from steer.pilot.card import UnitScore
+from steer.survey.stretch import Stretch
+
+# A driver who keeps to a lane is still in it a little further on. So across a short doubt, a car
+# in the middle of the road is not held to that driver's line.
+FADING_M = 30.0
+
+
+def surveyed_line(rows: pd.DataFrame, stretch: Stretch) -> ReferenceLine:
+    """The road where the survey is sure. Away from there, it becomes the driver's line."""
+    sure, along_m = is_sure(rows).to_numpy(), stretch.distance_m
+    if not sure.any():
+        return ReferenceLine(np.zeros(len(rows)), sure, np.full(len(rows), LIMIT_M))
+    since_m = along_m - np.maximum.accumulate(np.where(sure, along_m, -np.inf))
+    until_m = np.minimum.accumulate(np.where(sure, along_m, np.inf)[::-1])[::-1] - along_m
+    share = np.maximum(0, 1 - np.minimum(since_m, until_m) / FADING_M)
+    right_m, half_width_m = (
+        np.interp(along_m, along_m[sure], rows[name].to_numpy()[sure])
+        for name in ("centre_m", "half_width_m")
+    )
+    limit_m = LIMIT_M + share * (half_width_m - HALF_TRACK_M - LIMIT_M)
+    return ReferenceLine(share * right_m, sure, limit_m)
+
+
+def road_courses(rows: pd.DataFrame, frames: Frames, by_block: bool) -> list[Course]:
+    """Each piece once, from the road's centre."""
+    return [
+        Course(
+            name,
+            partial(ReplayWorld, stretch, line=surveyed_line(piece, stretch)),
+            limit_m=np.inf,
+            groups=(piece["recording"].iloc[0],),
+            also_strict=False,
+        )
+        for name, piece, stretch in pieces_of(rows, frames, by_block)
+    ]
+
+
+def road_metrics(drives: list[Drive]) -> dict[str, float]:
+    score = total(drive.loose for drive in drives)
+    return {
+        "km": score.distance_m / 1000,
+        "sure_share": 1 - score.unsure_m / score.distance_m,
+        "departures": score.departures,
+        "departures_per_km": 1000 * score.departures / max(1, score.distance_m - score.unsure_m),
+        "interventions": score.interventions,
+        "autonomy": score.autonomy,
+        "road_offset_m": score.mean_offset_m,
+        "recorded_speed_mph": score.distance_m / score.time_s / MPS_PER_MPH,
+    }
+
+
+def road_units(drives: list[Drive]) -> list[UnitScore]:
+    return [
+        UnitScore(
+            drive.course.unit,
+            road_s=drive.loose.time_s,
+            driven_s=drive.loose.time_s,
+            interventions=drive.loose.interventions,
+            mean_offset_m=drive.loose.mean_offset_m,
+            departures=drive.loose.departures,
+            group=drive.course.groups[0],
+        )
+        for drive in drives
+    ]
