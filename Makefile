@@ -46,7 +46,7 @@ $(INSTALLED): requirements.lock pyproject.toml no-telemetry.pth
 	@test -z "$$PYTHONDONTWRITEBYTECODE" || "$(BIN)/python" -W ignore -m compileall -qq -j 0 -x /tests/ .venv/lib steer stages || true
 	@touch $@
 
-# Ray, the S3 and PostgreSQL clients, a browser driver and a wheel builder.
+# Ray, ONNX, the S3 and PostgreSQL clients, a browser driver and a wheel builder.
 extras: .venv/extras
 
 .venv/extras: requirements-extras.lock $(INSTALLED)

@@ -23,6 +23,7 @@ from steer.judge.drive import drive_here
 from steer.judge.track import track_courses, track_metrics
 from steer.models.resolve import resolve_model
 from steer.models.scores import todays_judges, todays_scorecard
+from steer.params import Controller
 from steer.pilot.control import PathPilot
 from steer.pilot.network import Network
 from steer.project import Project
@@ -56,6 +57,7 @@ COLUMNS = {
     "track.mean_offset_m": "track offset m",
     "track.jerk_mps3": "jerk m/s^3",
 }
+UNSMOOTHED = Controller(smoothing_m=0)
 
 
 class LagUnseen(PathPilot):
@@ -66,7 +68,7 @@ class LagUnseen(PathPilot):
 
 
 PILOTS: dict[str, tuple[Callable[[Network], Pilot], float]] = {  # each with its delay in seconds
-    "no steering filter": (lambda network: PathPilot(network.path, SPEED_MPS, True, 0), 0),
+    "no steering filter": (lambda network: PathPilot(network.path, SPEED_MPS, True, UNSMOOTHED), 0),
     "no slowing": (lambda network: PathPilot(network.path, SPEED_MPS, False), 0),
     "200 ms late": (lambda network: PathPilot(network.path, SPEED_MPS, True), 0.2),
     "200 ms late, not allowed for": (lambda network: LagUnseen(network.path, SPEED_MPS, True), 0.2),

@@ -6,6 +6,7 @@ Several models, such as the seeds of one recipe, share the tracks out, and their
 import argparse
 import math
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 
 from tabulate import tabulate
@@ -35,6 +36,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--delay", type=float, default=0, metavar="SECONDS")
     add("--split", choices=("validation", "test"), default="test")
     add("--seed", type=int, default=0, help="each gives another set of tracks")
+    add("--departures-only", action="store_true", help="skip the second drive, at 1 m")
     add("--ray", metavar="ADDRESS", help="drive on Ray: local, or a cluster's HOST:PORT")
     return parser.parse_args()
 
@@ -45,6 +47,7 @@ def main() -> None:
     speed_mps = args.speed * MPS_PER_MPH
     chosen = scenarios(args.split, math.ceil(args.km * 1000 / TRACK_M), (args.grade,), args.seed)
     courses = track_courses(chosen, TRACK_M, speed_mps, args.delay)
+    courses = [replace(course, also_strict=not args.departures_only) for course in courses]
     pilot_of = partial(pilot_for, speed_mps=speed_mps, slow_for_bends=args.slow_for_bends)
     driving = drive_on_ray if args.ray else drive_here
     drives: list[Drive] = []
@@ -56,6 +59,8 @@ def main() -> None:
     weathers = dict.fromkeys(scenario.weather for scenario in chosen)
     groups = {name: [d for d in drives if name in d.course.groups] for name in weathers}
     rows = [{"weather": name, **track_metrics(d)} for name, d in (groups | {"all": drives}).items()]
+    if args.departures_only:
+        rows = [{name: row[name] for name in row if not name.endswith("_1m")} for row in rows]
     print(f"{args.grade} {args.split} tracks at {'up to ' * args.slow_for_bends}{args.speed:g} mph")
     print(tabulate(rows, "keys", floatfmt=".2f"))
     for drive in drives:

@@ -22,7 +22,7 @@ from matplotlib.patches import Circle
 from steer.base.errors import run_main
 from steer.car.camera import BONNET_ROW, CENTRE, DRIVING, RECORDING_CAMERAS
 from steer.car.images import Image
-from steer.car.path import RANGES_M, Bearings, Points, dead_reckoning, points_of
+from steer.car.path import RANGES_M, Bearings, Points, dead_reckoning, points_of, pursuit_per_m
 from steer.car.rig import HALF_TRACK_M, TOP_SPEED_MPH, TOP_SPEED_MPS, steering_for
 from steer.car.rollout import Observed, Step, rollout
 from steer.car.warp import nearest_camera, reproject
@@ -32,17 +32,17 @@ from steer.dataset.table import CAMERAS
 from steer.judge.drive import Course, drive
 from steer.judge.gate import decide
 from steer.judge.replay import LIMIT_M, ReplayWorld
-from steer.judge.stretch import Stretch
 from steer.judge.track import track_units
 from steer.params import Params
 from steer.pilot.card import Scorecard
-from steer.pilot.control import LOOKAHEAD_M, PathPilot, pursuit_per_m
+from steer.pilot.control import PathPilot
 from steer.pilot.network import SteeringPilot, never_steer
 from steer.project import Project
 from steer.sim import record
 from steer.sim.scenarios import Scenario, scenarios
 from steer.sim.track import Place, seen_from
 from steer.sim.world import TrackWorld
+from steer.survey.stretch import Stretch
 
 SCENARIO = Scenario(0, "lake", "clear")  # flat, so that a point on the road is easy to project
 BLUE, ORANGE, RED, GREY, ROAD = "#0072b2", "#e69f00", "#d52b1e", "#666666", "#e4e4e4"
@@ -123,12 +123,13 @@ def pure_pursuit(figure: Figure, params: Params) -> None:
     world, along_m = _before_a_bend(30)
     world.place(along_m, 2.0)
     points = points_of(world.track.path(world.position))
-    curvature_per_m = pursuit_per_m(points)
-    length_m = 2 * math.asin(curvature_per_m * LOOKAHEAD_M / 2) / curvature_per_m
+    lookahead_m = params.train.controller.lookahead_m
+    curvature_per_m = pursuit_per_m(points, lookahead_m)
+    length_m = 2 * math.asin(curvature_per_m * lookahead_m / 2) / curvature_per_m
     arc, _ = dead_reckoning(np.full(30, length_m / 30), np.full(30, curvature_per_m))
     above, plot = figure.subplots(1, 2, width_ratios=(1, 1.25))
     _road_from_above(above, world, ahead_m=14)
-    above.add_patch(Circle((0, 0), LOOKAHEAD_M, fill=False, color=GREY, linewidth=0.6))
+    above.add_patch(Circle((0, 0), lookahead_m, fill=False, color=GREY, linewidth=0.6))
     above.plot(points.imag, points.real, "o", color=BLUE)
     above.plot(arc.imag, arc.real, color=ORANGE, linewidth=2.5)
     above.plot(arc.imag[-1], arc.real[-1], "*", color=RED, markersize=14)
@@ -200,7 +201,7 @@ def _scorecard(params: Params, error_rad: float, seed: int) -> Scorecard:
         world = TrackWorld(scenario, params.evaluate.track_m, TOP_SPEED_MPS)
         marks_m = np.arange(0, params.evaluate.track_m, ERROR_LASTS_M)
         policy = _misreading(world, marks_m, rng.normal(0, error_rad, len(marks_m)))
-        course = Course(scenario.name, lambda world=world: world, math.inf)  # type: ignore[misc]
+        course = Course(scenario.name, lambda w=world: w, math.inf, (scenario.grade,))  # type: ignore[misc]
         drives.append(drive(course, PathPilot(policy, TOP_SPEED_MPS, True), blind=True))
     return Scorecard("", "", TOP_SPEED_MPH, {}, {"track": track_units(drives)})
 

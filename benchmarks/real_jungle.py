@@ -20,16 +20,15 @@ import PIL.Image
 from tabulate import tabulate
 
 from steer.base.errors import SteerError, run_main
-from steer.car.camera import BONNET_ROW, CENTRE
+from steer.car.camera import BONNET_ROW
 from steer.car.images import Image
 from steer.car.path import UNKNOWN, Bearings, points_of
-from steer.car.rig import FRAME_HEIGHT, MPS_PER_MPH, TOP_SPEED_MPS
+from steer.car.rig import FRAME_HEIGHT, HALF_TRACK_M, MPS_PER_MPH, TOP_SPEED_MPS
 from steer.car.rollout import Observed, Pilot, rollout
 from steer.dataset.frames import Frames, packing
 from steer.dataset.table import CAMERAS, NO_FRAME
 from steer.judge.drive import LEADS_S, DriveScore
 from steer.judge.replay import ReferenceLine, ReplayWorld
-from steer.judge.stretch import Stretch
 from steer.models.resolve import resolve_model
 from steer.params import parse_exclusion
 from steer.pilot.control import PathPilot
@@ -37,6 +36,8 @@ from steer.pilot.network import Network, SteeringPilot, never_steer, pilot_for
 from steer.project import Project
 from steer.recordings.ledger import clip_numbers
 from steer.recordings.stored import opened_sources
+from steer.survey.picture import draw_line
+from steer.survey.stretch import Stretch
 from steer.video.overlay import MODEL, REFERENCE, TEXT
 
 ROAD_WIDTH_M = 8.4  # between the jungle's edge lines, so a departure is 3.2 m from the middle
@@ -113,7 +114,8 @@ def read_lap(
     right_m, reliable = rows["centre_line_right_m"].to_numpy(), rows["reliable"].to_numpy() == 1
     name = Path(recording).resolve().name + f":{span}" * bool(span)
     stretch = Stretch(rows, Frames(pack))
-    return Lap(name, rows, stretch, ReferenceLine(right_m, reliable, road_width_m))
+    limit_m = np.full(len(rows), road_width_m / 2 - HALF_TRACK_M)
+    return Lap(name, rows, stretch, ReferenceLine(right_m, reliable, limit_m))
 
 
 def baselines(lap: Lap) -> Iterator[tuple[str, int]]:
@@ -122,7 +124,7 @@ def baselines(lap: Lap) -> Iterator[tuple[str, int]]:
         ("pure pursuit of the line", PathPilot(lambda _: world.path(), TOP_SPEED_MPS, False)),
         ("never steering", SteeringPilot(never_steer, TOP_SPEED_MPS)),
     ):
-        steps = rollout(world, pilot, lap.line.departure_m, blind=True)
+        steps = rollout(world, pilot, blind=True)
         yield name, DriveScore.of(steps).departures
 
 
@@ -132,7 +134,7 @@ def departures(lap: Lap, pilot: Pilot) -> Iterator[tuple[str, list[Sight]]]:
     observed = Observed(pilot, lambda frame: frames.append((frame, world.path())))
     recent: list[Sight] = []
     # Where the line is a guess there are interventions too, and those are not counted.
-    steps = rollout(world, observed, lap.line.departure_m)
+    steps = rollout(world, observed)
     for row, step in zip(lap.rows["row"].iloc[1:], steps, strict=True):
         now_s = step.reached.time_s
         recent = [sight for sight in recent if now_s - sight.time_s < 2 * LEADS_S[0]]
@@ -152,20 +154,13 @@ def contact_sheet(found: list[tuple[str, list[Sight]]], network: Network) -> Ima
         frames = [sight.frame.copy() for sight in sights]
         for frame, sight in zip(frames, sights, strict=True):
             path = network.path(sight.frame) if network.predicts_path else UNKNOWN
-            _draw_path(frame, sight.line, REFERENCE)
-            _draw_path(frame, path, MODEL)
+            draw_line(frame, points_of(sight.line), REFERENCE)
+            draw_line(frame, points_of(path), MODEL)
         strip = np.hstack(frames)
         strip[BONNET_ROW:] = 0
         cv2.putText(strip, place, (4, FRAME_HEIGHT - 7), cv2.FONT_HERSHEY_SIMPLEX, 0.5, TEXT)
         strips.append(strip)
     return np.vstack(strips)
-
-
-def _draw_path(frame: Image, path: Bearings, colour: tuple[int, int, int]) -> None:
-    ahead = [point for point in points_of(path) if point.real > CENTRE.z_m + 1]
-    pixels = [CENTRE.project(np.array([point.imag, 0, point.real])) for point in ahead]
-    corners = np.round(pixels).astype(np.int32).reshape(-1, 2)
-    cv2.polylines(frame, [corners], False, colour, 2, cv2.LINE_AA)
 
 
 def main() -> None:

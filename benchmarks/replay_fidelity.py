@@ -19,11 +19,11 @@ from steer.car.warp import nearest_camera, reproject
 from steer.dataset.frames import Frames, packing
 from steer.dataset.table import CAMERAS
 from steer.judge.pictures import Pictures
-from steer.judge.stretch import Stretch
 from steer.sim.drivers import Keyboard
 from steer.sim.scenarios import Scenario
 from steer.sim.track import Pose
 from steer.sim.world import RATE_HZ, TrackWorld
+from steer.survey.stretch import Stretch
 
 # The track, the speed, and the spread of the virtual car's offset in m and heading in rad.
 CASES = (

@@ -21,6 +21,7 @@ FOLDER = "stages/fingerprints"
 LIBRARY = Path(__file__).parent
 FROM_IMPORT = re.compile(r"from +([\w.]+) +import +(\([^)]*|.*)")
 PLAIN_IMPORT = re.compile(r"\n[ \t]*import +(.*)")
+WEIGHTS = {"steer.survey.surveyor": "survey/surveyor.tflite"}  # as much part of it as its code
 
 
 class Sources:
@@ -52,7 +53,8 @@ class Sources:
         for path, package in ((stem / "__init__.py", name), (stem.with_suffix(".py"), parent)):
             if path.is_file():
                 source = path.read_text("latin-1")  # any bytes, and CRLF reads as LF
-                digest = hashlib.sha256(source.encode("latin-1")).hexdigest()[:16]
+                weights = (LIBRARY / WEIGHTS[name]).read_bytes() if name in WEIGHTS else b""
+                digest = hashlib.sha256(source.encode("latin-1") + weights).hexdigest()[:16]
                 return digest, {parent, *self._imports(source, package)}
         return None
 
@@ -69,6 +71,11 @@ class Sources:
     def _is_package(self, name: str) -> bool:
         top, *rest = name.split(".")
         return top in self._packages and self._packages[top].joinpath(*rest).is_dir()
+
+
+def code_hash(module: str) -> str:
+    """Of a module of the library, and of all that it can import."""
+    return hashlib.sha256(repr(Sources(LIBRARY.parent).used_by(module)).encode()).hexdigest()
 
 
 def write_fingerprints(root: Path) -> None:

@@ -17,6 +17,8 @@ class Project:
         self.home = Path(os.environ.get("DVC_ROOT", root)).resolve() if in_copy else self.root
         self.experiment = os.environ.get("DVC_EXP_NAME")  # None under `dvc repro`
 
+        self._first_params: Params | None = None
+
         self.params_file = self.root / "params.yaml"
         self.recipes = self.root / "recipes"
         self.raw = self.root / "data/raw"
@@ -24,6 +26,9 @@ class Project:
         self.simulated_frames = self.root / "data/simulated/frames"
         self.merged_rows = self.root / "data/merged/rows.parquet"
         self.merged_frames = self.root / "data/merged/frames"
+        self.expectations = self.root / "data/expectations.yaml"
+        self.validated = self.root / "data/validated.json"
+        self.surveyed_rows = self.root / "data/surveyed.parquet"
         self.filtered_rows = self.root / "data/filtered.parquet"
         self.samples = self.root / "data/samples.parquet"
         self.candidate = self.root / "models/candidate"
@@ -45,11 +50,32 @@ class Project:
             "with `steer init DIR`."
         )
 
+    @classmethod
+    def find_or(cls, folder: Path) -> "Project":
+        """Or, outside any project, one that has nothing."""
+        try:
+            return cls.find()
+        except SteerError:
+            return cls(folder)
+
     def params(self) -> Params:
-        return load_params(self.params_file)
+        params = load_params(self.params_file)
+        self._first_params = self._first_params or params
+        return params
 
     def metrics_of(self, stage: str) -> Path:
         return self.metrics / f"{stage}.json"
 
     def write_metrics(self, stage: str, metrics: Mapping[str, object]) -> None:
+        """A stage's last step. DVC would record the parameters as they are now, not as it ran."""
+        if first := self._first_params:
+            sections = (f"{stage}.", *["balance."] * (stage == "train"))
+            then, now = first.dotted(), self.params().dotted()
+            if changed := [
+                key for key in now if key.startswith(sections) and now[key] != then[key]
+            ]:
+                raise SteerError(
+                    f"{', '.join(changed)} changed in params.yaml while {stage} ran, so its "
+                    "results were not kept. Run `dvc repro` again."
+                )
         write_json(self.metrics_of(stage), metrics)

@@ -52,7 +52,9 @@ def road_rows(seconds=10, **columns):
     }  # fmt: skip
     rows = pd.DataFrame(defaults | columns).reindex(columns=list(MERGED_COLUMNS))
     rows = rows.astype(MERGED_COLUMNS)
-    return rows.assign(label=rows["steering"])
+    unsurveyed = dict.fromkeys(("curvature_per_m", "centre_error_m"), np.nan) | {"mishap": ""}
+    rest = {name: columns.get(name, value) for name, value in unsurveyed.items()}
+    return rows.assign(label=rows["steering"], follows="driver", **rest)
 
 
 _ON_THE_LINE = road_picture()

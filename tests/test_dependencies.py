@@ -17,9 +17,8 @@ from packaging.utils import canonicalize_name
 from tests.conftest import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-DECLARED = [
-    Requirement(line) for line in PROJECT["dependencies"] + PROJECT["optional-dependencies"]["ray"]
-]
+EXTRAS = PROJECT["optional-dependencies"]
+DECLARED = [Requirement(line) for line in PROJECT["dependencies"] + EXTRAS["ray"] + EXTRAS["onnx"]]
 PYTHONS = ("3.11", "3.12", "3.13")
 SYSTEMS = (
     "x86_64-manylinux_2_28", "aarch64-manylinux_2_28", "x86_64-pc-windows-msvc",
@@ -31,7 +30,7 @@ PURE_PYTHON_SOURCE = "antlr4-python3-runtime"  # Hydra's pin has no wheel, and n
 def test_what_is_imported_is_declared_and_nothing_else():
     graph = grimp.build_graph("steer", "stages", include_external_packages=True, cache_dir=None)
     tops = {module.partition(".")[0] for module in graph.modules} - {"steer", "stages"}
-    providers = packages_distributions() | {"ray": ["ray"]}
+    providers = packages_distributions() | {n: [n] for n in ("ray", "tf2onnx", "onnxruntime")}
     declared = {canonicalize_name(each.name) for each in DECLARED}
     used = {"pyarrow", "python-engineio"}  # by way of pandas and of python-socketio
     for top in tops - sys.stdlib_module_names:

@@ -56,13 +56,16 @@ def run_dvc(root: Path, arguments: list[str], doing: str) -> None:
         raise SteerError(f"DVC could not {doing}. Mend what it says above, and run this again.")
 
 
-def write_pointer(tracked: Path, md5: str, **measures: int) -> bool:
+def write_pointer(
+    tracked: Path, md5: str, meta: dict[str, int] | None = None, **measures: int
+) -> bool:
     """Write the .dvc file that `dvc add` would. False if it was there already.
 
     `dvc add` itself rewrites a pointer in place, and half a pointer stops every DVC command.
     """
     pointer = tracked.with_name(f"{tracked.name}.dvc")
-    text = as_yaml({"outs": [{"md5": md5, **measures, "hash": "md5", "path": tracked.name}]})
+    out = {"md5": md5, **measures, "hash": "md5", "path": tracked.name}
+    text = as_yaml({"outs": [out], **({"meta": meta} if meta else {})})
     if pointer.is_file() and pointer.read_bytes() == text.encode():
         return False
     write_text(pointer, text)

@@ -21,6 +21,7 @@ COMMANDS = {
     "recipe": "run a published recipe as a DVC experiment",
     "sweep": "search over parameters on Ray, and rank the trials by their driving",
     "compare": "drive models on today's scenarios, side by side",
+    "export": "write a model as one file, for Keras, LiteRT or ONNX Runtime",
     "import-model": "convert, judge and register an old Keras model",
 }
 

@@ -8,6 +8,7 @@ from tabulate import tabulate
 
 from steer.base.terminal import printable
 from steer.judge.metrics import METRICS
+from steer.models.scores import scores_beside
 from steer.pilot.card import Scorecard
 from steer.project import Project
 from steer.report.table import cell
@@ -16,12 +17,14 @@ if TYPE_CHECKING:
     from steer.registry.versions import Version
 
 SCORES = (
-    "replay.autonomy_2m",
-    "replay.mean_offset_m",
+    "replay.departures",
+    "replay.autonomy",
+    "replay.road_offset_m",
     "track.autonomy_1m",
     "track.mean_offset_m",
     "track.departures",
 )
+SCORES_OF_0_2 = ("replay.autonomy_2m", "replay.mean_offset_m", *SCORES[3:])  # it had no survey
 LATENCIES = {"last median ms": "latency_median_ms", "last p95 ms": "latency_p95_ms"}
 
 
@@ -33,51 +36,81 @@ def run(args: argparse.Namespace) -> None:
     from steer.models.catalog import open_catalog
 
     project = Project.find()
-    with open_catalog(project) as catalog:
+    with open_catalog(project, reading=True) as catalog:
         production = catalog.production()
         versions = catalog.versions.all()
         if not versions:
             print("There are no versions yet. Run `dvc repro`, or in a clone `dvc pull`.")
             return
-        scorecards = {version.number: catalog.versions.scorecard(version) for version in versions}
+        scorecards = {version.number: catalog.scorecard(version) for version in versions}
+        lost = [version.number for version in versions if not catalog.versions.is_stored(version)]
+        address = catalog.store.runs_address
 
     known = [scorecard for scorecard in scorecards.values() if scorecard]
     if project.scorecard.is_file():
         known.append(Scorecard.load(project.scorecard))
-    latest = known[-1].scenarios if known else ""
-    rows = [_row(version, scorecards[version.number], latest, production) for version in versions]
-    scores = [METRICS[name].heading for name in SCORES]
+    latest = known[-1] if known else None
+    by_road = (
+        latest is None or "replay.autonomy_2m" not in latest.metrics or SCORES[0] in latest.metrics
+    )
+    names, rows = SCORES if by_road else SCORES_OF_0_2, []
+    for version in versions:
+        status = _status(version, production) + " (files lost)" * (version.number in lost)
+        rows.append(
+            _row(
+                version,
+                _on(project, latest, version, scorecards[version.number]),
+                latest,
+                names,
+                status,
+            )
+        )
+    scores = [METRICS[name].heading for name in names]
     headers = ["version", "experiment", "network", "mph", *scores, "scenarios", "status"]
     print(tabulate(rows, headers, disable_numparse=True))
-    if any(scorecard.scenarios != latest for scorecard in known):
-        print(
-            "* Scored on other scenarios than the latest model. `steer compare` drives them alike."
-        )
+    if any(row[-2].endswith("*") for row in rows):
+        print("* Scored on other scenarios, so not shown. `steer compare` drives them alike.")
+    if lost:
+        print("The store has lost a version's files, as it does when `mlflow gc` deletes its run.")
     if production is None:
-        print("No version is Production yet. Choose one with `steer promote VERSION`.")
+        print("No version is Production. Choose one with `steer promote VERSION`.")
+    print(f"Their runs: {address}")
     if driven := [row for version in versions for row in _drive_rows(version)]:
         headers = ["version", "car", "drives", "minutes", "km", "takeovers", *LATENCIES]
         print("\nDriven over the socket:")
         print(tabulate(driven, headers, disable_numparse=True))
 
 
-def _row(
-    version: "Version", scorecard: Scorecard | None, latest: str, production: "Version | None"
-) -> list[str]:
-    metrics = scorecard.metrics if scorecard else {}
+def _on(
+    project: Project, latest: Scorecard | None, version: "Version", registered: Scorecard | None
+) -> Scorecard | None:
+    """Its scores on the latest scenarios, if the gate or `steer compare` has driven it there."""
+    return (latest and scores_beside(project, latest, version.sha256, registered)) or registered
+
+
+def _status(version: "Version", production: "Version | None") -> str:
     if production and production.number == version.number:
-        status = "Production"
-    elif version.stage == "Archived":
-        status = "earlier"
-    else:
-        status = version.tags.get("gate", "").partition(":")[0]
+        return "Production"
+    if version.stage in ("Archived", "Production"):
+        return "earlier"
+    return version.tags.get("gate", "").partition(":")[0]
+
+
+def _row(
+    version: "Version",
+    scorecard: Scorecard | None,
+    latest: Scorecard | None,
+    names: tuple[str, ...],
+    status: str,
+) -> list[str]:
+    compares = bool(scorecard and latest and scorecard.scenarios == latest.scenarios)
     return [
         str(version.number),
         printable(", ".join(version.names)),
         printable(version.tags.get("network", "")),
         f"{scorecard.speed_mph:g}" if scorecard else "-",
-        *(cell(metrics, name) for name in SCORES),
-        scorecard.scenarios[:6] + "*" * (scorecard.scenarios != latest) if scorecard else "-",
+        *(cell(scorecard.metrics if scorecard and compares else {}, name) for name in names),
+        scorecard.scenarios[:6] + "*" * (not compares) if scorecard else "-",
         status,
     ]
 

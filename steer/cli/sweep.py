@@ -10,7 +10,6 @@ from tabulate import tabulate
 from steer.base.terminal import command_line
 from steer.experiments.ray import LOCAL, load_ray
 from steer.experiments.sweep.space import plan
-from steer.judge.gate import HEADINGS
 from steer.models.names import checked_name
 from steer.project import Project
 from steer.recordings.entries import check_recordings_present
@@ -60,10 +59,9 @@ def _show(ranking: "Ranking") -> None:
     rows = [
         {"trial": result.trial.name}
         | {key: json.dumps(v, ensure_ascii=False) for key, v in result.trial.settings.items()}
-        | dict(
-            zip(HEADINGS, (f"{off_road:.0f}", f"{off_lane:.0f}", f"{offset_m:.3f}"), strict=True)
-        )
-        for result, (off_road, off_lane, offset_m) in ranking.places
+        | {"departures": f"{its.departures:.0f}", "interventions": f"{its.interventions:.0f}"}
+        | {"mean\noffset m": f"{its.offset_m:.3f}", "cost": f"{cost:.1f}"}
+        for result, (cost, its) in ranking.places
     ]
     print(f"\nOn validation ({' and '.join(ranking.judges)}; scenarios {ranking.scenarios}):")
     print(tabulate(rows, "keys", disable_numparse=True))

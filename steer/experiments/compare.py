@@ -29,7 +29,7 @@ def default_models(project: Project) -> dict[str, str]:
     """Production and the newest versions: the number of each, and what to call it."""
     from steer.models.catalog import label_of, open_catalog
 
-    with open_catalog(project) as catalog:
+    with open_catalog(project, reading=True) as catalog:
         production = catalog.production()
         labels = {str(v.number): label_of(v) for v in catalog.versions.all()[-NEWEST:]}
     if production:

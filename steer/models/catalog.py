@@ -1,5 +1,6 @@
 """A project's registered models, and its Production model in both the store and DVC."""
 
+import json
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,8 +12,9 @@ from steer.models.names import bare_name, is_production
 from steer.pilot.card import ModelCard, Scorecard, checked_card, scorecard_for
 from steer.project import Project
 from steer.registry import runs
+from steer.registry.location import database_file
 from steer.registry.production import Production
-from steer.registry.store import Store
+from steer.registry.store import Store, open_store
 from steer.registry.tracking import project_store, run_of
 from steer.registry.versions import DamagedModel, Version, Versions
 
@@ -20,10 +22,13 @@ NOT_PULLED = (
     "models/production.dvc names a Production model that is not here. Fetch it with `dvc pull`, "
     "or start without it: `git rm -f models/production.dvc`."
 )
+SEEDED = "This store is new, so it takes its Production from models/production, as version {}."
 ARRIVED = (
     "models/production held a model that is new to this store, which keeps its own Production. "
     "It is now version {0}. To put it to the gate: steer promote {0}"
 )
+WITHDRAWN = "Production was deleted, archived or unmarked in MLflow, so no model is Production."
+BEHIND_TAG = "behind"
 VERSIONS_NAMED = 8  # in an error message
 
 
@@ -41,19 +46,45 @@ class Catalog:
         production = self.production()
         return production is not None and production.number == version.number
 
+    @property
+    def lacks_pull(self) -> bool:
+        return self.moves.is_new and production_copy.pointer_of(self.project).is_file()
+
     def take_in_copy(self) -> None:
-        """Register the model in models/production, as Production if the store has none."""
+        """Register the model in models/production; as Production, if the store never had one."""
         folder = self.project.production
         with self.store.lock:
-            if self.production() is None:
+            if self.moves.is_new:
                 if production_copy.check_out(self.project):
-                    held = production_copy.read_held(self.project)
-                    self.moves.move_to(self._restore(folder), held)
+                    held, behind = production_copy.read_notes(self.project)
+                    version = self._restore(folder)
+                    self.versions.tag(version, BEHIND_TAG, json.dumps(behind))
+                    self.moves.move_to(version, held)
+                    self.moves.finish()
+                    _say(SEEDED.format(version.number))
                 return
             # The store wins, but a colleague's model must outlive the rewriting of the folder.
             with suppress(SteerError):
-                if self.versions.with_hash(checked_card(folder).sha256) is None:
-                    print(ARRIVED.format(self._restore(folder).number), file=sys.stderr)
+                sha256 = checked_card(folder).sha256
+                if not (self.versions.with_hash(sha256) or self.moves.knew(sha256)):
+                    _say(ARRIVED.format(self._restore(folder).number))
+
+    def discord(self) -> list[str]:
+        """Where the copy or an unfinished move says something else than the store."""
+        production, lines = self.production(), []
+        if production and (move := self.moves.cut_short):
+            lines.append(
+                f"a {move} to {label_of(production)} was cut short, but has taken effect. "
+                "`steer promote production` finishes it."
+            )
+        elif production and (what := production_copy.difference(self.project, production.sha256)):
+            lines.append(
+                f"the store's Production is {label_of(production)}, but {what}, and that is what a "
+                "clone gets. Run `steer promote production` to update it, and commit."
+            )
+        elif not production and not self.moves.is_new and self.project.production.is_dir():
+            lines.append(f"{WITHDRAWN} models/production, which a clone gets, still holds it.")
+        return lines
 
     def find(self, reference: str) -> Version:
         """Production, or a version by its number or by the name of an experiment."""
@@ -67,10 +98,11 @@ class Catalog:
     def required_production(self) -> Version:
         if version := self.production():
             return version
-        if production_copy.pointer_of(self.project).is_file():
+        if self.lacks_pull:
             raise SteerError(NOT_PULLED)
+        cause = "no model has been promoted yet." if self.moves.is_new else WITHDRAWN
         remedy = " Choose one with `steer promote VERSION`." if self.versions.all() else ""
-        raise SteerError(f"no model has been promoted yet. {self.what_exists()}{remedy}")
+        raise SteerError(f"{cause} {self.what_exists()}{remedy}")
 
     def what_exists(self) -> str:
         labels = [label_of(version) for version in self.versions.all()]
@@ -85,19 +117,37 @@ class Catalog:
         with self.store.lock:
             if version := self.versions.with_hash(card.sha256):
                 self.versions.mend(version, folder)
-                return version
-            return self.versions.register(folder, (run or run_of(self.store, card)).id)
+            else:
+                version = self.versions.register(
+                    folder, (run := run or run_of(self.store, card)).id
+                )
+            if run:
+                self.versions.link(version, run, folder)
+            return version
 
     def fetch(self, version: Version) -> tuple[Path, ModelCard]:
-        """Its files. If the store has lost them, a copy under DVC replaces them."""
+        """Its files. If the store has lost them, a copy under DVC stands in."""
         try:
             return self.versions.fetch(version)
         except DamagedModel:
             for folder in (self.project.production, self.project.candidate):
                 with suppress(SteerError):
-                    if checked_card(folder).sha256 == version.sha256:
-                        version = self._restore(folder)
+                    if (card := checked_card(folder)).sha256 != version.sha256:
+                        continue
+                    if self.store.reading:
+                        return folder, card
+                    version = self._restore(folder)
             return self.versions.fetch(version)
+
+    def scorecard(self, version: Version) -> Scorecard | None:
+        """Its latest scores, from the store or else from the copy under DVC."""
+        folder = self.project.production
+        if scorecard := self.versions.scorecard(version):
+            return scorecard
+        with suppress(SteerError):
+            if (card := checked_card(folder)).sha256 == version.sha256:
+                return scorecard_for(card, folder)
+        return None
 
     def _restore(self, folder: Path) -> Version:
         """Give the store what it lacks of a folder that DVC keeps."""
@@ -123,18 +173,40 @@ class Catalog:
         Afterwards models/production is a copy of whatever is Production.
         """
         with self.store.lock:
-            yield self.moves.refresh()
+            has_moved, before = self.moves.refresh(), self.production()
+            cut_short = self.moves.cut_short
+            differed = before and production_copy.difference(self.project, before.sha256)
+            yield has_moved
+            self.moves.settle()
+            if not (version := self.production()):
+                return
             try:
-                if version := self.production():
-                    folder, _ = self.fetch(version)
-                    scorecard = self.versions.scorecard(version)
-                    production_copy.write(self.project, folder, scorecard, self.moves.held())
-            except OSError as error:  # "run this again" would make one rollback two
+                notes = self.moves.held(), behind_of(version)
+                folder, scorecard = self.fetch(version)[0], self.versions.scorecard(version)
+                production_copy.write(self.project, folder, scorecard, *notes)
+            except OSError as error:
                 raise SteerError(production_copy.NOT_COPIED.format(error)) from None
+            self.moves.finish()
+            if before and cut_short:
+                _say(
+                    f"A {cut_short} to {label_of(before)} had been cut short, and is now finished."
+                )
+            elif differed and self.is_production(before or version):
+                _say(f"models/production differed from the store, and is now {label_of(version)}.")
 
 
 @contextmanager
-def open_catalog(project: Project) -> Iterator[Catalog]:
+def open_catalog(project: Project, reading: bool = False) -> Iterator[Catalog]:
+    """`reading` changes nothing, unless the store has yet to take in the copy under DVC."""
+    database = database_file(project.home)
+    if reading and (database is None or database.is_file()):
+        with open_store(project.home, project.scratch, reading=True) as store:
+            catalog = Catalog(project, store)
+            if project.experiment or not catalog.lacks_pull:
+                for line in [] if project.experiment else catalog.discord():
+                    _say(f"warning: {line}")
+                yield catalog
+                return
     with project_store(project) as store:
         catalog = Catalog(project, store)
         if not project.experiment:
@@ -144,3 +216,15 @@ def open_catalog(project: Project) -> Iterator[Catalog]:
 
 def label_of(version: Version) -> str:
     return f"version {version.number}" + (f" ({version.names[-1]})" if version.names else "")
+
+
+def behind_of(version: Version) -> dict[str, list[float]]:
+    """What the gate has let it lose against earlier Productions."""
+    try:
+        return dict(json.loads(version.tags[BEHIND_TAG]))
+    except (KeyError, ValueError, TypeError):  # it is older than the tag, or was edited in MLflow
+        return {}
+
+
+def _say(line: str) -> None:
+    print(line, file=sys.stderr)

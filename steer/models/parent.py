@@ -56,8 +56,8 @@ def find_parent(project: Project, settings: Train) -> Parent | None:
     if model.card is None or not (folder / KERAS_FILE).is_file():
         raise SteerError(
             f"train.start_from is {reference}, which cannot be tuned without its {KERAS_FILE} and "
-            "its card. Give a version or a model's whole folder. `steer import` makes a version "
-            "of a Keras file."
+            "its card. Give a version or a model's whole folder. `steer import-model` makes a "
+            "version of a Keras file."
         )
     label = model.label if model.version else reference
     return Parent(label, folder, model.card)
@@ -72,10 +72,14 @@ def _found(project: Project, reference: str) -> str:
     return next((str(folder) for folder in folders if (folder / MODEL_FILE).is_file()), reference)
 
 
+def view_of(card: ModelCard) -> View:
+    return View(**{key: card.params[f"train.view.{key}"] for key in View.model_fields})
+
+
 def _shape_of(card: ModelCard) -> dict[str, Any]:
     return {
         "network": card.network,
-        "view": View(**{key: card.params[f"train.view.{key}"] for key in View.model_fields}),
+        "view": view_of(card),
         "predict_path": card.params.get("train.predict_path", False),
     }
 

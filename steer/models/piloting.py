@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from steer.car.rig import MPS_PER_MPH, TOP_SPEED_MPH
 from steer.car.rollout import Pilot
+from steer.judge.metrics import speed_warning
 from steer.models.resolve import ResolvedModel
 from steer.pilot.network import Network, pilot_for
 
@@ -15,6 +16,7 @@ class Piloting:
     network: Network
     speed_mps: float
     slows_for_bends: bool
+    warning: str = ""
 
     @classmethod
     def of(cls, model: ResolvedModel, speed_mph: float | None, steady: bool) -> "Piloting":
@@ -23,7 +25,8 @@ class Piloting:
         if speed_mph is None:
             speed_mph = scorecard.speed_mph if scorecard else TOP_SPEED_MPH
         slows = bool(scorecard and scorecard.slow_for_bends) and network.predicts_path
-        return cls(network, speed_mph * MPS_PER_MPH, slows and not steady)
+        warning = speed_warning(scorecard, speed_mph) if scorecard else ""
+        return cls(network, speed_mph * MPS_PER_MPH, slows and not steady, warning)
 
     @property
     def pace(self) -> str:

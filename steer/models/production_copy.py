@@ -1,6 +1,9 @@
-"""models/production: the copy of Production that DVC keeps, and that seeds a store without one."""
+"""models/production: the copy of Production that DVC keeps, and that seeds a new store."""
 
+import hashlib
+import json
 import logging
+import os
 import shutil
 import sqlite3
 import subprocess
@@ -8,17 +11,27 @@ import sys
 from pathlib import Path
 
 from steer.base.errors import SteerError
-from steer.base.files import read_versioned, sha256_of, write_versioned
+from steer.base.files import read_versioned, sha256_of, write_text, write_versioned
 from steer.base.tools import try_git, write_pointer
-from steer.pilot.card import SCORECARD_FILE, Scorecard, copy_model
+from steer.pilot.card import MODEL_FILE, SCORECARD_FILE, Scorecard, copy_model
 from steer.project import Project
 
 HELD_FILE = "production.json"
 FORMAT_VERSION = 1
 NOT_COPIED = (
     "the store has the new Production, but DVC could not take its copy ({}). "
-    "Mend that and run `dvc repro`."
+    "Mend that and run `steer promote production`."
 )
+HOOK = """#!/bin/sh
+# Added by steer, and safe to delete. It only warns.
+if [ -f .steer/production.dvc ] &&
+    ! git show :models/production.dvc 2>/dev/null | cmp -s - .steer/production.dvc; then
+    echo "warning: this commit's models/production.dvc is not the store's Production." >&2
+    echo "A clone would get another model. To mend it: steer promote production, and commit." >&2
+fi
+"""
+
+Behind = dict[str, list[float]]
 
 
 def pointer_of(project: Project) -> Path:
@@ -33,11 +46,28 @@ def check_out(project: Project) -> bool:
     return project.production.is_dir() and any(project.production.iterdir())
 
 
-def read_held(project: Project) -> list[str]:
-    return read_versioned(project.production / HELD_FILE, FORMAT_VERSION, ["held"])["held"]
+def read_notes(project: Project) -> tuple[list[str], Behind]:
+    """The hashes that are held, and what the gate has let this model lose."""
+    keys = ["held", "behind"]
+    notes = read_versioned(project.production / HELD_FILE, FORMAT_VERSION, keys, behind={})
+    return notes["held"], notes["behind"]
 
 
-def write(project: Project, folder: Path, scorecard: Scorecard | None, held: list[str]) -> None:
+def difference(project: Project, sha256: str) -> str:
+    """What is not that model, if the folder or its pointer is not."""
+    folder, pointer = project.production, pointer_of(project)
+    if not (folder / MODEL_FILE).is_file():
+        return ""  # not pulled, so nothing can be told
+    if sha256_of(folder / MODEL_FILE) != sha256:
+        return "models/production holds another model"
+    if not pointer.is_file() or _dvc_hash(folder) not in pointer.read_text("utf-8", "replace"):
+        return "models/production.dvc does not name it"
+    return ""
+
+
+def write(
+    project: Project, folder: Path, scorecard: Scorecard | None, held: list[str], behind: Behind
+) -> None:
     """Bring the folder and its pointer up to date, if they are not. Hold the store's lock."""
     draft = project.production.with_name(".partial-production")
     old = project.production.with_name(".partial-old-production")
@@ -46,7 +76,7 @@ def write(project: Project, folder: Path, scorecard: Scorecard | None, held: lis
         copy_model(folder, draft)
         if scorecard:
             scorecard.save(draft / SCORECARD_FILE)
-        write_versioned(draft / HELD_FILE, FORMAT_VERSION, {"held": held})
+        write_versioned(draft / HELD_FILE, FORMAT_VERSION, {"held": held, "behind": behind})
         md5, measures = _cache(project, draft)
         if _contents(draft) != _contents(project.production):
             if project.production.exists():
@@ -54,8 +84,30 @@ def write(project: Project, folder: Path, scorecard: Scorecard | None, held: lis
             draft.rename(project.production)
     finally:
         _remove(draft, old)
-    if write_pointer(project.production, md5, **measures):
+    if write_pointer(project.production, md5, None, **measures):
         try_git(project.root, "add", "--", pointer_of(project))
+    _watch_commits(project)
+
+
+def _watch_commits(project: Project) -> None:
+    """`dvc exp apply` brings an old pointer back, and no code of ours runs before it is pushed."""
+    write_text(project.scratch / "production.dvc", pointer_of(project).read_text("utf-8"))
+    hook = project.root / ".git/hooks/pre-commit"
+    if (project.root / ".git").is_dir() and not os.path.lexists(hook):
+        write_text(hook, HOOK)
+        hook.chmod(0o755)
+        print("Added a git hook that warns of committing an outdated Production.", file=sys.stderr)
+
+
+def _dvc_hash(folder: Path) -> str:
+    """As DVC makes it, which takes a second to import."""
+
+    def md5(content: bytes) -> str:
+        return hashlib.md5(content, usedforsecurity=False).hexdigest()
+
+    files = sorted(path for path in folder.iterdir() if path.is_file())
+    entries = [{"md5": md5(path.read_bytes()), "relpath": path.name} for path in files]
+    return f"{md5(json.dumps(entries).encode())}.dir"
 
 
 def _cache(project: Project, folder: Path) -> tuple[str, dict[str, int]]:

@@ -1,5 +1,6 @@
 """Registering a model and moving Production: by the pipeline, by hand, and back again."""
 
+import json
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -7,19 +8,31 @@ from typing import NamedTuple
 
 from steer.base.errors import SteerError
 from steer.base.terminal import command_line
-from steer.judge.gate import Verdict, decide
+from steer.judge.cost import Figures
+from steer.judge.gate import Behind, Verdict, decide
 from steer.judge.metrics import describe
-from steer.models import production_copy, scores
-from steer.models.catalog import NOT_PULLED, Catalog, label_of, open_catalog
+from steer.models import scores
+from steer.models.catalog import (
+    BEHIND_TAG,
+    NOT_PULLED,
+    WITHDRAWN,
+    Catalog,
+    behind_of,
+    label_of,
+    open_catalog,
+)
 from steer.models.idle import Outcome, inputs_hash, remember
+from steer.models.inputs import check_made_from_today
 from steer.models.names import is_version
 from steer.params import Params
 from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard, checked_card
 from steer.project import Project
 from steer.registry import runs, tracking
+from steer.registry.production import ROLLBACK
 from steer.registry.versions import Version
 
 DRIVE = "Drive it: python stages/drive.py"
+TAG_CHARACTERS = 5000
 
 
 class Candidate(NamedTuple):
@@ -49,7 +62,8 @@ class Decision:
     def verdict(self) -> Verdict:
         """Reached when first asked for: that may take a drive, and an idle run never asks."""
         drive_rival = self._drive_rival if self.rival else None
-        return decide(self.scorecard, drive_rival, self._params.promote)
+        behind = behind_of(self.rival) if self.rival else {}
+        return decide(self.scorecard, drive_rival, self._params.promote, behind)
 
     @property
     def outcome(self) -> Outcome:
@@ -60,7 +74,7 @@ class Decision:
         if self.rival is None:
             return None
         catalog = self._catalog
-        registered = catalog.versions.scorecard(self.rival)
+        registered = catalog.scorecard(self.rival)
         return scores.scores_beside(catalog.project, self.scorecard, self.rival.sha256, registered)
 
     def earlier(self) -> list[str]:
@@ -76,6 +90,11 @@ class Decision:
                 f"so {label_of(production)} stays Production.",
                 f"To put version {number} to the gate: steer promote {number}",
             ]
+        if self._catalog.moves.is_withdrawn(self.version):
+            return [
+                f"Nothing to do. {WITHDRAWN}",
+                f"To put that model to the gate again: steer promote {number}",
+            ]
         if self.version.tags.get("refused_on") == self._grounds:
             return self._refusal("Nothing to do. ")
         return []
@@ -83,13 +102,16 @@ class Decision:
     def carry_out(self, hold: list[str]) -> list[str]:
         """Write the verdict down, and move Production if it says so."""
         versions, version = self._catalog.versions, self.version
-        versions.tag(version, "gate", self._summary)
+        versions.tag(version, "gate", self._summary[:TAG_CHARACTERS])
         versions.tag(version, "refused_on", "" if self.verdict.promote else self._grounds)
         if not self.verdict.promote:
             return self._refusal()
+        versions.tag(version, BEHIND_TAG, _fitting(self.verdict.behind))
         self._catalog.moves.move_to(version, hold)
         replaced = f" in place of {label_of(self.rival)}" if self.rival else ""
-        return [f"Promoted {label_of(version)} to Production{replaced} ({self._summary}).", DRIVE]
+        said = f"Promoted {label_of(version)} to Production{replaced} ({self._summary})."
+        warning = [f"warning: {self.verdict.warning}"] * bool(self.verdict.warning)
+        return [said, *warning, DRIVE]
 
     def remember(self) -> None:
         """Leave the note that spares the next `dvc repro` the store."""
@@ -107,7 +129,8 @@ class Decision:
     @property
     def _grounds(self) -> str:
         """A refusal stands until these change."""
-        return runs.digest(self.scorecard, self._params.promote.model_dump())
+        rival = self.rival and self.rival.sha256
+        return runs.digest(self.scorecard, self._params.promote.model_dump(), rival)
 
     def _refusal(self, opening: str = "") -> list[str]:
         number = self.version.number
@@ -135,6 +158,7 @@ class Decision:
 def register_candidate(catalog: Catalog, params: Params) -> Candidate:
     """Make the workspace's model a version, with its run and its scores."""
     project = catalog.project
+    check_made_from_today(project)
     scorecard = Scorecard.load(project.scorecard)
     run = tracking.run_of(catalog.store, _card_of(project.candidate, scorecard), project.experiment)
     tracking.add_evaluation(catalog.store, project, params, run, scorecard)
@@ -179,6 +203,7 @@ def promote_by_hand(project: Project, reference: str, force: bool) -> Outcome:
                 if catalog.is_production(version):
                     line = f"Nothing to do: {label_of(version)} is Production already."
                 else:
+                    catalog.versions.tag(version, BEHIND_TAG, "{}")  # a person's choice starts anew
                     catalog.moves.move_to(version, _passed_over(catalog))
                     line = f"Promoted {label_of(version)} to Production, without the gate."
             return Outcome([line, DRIVE], True)
@@ -196,6 +221,8 @@ def promote_by_hand(project: Project, reference: str, force: bool) -> Outcome:
 def roll_back(project: Project) -> Outcome:
     with open_catalog(project) as catalog, catalog.changing_production():
         production, previous = catalog.required_production(), catalog.moves.previous()
+        if catalog.moves.cut_short == ROLLBACK:  # this is its retry, so it must go no further
+            return Outcome([f"Rolled back to {label_of(production)}.", DRIVE], True)
         if previous is None:
             raise SteerError(
                 f"this store had no Production model before {label_of(production)}. "
@@ -215,7 +242,7 @@ def _gate(
         decision = Decision(catalog, params, version, scorecard)
         earlier = decision.earlier() if decision.is_production or not by_hand else []
         if not earlier:
-            if not decision.production and production_copy.pointer_of(catalog.project).is_file():
+            if catalog.lacks_pull:
                 raise SteerError(NOT_PULLED)
             decision.is_new = True
             _ = decision.verdict
@@ -224,6 +251,14 @@ def _gate(
                 hold = _passed_over(catalog) if by_hand else []
                 decision.lines = earlier or decision.carry_out(hold)
                 return decision
+
+
+def _fitting(behind: Behind) -> str:
+    """As a tag. With very many recordings, the smallest losses are forgiven."""
+    kept = sorted(behind.items(), key=lambda entry: -Figures(*entry[1]).cost)
+    while len(text := json.dumps(dict(kept))) > TAG_CHARACTERS:
+        kept.pop()
+    return text
 
 
 def _passed_over(catalog: Catalog) -> list[str]:

@@ -80,7 +80,7 @@ def production_unless(project: Project, known: ResolvedModel) -> ResolvedModel |
 
     if (database := database_file(project.home)) and not database.is_file():
         raise SteerError(f"{database} is gone. `dvc repro` makes it again.")
-    with open_store(project.home, project.scratch) as store:
+    with open_store(project.home, project.scratch, reading=True) as store:
         version = Catalog(project, store).production()
     if version is None:
         raise SteerError("no version is Production. Choose one with `steer promote VERSION`.")
@@ -90,9 +90,13 @@ def production_unless(project: Project, known: ResolvedModel) -> ResolvedModel |
 
 def record_drive(project: Project, version: int, summary: dict[str, float]) -> None:
     """Keep a drive over the socket with its version, for `steer models`."""
-    from steer.models.catalog import open_catalog
+    from steer.models.catalog import Catalog
+    from steer.registry.store import open_store
 
-    with open_catalog(project) as catalog:
+    if (database := database_file(project.home)) and not database.is_file():
+        raise SteerError(f"{database} is gone.")
+    with open_store(project.home, project.scratch) as store:
+        catalog = Catalog(project, store)
         catalog.versions.add_drive(catalog.find(str(version)), summary)
 
 
@@ -116,10 +120,17 @@ def _from_file(project: Project, model_file: Path, label: str) -> ResolvedModel:
 
 def _from_store(project: Project, reference: str) -> ResolvedModel:
     from steer.models.catalog import label_of, open_catalog
+    from steer.registry.store import StoreError
 
-    with open_catalog(project) as catalog:
-        version = catalog.find(reference)
-        folder, card = catalog.fetch(version)
-        label = label_of(version) + (", Production" if is_production(reference) else "")
-        scorecard = catalog.versions.scorecard(version)
+    try:
+        with open_catalog(project, reading=True) as catalog:
+            version = catalog.find(reference)
+            folder, card = catalog.fetch(version)
+            label = label_of(version) + (", Production" if is_production(reference) else "")
+            scorecard = catalog.scorecard(version)
+    except (OSError, StoreError):
+        database, copy = database_file(project.home), project.production / MODEL_FILE
+        if not (is_production(reference) and database and not database.exists() and copy.is_file()):
+            raise
+        return _from_file(project, copy, "models/production, since no store can be made here")
     return ResolvedModel(folder / MODEL_FILE, label, version.number, card, scorecard)

@@ -1,7 +1,6 @@
 """Models' scores on today's scenarios. Driving is deterministic, so a model is driven once."""
 
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -55,10 +54,10 @@ def scores_beside(
     for with_test in (True, False):
         with suppress(SteerError):
             known.append(Scorecard.load(_kept_file(project, sha256, other.scenarios, with_test)))
-    usable = [each for each in known if set(other.gating) <= set(each.gating)]
+    usable = [each for each in known if set(other.gating) <= set(each.units)]
     if not usable:
         return None
-    return replace(usable[-1], metrics=known[0].metrics | usable[-1].metrics)  # any test scores too
+    return usable[0]  # with test scores, if any has them
 
 
 def _kept_file(project: Project, sha256: str, scenarios: str, with_test: bool = True) -> Path:

@@ -4,6 +4,7 @@ import re
 import zlib
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -109,18 +110,28 @@ def _describe(
     kind: str | None,
     test_only: bool | None,
 ) -> Description:
-    old = earlier.description if earlier else Description()
+    old = earlier.description if earlier else _description_beside(path)
     present = (read_description(entry) for entry in entries if entry.path.exists())
     last = max((each.order or 0 for each in present), default=0)
     folder = path.resolve()
     named = kind_from_names(name, source.name, folder.name, parent=folder.parent.name)
     return Description(
         format=format_for(source),
-        kind=kind or (earlier.kind if earlier else named),
+        kind=kind or (earlier.kind if earlier else old.kind or named),
         test_only=old.test_only if test_only is None else test_only,
         source=old.source or source.name,
         order=old.order or last + 1,
     )
+
+
+def _description_beside(path: Path) -> Description:
+    """That of a zip which was set aside, or of the one zip in its folder."""
+    zips = list(path.glob("*.zip")) if path.is_dir() else [path]
+    if len(zips) == 1 and zips[0].suffix == ".zip":
+        with suppress(SteerError):  # some other program's file of that name
+            found = read_description(Entry(zips[0].stem, zips[0]))
+            return found.model_copy(update={"order": None})
+    return Description()
 
 
 def _bad_rows(source: Source, rows: list[CheckedRow], project: Project) -> Iterator[str]:
@@ -143,10 +154,15 @@ def _retire(project: Project, entry: Entry, added: list[str]) -> Iterator[str]:
 
 def fit_name(name: str) -> str:
     short = _UNFIT.sub("_", printable(name)).encode()[:MAX_NAME_BYTES]
-    return short.decode(errors="ignore").strip() or "recording"
+    fit = short.decode(errors="ignore").strip() or "recording"
+    return f"{fit}-recording" if fit.casefold() == "dvc" else fit  # DVC runs any dvc.yaml
 
 
 def check_name(name: str) -> None:
+    if name.casefold() == "dvc":
+        raise SteerError(
+            "DVC would take that recording's dvc.yaml for a pipeline. Choose another --name."
+        )
     if name != fit_name(name):
         raise SteerError(
             f"{name!r} cannot be a file's name. Choose a --name of at most {MAX_NAME_BYTES} bytes "

@@ -1,18 +1,24 @@
 """The entries of data/raw: zips that DVC tracks, and folders or zips that were copied in.
 
-This opens none of them, so it is cheap to import and to call.
+This reads none of them, so it is cheap to import and to call.
 """
 
+import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock
 
 from steer.base.errors import SteerError
 from steer.base.terminal import command_line, printable
+from steer.base.yaml import read_yaml
 from steer.project import Project
 
 POINTER = ".dvc"
+# The first member is the log, not compressed, and dated 1 January 1980.
+OUR_ZIP = re.compile(rb"PK\x03\x04....\0\0\0\0\x21\0.{16}driving_log\.csv", re.DOTALL)
 _UNREADABLE = (".csv", ".tar", ".gz", ".tgz", ".7z", ".rar")
 
 
@@ -35,10 +41,10 @@ class Entry:
 
 
 def list_entries(raw: Path) -> list[Entry]:
-    """Every entry, by name. Opens none of them."""
+    """Every entry, by name."""
     paths = set()
     for path in _visible(raw):
-        if path.is_dir() or path.suffix.lower() == ".zip":
+        if path.is_dir() or (path.suffix.lower() == ".zip" and not _is_left_over(path)):
             paths.add(path)
         elif path.suffix == POINTER:
             paths.add(path.with_suffix(""))
@@ -47,6 +53,29 @@ def list_entries(raw: Path) -> list[Entry]:
     for path in paths - set(zips.values()):
         entries.append(Entry(printable(path.name) + " (copied in)" * (path.name in zips), path))
     return sorted(entries, key=lambda entry: entry.name)
+
+
+def left_over(raw: Path) -> list[Path]:
+    """The zips of another commit's recordings, which git leaves behind since it ignores them."""
+    return [path for path in _visible(raw) if path.suffix == ".zip" and _is_left_over(path)]
+
+
+def pointed(entry: Entry) -> dict[str, Any]:
+    """The md5 and the size of the zip that its pointer was written for."""
+    with suppress(SteerError, LookupError, TypeError):
+        pointer = read_yaml(entry.pointer)
+        return {**pointer["outs"][0], **pointer.get("meta", {})}
+    return {}
+
+
+def _is_left_over(path: Path) -> bool:
+    """It is as `steer add` writes one, and nothing says any longer whether it is test-only."""
+    entry = Entry(path.stem, path)
+    if entry.tracked or entry.description.exists():
+        return False
+    with suppress(OSError), path.open("rb") as file:
+        return bool(OUR_ZIP.match(file.read(64)))
+    return False
 
 
 def check_entries(raw: Path) -> None:
@@ -67,6 +96,14 @@ def check_entries(raw: Path) -> None:
             raise SteerError(
                 f"data/raw/{entry.path.name} is tracked by DVC but is not here. Run `dvc pull` "
                 "(or `dvc checkout`, if you deleted it), or take it out with `steer remove`."
+            )
+        size = entry.path.stat().st_size
+        if _is_zip(entry.path) and pointed(entry).get("size", size) != size:
+            pointer, zipped = (f"data/raw/{each.name}" for each in (entry.pointer, entry.path))
+            raise SteerError(
+                f"{zipped} is not the recording that this commit has. To get that one back, run "
+                f"`{command_line('git', 'checkout', '--', pointer)}` and `dvc checkout`. To use "
+                f"this one, run `{command_line('steer', 'add', zipped)}`."
             )
 
 

@@ -34,10 +34,13 @@ def store(
         worth_keeping = entry.path.exists() and (keep_old or not entry.tracked)
         if worth_keeping and not filecmp.cmp(scratch, entry.path, shallow=False):
             aside = _aside_folder(project, name)
-            shutil.copy2(entry.path, aside)
+            for path in filter(Path.exists, (entry.path, entry.description)):
+                shutil.copy2(path, aside)
         # Before the zip appears, so that test data is never there without its mark.
         write_yaml(entry.description, description.model_dump())
-    write_pointer(entry.path, md5, size=entry.path.stat().st_size)
+    size = entry.path.stat().st_size
+    # `dvc repro` rewrites a pointer to fit whatever zip it finds, but leaves `meta` alone.
+    write_pointer(entry.path, md5, meta={"size": size}, size=size)
     run_git(project.root, "add", "--", entry.pointer, entry.description)
     return aside
 
@@ -64,7 +67,10 @@ def remove(project: Project, name: str) -> Path | None:
 def set_aside(project: Project, name: str, paths: list[Path]) -> Path:
     folder = _aside_folder(project, name)
     for path in paths:
-        if path.exists():
+        if path.is_symlink() and path.is_file():  # into DVC's cache, which `dvc gc` empties
+            shutil.copyfile(path, folder / path.name)
+            path.unlink()
+        elif path.exists():
             # Under its own suffix, DVC would go on reading a pointer.
             shutil.move(path, folder / (path.name + ".txt" * (path.suffix == ".dvc")))
     return folder

@@ -1,39 +1,62 @@
-"""What `mlflow.pyfunc.load_model` calls. A stored model names this module and holds no code."""
+"""A model's folder as an MLflow model, which loads and serves where steer is not installed."""
 
-import threading
+import shutil
+import tempfile
+from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
-from steer.pilot.card import MODEL_FILE, checked_card
-from steer.pilot.network import Network
+from steer.base.files import write_json
+from steer.car.path import RANGES_M
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, FULL_LOCK_RAD, WHEELBASE_M
+from steer.pilot.card import MODEL_FILE, controller_of, copy_model
 
+LOADER = "steer_model"
 FRAME_SHAPE = (FRAME_HEIGHT, FRAME_WIDTH, 3)
+PURSUIT_FILE = "pursuit.json"
+PACKAGES = ("ai-edge-litert", "numpy")
 
 
-class Steering:
-    def __init__(self, folder: Path) -> None:
-        checked_card(folder)
-        self._network = Network(folder / MODEL_FILE)
-        self._turn = threading.Lock()  # MLflow's scoring server calls from several threads
+def save_mlflow_model(folder: Path, target: Path) -> None:
+    from steer.registry.backend import mlflow  # not on loading: it sets MLflow up for steer's use
 
-    def predict(self, frames: ArrayLike, params: dict[str, Any] | None = None) -> NDArray[Any]:
-        """One steering value per raw RGB frame, for a batch or a single frame."""
-        given = np.asarray(frames)
-        batch = given[None] if given.ndim == 3 else given
-        is_bytes = given.dtype.kind in "iu" and bool(((given >= 0) & (given <= 255)).all())
-        if batch.shape[1:] != FRAME_SHAPE or not is_bytes:
-            raise ValueError(
-                f"got {given.dtype} of shape {given.shape}. The model takes raw RGB frames: "
-                f"uint8 of shape {FRAME_SHAPE}, or a batch of them."
-            )
-        with self._turn:
-            steering = [self._network(frame) for frame in batch]
-        return np.clip(np.array(steering, np.float32), -1, 1)
+    schema, tensor = mlflow.types.Schema, mlflow.types.TensorSpec
+    # The one input type that MLflow does not check, so a single frame is taken as well as a batch.
+    signature = mlflow.models.ModelSignature(
+        schema([tensor(np.dtype(object), (-1,))]), schema([tensor(np.dtype(np.float32), (-1,))])
+    )
+    with tempfile.TemporaryDirectory() as scratch:
+        data, code = Path(scratch, "steer"), Path(scratch, f"{LOADER}.py")
+        _with_pursuit(folder, data)
+        shutil.copyfile(Path(__file__).with_name("loader.py"), code)
+        mlflow.pyfunc.save_model(
+            target,
+            loader_module=LOADER,
+            data_path=str(data),
+            code_paths=[str(code)],
+            signature=signature,
+            input_example=np.zeros((1, *FRAME_SHAPE), np.uint8),
+            pip_requirements=[f"{name}=={metadata.version(name)}" for name in PACKAGES],
+            metadata={"input": f"raw RGB frames of {FRAME_SHAPE}", "output": "steering, -1 to 1"},
+        )
 
 
-def _load_pyfunc(data_path: str) -> Steering:
-    return Steering(Path(data_path))
+def _with_pursuit(folder: Path, target: Path) -> None:
+    copy_model(folder, target)
+    pursuit = {
+        "ranges_m": RANGES_M.tolist(),
+        "lookahead_m": controller_of((folder / MODEL_FILE).read_bytes()).lookahead_m,
+        "wheelbase_m": WHEELBASE_M,
+        "full_lock_rad": FULL_LOCK_RAD,
+    }
+    write_json(target / PURSUIT_FILE, pursuit)
+
+
+def _load_pyfunc(data_path: str) -> object:
+    """The models that release 0.2 stored name this module, and have no loader of their own."""
+    from steer.registry import loader  # and so LiteRT, which the store's process does without
+
+    with tempfile.TemporaryDirectory() as scratch:
+        _with_pursuit(Path(data_path), Path(scratch))
+        return loader.Steering(Path(scratch))

@@ -39,12 +39,11 @@ def of_run(run: runs.Run) -> list[Report]:
 
 def all_runs(store: Store) -> list[runs.Run]:
     """Newest first."""
-    found, token = [], None
+    found: list[runs.Run] = []
+    token = None
     while True:
         page = store.client.search_runs([store.experiment_id], page_token=token)
-        found += [
-            runs.Run(r.info.run_id, r.info.run_name, r.data.params, r.data.tags) for r in page
-        ]
+        found += map(runs.Run.of, page)
         if not (token := page.token):
             return found
 

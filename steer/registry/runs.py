@@ -17,6 +17,7 @@ from steer.registry.store import NAME, Store, uri_of
 
 MODEL_TAG = "model_sha256"
 EXPERIMENT_TAG = "dvc.experiment"
+VERSION_TAG = "version"
 
 # They describe where it ran, and the target has its own.
 LEFT_BEHIND = ("mlflow.", "git.")
@@ -28,6 +29,15 @@ class Run:
     name: str
     params: dict[str, str]
     tags: dict[str, str]
+
+    @classmethod
+    def of(cls, run: "mlflow.entities.Run") -> "Run":
+        """Under the name that it was given, without the version that MLflow shows before it."""
+        name = run.info.run_name.removeprefix(f"v{run.data.tags.get(VERSION_TAG)} ")
+        return cls(run.info.run_id, name, run.data.params, run.data.tags)
+
+    def is_called(self, name: str) -> bool:
+        return name in (self.id, self.name, f"v{self.tags.get(VERSION_TAG)} {self.name}")
 
 
 def now_ms() -> int:
@@ -54,13 +64,33 @@ def find(store: Store, sha256: str, experiment: str | None = None) -> Run | None
     if not re.fullmatch("[0-9a-f]{64}", sha256):  # it goes into a filter string
         raise SteerError(f"{sha256!r} is not a model's hash. Run `dvc repro -f train`.")
     found = [
-        Run(run.info.run_id, run.info.run_name, run.data.params, run.data.tags)
+        Run.of(run)
         for run in store.client.search_runs(
             [store.experiment_id], f"tags.{MODEL_TAG} = '{sha256}'", order_by=["start_time DESC"]
         )
     ]
     own = [run for run in found if experiment and run.tags.get(EXPERIMENT_TAG) == experiment]
     return next(iter(own + found), None)
+
+
+def name_version(store: Store, run: Run, number: int) -> None:
+    log_tags(store, run.id, {VERSION_TAG: str(number), "mlflow.runName": f"v{number} {run.name}"})
+    run.tags[VERSION_TAG] = str(number)
+
+
+def log_recordings(store: Store, run_id: str, recordings: list[dict[str, Any]]) -> None:
+    """A dataset for each of a card's recordings, with what its rows were used for."""
+    entities, inputs = mlflow.entities, []
+    for recording in recordings:
+        source = json.dumps({"uri": f"data/raw/{recording['name']}"})
+        name, rows = recording["name"][:500], recording["rows"]
+        dataset = entities.Dataset(name, recording["md5"], "local", source, None, json.dumps(rows))
+        use = ", ".join(use for use, count in rows.items() if count) or "unused"
+        inputs.append(
+            entities.DatasetInput(dataset, [entities.InputTag("mlflow.data.context", use)])
+        )
+    if inputs:
+        store.client.log_inputs(run_id, inputs)
 
 
 def log_params(store: Store, run_id: str, params: Mapping[str, Any]) -> None:
@@ -78,11 +108,21 @@ def log_metrics(
     """Logging the same values with the same `at_ms` again adds nothing."""
     at_ms = at_ms or now_ms()
     entries = [
-        # A recording's name can be part of a key, and MLflow takes keys for paths.
-        mlflow.entities.Metric(re.sub(r"[^\w. -]|^\.+", "_", name)[:250], float(value), at_ms, step)
+        mlflow.entities.Metric(_key(name), float(value), at_ms, step)
         for name, value in metrics.items()
     ]
     store.client.log_batch(run_id, metrics=entries)
+
+
+def key_part(name: str) -> str:
+    """Two names never give the same one."""
+    fit = _key(name)[:150]
+    return fit if fit == name else f"{fit}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
+
+
+def _key(name: str) -> str:
+    """A recording's name can be part of a key, and MLflow takes keys for paths."""
+    return re.sub(r"[^\w. -]|^\.+", "_", name)[:250]
 
 
 def log_folder(store: Store, run_id: str, folder: Path, name: str) -> None:

@@ -5,7 +5,7 @@ import shutil
 import sqlite3
 import textwrap
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 import requests
@@ -42,14 +42,26 @@ class StoreError(SteerError):
 
 
 class Store:
-    """`home` holds the default database, and `scratch` what is safe to delete."""
+    """`home` holds the default database, and `scratch` what is safe to delete.
 
-    def __init__(self, home: Path, scratch: Path) -> None:
-        self.scratch = scratch
+    One that is `reading` needs no room and no permission to write.
+    """
+
+    def __init__(self, home: Path, scratch: Path, reading: bool = False) -> None:
+        self.scratch, self.reading = scratch, reading
         self.file = database_file(home)
         self.uri = uri_of(self.file) if self.file else tracking_setting()
         # Re-entrant. It guards first use, registration and moves of Production.
-        self.lock = FileLock(f"{self.file}.lock" if self.file else scratch / "store.lock")
+        self.lock: AbstractContextManager[object] = FileLock(
+            f"{self.file}.lock" if self.file else scratch / "store.lock"
+        )
+        try:
+            with self.lock:
+                pass
+        except OSError:
+            if not reading:
+                raise
+            self.lock = nullcontext()  # where nobody can write, nothing moves meanwhile
         with self.explaining():
             self._check_server()
             with self.lock:
@@ -60,6 +72,14 @@ class Store:
                 except ImportError as error:  # a database's driver
                     raise self._failure(error) from None
                 self.experiment_id: str = self._experiment(home)
+
+    @property
+    def runs_address(self) -> str:
+        """MLflow's front page shows no runs, so this is the page that does."""
+        page = f"#/experiments/{self.experiment_id}/runs?workflowType=machine_learning"
+        if self.uri.startswith(("http://", "https://")):
+            return re.sub(r"://[^/\s]*@", "://", f"{self.uri.rstrip('/')}/{page}")  # no password
+        return f"run `mlflow ui`, and open http://127.0.0.1:5000/{page}"
 
     def _check_server(self) -> None:
         if self.uri.startswith(("http://", "https://")):
@@ -80,10 +100,11 @@ class Store:
                 # Without this the UI opens on its GenAI pages, which show no runs.
                 tags={"mlflow.experimentKind": "custom_model_development"},
             )
-        if experiment.lifecycle_stage == "deleted":
+        if experiment.lifecycle_stage == "deleted" and not self.reading:
             self.client.restore_experiment(experiment.experiment_id)
         if self.file:
-            relocate(self.file, experiment)
+            with suppress(*[sqlite3.Error] * self.reading):  # the copy under DVC will then serve
+                relocate(self.file, experiment)
         return experiment.experiment_id
 
     @contextmanager
@@ -119,8 +140,8 @@ class Store:
 
 
 @contextmanager
-def open_store(home: Path, scratch: Path) -> Iterator[Store]:
-    store = Store(home, scratch)
+def open_store(home: Path, scratch: Path, reading: bool = False) -> Iterator[Store]:
+    store = Store(home, scratch, reading)
     with store.explaining():
         yield store
 

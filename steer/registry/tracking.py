@@ -17,7 +17,7 @@ from steer.registry.outbox import Outbox, outbox_of, settle
 from steer.registry.store import Store, StoreError, open_store
 
 JUDGING_SECTIONS = ("evaluate.", "promote.")
-STAGES_BEFORE_JUDGING = ("simulate", "merge", "validate", "filter", "balance", "train")
+STAGES_BEFORE_JUDGING = ("simulate", "merge", "validate", "survey", "filter", "balance", "train")
 WRITTEN_BY_THE_PIPELINE = ("*dvc.lock", "stages/fingerprints", "metrics", "models")
 
 
@@ -75,8 +75,7 @@ def run_of(
         if run := runs.find(store, card.sha256, experiment):
             return run
         tags = {"data_sha256": card.data_sha256, "trained_here": "false"}
-        if card.parent:
-            tags |= {"parent": card.parent, "parent_sha256": card.parent_sha256}
+        tags |= {"parent": card.parent, "parent_sha256": card.parent_sha256} if card.parent else {}
         run = runs.start(store, name or f"restored {card.sha256[:8]}", tags)
         runs.finish(store, run.id)
         runs.log_params(store, run.id, card.params)
@@ -113,10 +112,21 @@ def judged_alike(run: runs.Run, params: Params) -> bool:
 def add_scores(store: Store, params: Params, run: runs.Run, scorecard: Scorecard) -> None:
     judging = _params(params, judging=True)
     runs.log_params(store, run.id, {k: v for k, v in judging.items() if k not in run.params})
-    runs.log_metrics(store, run.id, scorecard.metrics)
+    runs.log_metrics(
+        store, run.id, scorecard.headline | scorecard.metrics | _by_recording(scorecard)
+    )
     # Last, because it marks the evaluation as logged.
     tags = {"scenarios": scorecard.scenarios, "scorecard": runs.digest(scorecard)}
     runs.log_tags(store, run.id, tags)
+
+
+def _by_recording(scorecard: Scorecard) -> dict[str, float]:
+    return {
+        f"{'test.' * (split == 'test')}recording.{runs.key_part(recording)}.{name}": value
+        for split, recordings in scorecard.recordings.items()
+        for recording, metrics in recordings.items()
+        for name, value in metrics.items()
+    }
 
 
 def _params(params: Params, judging: bool) -> dict[str, Any]:

@@ -3,17 +3,19 @@
 import json
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from importlib import metadata
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlparse
+from urllib.request import url2pathname
 
 from steer.base.errors import SteerError
-from steer.pilot.card import ModelCard, Scorecard, checked_card, copy_model
+from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard, checked_card, copy_model
 from steer.registry import runs
 from steer.registry.backend import get_artifact_repository, mlflow
+from steer.registry.pyfunc import save_mlflow_model
 from steer.registry.store import NAME, Store, is_absent
 
 STORED_FOLDER = "model/data/steer"  # among the run's artifacts
@@ -81,7 +83,7 @@ class Versions:
             if not is_absent(error):
                 raise
             self._client.create_registered_model(NAME, description="Raw RGB frame to steering")
-        tags = {runs.MODEL_TAG: card.sha256, "network": card.network}
+        tags = _tags_of(card)
         return _version(
             self._client.create_model_version(NAME, f"{artifact_uri}/model", run_id, tags)
         )
@@ -97,6 +99,8 @@ class Versions:
         """A local folder with the version's files, checked against its hash."""
         with self._reading(version, STORED_FOLDER) as stored:
             if (card := checked_card(stored)).sha256 == version.sha256:
+                if _local(version):
+                    return stored, card
                 folder = self.store.scratch / "models" / card.sha256
                 copy_model(stored, folder)
                 return folder, card
@@ -104,6 +108,27 @@ class Versions:
             f"the store's copy of version {version.number} is missing or damaged. A `dvc repro` "
             "of its parameters stores it again, or `steer promote VERSION --force` takes another."
         )
+
+    def is_stored(self, version: Version) -> bool:
+        """`mlflow gc` deletes the files of a deleted run, and leaves its version."""
+        if root := _local(version):
+            return (root / STORED_FOLDER / MODEL_FILE).is_file()
+        return bool(self._artifacts(version.artifact_uri).list_artifacts(STORED_FOLDER))
+
+    def link(self, version: Version, run: runs.Run, folder: Path) -> None:
+        """Show the version in the run's name, and its model and its data on the run's page."""
+        if run.tags.get(runs.VERSION_TAG) == str(version.number):
+            return
+        client, card = self._client, checked_card(folder)
+        logged = client.create_logged_model(
+            self.store.experiment_id, f"{NAME}-{version.number}", run.id, _tags_of(card)
+        )
+        with _as_mlflow_model(folder) as model:
+            client.log_model_artifacts(logged.model_id, str(model))
+        client.finalize_logged_model(logged.model_id, "READY")
+        client.log_outputs(run.id, [mlflow.entities.LoggedModelOutput(logged.model_id, 0)])
+        runs.log_recordings(self.store, run.id, card.recordings)
+        runs.name_version(self.store, run, version.number)
 
     def scorecard(self, version: Version) -> Scorecard | None:
         if name := version.tags.get("scorecard"):
@@ -138,34 +163,45 @@ class Versions:
         version.tags[key] = value
 
     def _upload(self, folder: Path, artifact_uri: str) -> None:
-        with tempfile.TemporaryDirectory() as scratch:
-            copy_model(folder, Path(scratch, "steer"))
-            # No input signature: one would fix the rank, and so refuse a single frame.
-            mlflow.pyfunc.save_model(
-                Path(scratch, "model"),
-                loader_module="steer.registry.pyfunc",
-                data_path=str(Path(scratch, "steer")),
-                pip_requirements=[f"ai-edge-litert=={metadata.version('ai-edge-litert')}"],
-            )
-            self._artifacts(artifact_uri).log_artifacts(str(Path(scratch, "model")), "model")
+        with _as_mlflow_model(folder) as model:
+            self._artifacts(artifact_uri).log_artifacts(str(model), "model")
 
     @contextmanager
     def _reading(self, version: Version, artifact: str) -> Iterator[Path]:
-        """Yield a download. If it proves missing or damaged, the rest of the block is skipped."""
-        artifacts = self._artifacts(version.artifact_uri)
-        with tempfile.TemporaryDirectory() as scratch:
-            # Listing first tells a missing file apart from a lost server.
-            listed = artifacts.list_artifacts(artifact.rpartition("/")[0])
-            if artifact in [entry.path for entry in listed]:
-                artifacts.download_artifacts(artifact, scratch)
+        """Yield it, or a download. If it is lost or damaged, the rest of the block is skipped."""
+        with ExitStack() as stack:
+            if not (root := _local(version)):
+                root = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+                artifacts = self._artifacts(version.artifact_uri)
+                # Listing first tells a missing file apart from a lost server.
+                listed = artifacts.list_artifacts(artifact.rpartition("/")[0])
+                if artifact in [entry.path for entry in listed]:
+                    artifacts.download_artifacts(artifact, str(root))
             try:
-                yield Path(scratch, artifact)
+                yield root / artifact
             except SteerError as error:
                 if "newer steer" in str(error):  # not damage, so it must not be mended
                     raise
 
     def _artifacts(self, uri: str) -> Any:
         return get_artifact_repository(uri, tracking_uri=self.store.uri)
+
+
+@contextmanager
+def _as_mlflow_model(folder: Path) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as scratch:
+        save_mlflow_model(folder, Path(scratch, "model"))
+        yield Path(scratch, "model")
+
+
+def _tags_of(card: ModelCard) -> dict[str, str]:
+    return {runs.MODEL_TAG: card.sha256, "network": card.network}
+
+
+def _local(version: Version) -> Path | None:
+    """Its run's artifacts, where they are files of this machine."""
+    uri = urlparse(version.artifact_uri)
+    return Path(url2pathname(uri.path)) if uri.scheme == "file" and not uri.netloc else None
 
 
 def _version(entry: "mlflow.entities.model_registry.ModelVersion") -> Version:

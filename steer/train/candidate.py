@@ -15,13 +15,15 @@ from steer.base.files import sha256_of
 from steer.car.rig import TOP_SPEED_MPS
 from steer.dataset.frames import JPEGS, open_merged
 from steer.dataset.table import held_out
-from steer.judge.drive import Course, drive_here, total
-from steer.judge.replay import STARTS, block_courses
-from steer.judge.track import track_courses
+from steer.judge.cost import cost_of
+from steer.judge.drive import Course, drive_here
+from steer.judge.road import road_courses, road_units
+from steer.judge.track import track_courses, track_units
 from steer.params import Params
 from steer.pilot.card import MODEL_FILE, ModelCard, Parent, lineage
 from steer.pilot.network import pilot_for
 from steer.project import Project
+from steer.recordings.inventory import merged_recordings
 from steer.registry.tracking import JUDGING_SECTIONS
 from steer.sim.scenarios import scenarios
 from steer.train.export import export_model
@@ -34,6 +36,7 @@ DECODED_FRAMES_MB = 1000  # decoding a frame costs more than learning from it
 # Fixed, so that changing how a model is evaluated never retrains it.
 TRACKS = 3
 TRACK_M = 300
+CHOOSING_GRADES = ("lake", "rolling", "hills")  # hairpins cannot be taken at a steady top speed
 
 
 class Training:
@@ -41,8 +44,10 @@ class Training:
 
     def __init__(self, project: Project, params: Params, parent: Parent | None = None) -> None:
         self._project, self._params, self._parent = project, params, parent
-        rows, self._frames = open_merged(project, DECODED_FRAMES_MB)
-        samples, self._rows = pd.read_parquet(project.samples), held_out(rows, "validation")
+        self._frames = open_merged(project, DECODED_FRAMES_MB)[1]
+        rows, samples = pd.read_parquet(project.filtered_rows), pd.read_parquet(project.samples)
+        self._rows = held_out(rows, "validation", skip_mishaps=True)
+        self._recordings = _with_uses(merged_recordings(project), rows, samples)
         self._feed = Feed(samples, self._rows, self._frames, params.balance, params.train)
         self._simulated = bool(samples["simulated"].any())
         self.data_sha256 = _data_sha256(project)
@@ -62,7 +67,7 @@ class Training:
     def export(self, network: Any, state: Checkpoint) -> ModelCard:
         params, folder = self._params, self._project.candidate
         card = ModelCard(
-            sha256=export_model(network, params.train.view, folder),
+            sha256=export_model(network, params.train.view, folder, params.train.controller),
             network=params.train.network,
             weights=trainable_weights(network),
             trained_on_simulated=self._simulated,
@@ -75,6 +80,7 @@ class Training:
             samples_seen=self._feed.epoch_samples * len(state.history),
             train_s=round(state.seconds, 1),
             **lineage(self._parent),
+            recordings=self._recordings,
         )
         card.save(folder)
         self._checkpoint_file.unlink(missing_ok=True)
@@ -83,25 +89,37 @@ class Training:
     @cached_property
     def _courses(self) -> dict[str, list[Course]]:
         """Of each judge that would gate."""
-        replays = block_courses(self._rows[~self._rows["simulated"]], self._frames)[:: len(STARTS)]
+        replays = road_courses(self._rows[~self._rows["simulated"]], self._frames, by_block=True)
         judges = {"replay": replays} if replays else {}
         if self._simulated or not replays:
-            judges["tracks"] = track_courses(
-                scenarios("validation", TRACKS), TRACK_M, TOP_SPEED_MPS
-            )
+            chosen = scenarios("validation", TRACKS, CHOOSING_GRADES)
+            judges["track"] = track_courses(chosen, TRACK_M, TOP_SPEED_MPS)
         return judges
 
     def _drive(self, network: Any) -> list[float]:
-        """Interventions at 1 m, then mean offset, under each of those judges."""
+        """Its cost under those judges, as the gate counts it."""
+        settings, units_of = self._params.train, {"replay": road_units, "track": track_units}
         pilot_of = partial(pilot_for, speed_mps=TOP_SPEED_MPS, slow_for_bends=False)
         with tempfile.TemporaryDirectory() as folder:
-            export_model(network, self._params.train.view, Path(folder))
-            drives = [
-                drive_here(courses, Path(folder, MODEL_FILE), pilot_of, judge)
-                for judge, courses in self._courses.items()
-            ]
-        scores = [total(drive.strict for drive in judged) for judged in drives]
-        return [*(s.interventions for s in scores), *(s.mean_offset_m for s in scores)]
+            export_model(network, settings.view, Path(folder), settings.controller)
+            gating = {
+                judge: units_of[judge](drive_here(its, Path(folder, MODEL_FILE), pilot_of, judge))
+                for judge, its in self._courses.items()
+            }
+        return [cost_of(gating)]
+
+
+def _with_uses(
+    recordings: list[dict[str, Any]], rows: pd.DataFrame, samples: pd.DataFrame
+) -> list[dict[str, Any]]:
+    """Each with the number of its rows that were learnt from, and that were held out."""
+    learnt = rows["center"].isin(samples["center"])
+    used = rows[learnt | ((rows["split"] != "train") & (rows["drop_reason"] == ""))]
+    counts, uses = used.value_counts(["recording", "split"]), ("train", "validation", "test")
+    return [
+        each | {"rows": {use: int(counts.get((each["name"], use), 0)) for use in uses}}
+        for each in recordings
+    ]
 
 
 def _data_sha256(project: Project) -> str:

@@ -52,12 +52,12 @@ class Feed:
             yield from ahead(pool, jobs, BATCHES_AHEAD)
 
     def validation(self) -> Iterator[Batch]:
-        """Centre frames with the steering as it was recorded."""
+        """Centre frames, with the steering to the road's centre or else as it was recorded."""
         size = self._train.batch_size
         for start in range(0, len(self._validation_rows), size):
             rows = self._validation_rows.iloc[start : start + size]
             images = [look_through(self._frames[n], self._window) for n in rows["center"]]
-            yield np.stack(images), rows[["steering"]].to_numpy(np.float32)
+            yield np.stack(images), rows[["label"]].to_numpy(np.float32)
 
     def _batch(self, positions: NDArray[np.int64], rng: np.random.Generator) -> Batch:
         examples = [

@@ -9,6 +9,7 @@ import time
 import zipfile
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +19,9 @@ from numpy.typing import NDArray
 from steer.base.errors import SteerError
 from steer.base.files import replacing
 from steer.base.terminal import progress_bar
+from steer.car.path import steering_along
 from steer.params import Train
 from steer.pilot.card import Parent
-from steer.pilot.control import steering_along
 from steer.train.backend import keras, tf
 from steer.train.feed import Batch, Feed
 from steer.train.gradients import with_gradients
@@ -131,8 +132,24 @@ def _out_of_patience(state: Checkpoint, settings: Train) -> bool:
     return settings.checkpoint == "early_stopping" and idle_epochs >= settings.patience
 
 
+def driving_losses(outputs: list[Any], labels: Any) -> dict[str, Any]:
+    steering, *path = outputs
+    losses = {"loss": tf.reduce_mean(tf.square(steering[:, 0] - labels[:, 0]))}
+    if path:
+        losses["path_loss"] = _path_loss(path[0], labels[:, 1:])
+    return losses
+
+
 class Learner:
-    def __init__(self, network: Any, settings: Train, total_steps: int) -> None:
+    """It lessens the sum of the losses that `losses_of` gives for the outputs and the labels."""
+
+    def __init__(
+        self,
+        network: Any,
+        settings: Train,
+        total_steps: int,
+        losses_of: Callable[[list[Any], Any], dict[str, Any]] = driving_losses,
+    ) -> None:
         weights = network.trainable_weights
         optimizers = _optimizers(network, settings, total_steps)
         self.variables = [*network.variables, *(v for o, _ in optimizers for v in o.variables)]
@@ -144,20 +161,16 @@ class Learner:
         def outputs_of(images: Any, training: bool = False) -> list[Any]:
             return keras.tree.flatten(network(tf.cast(images, tf.float32), training=training))
 
-        def losses_of(images: Any, labels: Any) -> dict[str, Any]:
-            steering, *path = outputs_of(images, training=True)
-            losses = {"loss": tf.reduce_mean(tf.square(steering[:, 0] - labels[:, 0]))}
-            if path:
-                losses["path_loss"] = _path_loss(path[0], labels[:, 1:])
-            return losses
-
         def learn(images: Any, labels: Any) -> dict[str, Any]:
-            losses, found = with_gradients(lambda: losses_of(images, labels), weights)
+            losses, found = with_gradients(
+                lambda: losses_of(outputs_of(images, training=True), labels), weights
+            )
             gradients = dict(zip(map(id, weights), found, strict=True))
             for optimizer, its in optimizers:
                 optimizer.apply([gradients[id(weight)] for weight in its], its)
             return losses
 
+        self._aim = partial(steering_along, lookahead_m=settings.controller.lookahead_m)
         self._learn = tf.function(learn, signature, autograph=False)
         self._outputs = tf.function(outputs_of, signature[:1], autograph=False)
 
@@ -175,7 +188,7 @@ class Learner:
 
         def measure(images: Any, labels: Any) -> dict[str, Any]:
             steering, *path = map(np.asarray, self._outputs(images))
-            driven = np.array([*map(steering_along, path[0])]) if path else steering[:, 0]
+            driven = np.array([*map(self._aim, path[0])]) if path else steering[:, 0]
             return {"validation_loss": np.mean(np.square(driven - labels[:, 0]))}
 
         return _means(measure, batches)

@@ -20,14 +20,16 @@ def inherited_network(parent: Parent, view: View) -> keras.Model:
     exported = Network(parent.folder / MODEL_FILE)
     try:
         network = keras.models.load_model(parent.folder / KERAS_FILE).get_layer("network")
-        if exported.predicts_path:  # the Keras file has the steering alone
+        if network.output_shape[-1] > 1:
+            network = keras.Model(network.input, network.layers[-1].input, name="network")
+        elif exported.predicts_path:  # release 0.2's Keras files, and base's, lack the path
             network = with_path(network)
             _copy_path_head(exported, network.get_layer("bearings"))
-        check_agreement(frame_model(network, view, with_path=True), exported)
+        check_agreement(frame_model(network, view), exported)
     except (SteerError, OSError, ValueError, LookupError, TypeError, zipfile.BadZipFile):
         raise SteerError(
-            f"{parent.label} cannot be tuned: its {KERAS_FILE} is damaged, or is not the model in "
-            f"its {MODEL_FILE}. Restore {parent.folder}, or change train.start_from."
+            f"{parent.label} cannot be rebuilt: its {KERAS_FILE} is damaged, or is not the model in "
+            f"its {MODEL_FILE}. Restore {parent.folder}, or take another."
         ) from None
     return network
 

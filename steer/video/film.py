@@ -15,13 +15,13 @@ from steer.car.rollout import NO_PICTURE, Observed, Pilot, Step, World, rollout
 from steer.dataset.frames import Frames
 from steer.dataset.table import NO_FRAME, SNAPSHOT, held_out
 from steer.judge.replay import LIMIT_M, ReplayWorld
-from steer.judge.stretch import Stretch
 from steer.judge.track import WiredWorld
 from steer.params import parse_exclusion
 from steer.recordings.ledger import END_OF_CLIP
 from steer.sim.drivers import Expert
 from steer.sim.scenarios import Scenario
 from steer.sim.world import RATE_HZ
+from steer.survey.stretch import Stretch
 from steer.video.overlay import VideoFrame
 
 ALARM_S = 1.0  # how long an intervention is announced

@@ -14,7 +14,7 @@ from steer.experiments.recipes import (
     recipe_files,
     run_recipe,
 )
-from steer.params import load_params
+from steer.params import Controller, load_params
 from steer.project import Project
 from tests.conftest import ROOT
 
@@ -24,6 +24,7 @@ BASELINES = ["never-steer", "random", "linear", "lenet"]
 # The data, and how the run is made: these stay the user's.
 USERS = {"filter.exclude", "balance.simulated_share", "balance.snapshot_share"}
 USERS |= {"train.seed", "train.threads", "train.max_samples"}
+USERS |= {f"train.controller.{name}" for name in Controller.model_fields}
 
 
 def idle_keys(params):

@@ -9,9 +9,9 @@ from dvc.utils.hydra import apply_overrides
 from steer.base.errors import SteerError
 from steer.experiments.ray import load_ray
 from steer.experiments.sweep.space import plan
-from steer.judge.gate import ranking_judges, ranking_key
+from steer.judge.cost import ranked_figures, ranking_judges
 from steer.params import load_params
-from steer.pilot.card import Scorecard
+from steer.pilot.card import Scorecard, UnitScore
 from steer.project import Project
 from tests.conftest import ROOT
 
@@ -85,19 +85,19 @@ def test_without_ray_the_message_says_how_to_get_it(monkeypatch):
 
 
 def scorecard(departures, offset_m, gating=("track",), replay=0, on_test=0):
-    metrics = {
-        "track.departures": departures, "track.interventions_1m": 5,
-        "track.mean_offset_m": offset_m, "test.track.departures": on_test,
-        "replay.interventions_2m": replay, "replay.interventions_1m": 0, "replay.mean_offset_m": 0,
-    }  # fmt: skip
-    return Scorecard("0" * 64, "same", 30, metrics, {judge: [] for judge in gating})
+    units = {
+        "replay": [UnitScore("lap:1-9", 30, 30, replay, 0, replay, "lap")],
+        "track": [UnitScore("lake-fog-1", 30, 30, 5, offset_m, departures, "lake")],
+    }
+    gates = {judge: units.pop(judge) for judge in gating}
+    return Scorecard("0" * 64, "same", 30, {"test.track.departures": on_test}, gates, True, units)
 
 
 def test_staying_on_the_road_outranks_offset_and_only_gating_validation_scores_count():
     best = scorecard(0, 0.2, replay=9, on_test=9)
     cards = [scorecard(1, 0.1), scorecard(0, 0.3), best]
     judges = ranking_judges(cards)
-    assert sorted(cards, key=lambda card: ranking_key(card, judges)) == cards[::-1]
+    assert sorted(cards, key=lambda card: ranked_figures(card, judges)) == cards[::-1]
     assert ranking_judges([best, scorecard(0, 0.1, gating=["replay"])]) == ["replay", "track"]
     with pytest.raises(ValueError, match="same scenarios"):
         ranking_judges([best, replace(best, scenarios="other")])

@@ -78,8 +78,8 @@ def test_the_commands_list_promote_and_roll_back(bench, promoted, steer):
     assert "from version 2 to version 1" in steer("rollback")
 
     rows = [" ".join(line.split()) for line in steer("models").splitlines()]
-    assert "1 linear 30 100% 0.30 - - - today Production" in rows
-    assert "2 linear 30 100% 0.30 - - - today earlier" in rows
+    assert "1 linear 30 0 100% 0.30 - - - today Production" in rows
+    assert "2 linear 30 0 100% 0.30 - - - today earlier" in rows
     assert "1 simulator 2 3.0 2.40 3 1.5 4.0" in rows
     assert "1 steer sim 1 1.5 1.20 0 1.5 4.0" in rows
     assert "Promoted version 2" in steer("promote", "2", "--force")
@@ -92,7 +92,7 @@ def test_a_model_from_outside_is_registered_once_and_not_promoted(bench):
     arguments = bench.project, bench.params, bench.project.candidate, scorecard, "old model"
     assert register_model(*arguments) == register_model(*arguments) == 1
     assert bench.resolve("old model").scorecard == scorecard
-    assert [run.info.run_name for run in bench.runs()] == ["old model"]
+    assert [run.info.run_name for run in bench.runs()] == ["v1 old model"]
     with pytest.raises(SteerError, match="steer promote VERSION"):
         bench.production()
 
@@ -115,11 +115,11 @@ def test_a_newer_format_is_refused_and_left_as_it_is(bench, promoted):
     assert json.loads(card.read_text()) == {"format_version": 2}
 
 
-def test_a_stored_model_holds_no_code_and_none_put_there_is_run(bench, promoted):
+def test_no_code_of_a_stored_model_is_run(bench, promoted):
     (model,) = promoted(1)
     stored, mark = stored_folder(bench, 1), bench.root / "ran"
     suffixes = {path.suffix for path in stored.rglob("*")}
-    assert suffixes <= {"", ".json", ".tflite", ".txt", ".yaml"}
+    assert suffixes <= {"", ".py", ".json", ".tflite", ".txt", ".yaml"}
 
     class Marking:
         def __reduce__(self):

@@ -17,7 +17,7 @@ def by_hand(bench, reference, force=False):
 def test_the_first_model_is_promoted_and_a_second_repro_has_nothing_to_do(bench):
     first = bench.repro(0.1)
     drove, promoted, next_command = bench.said.splitlines()
-    assert "0 interventions" in drove
+    assert "0 departures" in drove
     assert promoted.startswith("Promoted version 1 to Production")
     assert next_command.endswith("python stages/drive.py")
     assert bench.production() == bench.copied() == first
@@ -55,7 +55,7 @@ def test_the_idle_note_lapses_when_anything_changes(bench, promoted):
 def test_production_is_driven_again_and_a_worse_model_is_refused_once(bench, promoted):
     (first,) = promoted(1)
     bench.repro(0.2, interventions=2, simulated=True)
-    assert "not promoted (worse: replay: 8 interventions against Production's 0" in bench.said
+    assert "not promoted (worse: replay of lap: 8 departures against Production's 0" in bench.said
     assert bench.said.endswith("steer promote 2 --force")
     assert "Nothing to do. Version 2 was not promoted (worse" in bench.promote()
     assert bench.judges.driven == [(first, True, False)]
@@ -64,7 +64,7 @@ def test_production_is_driven_again_and_a_worse_model_is_refused_once(bench, pro
 
 def test_todays_drive_of_production_counts_and_its_old_scores_do_not(bench, promoted):
     (first,) = promoted(1)
-    bench.judges.scenarios, bench.judges.interventions[first] = "harder", 3
+    bench.judges.scenarios, bench.judges.interventions[first] = "harder", 4
     second = bench.repro(0.2, interventions=2)
     assert "in place of version 1 (better" in bench.said
     assert bench.production() == bench.copied() == second
@@ -72,7 +72,7 @@ def test_todays_drive_of_production_counts_and_its_old_scores_do_not(bench, prom
 
 def test_a_model_below_the_floor_is_gated_again_when_the_floor_moves(bench):
     model = bench.repro(0.1, interventions=5)
-    assert "below the floor: replay autonomy is 60%" in bench.said
+    assert "below the floor: replay of lap has an autonomy of 60%" in bench.said
     assert not bench.project.production.exists()
     bench.overrides["promote.min_autonomy"] = 0.5
     bench.promote()
@@ -104,7 +104,7 @@ def test_promoting_by_hand_gates_on_todays_scenarios(bench, promoted, experiment
     bench.judges.scenarios = "tomorrow"
     assert "not promoted (worse" in by_hand(bench, "weak")
     assert [sha256 for sha256, *_ in bench.judges.driven] == [weak, first]
-    bench.judges.interventions[first] = 3
+    bench.judges.interventions[first] = 4
     assert "Promoted" in by_hand(bench, "weak")
     assert bench.production() == bench.copied() == weak
 

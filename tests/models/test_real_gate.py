@@ -1,7 +1,6 @@
 """The gate with the real judges, on a straight road and a scene whose colour flickers."""
 
 import pandas as pd
-import pytest
 
 from steer.base.files import write_json
 from steer.base.yaml import read_yaml
@@ -25,7 +24,6 @@ def record_straight_road(project, blocks=3):
     write_table(project.merged_rows, rows, MERGED_COLUMNS)
 
 
-@pytest.mark.slow
 def test_the_stage_drives_production_again_and_refuses_a_model_that_pulls_aside(bench):
     record_straight_road(bench.project)
     params_file = bench.root / "params.yaml"

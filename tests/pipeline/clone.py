@@ -26,7 +26,8 @@ from tests.serve.unity import Unity, drive_server
 ROOT = Path(__file__).parents[2]
 PARTS = (
     ".dvc/config", ".dvc/.gitignore", ".dvcignore", ".gitattributes", ".gitignore",
-    "data/raw/.gitkeep", "dvc.yaml", "params.yaml", "recipes", "stages", "steer",
+    "data/raw/.gitkeep", "data/expectations.yaml",
+    "dvc.yaml", "params.yaml", "recipes", "stages", "steer",
 )  # fmt: skip
 SMALL = {
     "simulate": {"snapshots": 40, "laps": 0, "recovery_laps": 0},
@@ -110,12 +111,15 @@ class Clone:
             return store.execute(sql, values).fetchall()
 
     def runs(self):
-        return dict(self.query("select name, status from runs order by start_time"))
+        """Under their names without the version."""
+        found = self.query("select name, status from runs order by start_time")
+        return {re.sub(r"^v\d+ ", "", name): status for name, status in found}
 
     def logged(self, table, run_name):
         """A run's params, tags or latest_metrics."""
         sql = f"select key, value from {table} join runs using (run_uuid) where name = ?"
-        return dict(self.query(sql, run_name))
+        sql += " or name glob ?"
+        return dict(self.query(sql, run_name, f"v[0-9]* {run_name}"))
 
     def production(self):
         [(version,)] = self.query("select version from registered_model_aliases")

@@ -75,6 +75,10 @@ def test_new_weights_under_the_parents_name_rerun_training(code):
     assert changed_by(code, "mine/model.tflite") == {"train"}
 
 
+def test_new_weights_of_the_surveyor_rerun_the_survey_and_the_judges(code):
+    assert {"survey", "evaluate"} <= changed_by(code, "steer/survey/surveyor.tflite")
+
+
 def test_training_runs_nothing_of_the_server_or_the_report():
     used = Sources(ROOT).used_by("stages.train")
     assert not [module for module in used if module.startswith(("steer.serve", "steer.report"))]
@@ -107,12 +111,13 @@ def test_a_stage_depends_on_exactly_the_parameters_it_reads(name):
     files = (importlib.util.find_spec(m).origin for m in Sources(ROOT).used_by(f"stages.{name}"))
     sources = "".join(Path(file).read_text() for file in files)
     read = re.findall(r"\bparams(?:\(\))?\.(\w+)", sources.replace(".validation", ".validate"))
-    assert set(read) & set(STAGES) == set(STAGES[name]["params"])
+    assert set(read) & set(STAGES) == set(STAGES[name].get("params", []))
 
 
 def test_each_stage_has_one_name_for_its_script_parameters_and_metrics():
-    assert list(STAGES) == list(read_yaml(ROOT / "params.yaml"))
+    with_params = [name for name in STAGES if name != "survey"]  # every model faces one road
+    assert with_params == list(read_yaml(ROOT / "params.yaml"))
     for name, stage in STAGES.items():
         assert stage["cmd"] == f"python -m stages.{name}"
-        assert name in stage["params"]
+        assert name == "survey" or name in stage["params"]
         assert stage["metrics"] == [{f"metrics/{name}.json": {"cache": False}}]

@@ -3,12 +3,12 @@
 import pytest
 
 from steer.car.images import decode_jpeg, encode_jpeg
+from steer.car.path import steering_along
 from steer.car.rig import MPS_PER_MPH, steering_for
 from steer.car.rollout import Observed, rollout
 from steer.models.resolve import base_model
 from steer.params import load_params
 from steer.pilot.card import ModelCard
-from steer.pilot.control import steering_along
 from steer.pilot.network import Network, pilot_for
 from steer.serve.client import remote_pilot
 from steer.sim.scenarios import scenarios
@@ -88,7 +88,7 @@ def test_base_drives_before_anything_is_trained(tmp_path):
     with clone.serving("--model", "base") as first_answer:
         for offset_m in (-1.5, 1.5):
             world.place(0, offset_m)
-            wanted = steering_along(world.track.path(world.position))
+            wanted = steering_along(world.track.path(world.position), 8.5)
             assert abs(wanted) > 0.1
             assert first_answer(encode_jpeg(world.frame())) == pytest.approx(wanted, rel=0.5)
     assert not (tmp_path / "mlflow.db").exists()

@@ -147,9 +147,9 @@ def test_its_own_drive_script_and_todays_give_the_same_angles(project, tmp_path)
 
 def test_its_edited_scripts_run_with_its_parameters(project):
     output = project.run("dvc", "repro")
-    assert len(stages_run(output)) == 8
+    assert len(stages_run(output)) == 9
     for stage in stages_run(output):
-        assert (f"My own {stage}.py." in output) == (f"{stage}.py" != UNEDITED)
+        assert (f"My own {stage}.py." in output) == (f"{stage}.py" not in (UNEDITED, "survey.py"))
     assert "warning" not in output.lower()
     assert project.production() == 1
     assert list(project.runs().values()) == ["FINISHED"] * 3

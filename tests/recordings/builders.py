@@ -12,7 +12,7 @@ import pandas as pd
 
 from steer.car.images import encode_jpeg
 from steer.dataset.frames import packing
-from steer.dataset.table import BEARINGS, CAMERAS, MERGED_COLUMNS, SOURCE_COLUMNS, write_table
+from steer.dataset.table import CAMERAS, SOURCE_COLUMNS, SURVEYED_COLUMNS, write_table
 from steer.project import Project
 
 ROOT = Path(__file__).parents[2]
@@ -49,16 +49,15 @@ def images(folder, camera="center"):
 
 
 def merged_rows(steering, rate_hz=10, **columns):
-    """One clip of good training rows, as merge would give it, with `columns` laid over."""
+    """One clip of good training rows, with no road found, with `columns` laid over."""
     numbers = np.arange(len(steering))
     defaults = {
         "recording": "lap", "kind": "normal", "row": numbers + 1, "time_s": numbers / rate_hz,
         "steering": steering, "speed_mps": 13.0, "center": numbers, "left": -1, "right": -1,
         "simulated": False, "clip": 0, "block": 0, "split": "train", "drop_reason": "",
     }  # fmt: skip
-    return pd.DataFrame(dict.fromkeys(BEARINGS, float("nan")) | defaults | columns).astype(
-        MERGED_COLUMNS
-    )
+    unknown = dict.fromkeys(SURVEYED_COLUMNS, float("nan")) | {"mishap": "", "pedal": 0.0}
+    return pd.DataFrame(unknown | defaults | columns).astype(SURVEYED_COLUMNS)
 
 
 def git(project, *arguments):
@@ -85,7 +84,14 @@ def contents(folder):
 
 def new_project(root):
     """A git and DVC project with this one's settings, no recording and no simulated rows."""
-    for name in (".gitignore", ".dvcignore", ".dvc/config", ".dvc/.gitignore", "params.yaml"):
+    for name in (
+        ".gitignore",
+        ".dvcignore",
+        ".dvc/config",
+        ".dvc/.gitignore",
+        "params.yaml",
+        "data/expectations.yaml",
+    ):
         (root / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(ROOT / name, root / name)
     project = Project(root)

@@ -34,13 +34,20 @@ class ScriptedJudges:
 
     def scorecard(self, sha256, road_s=15, speed_mph=30.0):
         count = self.interventions[sha256]
-        units = [UnitScore(f"block {n}", road_s, 75, count, 0.3) for n in range(4)]
+        units = [UnitScore(f"block {n}", road_s, 75, count, 0.3, count, "lap") for n in range(4)]
         figures = {
             "interventions_2m": 4 * count,
             "never_steer.interventions_2m": 150,
             "time_s": 300,
             "autonomy_2m": 1 - 6 * count / 75,
             "mean_offset_m": 0.3,
+            "departures": 4 * count,
+            "interventions": 4 * count,
+            "never_steer.departures": 150,
+            "km": 4.0,
+            "sure_share": 1.0,
+            "autonomy": 1 - 6 * count / 75,
+            "road_offset_m": 0.3,
         }
         metrics = {f"replay.{name}": value for name, value in figures.items()}
         return Scorecard(sha256, self.scenarios, speed_mph, metrics, {"replay": units})

@@ -128,7 +128,7 @@ def test_two_first_runs_at_once_share_a_new_store(bench):
     for child in children:
         child.join()
     assert [child.exitcode for child in children] == [0, 0]
-    assert sorted(run.info.run_name for run in bench.runs()) == ["one", "two"]
+    assert sorted(run.info.run_name[3:] for run in bench.runs()) == ["one", "two"]
     assert bench.resolved("one") != bench.resolved("two")
 
 

@@ -39,7 +39,7 @@ def test_base_is_inherited_with_its_path(params_with):
     base, view = base_model(), params_with().train.view
     network = inherited_network(Parent("base", base.model_file.parent, base.card), view)
     expected = [Network(base.model_file).outputs(frame) for frame in frames()]
-    outputs = np.asarray(frame_model(network, view, with_path=True)(frames()))
+    outputs = np.asarray(frame_model(network, view)(frames()))
     assert outputs == pytest.approx(np.array(expected), abs=1e-4)
 
 

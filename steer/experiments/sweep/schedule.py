@@ -21,8 +21,8 @@ from steer.pilot.card import CARD_FILE, KERAS_FILE, MODEL_FILE
 from steer.project import Project
 
 # Each reads its own section of params.yaml, and none reads a later one.
-STAGES = ("simulate", "merge", "validate", "filter", "balance", "train", "evaluate")
-SOURCES = ("dvc.yaml", "stages")
+STAGES = ("simulate", "merge", "validate", "survey", "filter", "balance", "train", "evaluate")
+SOURCES = ("dvc.yaml", "stages", "data/expectations.yaml")
 RESULTS = ("metrics", "models", "mlflow.db", "mlruns")
 RAW = "data/raw"
 
@@ -136,4 +136,4 @@ def _groups(stage: str, trials: list[Trial]) -> list[list[Trial]]:
 
 
 def _of(stage: str, params: Params) -> str:
-    return repr(params.model_dump(by_alias=True)[stage])
+    return repr(params.model_dump(by_alias=True).get(stage))

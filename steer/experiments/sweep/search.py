@@ -11,7 +11,7 @@ from steer.experiments.ray import connected
 from steer.experiments.sweep.schedule import reusable_stages, run_trials
 from steer.experiments.sweep.space import Trial
 from steer.experiments.sweep.worker import Files, clear_abandoned, unpack, without
-from steer.judge.gate import ranking_judges, ranking_key
+from steer.judge.cost import Figures, ranked_figures, ranking_judges
 from steer.models.catalog import Catalog
 from steer.pilot.card import Scorecard
 from steer.project import Project
@@ -44,7 +44,7 @@ class Ranking:
 
     scenarios: str
     judges: list[str]
-    places: list[tuple[Result, tuple[float, float, float]]]  # the winner first
+    places: list[tuple[Result, tuple[float, Figures]]]  # with its cost; the winner first
 
 
 def sweep(
@@ -79,7 +79,7 @@ def _rank(results: list[Result]) -> list[Ranking]:
     rankings = []
     for scenarios, group in groups.items():
         judges = ranking_judges([scorecard for _, scorecard in group])
-        places = [(result, ranking_key(scorecard, judges)) for result, scorecard in group]
+        places = [(result, ranked_figures(scorecard, judges)) for result, scorecard in group]
         rankings.append(Ranking(scenarios, judges, sorted(places, key=lambda place: place[1])))
     return rankings
 

@@ -1,0 +1,21 @@
+"""`steer export`: a model as one file, for Keras, LiteRT or ONNX Runtime."""
+
+import argparse
+from pathlib import Path
+
+from steer.models.export import SUFFIXES, export
+from steer.models.resolve import resolve_model
+from steer.project import Project
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="production, base, a version or a folder")
+    parser.add_argument("out", type=Path, metavar="OUT", help="the file to write")
+    parser.add_argument("--format", choices=SUFFIXES, required=True)
+
+
+def run(args: argparse.Namespace) -> None:
+    model = resolve_model(Project.find(), args.model)
+    difference = export(model, args.format, args.out.expanduser())
+    print(f"Wrote {args.out}. Its own runtime steers within {difference:.1g} of {model.label}.")
+    print("It gives the steering for one frame. docs/how-to/hand-over.md has what the pilot adds.")

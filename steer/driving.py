@@ -1,0 +1,15 @@
+"""A model's whole pilot, for a program of your own. docs/how-to/hand-over.md shows its use."""
+
+import os
+from pathlib import Path
+
+from steer.car.rollout import Pilot
+from steer.models.piloting import Piloting
+from steer.models.resolve import resolve_model
+from steer.project import Project
+
+
+def load_pilot(model: str | os.PathLike[str], speed_mph: float | None = None) -> Pilot:
+    """`model` is named as for `stages/drive.py --model`. A file or a folder needs no project."""
+    found = resolve_model(Project.find_or(Path.cwd()), os.fspath(model))
+    return Piloting.of(found, speed_mph, steady=False).new_pilot()

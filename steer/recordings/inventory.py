@@ -1,0 +1,51 @@
+"""Which recordings a merge read, so that no run claims other data than it learnt from."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from steer.base.errors import SteerError
+from steer.base.files import write_json
+from steer.project import Project
+from steer.recordings.entries import Entry, list_entries, pointed
+from steer.recordings.stored import Recording, read_description
+
+FILE = "recordings.json"  # beside the merged frames
+
+
+def write_inventory(folder: Path, recordings: list[Recording]) -> None:
+    inventory = {
+        "entries": {each.entry.name: _state_of(each.entry) for each in recordings},
+        "recordings": [
+            {"name": each.name, "md5": _md5_of(each), "kind": each.kind} for each in recordings
+        ],
+    }
+    write_json(folder / FILE, inventory)
+
+
+def merged_recordings(project: Project) -> list[dict[str, Any]]:
+    """The name, hash and kind of each. Stops if data/raw has changed since they were read."""
+    try:
+        inventory = json.loads((project.merged_frames / FILE).read_bytes())
+    except FileNotFoundError:  # not pulled, or merged by an earlier release
+        return []
+    now, then = {e.name: _state_of(e) for e in list_entries(project.raw)}, inventory["entries"]
+    if changed := sorted(name for name in {*now, *then} if now.get(name) != then.get(name)):
+        raise SteerError(
+            f"data/raw has changed since it was merged ({', '.join(changed)}), so nothing was "
+            "registered. Run `dvc repro -f -s merge`, and then `dvc repro`."
+        )
+    return list(inventory["recordings"])
+
+
+def _state_of(entry: Entry) -> list[object]:
+    description = read_description(entry)
+    size = entry.path.stat().st_size if entry.path.is_file() else None
+    return [size, description.kind, description.test_only]
+
+
+def _md5_of(recording: Recording) -> str:
+    """DVC's, by which the zip can be fetched again; or the log's, of what was copied in."""
+    log_md5 = hashlib.md5(recording.source.log_bytes(), usedforsecurity=False).hexdigest()
+    return str(pointed(recording.entry).get("md5", log_md5))

@@ -1,0 +1,40 @@
+"""How each format is written, and how its own runtime steers by the file."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from steer.car.images import Image
+from steer.pilot.network import Network
+from steer.train.backend import keras, tf
+from steer.train.export import quietly, save_keras, save_litert
+
+Policy = Callable[[Image], float]
+ONNX_OPSET = 17
+
+
+def _load_keras(path: Path) -> Policy:
+    model = keras.models.load_model(path)
+    return lambda frame: float(model(frame[None])[0, 0])
+
+
+def _save_onnx(model: keras.Model, path: Path) -> None:
+    with quietly():
+        import tf2onnx
+
+        frames = [tf.TensorSpec(model.input_shape, tf.uint8, name="frame")]
+        steer = tf.function(lambda frame: {"steering": model(frame)}, autograph=False)
+        tf2onnx.convert.from_function(steer, frames, opset=ONNX_OPSET, output_path=str(path))
+
+
+def _load_onnx(path: Path) -> Policy:
+    import onnxruntime
+
+    session = onnxruntime.InferenceSession(path.read_bytes(), providers=["CPUExecutionProvider"])
+    return lambda frame: float(session.run(["steering"], {"frame": frame[None]})[0][0, 0])
+
+
+RUNTIMES: dict[str, tuple[Callable[[keras.Model, Path], None], Callable[[Path], Policy]]] = {
+    "keras": (save_keras, _load_keras),
+    "litert": (save_litert, Network),
+    "onnx": (_save_onnx, _load_onnx),
+}
