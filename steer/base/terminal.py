@@ -51,6 +51,15 @@ def muted_stderr() -> Iterator[None]:
             os.close(original)
 
 
+def open_in_browser(address: str) -> None:
+    """Not without a display, where `webbrowser` would start a text browser in this terminal."""
+    import webbrowser
+
+    settings = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")
+    if sys.platform in ("win32", "darwin") or any(map(os.environ.get, settings)):
+        webbrowser.open(address)
+
+
 def command_line(*words: str) -> str:
     """Quoted for the shell of this system."""
     return " ".join(map(_for_windows if sys.platform == "win32" else shlex.quote, words))

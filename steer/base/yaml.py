@@ -25,6 +25,15 @@ def write_yaml(path: Path, tree: dict[str, object]) -> None:
     write_text(path, as_yaml(tree))
 
 
+def update_yaml(path: Path, key: str, value: object) -> None:
+    """Set one key, or with an empty value remove it. The file's comments stay."""
+    tree = (YAML().load(path.read_bytes()) if path.exists() else None) or {}
+    tree[key] = value
+    if not value:
+        del tree[key]
+    write_yaml(path, tree)
+
+
 def as_yaml(tree: dict[str, object]) -> str:
     text = io.StringIO()
     yaml = YAML()

@@ -11,6 +11,8 @@ COMMANDS = {
     "inspect": "show what a log, recording or zip holds, before adding it",
     "add": "take a recording, or a folder of runs, into data/raw",
     "recordings": "list the recordings",
+    "browse": "see, play and cut the recordings in a browser",
+    "cut": "take some rows of a recording out of training and judging",
     "remove": "take a recording out of data/raw",
     "models": "list the registered versions with their scores",
     "report": "open a run's report: why it drives as it does, and what to record next",

@@ -1,11 +1,10 @@
 """`steer report`: fetch a run's report from MLflow, and open it."""
 
 import argparse
-import os
 import sys
-import webbrowser
 from contextlib import redirect_stdout
 
+from steer.base.terminal import open_in_browser
 from steer.project import Project
 
 
@@ -27,11 +26,5 @@ def run(args: argparse.Namespace) -> None:
     with redirect_stdout(sys.stderr), open_catalog(Project.find()) as catalog:
         path = fetch_report(catalog, args.name)
     print(path, flush=True)
-    if not args.no_open and _has_display():
-        webbrowser.open(path.as_uri())
-
-
-def _has_display() -> bool:
-    """Without one, `webbrowser` would start a text browser in this terminal."""
-    settings = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")
-    return sys.platform in ("win32", "darwin") or any(map(os.environ.get, settings))
+    if not args.no_open:
+        open_in_browser(path.as_uri())

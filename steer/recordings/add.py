@@ -67,6 +67,8 @@ def add(
                 yield f"Added {chosen} ({state}): {len(rows):,} rows."
             if aside:
                 yield f"  It replaced a different file, now in {aside.relative_to(project.root)}."
+            if aside and description.cuts:
+                yield "  It keeps its cuts, which go by line number. See them in `steer browse`."
             if not wanted and not earlier and chosen != fit_name(source.name):
                 yield f"  A different recording is called {source.name}; --name chooses a name."
             yield from _bad_rows(source, rows, project)
@@ -121,6 +123,7 @@ def _describe(
         test_only=old.test_only if test_only is None else test_only,
         source=old.source or source.name,
         order=old.order or last + 1,
+        cuts=old.cuts,
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from steer.base.errors import SteerError
 from steer.base.files import write_json
 from steer.project import Project
+from steer.recordings.cuts import cuts_of
 from steer.recordings.entries import Entry, list_entries, pointed
 from steer.recordings.stored import Recording, read_description
 
@@ -18,14 +19,20 @@ def write_inventory(folder: Path, recordings: list[Recording]) -> None:
     inventory = {
         "entries": {each.entry.name: _state_of(each.entry) for each in recordings},
         "recordings": [
-            {"name": each.name, "md5": _md5_of(each), "kind": each.kind} for each in recordings
+            {
+                "name": each.name,
+                "md5": _md5_of(each),
+                "kind": each.kind,
+                "cuts": [f"{a}-{b}" for a, b in cuts_of(each.entry, each.name)],
+            }
+            for each in recordings
         ],
     }
     write_json(folder / FILE, inventory)
 
 
 def merged_recordings(project: Project) -> list[dict[str, Any]]:
-    """The name, hash and kind of each. Stops if data/raw has changed since they were read."""
+    """The name, hash, kind and cuts of each. Stops if data/raw has changed since they were read."""
     try:
         inventory = json.loads((project.merged_frames / FILE).read_bytes())
     except FileNotFoundError:  # not pulled, or merged by an earlier release
@@ -39,10 +46,16 @@ def merged_recordings(project: Project) -> list[dict[str, Any]]:
     return list(inventory["recordings"])
 
 
+def is_merged(project: Project, entry: Entry) -> bool:
+    """Whether the merged data has this very zip, whatever has been cut since."""
+    entries = json.loads((project.merged_frames / FILE).read_bytes())["entries"]
+    return entry.path.is_file() and entries.get(entry.name, [])[:-1] == _state_of(entry)[:-1]
+
+
 def _state_of(entry: Entry) -> list[object]:
     description = read_description(entry)
     size = entry.path.stat().st_size if entry.path.is_file() else None
-    return [size, description.kind, description.test_only]
+    return [size, description.kind, description.test_only, description.cuts]
 
 
 def _md5_of(recording: Recording) -> str:

@@ -37,7 +37,10 @@ def store(
             for path in filter(Path.exists, (entry.path, entry.description)):
                 shutil.copy2(path, aside)
         # Before the zip appears, so that test data is never there without its mark.
-        write_yaml(entry.description, description.model_dump())
+        write_yaml(
+            entry.description,
+            description.model_dump(exclude=None if description.cuts else {"cuts"}),
+        )
     size = entry.path.stat().st_size
     # `dvc repro` rewrites a pointer to fit whatever zip it finds, but leaves `meta` alone.
     write_pointer(entry.path, md5, meta={"size": size}, size=size)

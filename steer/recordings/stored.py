@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
 from steer.base.errors import SteerError
 from steer.base.terminal import printable, progress
@@ -23,6 +24,17 @@ from steer.recordings.udacity.log import Log, parse_log
 FIRST_FORMAT, FORMAT = 1, 2
 
 
+Span = tuple[int, int]  # the first and the last of some rows
+
+
+def parse_span(text: str) -> tuple[str, Span]:
+    """ "120-180"; or "run:120-180", in an entry of several runs."""
+    match = re.fullmatch(r"(?:(.+):)?([0-9]{1,9})-([0-9]{1,9})", text)
+    if not match or int(match[2]) > int(match[3]):
+        raise ValueError("write it as FIRST-LAST, such as 120-180")
+    return match[1] or "", (int(match[2]), int(match[3]))
+
+
 class Description(BaseModel):
     """NAME.yaml. A copied-in entry may have none, or one with only some of these."""
 
@@ -33,6 +45,7 @@ class Description(BaseModel):
     test_only: bool = False
     source: str | None = None  # the name of the folder it was added from
     order: int | None = None  # counts additions; a repeated row belongs to the earlier one
+    cuts: list[Annotated[str, AfterValidator(lambda text: parse_span(text) and text)]] = []
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The page on which recordings are seen, played and cut."""

@@ -1,0 +1,106 @@
+"""The page's server, which listens on loopback only."""
+
+import logging
+import socket
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import flask
+from werkzeug.serving import BaseWSGIServer, make_server
+
+from steer.base.errors import SteerError
+from steer.base.origins import from_another_site
+from steer.browse.desk import Desk
+from steer.project import Project
+from steer.recordings.cuts import cut, cuts_of, entry_of
+
+HEADERS = {
+    "Cache-Control": "no-store",
+    "X-Content-Type-Options": "nosniff",
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
+}
+
+
+@contextmanager
+def browser_server(project: Project, port: int) -> Iterator[BaseWSGIServer]:
+    logging.getLogger("werkzeug").setLevel(logging.ERROR)
+    try:  # Werkzeug would print its own advice, and exit
+        listener = socket.create_server(("127.0.0.1", port))
+    except (OSError, OverflowError) as error:
+        raise SteerError(f"cannot listen on port {port} ({error}). Give another --port.") from None
+    with listener, ExitStack() as stack:
+        app = make_app(project, stack)
+        yield make_server("127.0.0.1", port, app, threaded=True, fd=listener.fileno())
+
+
+def make_app(project: Project, stack: ExitStack) -> flask.Flask:
+    desk, request = Desk(project, stack), flask.request
+    app = flask.Flask(__name__, static_folder="page", static_url_path="/page")
+
+    def name() -> str:
+        return request.args["name"]
+
+    def position() -> int:
+        at = request.args.get("at", -1, int)
+        return at if 0 <= at < len(desk.reel(name()).rows) else flask.abort(404)
+
+    @app.before_request
+    def guard() -> None:
+        if from_another_site(request.environ, {"localhost"}):
+            flask.abort(403, "Pages from other sites may not use this server.")
+
+    @app.after_request
+    def with_headers(response: flask.Response) -> flask.Response:
+        response.headers.update(HEADERS)
+        return response
+
+    @app.errorhandler(SteerError)
+    @app.errorhandler(OSError)
+    def explained(error: Exception) -> tuple[dict[str, str], int]:
+        return {"error": str(error)}, 400
+
+    @app.get("/")
+    def page() -> flask.Response:
+        return app.send_static_file("browse.html")
+
+    @app.get("/recordings")
+    def recordings() -> list[str]:
+        return desk.recordings()
+
+    @app.get("/models")
+    def models() -> list[tuple[str, str]]:
+        return list(desk.models().items())
+
+    @app.get("/timeline")
+    def timeline() -> dict[str, Any]:
+        return desk.reel(name()).timeline() | {"cuts": cuts_of(entry_of(project, name()), name())}
+
+    @app.get("/progress")
+    def progress() -> dict[str, Any]:
+        if model := request.args.get("model", ""):
+            desk.load(model)
+        return desk.progress(name(), model)
+
+    @app.get("/frame/<any(center, left, right):camera>")
+    def frame(camera: str) -> flask.Response:
+        jpeg = desk.reel(name()).jpeg(position(), camera)
+        return flask.Response(jpeg, 200 if jpeg else 204, mimetype="image/jpeg")
+
+    @app.get("/overlay")
+    def overlay() -> dict[str, Any]:
+        gain, blur_px = request.args.get("gain", 1.0, float), request.args.get("blur", 0.0, float)
+        if not (0 <= gain <= 4 and 0 <= blur_px <= 10):
+            flask.abort(400)
+        return desk.overlay(name(), position(), request.args.getlist("model"), gain, blur_px)
+
+    @app.post("/cut")
+    def cut_rows() -> dict[str, Any]:
+        match request.get_json():
+            case {"first": int(first), "last": int(last), "undo": bool(undo)} if first <= last:
+                rows = desk.reel(name()).rows["row"]
+                changed = cut(project, name(), rows, (first, last), undo)
+                return {"changed": changed, "cuts": cuts_of(entry_of(project, name()), name())}
+        raise SteerError("give the first and the last row as whole numbers, in that order.")
+
+    return app

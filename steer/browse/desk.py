@@ -1,0 +1,141 @@
+"""What the page has open, and the slow work that goes on behind it."""
+
+import queue
+import tempfile
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+
+from steer.base.errors import SteerError
+from steer.base_model import BASE
+from steer.browse.reel import Reel, open_reel, surveyed_reel
+from steer.car.images import decode_jpeg
+from steer.car.path import dead_reckoning, points_of
+from steer.car.rig import curvature_of
+from steer.dataset.table import is_sure
+from steer.models.resolve import resolve_model
+from steer.pilot.card import MODEL_FILE
+from steer.project import Project
+from steer.recordings.entries import list_entries
+from steer.recordings.stored import opened_recordings
+from steer.registry.location import database_file
+from steer.survey.picture import MOST_ROWS_AHEAD, lines_ahead, pixels_of
+
+ARC_STEPS_M = np.full(12, 1.0)  # drawn for a model that gives no path
+
+
+class Desk:
+    def __init__(self, project: Project, stack: ExitStack) -> None:
+        self.project, self._stack = project, stack
+        self._reels: dict[str, Reel] = {}
+        self._networks: dict[str, tuple[Path, Any]] = {}
+        self._results: dict[tuple[str, str], dict[str, Any]] = {}
+        self._opening, self._loading, self._steering = (threading.Lock() for _ in range(3))
+        self._jobs: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        threading.Thread(target=self._work, daemon=True).start()  # Ctrl-C need not wait for it
+
+    def recordings(self) -> list[str]:
+        """Only what was copied in is opened, since that may hold several runs."""
+        names = []
+        for entry in list_entries(self.project.raw):
+            try:
+                with opened_recordings([] if entry.tracked else [entry]) as runs:
+                    names += [run.name for run in runs] or [entry.name]
+            except SteerError:  # it says why when it is chosen
+                names.append(entry.name)
+        return names
+
+    def models(self) -> dict[str, str]:
+        """What to ask for each by, and what to call it."""
+        found, database = {}, database_file(self.project.home)
+        if database is None or database.is_file():
+            from steer.models.catalog import label_of, open_catalog
+
+            with open_catalog(self.project, reading=True) as catalog:
+                for version in reversed(catalog.versions.all()):
+                    mark = ", Production" * catalog.is_production(version)
+                    found[str(version.number)] = label_of(version) + mark
+        elif (self.project.production / MODEL_FILE).is_file():
+            found[str(self.project.production)] = "Production"
+        return found | {BASE: BASE}
+
+    def reel(self, name: str) -> Reel:
+        with self._opening:
+            if name not in self._reels:
+                self._reels[name] = open_reel(self.project, name, self._stack)
+            return self._reels[name]
+
+    def progress(self, name: str, model: str) -> dict[str, Any]:
+        """Of the survey, or of a model's trial. The first call starts it."""
+        self.reel(name)
+        with self._opening:
+            if (name, model) not in self._results:
+                result = self._results[name, model] = {"done": False}
+                self._jobs.put(lambda: self._make(name, model, result))
+            return dict(self._results[name, model])
+
+    def overlay(
+        self, name: str, at: int, models: list[str], gain: float, blur_px: float
+    ) -> dict[str, Any]:
+        """Lines to draw on the centre frame. The models see it brightened and blurred so much."""
+        reel = self.reel(name)
+        ahead = reel.rows.iloc[at : at + MOST_ROWS_AHEAD]
+        ahead = ahead[ahead["clip"] == ahead["clip"].iloc[0]]
+        steered_per_m = ahead["steering"].fillna(0).map(curvature_of)
+        lines = lines_ahead(ahead.fillna({"curvature_per_m": steered_per_m}))
+        found: dict[str, Any] = {key: _pixels(points) for key, points in lines.items()}
+        found |= {"sure": bool(is_sure(ahead).iloc[0]), "models": [None] * len(models)}
+        try:
+            frame = cv2.convertScaleAbs(decode_jpeg(reel.jpeg(at, "center") or b""), alpha=gain)
+        except ValueError:
+            return found
+        if blur_px:
+            frame = cv2.GaussianBlur(frame, (0, 0), blur_px)
+        for number, model in enumerate(models):
+            if model in self._networks:  # its trial loads it, so that scrubbing never waits
+                found["models"][number] = self._path_of(self._networks[model][1], frame)
+        return found
+
+    def _path_of(self, network: Any, frame: Any) -> dict[str, Any]:
+        with self._steering:
+            steering = float(np.nan_to_num(np.clip(network(frame), -1, 1)))
+            bearings = network.path(frame) if network.predicts_path else None
+        arc = dead_reckoning(ARC_STEPS_M, np.full(len(ARC_STEPS_M), curvature_of(steering)))[0]
+        path = arc if bearings is None else points_of(bearings)
+        return {"steering": round(steering, 3), "path": _pixels(path)}
+
+    def load(self, model: str) -> Path:
+        from steer.pilot.network import Network
+
+        with self._loading:
+            if model not in self._networks:
+                model_file = resolve_model(self.project, model).model_file
+                self._networks[model] = model_file, Network(model_file)
+            return self._networks[model][0]
+
+    def _make(self, name: str, model: str, result: dict[str, Any]) -> None:
+        try:
+            if self._reels[name].frames is None:
+                scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+                folder = Path(self._stack.enter_context(scratch))
+                self._reels[name] = surveyed_reel(self.project, name, folder)
+            if model:
+                from steer.browse.trial import try_model
+
+                try_model(self._reels[name], self.load(model), result.update)
+        except Exception as error:  # the page would otherwise wait for ever
+            result["error"] = str(error) if isinstance(error, SteerError) else repr(error)
+        result["done"] = True
+
+    def _work(self) -> None:
+        while True:
+            self._jobs.get()()
+
+
+def _pixels(points: np.ndarray) -> list[list[float]]:
+    return list(pixels_of(points).round(1).tolist())

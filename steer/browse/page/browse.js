@@ -1,0 +1,289 @@
+// The page's state, and what the mouse and the keys do to it. Names only ever become text.
+import { drawCamera, drawChart, drawLines, drawMap } from "./draw.js";
+
+const POLL_MS = 700;
+const byId = (id) => document.getElementById(id);
+const write = (id, text) => { byId(id).textContent = byId(id).title = text; };
+const sleep = (ms) => new Promise((done) => setTimeout(done, ms));
+const clamp = (value, least, most) => Math.max(least, Math.min(most, value));
+
+// `at` and all spans are positions in the timeline, not the log's line numbers.
+let view = null;
+let nearRows = 300, playing = null, map = null, fetching = false, stale = false, messageTimer = 0;
+
+function say(text, lastsMs) {
+  write("message", text);
+  byId("message").hidden = !text;
+  clearTimeout(messageTimer);
+  if (lastsMs) messageTimer = setTimeout(say, lastsMs, "");
+}
+
+async function ask(route, query = {}, body = undefined) {
+  const sent = body && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
+  const answer = await fetch(`${route}?${new URLSearchParams(query)}`, sent).catch(() => {
+    throw new Error("The server does not answer. Run “steer browse” again, and reload this page.");
+  });
+  if (answer.ok) return answer;
+  throw new Error((await answer.json().catch(() => ({}))).error ?? `The server answered ${answer.status}.`);
+}
+const json = async (...request) => (await ask(...request)).json();
+addEventListener("unhandledrejection", ({ reason }) => say(reason.message));
+
+function positionOf(row) {  // of the first line from `row` on
+  const found = view.timeline.row.findIndex((each) => each >= row);
+  return found < 0 ? view.timeline.row.length : found;
+}
+const spanOf = ([first, last, what]) => [positionOf(first), positionOf(last + 1) - 1, what];
+const around = (spans) => spans.find(([first, last]) => first <= view.at && view.at <= last);
+const models = () => [0, 1].map((n) => byId(`model-${n}`).value);
+const side = (value, unit = "") =>
+  value == null ? "–" : `${Math.abs(value).toFixed(2)}${unit}${value < -0.005 ? " left" : value > 0.005 ? " right" : ""}`;
+
+async function open(name) {
+  pause();
+  const opened = view = { name, at: 0, trials: [null, null], selection: null, waiting: new Set() };
+  byId("first").value = byId("last").value = "";
+  document.querySelector("main").hidden = true;
+  say("");
+  await load(opened);
+  if (view !== opened) return;
+  history.replaceState(null, "", `#${encodeURIComponent(name)}`);
+  [0, 1].forEach(tryModel);
+  if (!opened.timeline.surveyed) {
+    await follow(opened, "", "Surveying the road", () => {});
+    await load(opened);
+  }
+}
+
+async function load(opened) {
+  const timeline = await json("timeline", { name: opened.name });
+  if (view !== opened) return;
+  view.timeline = timeline;
+  Object.assign(view, { mishaps: timeline.mishaps.map(spanOf), cuts: timeline.cuts.map(spanOf) });
+  document.querySelector("main").hidden = false;
+  go(view.at);
+}
+
+// Poll the server's slow work, for as long as this recording is open.
+async function follow(opened, model, doing, take) {
+  opened.waiting.add(doing);
+  try {
+    for (let result = {}; !result.done && view === opened; await sleep(result.done ? 0 : POLL_MS)) {
+      write("working", [...opened.waiting].map((text) => `${text}…`).join(" "));
+      result = await json("progress", { name: opened.name, model });
+      if (result.error) throw new Error(result.error);
+      if (view === opened && take(result) === false) return;
+    }
+  } finally {
+    opened.waiting.delete(doing);
+    if (view === opened) write("working", [...opened.waiting].map((text) => `${text}…`).join(" "));
+  }
+}
+
+async function tryModel(n) {
+  if (!view?.timeline) return;
+  const model = models()[n];
+  view.trials[n] = null;
+  go(view.at);
+  if (!model) return;
+  await follow(view, model, `Driving model ${"AB"[n]}`, (result) => {
+    if (models()[n] !== model) return false;
+    view.trials[n] = result;
+    go(view.at);
+  });
+}
+
+function go(at) {
+  const { timeline } = view, count = timeline.row.length;
+  view.at = at = clamp(Math.round(at), 0, count - 1);
+  const start = clamp(at - Math.round(nearRows / 2), 0, Math.max(0, count - 1 - nearRows));
+  view.near = [start, Math.min(count - 1, start + nearRows)];
+  drawChart(byId("whole"), view, 0, count - 1, false);
+  drawChart(byId("near"), view, ...view.near, true);
+  map = drawMap(byId("map"), view);
+  const left = around(view.cuts) ? "cut" : around(view.mishaps)?.[2] ?? around(timeline.dropped)?.[2];
+  const split = { train: "training" }[around(timeline.split)[2]] ?? around(timeline.split)[2];
+  write("where", `${timeline.row[at]} of ${timeline.row[count - 1]}`);
+  write("use", left ? `${split}; ${left}` : split);
+  write("speed", `${timeline.speed_mph[at] ?? "–"} mph, pedal ${timeline.pedal[at] ?? "–"}`);
+  write("steering", side(timeline.steering[at]));
+  const offset = timeline.offset_m[at];
+  write("offset", offset !== null ? `car ${side(offset, " m")}` : timeline.surveyed ? "not sure" : "–");
+  write("count", `${targets().length} in all`);
+  byId("cut").disabled = byId("restore").disabled = !view.selection;
+  showFrames();
+}
+
+// One request at a time, and then only for the latest row, so a fast drag never builds a queue.
+async function showFrames() {
+  stale = true;
+  if (fetching) return;
+  fetching = true;
+  try {
+    while (stale && view.timeline) {
+      stale = false;
+      const query = { name: view.name, at: view.at }, gain = byId("gain").value, blur = byId("blur").value;
+      const picture = async (camera) =>
+        createImageBitmap(await (await ask(`frame/${camera}`, query)).blob()).catch(() => null);
+      const wanted = [...Object.entries({ ...query, gain, blur }), ...models().map((model) => ["model", model])];
+      const [lines, centre, left, right] = await Promise.all([json("overlay", wanted), ...["center", "left", "right"].map(picture)]);
+      drawCamera(byId("center"), centre, "", `brightness(${gain}) blur(${3 * blur}px)`);
+      drawLines(byId("center"), lines, { road: byId("show-road").checked, driver: byId("show-driver").checked });
+      drawCamera(byId("left"), left, "left");
+      drawCamera(byId("right"), right, "right");
+      lines.models.forEach((model, n) => write(`steering-${n}`, side(model?.steering)));
+      byId("center").dataset.at = query.at;
+      for (const each of [centre, left, right]) each?.close();
+    }
+  } finally {
+    fetching = false;
+  }
+}
+
+function pause() {
+  cancelAnimationFrame(playing);
+  playing = null;
+  byId("play").textContent = "Play";
+}
+
+function togglePlay() {
+  if (playing !== null) return pause();
+  byId("play").textContent = "Pause";
+  let before = performance.now(), owedS = 0;
+  playing = requestAnimationFrame(function tick(now) {
+    const pace = Number(byId("pace").value), step = Math.sign(pace), times = view.timeline.time_s;
+    let at = view.at;
+    owedS += Math.min(0.25, (now - before) / 1000) * Math.abs(pace);
+    before = now;
+    while (times[at + step] !== undefined) {
+      const gapS = clamp(Math.abs(times[at + step] - times[at]), 0.01, 0.3);  // a pause is skipped
+      if (owedS < gapS) break;
+      [at, owedS] = [at + step, owedS - gapS];
+    }
+    if (at !== view.at) go(at);
+    if (times[at + step] === undefined) pause(); else playing = requestAnimationFrame(tick);
+  });
+}
+
+// The spans of what the user jumps between.
+function targets() {
+  const kind = byId("kind").value, limit = Number(byId("limit").value);
+  if (kind === "mishap" || kind === "cut") return view[`${kind}s`];
+  if (kind === "departure" || kind === "disagreement") {
+    const found = view.trials.flatMap((trial) => trial?.[`${kind}s`] ?? []);
+    return [...new Set(found)].sort((a, b) => a - b).map((at) => [at, at]);
+  }
+  const spans = [];
+  view.timeline[kind].forEach((value, at) => {
+    if (value === null || !(kind === "speed_mph" ? value < limit : Math.abs(value) > limit)) return;
+    if (spans.at(-1)?.[1] === at - 1) spans.at(-1)[1] = at; else spans.push([at, at]);
+  });
+  return spans;
+}
+
+function jump(onward) {
+  const found = onward ? targets().find(([first]) => first > view.at) : targets().findLast(([first]) => first < view.at);
+  const needsModel = ["departure", "disagreement"].includes(byId("kind").value) && !models().some(Boolean);
+  if (!found) return say(needsModel ? "Choose a model first." : `There is none ${onward ? "after" : "before"} this row.`, 2500);
+  if (found[1] > found[0]) select(found[0], found[1]);
+  go(found[0]);
+}
+
+function select(one, other) {
+  view.selection = one === null ? null : [Math.min(one, other), Math.max(one, other)];
+  ["first", "last"].forEach((id, n) => { byId(id).value = view.selection ? view.timeline.row[view.selection[n]] : ""; });
+  go(view.at);
+}
+
+async function cut(undo) {
+  if (!view.selection) return say("Select some rows first: drag with Shift, or mark them with [ and ].", 4000);
+  const opened = view, [first, last] = view.selection.map((at) => view.timeline.row[at]);
+  const { changed, cuts } = await json("cut", { name: view.name }, { first, last, undo });
+  if (view !== opened) return;
+  view.cuts = cuts.map(spanOf);
+  const nothing = undo ? "None of those rows is cut." : "Those rows are cut already.";
+  say(changed ? `${undo ? "Restored" : "Cut"} ${changed} rows. Run “dvc repro” to train and judge again.` : nothing, 4000);
+  select(null);
+}
+
+function scrubs(canvas, range) {
+  canvas.onpointerdown = (down) => {
+    const [first, last] = range();  // fixed for the drag, though the lower chart moves with it
+    const atOf = ({ offsetX }) => clamp(Math.round(first + offsetX / canvas.clientWidth * (last - first)), 0, view.timeline.row.length - 1);
+    const anchor = atOf(down);
+    canvas.setPointerCapture(down.pointerId);
+    canvas.onpointermove = (move) => {
+      if (!down.shiftKey) return go(atOf(move));
+      if (canvas.id === "whole") view.at = atOf(move);
+      select(anchor, atOf(move));
+    };
+    canvas.onpointermove(down);
+  };
+  canvas.onlostpointercapture = () => { canvas.onpointermove = null; };
+}
+
+const KEYS = {
+  " ": togglePlay,
+  ArrowLeft: ({ shiftKey }) => go(view.at - (shiftKey ? 10 : 1)),
+  ArrowRight: ({ shiftKey }) => go(view.at + (shiftKey ? 10 : 1)),
+  Home: () => go(0),
+  End: () => go(Infinity),
+  "[": () => select(view.at, Math.max(view.at, view.selection?.[1] ?? 0)),
+  "]": () => select(Math.min(view.at, view.selection?.[0] ?? Infinity), view.at),
+  Escape: () => select(null),
+  x: () => cut(false),
+  r: () => cut(true),
+  n: () => jump(true),
+  p: () => jump(false),
+};
+addEventListener("keydown", (event) => {
+  const action = KEYS[event.key.length === 1 ? event.key.toLowerCase() : event.key];
+  const isTheControls = event.target.matches("input, select") || (event.key === " " && event.target.matches("button:focus-visible"));
+  if (!action || !view?.timeline || isTheControls || event.metaKey || (event.ctrlKey && !event.altKey)) return;
+  event.preventDefault();
+  action(event);
+});
+
+const CLICKS = {
+  play: togglePlay, back: () => go(view.at - 1), forward: () => go(view.at + 1),
+  next: () => jump(true), previous: () => jump(false), cut: () => cut(false), restore: () => cut(true),
+  map: ({ offsetX, offsetY }) => {
+    const distances = map.points.map(([x, y]) => Math.hypot(x - offsetX, y - offsetY));
+    go(map.first + distances.indexOf(Math.min(...distances)));
+  },
+};
+for (const [id, action] of Object.entries(CLICKS)) byId(id).onclick = action;
+// A control that the mouse has used gives the keys back.
+addEventListener("pointerup", ({ target }) => target.matches("button, input:not([type=number])") && setTimeout(() => target.blur()));
+addEventListener("change", ({ target }) => target.matches("select") && target.blur());
+for (const id of ["show-road", "show-driver", "gain", "blur", "limit"]) byId(id).oninput = () => go(view.at);
+for (const n of [0, 1]) byId(`model-${n}`).onchange = () => tryModel(n);
+for (const id of ["first", "last"]) byId(id).oninput = () => {
+  const span = spanOf([byId("first").valueAsNumber, byId("last").valueAsNumber]);
+  view.selection = byId("first").value && byId("last").value && span[0] <= span[1] ? span.slice(0, 2) : null;
+  go(view.at);
+};
+byId("kind").onchange = () => {
+  byId("limit").hidden = !(byId("kind").value in view.timeline);
+  go(view.at);
+};
+byId("near").addEventListener("wheel", (event) => {
+  event.preventDefault();
+  nearRows = clamp(Math.round(nearRows * (event.deltaY > 0 ? 1.25 : 0.8)), 30, 5000);
+  go(view.at);
+}, { passive: false });
+byId("recording").onchange = () => open(byId("recording").value);
+addEventListener("resize", () => view?.timeline && go(view.at));
+scrubs(byId("whole"), () => [0, view.timeline.row.length - 1]);
+scrubs(byId("near"), () => view.near);
+
+const names = await json("recordings");
+byId("recording").append(...names.map((name) => new Option(name, name)));
+if (names.length) {
+  byId("recording").value = names.find((name) => `#${encodeURIComponent(name)}` === location.hash) ?? names[0];
+  open(byId("recording").value);
+  await sleep(1000);  // listing the models loads MLflow, which would hold the first frame up
+  for (const [model, label] of await json("models")) for (const n of [0, 1]) byId(`model-${n}`).append(new Option(label, model));
+} else {
+  say("There are no recordings yet. Take one in with “steer add PATH”, and reload this page.");
+}

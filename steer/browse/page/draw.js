@@ -1,0 +1,112 @@
+// All that is drawn: the cameras, the two charts and the map. `view` is the page's state.
+
+const style = getComputedStyle(document.documentElement);
+const colour = (name) => style.getPropertyValue(`--${name}`);
+const MODEL_COLOURS = ["a", "b"];
+const BAND_PX = 8;  // the split, under a chart
+const TOP_MPH = 32;
+
+// A pen in CSS pixels, on a cleared canvas that is as sharp as the screen.
+function penOf(canvas) {
+  const { clientWidth: width, clientHeight: height } = canvas;
+  Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
+  const pen = canvas.getContext("2d");
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  pen.font = "11px system-ui";
+  return [pen, width, height];
+}
+
+function stroke(pen, points, name, width) {
+  pen.beginPath();
+  for (const [x, y] of points) pen.lineTo(x, y);
+  Object.assign(pen, { strokeStyle: colour(name), lineWidth: width, lineJoin: "round", lineCap: "round" });
+  pen.stroke();
+}
+
+function fill(pen, name, alpha, ...box) {
+  Object.assign(pen, { fillStyle: colour(name), globalAlpha: alpha });
+  pen.fillRect(...box);
+  pen.globalAlpha = 1;
+}
+
+export function drawCamera(canvas, picture, label, filter = "none") {
+  const pen = canvas.getContext("2d"), scale = canvas.width / 320;
+  pen.setTransform(scale, 0, 0, scale, 0, 0);
+  fill(pen, "rule", 1, 0, 0, 320, 160);
+  pen.filter = filter;
+  if (picture) pen.drawImage(picture, 0, 0, 320, 160);
+  pen.filter = "none";
+  const text = picture ? label : `No ${label || "centre"} frame`;
+  if (!text) return;
+  pen.font = `${scale > 1 ? 8 : 13}px system-ui`;
+  fill(pen, "card", 0.7, 0, 142, pen.measureText(text).width + 12, 18);
+  pen.fillStyle = colour("ink");
+  pen.fillText(text, 6, 155);
+}
+
+export function drawLines(canvas, lines, { road, driver }) {
+  const pen = canvas.getContext("2d"), tone = lines.sure ? "road" : "unsure";
+  if (road) for (const name of ["left", "centre", "right"]) stroke(pen, lines[name], tone, name === "centre" ? 1.4 : 0.7);
+  if (driver) stroke(pen, lines.driver, "driver", 1.2);
+  lines.models.forEach((model, n) => model && stroke(pen, model.path, MODEL_COLOURS[n], 1.6));
+}
+
+// Each pixel's least and most, so that no peak is lost however many rows it covers.
+function series(values, first, last, width, yOf) {
+  const points = [], step = Math.max(1, (last - first) / width);
+  for (let at = first; at <= last; at += step) {
+    const known = values.slice(Math.floor(at), Math.floor(at + step)).filter((value) => value !== null);
+    const x = (at - first) / Math.max(1, last - first) * width;
+    if (known.length) points.push([x, yOf(Math.min(...known))], [x, yOf(Math.max(...known))]);
+  }
+  return points;
+}
+
+export function drawChart(canvas, view, first, last, labelled) {
+  const [pen, width, full] = penOf(canvas), height = full - BAND_PX, { timeline } = view;
+  const xOf = (at) => (at - first) / Math.max(1, last - first) * width;
+  const span = (name, alpha, from, to, top = 0, tall = height) =>
+    fill(pen, name, alpha, xOf(from - 0.5), top, Math.max(2, xOf(to + 0.5) - xOf(from - 0.5)), tall);
+  for (const [from, to, split] of timeline.split) span(split, 1, from, to, height, BAND_PX);
+  for (const [from, to] of view.mishaps) span("mishap", 0.45, from, to);
+  for (const [from, to] of view.cuts) span("cut", 0.35, from, to, 0, full);
+  if (view.selection) span("a", 0.25, ...view.selection);
+
+  const steeringY = (value) => height / 2 * (1 - 0.95 * value);
+  stroke(pen, [[0, height / 2], [width, height / 2]], "rule", 1);
+  stroke(pen, series(timeline.speed_mph, first, last, width, (mph) => height * (1 - mph / TOP_MPH)), "speed", 1);
+  stroke(pen, series(timeline.steering, first, last, width, steeringY), "driver", labelled ? 1.2 : 0.6);
+  view.trials.forEach((trial, n) => {
+    if (labelled && trial?.steering) stroke(pen, series(trial.steering, first, last, width, steeringY), MODEL_COLOURS[n], 1.5);
+    pen.fillStyle = colour(MODEL_COLOURS[n]);
+    for (const at of trial?.departures ?? []) pen.fillText("▼", xOf(at) - 5, 10 + 10 * n);
+  });
+  if (labelled) {
+    pen.fillStyle = colour("dim");
+    pen.fillText(`full right, ${TOP_MPH} mph`, 4, 12);
+    pen.fillText(`full left, 0 mph · rows ${timeline.row[first]} to ${timeline.row[last]}`, 4, height - 4);
+  }
+  stroke(pen, [[xOf(view.at), 0], [xOf(view.at), full]], "ink", 1.5);
+}
+
+// Of the current clip. It gives where each of its rows was drawn.
+export function drawMap(canvas, view) {
+  const [pen, width, height] = penOf(canvas), { east_m, north_m, clip } = view.timeline;
+  let first = view.at, last = view.at;
+  while (clip[first - 1] === clip[view.at] && view.at - first < 1500) first--;  // more drifts, and tangles
+  while (clip[last + 1] === clip[view.at] && last - view.at < 1500) last++;
+  const east = east_m.slice(first, last + 1), north = north_m.slice(first, last + 1);
+  const [west, south] = [Math.min(...east), Math.min(...north)];
+  const [wide, tall] = [Math.max(...east) - west, Math.max(...north) - south];
+  const scale = Math.min((width - 16) / (wide || 1), (height - 16) / (tall || 1));
+  const points = east.map((m, n) => [
+    width / 2 + (m - west - wide / 2) * scale, height / 2 - (north[n] - south - tall / 2) * scale,
+  ]);
+  const part = (from, to) => points.slice(Math.max(0, from - first), Math.max(0, to - first + 1));
+  stroke(pen, points, "speed", 1.5);
+  for (const [from, to] of view.mishaps) stroke(pen, part(from, to), "mishap", 4);
+  for (const [from, to] of view.cuts) stroke(pen, part(from, to), "cut", 4);
+  const [x, y] = points[view.at - first];
+  stroke(pen, [[x, y], [x + 0.1, y]], "driver", 10);
+  return { first, points };
+}

@@ -1,0 +1,72 @@
+"""Cutting rows out of training and judging. It edits the description, never the recording."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from steer.base.errors import SteerError
+from steer.base.tools import try_git
+from steer.base.yaml import update_yaml
+from steer.project import Project
+from steer.recordings.entries import Entry, list_entries, raw_lock
+from steer.recordings.stored import Span, parse_span, read_description
+
+
+def entry_of(project: Project, name: str) -> Entry:
+    """That of a recording, which may be one run of several that were copied in together."""
+    entries = list_entries(project.raw)
+    for entry in entries:
+        if entry.name == name.partition("/")[0]:
+            if not entry.path.exists():
+                raise SteerError(f"{name} is tracked but not here. Run `dvc pull`.")
+            return entry
+    known = ", ".join(entry.name for entry in entries) or "none"
+    raise SteerError(f"no recording is called {name}. There are: {known}.")
+
+
+def cuts_of(entry: Entry, name: str) -> list[Span]:
+    run = name.partition("/")[2]
+    return [span for its, span in map(parse_span, read_description(entry).cuts) if its == run]
+
+
+def within(rows: pd.Series, spans: Iterable[Span]) -> pd.Series:
+    inside = np.zeros(len(rows), bool)
+    for first, last in spans:
+        inside |= rows.between(first, last).to_numpy()
+    return pd.Series(inside, rows.index)
+
+
+def cut(project: Project, name: str, rows: pd.Series, span: Span, undo: bool = False) -> int:
+    """Cut or restore those of the recording's `rows` in `span`, and give how many that changed."""
+    entry, run = entry_of(project, name), name.partition("/")[2]
+    with raw_lock(project):
+        before = cuts_of(entry, name)
+        changing = within(rows, [span]) & (within(rows, before) == undo)
+        if not changing.any():
+            return 0
+        # Not past the last row, or laps that are appended later would be cut too.
+        first, last = max(span[0], int(rows.min())), min(span[1], int(rows.max()))
+        after = _without(before, first, last) if undo else _joined([*before, (first, last)])
+        others = [text for text in read_description(entry).cuts if parse_span(text)[0] != run]
+        ours = [f"{run}:" * bool(run) + f"{first}-{last}" for first, last in after]
+        is_new = not entry.description.exists()
+        update_yaml(entry.description, "cuts", others + ours)
+        if is_new:  # an experiment's copy holds only what git knows of
+            try_git(project.root, "add", "--", entry.description)
+    return int(changing.sum())
+
+
+def _joined(spans: list[Span]) -> list[Span]:
+    joined: list[Span] = []
+    for first, last in sorted(spans):
+        if joined and first <= joined[-1][1] + 1:
+            joined[-1] = joined[-1][0], max(last, joined[-1][1])
+        else:
+            joined.append((first, last))
+    return joined
+
+
+def _without(spans: list[Span], first: int, last: int) -> list[Span]:
+    parts = [part for a, b in spans for part in ((a, min(b, first - 1)), (max(a, last + 1), b))]
+    return [(a, b) for a, b in parts if a <= b]

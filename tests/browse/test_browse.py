@@ -1,0 +1,118 @@
+"""The recordings' page, in a project where no stage has run."""
+
+import os
+import re
+import sys
+import time
+from contextlib import ExitStack
+
+import pytest
+
+from steer.browse.app import make_app
+from steer.car.images import decode_jpeg
+from steer.recordings.add import add
+from steer.recordings.cuts import cuts_of, entry_of
+from steer.sim.record import record
+from steer.sim.scenarios import Scenario
+from tests.browser import PHONE, browser, open_page  # noqa: F401
+from tests.conftest import ROOT
+from tests.serve.unity import Server
+
+NAME = "<img src=x onerror=alert(1)> #&"
+
+
+@pytest.fixture(scope="module")
+def lap(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("lap")
+    record(folder, Scenario(4, "lake", "clear"), "wandering", 50, 13.0)
+    return folder
+
+
+@pytest.fixture
+def client(project, lap):
+    list(add(project, lap, NAME, None, None))
+    with ExitStack() as stack:
+        yield make_app(project, stack).test_client()
+
+
+def get(client, route, **query):
+    return client.get(route, query_string={"name": NAME, **query})
+
+
+def test_a_recording_shows_at_once_and_its_survey_and_a_models_path_follow(client):
+    assert client.get("/recordings").json == [NAME]
+    timeline = get(client, "/timeline").json
+    assert not timeline["surveyed"] and timeline["split"] == [
+        [0, len(timeline["row"]) - 1, "train"]
+    ]
+    assert decode_jpeg(get(client, "/frame/left", at=3).data).shape == (160, 320, 3)
+    assert get(client, "/frame/left", at=999).status_code == 404
+    assert get(client, "/overlay", at=3).json["centre"] == []
+
+    while not (trial := get(client, "/progress", model="base").json)["done"]:
+        time.sleep(0.1)
+    assert trial["departures"] == [] and len(trial["steering"]) == len(timeline["row"])
+    lines = get(client, "/overlay", at=3, model=["base", ""]).json
+    assert lines["sure"] and lines["left"][0][0] < lines["centre"][0][0] < lines["right"][0][0]
+    assert len(lines["models"][0]["path"]) == 6 and lines["models"][1] is None
+
+
+def test_only_its_own_page_may_cut_and_bad_input_is_explained(client, project):
+    def post(body, **headers):
+        return client.post("/cut", query_string={"name": NAME}, json=body, headers=headers)
+
+    rows = {"first": 5, "last": 9, "undo": False}
+    assert post(rows, Origin="http://example.org").status_code == 403
+    assert post(rows, Host="example.org").status_code == 403
+    assert "whole numbers" in post(rows | {"last": "9"}).json["error"]
+    assert "no recording is called" in get(client, "/timeline", name="../x").json["error"]
+    assert cuts_of(entry_of(project, NAME), NAME) == []
+    assert post(rows).json == {"changed": 5, "cuts": [[5, 9]]}
+
+
+@pytest.mark.slow
+def test_the_page_scrubs_plays_jumps_cuts_and_restores(browser, project, lap):  # noqa: F811
+    from playwright.sync_api import expect
+
+    list(add(project, lap, NAME, None, None))
+    env = os.environ | {"PYTHONPATH": str(ROOT)}
+    server = Server(
+        [sys.executable, "-m", "steer", "browse", "--port=0", "--no-open"], project.root, env
+    )
+    try:
+        address = server.wait_for(r"http://\S+")[0]
+        visit = open_page(browser, address)
+        page, keys = visit.page, visit.page.keyboard
+
+        def shows(name, text):
+            expect(page.locator(f"#{name}")).to_contain_text(re.compile(text), timeout=60_000)
+
+        shows("where", "^1 of")
+        shows("recording", re.escape(NAME))
+        page.select_option("#model-0", "base")
+        shows("offset", "car")
+        shows("steering-0", r"\d")
+        for key in ("Shift+ArrowRight", "[", "Shift+ArrowRight", "]", "x"):
+            keys.press(key)
+        shows("use", "cut")
+        assert cuts_of(entry_of(project, NAME), NAME) == [(11, 21)]
+        visit.screenshot("browse")
+
+        keys.press("Home")
+        page.select_option("#kind", "cut")
+        page.click("#next")
+        shows("where", "^11 of")
+        page.click("#restore")
+        shows("message", "Restored 11 rows")
+        keys.press(" ")
+        shows("where", r"^(\d+) of \1$")
+        page.click("#whole", position={"x": 1, "y": 9})
+        page.wait_for_selector("#center[data-at='0']")
+
+        phone = open_page(browser, address, PHONE)
+        phone.page.wait_for_selector("#center[data-at]")
+        phone.screenshot("browse-phone")
+        assert not (visit.scrolls_sideways() or phone.scrolls_sideways())
+        assert visit.errors == [] and all(url.startswith(address) for url in visit.requests)
+    finally:
+        server.stop()
