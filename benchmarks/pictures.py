@@ -19,6 +19,7 @@ import PIL.Image
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
+from benchmarks.survey import surveyed_lap
 from steer.base.errors import run_main
 from steer.car.camera import BONNET_ROW, CENTRE, DRIVING, RECORDING_CAMERAS
 from steer.car.images import Image
@@ -42,6 +43,7 @@ from steer.sim import record
 from steer.sim.scenarios import Scenario, scenarios
 from steer.sim.track import Place, seen_from
 from steer.sim.world import TrackWorld
+from steer.survey.picture import surveyed_frame
 from steer.survey.stretch import Stretch
 
 SCENARIO = Scenario(0, "lake", "clear")  # flat, so that a point on the road is easy to project
@@ -171,6 +173,18 @@ def replay(figure: Figure, params: Params) -> None:
         _mark(plot, letter, seen.distance_m, seen.offset_m)
     plot.set(xlabel="distance along the recording, m", ylabel="offset to the right, m")
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
+
+
+def survey(figure: Figure, params: Params) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        rows, frames = surveyed_lap(Path(folder), Scenario(7, "mountain", "clear"), 250)
+        for axes, at in zip(figure.subplots(1, 3), (60, 200, 330), strict=True):
+            _show(
+                axes,
+                surveyed_frame(rows, at, frames),
+                f"{rows['centre_m'].abs()[at]:.1f} m from the centre",
+            )
+        del frames  # its files must be closed before Windows deletes them
 
 
 def gate(figure: Figure, params: Params) -> None:

@@ -55,10 +55,10 @@ class Sources:
                 source = path.read_text("latin-1")  # any bytes, and CRLF reads as LF
                 weights = (LIBRARY / WEIGHTS[name]).read_bytes() if name in WEIGHTS else b""
                 digest = hashlib.sha256(source.encode("latin-1") + weights).hexdigest()[:16]
-                return digest, {parent, *self._imports(source, package)}
+                return digest, {parent, *self.imports(source, package)}
         return None
 
-    def _imports(self, source: str, package: str) -> list[str]:
+    def imports(self, source: str, package: str) -> list[str]:
         names = re.findall(r"[\w.]+", " ".join(PLAIN_IMPORT.findall(f"\n{source}")))
         for origin, members in FROM_IMPORT.findall(source):
             if dots := len(origin) - len(origin.lstrip(".")):
@@ -97,19 +97,47 @@ def code_changed(root: Path, stage: str) -> bool:
 
 def _text(root: Path, sources: Sources, stage: str) -> str:
     hashes = sources.used_by(f"stages.{stage}")
-    if hashes and stage == "train" and (parent := _parent_file(root)):
-        hashes["train.start_from"] = sha256_of(parent)[:16]
+    if hashes and stage == "train":
+        settings = _train_settings(root)
+        if parent := _parent_file(root, str(settings.get("start_from"))):
+            hashes["train.start_from"] = sha256_of(parent)[:16]
+        for name, path in network_files(root, str(settings.get("network"))).items():
+            hashes[name] = hashlib.sha256(path.read_text("latin-1").encode()).hexdigest()[:16]
     return "".join(f"{digest}  {module}\n" for module, digest in hashes.items())
 
 
-def _parent_file(root: Path) -> Path | None:
-    """The weights in `base` or in a folder can change under one name. A version's cannot."""
+def network_files(root: Path, network: str) -> dict[str, Path]:
+    """The file of a `train.network` of the project's own, then those beside it that it imports."""
+    found: dict[str, Path] = {}
+    waiting = [Path(network.rpartition(":")[0])] if ".py:" in network else []
+    while waiting:
+        file = waiting.pop()
+        path = next((home / file for home in _homes(root) if (home / file).is_file()), None)
+        if path and file.as_posix() not in found:
+            found[file.as_posix()] = path
+            names = Sources(root).imports(path.read_text("latin-1"), "")
+            waiting += [file.parent / f"{name.replace('.', '/')}.py" for name in names if name]
+    return found
+
+
+def _train_settings(root: Path) -> dict[str, object]:
     try:
-        name = str(read_yaml(root / "params.yaml")["train"]["start_from"])
-    except (SteerError, LookupError, TypeError):  # the stage explains a bad params.yaml
-        return None
-    homes = root, Path(os.environ.get("DVC_ROOT", root))
-    folders = [BASE_FOLDER] if name == BASE else [h / os.path.expanduser(name) for h in homes]
+        return dict(read_yaml(root / "params.yaml")["train"])
+    except (SteerError, LookupError, TypeError, ValueError):  # the stage explains a bad file
+        return {}
+
+
+def _homes(root: Path) -> list[Path]:
+    """An experiment's copy of the project lacks what git does not know of."""
+    in_copy = "/.dvc/tmp/exps/" in root.resolve().as_posix()
+    return [root, *[Path(os.environ.get("DVC_ROOT", root))] * in_copy]
+
+
+def _parent_file(root: Path, name: str) -> Path | None:
+    """The weights in `base` or in a folder can change under one name. A version's cannot."""
+    folders = (
+        [BASE_FOLDER] if name == BASE else [h / os.path.expanduser(name) for h in _homes(root)]
+    )
     return next(filter(os.path.isfile, (folder / "model.tflite" for folder in folders)), None)
 
 

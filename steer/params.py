@@ -4,9 +4,10 @@ A value here is for a params.yaml written before its key existed, and keeps that
 """
 
 import difflib
+import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     AfterValidator,
@@ -53,6 +54,15 @@ def parse_share(text: str) -> tuple[str, float]:
     if not (pattern and share.replace(".", "", 1).isdecimal()):
         raise ValueError('write it as "name-pattern=share", such as "*recovery*=0.5"')
     return pattern, float(share)
+
+
+def _network_name(name: str) -> str:
+    if name not in get_args(NetworkName) and not re.fullmatch(
+        r"(?![/\\]|.*\.\.)[^:]+\.py:\w+", name
+    ):
+        known = ", ".join(get_args(NetworkName))
+        raise ValueError(f"write one of {known}; or a function in the project, as mine.py:build")
+    return name
 
 
 def _model_name(value: object) -> str:
@@ -160,7 +170,7 @@ FIRST_CONTROLLER = Controller()
 class Train(Section):
     seed: Seed
     threads: AtLeastOne
-    network: NetworkName
+    network: Annotated[str, AfterValidator(_network_name)]
     view: View
     epochs: AtLeastOne
     samples_per_epoch: Annotated[int, Field(ge=0, le=20_000_000)]  # an epoch's order is in memory

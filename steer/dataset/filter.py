@@ -7,13 +7,14 @@ from numpy.typing import NDArray
 from steer.base.errors import SteerError
 from steer.car.path import RANGES_M, Bearings, steering_along
 from steer.car.rig import MPS_PER_MPH
-from steer.dataset.table import BEARINGS, DRIVER, ROAD, SNAPSHOT, in_mishap, is_sure
+from steer.dataset.table import BEARINGS, DRIVER, ROAD, SNAPSHOT, in_mishap, is_cut, is_sure
 from steer.params import FIRST_CONTROLLER, Filter, parse_exclusion
 from steer.recordings.ledger import BESIDE_VALIDATION, IN_ANOTHER_RECORDING
 
 OUTWARD = "outward steering"
 STANDSTILL = "standstill"
 EXCLUDED = "excluded"
+CUT = "cut"
 MISHAP = "mishap"
 UNSURE = "road not found"
 LEAST_SURE_SHARE = 0.5  # of a recording; with less, its driver's line is the better teacher
@@ -36,6 +37,7 @@ def filter_rows(rows: pd.DataFrame, params: Filter) -> pd.DataFrame:
     label[has_path] = [_steering_to(path) for path in paths[has_path].to_numpy()]
     left, right = rows["kind"] == "recovery-left", rows["kind"] == "recovery-right"
     rules = {
+        CUT: is_cut(rows),
         MISHAP: params.drop_mishaps & in_mishap(rows),
         UNSURE: by_road & ~has_path,
         OUTWARD: params.inward_only & ~by_road & ((left & (label < 0)) | (right & (label > 0))),
@@ -52,16 +54,26 @@ def filter_rows(rows: pd.DataFrame, params: Filter) -> pd.DataFrame:
 def filter_notes(rows: pd.DataFrame, params: Filter) -> list[str]:
     """Where the filtered rows are not what the parameters asked for."""
     by_driver = rows.loc[(rows["follows"] != params.follow) & (rows["kind"] != SNAPSHOT)]
-    return [
+    notes = [
         f"{name}: the survey is sure of too little of its road, so training follows its driver."
         for name in by_driver.loc[by_driver["split"] == "train", "recording"].unique()
     ]
+    for exclusion in params.exclude:
+        named = rows[_excluded(rows, [exclusion])]
+        held = int((named["split"] != "train").sum())
+        if held or named.empty:
+            what = f"leaves {held:,} held-out rows in" if held else "names no row of"
+            notes.append(
+                f"warning: {exclusion!r} in filter.exclude {what} that recording. `steer cut` "
+                "takes rows out of judging too."
+            )
+    return notes
 
 
 def _follows_road(rows: pd.DataFrame, params: Filter) -> pd.Series:
     if params.follow != ROAD:
         return pd.Series(False, rows.index)
-    usable = (rows["drop_reason"] == "") & ~in_mishap(rows)
+    usable = (rows["drop_reason"] == "") & ~in_mishap(rows) & ~is_cut(rows)
     shares = is_sure(rows[usable]).groupby(rows["recording"]).mean()
     return rows["recording"].map(shares) >= LEAST_SURE_SHARE
 
@@ -77,7 +89,7 @@ def _smoothed(rows: pd.DataFrame, params: Filter) -> pd.Series:
     label = rows["steering"].copy()
     if not (params.smooth_rows or params.smooth_s):
         return label
-    training = (rows["split"] == "train") & (rows["kind"] != SNAPSHOT)
+    training = (rows["split"] == "train") & (rows["kind"] != SNAPSHOT) & ~is_cut(rows)
     # A window ends at a clip's end and at any row that is, or may be, held out.
     stretch = (~training | (rows["drop_reason"] == IN_ANOTHER_RECORDING)).cumsum()
     usable = rows[training & rows["drop_reason"].isin(["", BESIDE_VALIDATION])]

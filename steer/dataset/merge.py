@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from steer.car.rig import MPS_PER_MPH, TOP_SPEED_MPH
 from steer.dataset.frames import packing
 from steer.dataset.table import CAMERAS, MERGED_COLUMNS, NO_FRAME, SNAPSHOT
 from steer.params import Merge
+from steer.recordings.cuts import cuts_of, within
 from steer.recordings.duplicates import CheckedRow, SeenRows, check_images, check_rows
 from steer.recordings.inventory import write_inventory
 from steer.recordings.ledger import (
@@ -58,6 +60,10 @@ def merge(
             rows = _pack_rows(recording, log, seen, append, merged)
             recording.source.close()
             rows = _place_in_time(recording, log, rows, params, merged.notes)
+            for first, last in cuts_of(recording.entry, recording.name):
+                count = rows["row"].between(first, last).sum()
+                what = f"takes out {count:,} rows" if count else "takes out nothing, so check it"
+                merged.notes.append(f"{recording.name}: the cut {first}-{last} {what}")
             tables.append(assign_split(rows, recording.description.test_only))
     write_inventory(pack, recordings)
     for _, rows in simulated.groupby("recording", sort=False):
@@ -108,15 +114,28 @@ def _pack_rows(
     elif lost:
         where = name_rows(log["row"].iloc[np.unique(lost)])
         merged.notes.append(f"{name}: missing or broken side image in {where}; the rest is used")
-    return pd.DataFrame(frames, columns=list(CAMERAS)).assign(
-        recording=name,
-        kind=recording.kind,
-        row=log["row"],
-        steering=log["steering"],
-        pedal=log["throttle"].fillna(0) - log["brake"].fillna(0),
-        simulated=False,
-        drop_reason=reasons,
-    )
+    return pd.DataFrame(frames, columns=list(CAMERAS)).assign(**_logged(recording, log, reasons))
+
+
+def unpacked_rows(recording: Recording, params: Merge) -> pd.DataFrame:
+    """One recording's rows with their split, from its log alone: no image is read."""
+    log = recording.log().rows
+    rows = pd.DataFrame(_logged(recording, log, log["drop_reason"].tolist()))
+    rows = _place_in_time(recording, log, rows, params, notes=[])
+    return assign_split(rows, recording.description.test_only)
+
+
+def _logged(recording: Recording, log: pd.DataFrame, reasons: list[str]) -> dict[str, Any]:
+    return {
+        "recording": recording.name,
+        "cut": within(log["row"], cuts_of(recording.entry, recording.name)),
+        "kind": recording.kind,
+        "row": log["row"],
+        "steering": log["steering"],
+        "pedal": log["throttle"].fillna(0) - log["brake"].fillna(0),
+        "simulated": False,
+        "drop_reason": reasons,
+    }
 
 
 def _place_in_time(

@@ -33,6 +33,7 @@ MERGED_COLUMNS = SOURCE_COLUMNS | {
     "clip": "int64",  # unbroken driving, numbered inside its recording
     "block": "int64",  # 15 s of a clip, numbered inside its clip
     "split": "str",  # train, validation or test
+    "cut": "boolean",  # by the user, out of training and of judging
     "drop_reason": "str",  # empty for a row that is kept
 }
 SURVEYED_COLUMNS = MERGED_COLUMNS | {
@@ -46,6 +47,10 @@ FILTERED_COLUMNS = SURVEYED_COLUMNS | {
     "label": "float64",  # the steering to the road's centre, or the driver's, smoothed for training
 }
 SURE_M = 0.45  # the survey is sure of a centre whose expected error is less
+
+
+def is_cut(rows: pd.DataFrame) -> pd.Series:
+    return rows.reindex(columns=["cut"])["cut"].astype("boolean").fillna(False).astype(bool)
 
 
 def in_mishap(rows: pd.DataFrame) -> pd.Series:
@@ -68,7 +73,7 @@ def held_out(rows: pd.DataFrame, split: str, skip_mishaps: bool = False) -> pd.D
     `piece` changes wherever rows were skipped, so that no drive jumps across them.
     """
     usable = rows[(rows["split"] == split) & (rows["drop_reason"] == "")]
-    skipped = in_mishap(usable) & skip_mishaps
+    skipped = is_cut(usable) | (in_mishap(usable) & skip_mishaps)
     usable = usable.assign(piece=skipped.cumsum())[~skipped]
     real = usable[~usable["simulated"]]
     return usable if real.empty else real

@@ -14,6 +14,7 @@ from steer.base.process import heavy_import
 from steer.base.yaml import read_yaml
 from steer.dataset.frames import Frames
 from steer.dataset.measures import MEASURES, measures_of
+from steer.dataset.table import is_cut
 from steer.recordings.ledger import (
     BESIDE_VALIDATION,
     DUPLICATE,
@@ -36,7 +37,7 @@ MEANINGS = {
     "positive to the right (the agreement is {0:.2f})",
     "rate_hz": "{name} has only {0:.2g} rows a second, which is too few to follow the car",
 }
-REMEDY = f"Record it again, take it out with `steer remove`, or change {EXPECTATIONS}."
+REMEDY = f"Take it out with `steer cut` or `steer remove`, or change {EXPECTATIONS}."
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ def validate(
     suite_file: Path | None = None,
 ) -> Validation:
     """What needs `frames` is measured only with them. The default suite is the shipped one."""
+    rows = rows[~is_cut(rows)]
     counted = rows[~rows["drop_reason"].isin(SKIPPED)]
     bad = counted[~counted["drop_reason"].isin(SOUND)]
     kept = rows[rows["drop_reason"] == ""]

@@ -12,7 +12,7 @@ import pandas as pd
 from steer.base.files import sha256_of
 from steer.car.rig import MPS_PER_MPH
 from steer.car.rollout import Pilot
-from steer.dataset.table import CAMERAS, NO_FRAME, held_out
+from steer.dataset.table import CAMERAS, NO_FRAME, held_out, in_mishap, is_cut
 from steer.fingerprint import code_hash
 from steer.judge.drive import Course, Drive, Driving, drive_all, drive_here
 from steer.judge.offline import offline_errors, side_response
@@ -59,6 +59,10 @@ class Judges:
         self._settings = params.evaluate
         skip = params.evaluate.skip_mishaps
         self._rows = {split: held_out(rows, split, skip) for split in ("validation", "test")}
+        recorded = rows[~rows["simulated"] & (rows["drop_reason"] == "")]
+        self._left_out = recorded[["split", "recording"]].assign(
+            cut_share=is_cut(recorded), mishap_share=in_mishap(recorded) & skip
+        )
         self._speed_mps = params.evaluate.speed_mph * MPS_PER_MPH
         self.drive_tracks: Driving = drive_here  # replay needs the frames, so it always stays
 
@@ -99,6 +103,7 @@ class Judges:
                 for name in dict.fromkeys(c.groups[0] for c in courses if judge == "replay"):
                     its = [drive for drive in driven if drive.course.groups[0] == name]
                     findings.note(prefix, measure(its), name)
+        self._note_left_out(findings, split)
         findings.note("track", group_metrics(findings.drives.get("track", [])))
         return findings
 
@@ -133,6 +138,14 @@ class Judges:
         findings.note("offline", side_response(network, self._frames, rows))
         for name, at in rows.groupby("recording", sort=False).indices.items():
             findings.note("offline", offline_errors(driver[at], model[at]), str(name))
+
+    def _note_left_out(self, findings: Findings, split: str) -> None:
+        """A score is flattered by what was taken out of its road."""
+        its = self._left_out[self._left_out["split"] == split].drop(columns="split")
+        if len(its):
+            findings.note("replay", its.mean(numeric_only=True).to_dict())
+        for name, shares in its.groupby("recording").mean().iterrows():
+            findings.note("replay", shares.to_dict(), str(name))
 
     def _trials(self, split: str) -> list[_Trial]:
         """Each judge's first is the one that the gate reads."""

@@ -74,6 +74,9 @@ def describe(scorecard: Scorecard) -> list[str]:
         recordings = _replayed(scorecard, split) if real else {}
         for name, metrics in recordings.items():
             lines.append(f"Replay of {printable(name)}, {split}: {_replay_line(metrics)}")
+        for name, metrics in scorecard.recordings.get(split, {}).items():
+            if share := metrics.get("replay.cut_share"):
+                lines.append(f"You cut {share:.0%} of the {split} rows of {printable(name)}.")
         if not recordings and f"{prefix}replay.departures" in scorecard.metrics:
             what = split if real else "simulated laps"
             lines.append(f"Replay, {what}: {_replay_line(_under(scorecard, prefix))}")

@@ -81,12 +81,12 @@ class ReplayWorld:
     def frame(self) -> Image:
         return self._pictures.seen_from(self._point, self._heading_rad, self._row)
 
-    def path(self) -> Bearings:
-        """The line ahead of the car, carried straight on past its end."""
-        distance_m = self.stretch.distance_m
+    def path(self, other: "ReplayWorld | None" = None) -> Bearings:
+        """Its line ahead of the car, or another world's on this stretch, carried past its end."""
+        distance_m, of = self.stretch.distance_m, other or self
         end = np.searchsorted(distance_m, distance_m[self._row] + FOLLOWED_M, "right") - 1
-        beyond = self.centre[end] + np.arange(1, FOLLOWED_M) * self.directions[end]
-        points = np.r_[self.centre[self._row : end + 1], beyond]
+        beyond = of.centre[end] + np.arange(1, FOLLOWED_M) * of.directions[end]
+        points = np.r_[of.centre[self._row : end + 1], beyond]
         return bearings_of((points - self._point) * cmath.rect(1, -self._heading_rad))
 
     @cached_property

@@ -84,7 +84,8 @@ def log_recordings(store: Store, run_id: str, recordings: list[dict[str, Any]]) 
     for recording in recordings:
         source = json.dumps({"uri": f"data/raw/{recording['name']}"})
         name, rows = recording["name"][:500], recording["rows"]
-        dataset = entities.Dataset(name, recording["md5"], "local", source, None, json.dumps(rows))
+        profile = json.dumps({"rows": rows, "cuts": recording.get("cuts", [])})
+        dataset = entities.Dataset(name, recording["md5"], "local", source, None, profile)
         use = ", ".join(use for use, count in rows.items() if count) or "unused"
         inputs.append(
             entities.DatasetInput(dataset, [entities.InputTag("mlflow.data.context", use)])

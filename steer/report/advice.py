@@ -8,12 +8,13 @@ import pandas as pd
 
 from steer.car.rig import steering_for
 from steer.dataset.balance import STRAIGHT, UNUSED
-from steer.dataset.filter import EXCLUDED, MISHAP, OUTWARD
+from steer.dataset.filter import CUT, EXCLUDED, MISHAP, OUTWARD
 from steer.recordings.ledger import BESIDE_VALIDATION
-from steer.report.drives import BEND_PER_M, Road
+from steer.report.drives import BEND_PER_M, InterventionSite, Road
 from steer.report.facts import Facts, TrainingFacts
+from steer.report.traits import CREST, SHADOW, SPEED
 
-BY_DESIGN = ("", OUTWARD, MISHAP, EXCLUDED, BESIDE_VALIDATION, UNUSED, STRAIGHT)
+BY_DESIGN = ("", CUT, OUTWARD, MISHAP, EXCLUDED, BESIDE_VALIDATION, UNUSED, STRAIGHT)
 LEAST_PLACES = 3  # fewer make no pattern
 MOST_OF = 0.7
 LEAST_BEND_SHARE = 0.25
@@ -21,6 +22,23 @@ LEAST_SIDE_RESPONSE_PER_M = 0.02  # about a fifth of what pure pursuit gives
 WARP_RATIO = 2
 MOST_LOST_SHARE = 0.25
 OVERFIT_RATIO = 1.25
+ROWS_NAMED = 8
+
+# What places can share, with its remedy. The rarer come first, since they say more.
+SHARED = {
+    CREST: ("are after a crest", "Record those crests again, a few times each and slowly."),
+    SHADOW: ("are in shadow", "Record more laps through that shade, in both directions."),
+    SPEED: (
+        "are where the driver was unusually fast",
+        "Replay keeps the recorded speed, so record those places again, more slowly.",
+    ),
+    "bend": ("are in bends", "Record those bends again, a few times each and in both directions."),
+    "straight": ("are on straights", "Record a lap that weaves from edge to edge."),
+}
+NOTHING_SHARED = (
+    "They share nothing that the report can see. Look at them with `steer browse`, and cut any "
+    "where the drawn road is wrong."
+)
 
 
 @dataclass(frozen=True)
@@ -53,8 +71,42 @@ def _not_learnt(facts: Facts) -> Advice | None:
     return None
 
 
+def _fails_on_a_recording(facts: Facts) -> Advice | None:
+    """The recording with the most places, what those share, and the one thing to do."""
+    places: dict[str, list[InterventionSite]] = {}
+    for road in filter(_is_recorded, _gating_roads(facts)):
+        places.setdefault(road.groups[0], []).extend(road.sites)
+    if not any(places.values()):
+        return None
+    name = max(places, key=lambda name: len(places[name]))
+    sites, everywhere = places[name], sum(map(len, places.values()))
+    rows = sorted(site.row or 0 for site in sites)
+    where = ", ".join(map(str, rows[:ROWS_NAMED])) + " and more" * (len(rows) > ROWS_NAMED)
+    text = f"It has {len(sites)} of the {everywhere} places with an intervention in replay, at row "
+    text += f"{where}. "
+
+    counts = Counter(trait for site in sites for trait in (*site.traits, site.bend))
+    counts["bend"] = len(sites) - counts["straight"]
+    shared = [trait for trait in SHARED if counts[trait] >= MOST_OF * len(sites)]
+    if shared:
+        text += f"Of those, {' and '.join(f'{counts[t]} {SHARED[t][0]}' for t in shared)}. "
+    follows_driver = facts.training and facts.training.params.filter.follow == "driver"
+    if follows_driver:
+        remedy = (
+            "It copies the driver's line, which may run near the edge. Set `filter.follow: road`."
+        )
+    else:
+        remedy = SHARED[shared[0]][1] if shared else NOTHING_SHARED
+    return Advice("Where it fails:", text + remedy, name)
+
+
+def _is_recorded(road: Road) -> bool:
+    return road.judge == "replay" and bool(road.groups)
+
+
 def _fails_in_bends(facts: Facts) -> Advice | None:
-    bends = Counter(site.bend for road in _gating_roads(facts) for site in road.sites)
+    roads = [road for road in _gating_roads(facts) if not _is_recorded(road)]
+    bends = Counter(site.bend for road in roads for site in road.sites)
     for bend, count in bends.most_common(1):
         if count >= max(LEAST_PLACES, MOST_OF * bends.total()):
             remedy = (
@@ -185,7 +237,7 @@ def _gating_roads(facts: Facts) -> list[Road]:
 
 
 DRIVING_RULES: tuple[Callable[[Facts], Advice | None], ...] = (
-    _weak_recovery, _reads_the_warp, _fails_in_bends, _fails_in_conditions,
+    _fails_on_a_recording, _weak_recovery, _reads_the_warp, _fails_in_bends, _fails_in_conditions,
 )  # fmt: skip
 TRAINING_RULES: tuple[Callable[[Facts, TrainingFacts], Advice | None], ...] = (
     _bad_stretches, _one_sided, _rows_lost, _overfits, _too_little_recorded,

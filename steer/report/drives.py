@@ -21,6 +21,7 @@ class InterventionSite:
     bend_per_m: float  # of the road that leads there, positive to the right
     row: int | None  # of the recording, in replay
     point_m: tuple[float, float]  # east and north of the start
+    traits: list[str] = field(default_factory=list)  # as in traits.py
 
     @property
     def bend(self) -> str:

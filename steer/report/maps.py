@@ -23,6 +23,7 @@ from steer.report.drives import (
     Road,
     SteeringTrace,
 )
+from steer.report.traits import logged_slopes, traits_of
 from steer.sim.world import TrackWorld
 
 MAP_POINTS = 400
@@ -48,7 +49,7 @@ def drive_log(scorecard: Scorecard, validation: Findings, test: Findings) -> Dri
                 units.setdefault(drive.course.unit, []).append(drive)
             its = [_road(judge, split, drives, findings.rows) for drives in units.values()]
             roads += sorted(its, key=_trouble, reverse=True)
-    _ration_frames(roads)
+    _ration_frames(roads, scorecard)
     return DriveLog(
         sha256=scorecard.model_sha256, scenarios=scorecard.scenarios, roads=roads, traces=traces
     )
@@ -68,11 +69,13 @@ def _road(judge: str, split: str, drives: list[Drive], held_out: pd.DataFrame) -
         track = world.track
         bends_per_m = track.curvature_per_m.take((along_m // track.step_m).astype(int), mode="wrap")
         points = dead_reckoning(np.diff(along_m, prepend=0), bends_per_m)[0][1:]
+        slopes = track.slope.take((along_m // track.step_m).astype(int), mode="wrap")
     else:  # a recording has no positions, so its map is dead reckoning
         assert isinstance(world, ReplayWorld)
         name, first, last = parse_exclusion(course.unit)
         rows = held_out[(held_out["recording"] == name) & held_out["row"].between(first, last)]
         bends_per_m, points, line = world.stretch.curvatures_per_m, world.centre[1:], world.line
+        slopes = logged_slopes(rows)[1:]
         limits_m = np.minimum(line.limit_m, course.limit_m)
         across = {
             "half_widths_m": (limits_m[1:][shown] + HALF_TRACK_M).round(1).tolist(),
@@ -87,7 +90,10 @@ def _road(judge: str, split: str, drives: list[Drive], held_out: pd.DataFrame) -
         row = None if rows is None else int(rows["row"].iloc[step + 1])
         east_m, north_m = points_m[step].round(1).tolist()
         bend_per_m = float(bends_per_m[approach].mean())
-        return InterventionSite(intervention, times, strict, bend_per_m, row, (east_m, north_m))
+        usual_mps = drives[0].loose.distance_m / drives[0].loose.time_s
+        traits = traits_of(intervention, along_m, slopes, usual_mps)
+        point_m = east_m, north_m
+        return InterventionSite(intervention, times, strict, bend_per_m, row, point_m, traits)
 
     found = [(intervention, False) for drive in drives for intervention in drive.interventions]
     if rows is None:  # in replay, 1 m is within the driver's own wander
@@ -118,14 +124,24 @@ def _places(found: list[tuple[Intervention, bool]]) -> Iterator[tuple[Interventi
         found = [each for here, each in zip(near, found, strict=True) if not here]
 
 
-def _ration_frames(roads: list[Road]) -> None:
-    """Leave frames with MOST_FILMED sites: those at 1 m last, and each judge in turn."""
-    queues: dict[tuple[str, str], list[tuple[Road, int]]] = {}
+def _ration_frames(roads: list[Road], scorecard: Scorecard) -> None:
+    """Leave frames with MOST_FILMED sites, first those that the gate reads, and departures first.
+
+    Each recording and grade takes its turn, since any of them can decide the verdict.
+    """
+    queues: dict[tuple[str, ...], list[tuple[Road, int]]] = {}
     for road in roads:
         filmed = [(road, n) for n, site in enumerate(road.sites) if site.intervention.frames]
-        queues.setdefault((road.split, road.judge), []).extend(filmed)
+        queues.setdefault((road.split, road.judge, *road.groups[:1]), []).extend(filmed)
+
+    def precedence(entry: tuple[Road, int]) -> tuple[bool, bool]:
+        road, n = entry
+        return road.split != "validation" or road.judge not in scorecard.gating, road.sites[
+            n
+        ].strict
+
     in_turn = [entry for entry in chain(*zip_longest(*queues.values())) if entry]
-    in_turn.sort(key=lambda entry: entry[0].sites[entry[1]].strict)
+    in_turn.sort(key=precedence)
     for road, n in in_turn[MOST_FILMED:]:
         site = road.sites[n]
         road.sites[n] = replace(site, intervention=replace(site.intervention, frames=[]))

@@ -12,6 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from steer.car.images import Image, decode_jpeg
 from steer.car.rig import MPS_PER_MPH
+from steer.dataset.table import is_cut
 from steer.judge.metrics import METRICS, speed_warning
 from steer.pilot.saliency import overlay, saliency
 from steer.report import pictures
@@ -39,6 +40,7 @@ class Account:
     rows: int
     kept: dict[str, int]  # by split
     dropped: list[tuple[str, int]]
+    cut: dict[str, int]  # by split
 
 
 def render_report(facts: Facts, policy: Callable[[Image], float]) -> str:
@@ -110,6 +112,9 @@ def _recording_scores(facts: Facts) -> list[dict[str, Any]]:
             about = split
             if "replay.km" in own:
                 about += f", {own['replay.km']:.2f} km, sure of {own['replay.sure_share']:.0%}"
+            for key, what in (("cut_share", "cut by you"), ("mishap_share", "left out as mishaps")):
+                if share := own.get(f"replay.{key}"):
+                    about += f"; {share:.0%} {what}"
             rows = [
                 (who, [cell(its, n) for n in OF_A_RECORDING]) for who, its in drivers.items() if its
             ]
@@ -128,8 +133,9 @@ def _accounts(rows: pd.DataFrame) -> list[Account]:
             name,
             ("simulated, " if simulated else "") + its["kind"].iloc[0],
             len(its),
-            Counter(its.loc[its["drop_reason"] == "", "split"]),
+            Counter(its.loc[(its["drop_reason"] == "") & ~is_cut(its), "split"]),
             Counter(its.loc[its["drop_reason"] != "", "drop_reason"]).most_common(),
+            Counter(its.loc[is_cut(its), "split"]),
         )
         for (simulated, name), its in rows.groupby(["simulated", "recording"])
     ]

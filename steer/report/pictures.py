@@ -19,6 +19,7 @@ from steer.report.drives import Road, SteeringTrace
 MAP_PX, MAP_MARGIN_PX = 200, 16
 STRIP_PX, STRIP_M = 48, 3.0  # the offset's strip under a map: its height, and how far it reaches
 LAP_PX, LAP_STRIP_PX = 440, 110  # a replay's map is as wide as this, and so is its strip
+LABEL_PX = 19
 GREY, BLUE = "#8a929c", "#1f6fb5"
 
 
@@ -129,6 +130,19 @@ def _drawn(road: Road, at: Callable[[np.ndarray], np.ndarray], sites: np.ndarray
     driver, model = (_polyline(at(np.array(each))) for each in (road.driver_m, road.offsets_m))
     doubts = [outline(*pair) for pair in ends]
     return LapDrawing(outline(0, len(left)), doubts, driver, model, sites.tolist())
+
+
+def label_places(points: list[list[float]], width_px: int, height_px: int) -> list[list[float]]:
+    """For each point, the nearest place where its number covers no other."""
+    across, down = (
+        np.arange(LABEL_PX / 2, size - LABEL_PX / 2 + 1, 3) for size in (width_px, height_px)
+    )
+    free, places = (across[:, None] + 1j * down).ravel(), []
+    for x, y in points:
+        place = free[np.abs(free - complex(x, y)).argmin()] if len(free) else complex(x, y)
+        free = free[np.abs(free - place) > LABEL_PX]
+        places.append([place.real, place.imag])
+    return places
 
 
 def _polyline(points: np.ndarray) -> str:

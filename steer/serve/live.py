@@ -17,11 +17,12 @@ import flask
 from steer.car.rig import MPS_PER_MPH
 from steer.serve.session import Session, Settings
 from steer.serve.unity import eventlet
+from steer.serve.wire import DEFAULT_PORT
 
-WAITING = "Waiting for the simulator: choose Autonomous Mode in it, or run `steer sim`."
 UPDATES_PER_S = 15
 UPDATES_PER_S_IN_ALL = 45  # more than three viewers share these
 UNSENT_BYTES = 32_768  # a slow viewer skips frames, where a large buffer would show it old ones
+INTEREST = {"paused": 0, "coasting": 1, "manual": 2, "driving": 3}
 HEADERS = {
     "Cache-Control": "no-store",
     "Vary": "Accept",
@@ -33,6 +34,13 @@ HEADERS = {
 }
 
 
+def waiting_hint(port: int, options: str = "") -> str:
+    """Unity uses one port only."""
+    if port == DEFAULT_PORT:
+        return f"choose Autonomous Mode in it, or run `steer sim{options}`."
+    return f"run `steer sim{options} --port {port}`. Unity's can use only port {DEFAULT_PORT}."
+
+
 @dataclass(frozen=True)
 class ServerState:
     """What there is to see on a server."""
@@ -40,6 +48,16 @@ class ServerState:
     settings: Settings
     drives: list[Session]  # oldest first
     problem: str
+    port: int
+
+    @property
+    def waiting(self) -> str:
+        return f"Waiting for the simulator: {waiting_hint(self.port)}"
+
+    @property
+    def shown(self) -> Session | None:
+        """The newest car that is sending. An idle link may be newer, and an old one lingers."""
+        return max(reversed(self.drives), key=lambda drive: INTEREST[drive.state], default=None)
 
 
 class Pages:
@@ -55,7 +73,8 @@ class Pages:
         """The page for a browser, and a line for each drive for any other client."""
         if flask.request.accept_mimetypes.best_match(["text/plain", "text/html"]) == "text/html":
             return flask.Response(self._page, headers=HEADERS, mimetype="text/html")
-        lines = [f"{drive.name}: {drive.tally}" for drive in self._state().drives] or [WAITING]
+        server = self._state()
+        lines = [f"{drive.name}: {drive.tally}" for drive in server.drives] or [server.waiting]
         return flask.Response("\n".join(lines) + "\n", headers=HEADERS, mimetype="text/plain")
 
     def _events(self) -> flask.Response:
@@ -74,8 +93,7 @@ class Pages:
             eventlet.sleep(max(1 / UPDATES_PER_S, self._waiting_viewers / UPDATES_PER_S_IN_ALL))
             self._waiting_viewers -= 1
             server = self._state()
-            # A link that Unity has abandoned lingers for a minute, and is the older one.
-            drive = server.drives[-1] if server.drives else None
+            drive = server.shown
             jpeg = drive.latest.jpeg if drive and drive.latest else b""
             picture = b"" if jpeg is sent_jpeg else base64.b64encode(jpeg)
             sent_jpeg = jpeg
@@ -93,8 +111,10 @@ def _figures(server: ServerState, drive: Session | None) -> dict[str, Any]:
         "state": drive.state if drive else "waiting",
         "fault": drive.fault if drive else "",
         "drives": len(server.drives),
+        "hint": f"Waiting for the simulator: {waiting_hint(server.port, ' --real-time')}",
     }
-    if drive and drive.latest:
+    # A paused car has yet to meet a new model, and its figures are the old one's.
+    if drive and drive.latest and drive.settings is server.settings and drive.tally.frames:
         figures["drive"] = {
             "name": drive.name,
             "steering": drive.latest.command.steering,

@@ -1,23 +1,22 @@
 """The drive server: Socket.IO for the cars and Flask for the rest, on one port."""
 
 import errno
-import ipaddress
 import itertools
 import signal
 import socket
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
-from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
 import socketio
 
 from steer.base.errors import SteerError
+from steer.base.origins import from_another_site
 from steer.base.terminal import Console
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
 from steer.serve import wire
-from steer.serve.live import WAITING, Pages, ServerState
+from steer.serve.live import Pages, ServerState
 from steer.serve.session import Reply, Session, Settings
 from steer.serve.unity import JOINED_LATE, UNKNOWN, eventlet, socketio_server
 
@@ -42,10 +41,8 @@ class DriveServer:
         self._sio.on("telemetry", self._telemetry)
         self._sio.on(UNKNOWN, self._unknown)
         self._sio.on("disconnect", self._disconnect)
-        pages = Pages(
-            lambda: ServerState(self._settings, list(self._drives.values()), self._problem)
-        )
-        self._app = socketio.WSGIApp(self._sio, pages.app)
+        self._port = self._listener.getsockname()[1]
+        self._app = socketio.WSGIApp(self._sio, Pages(self._state).app)
 
     def use(self, settings: Settings) -> None:
         """Warm a model up, and give it every drive's next frame. Any thread may call this."""
@@ -67,7 +64,7 @@ class DriveServer:
             signal.signal(number, lambda received, _: stops.append(received))
         host, port = self._listener.getsockname()[:2]
         self._console.say(f"Live page: http://{wire.address(_LOOPBACK.get(host, host), port)}/")
-        self._console.say(f"Listening on {wire.address(host, port)}. {WAITING}")
+        self._console.say(f"Listening on {wire.address(host, port)}. {self._state().waiting}")
         serving = eventlet.spawn(
             eventlet.wsgi.server, self._listener, self._guarded, log_output=False, debug=False
         )
@@ -80,6 +77,9 @@ class DriveServer:
             self._end(sid)
         if not stops:
             raise SteerError("the server could not accept connections any more. Start it again.")
+
+    def _state(self) -> ServerState:
+        return ServerState(self._settings, list(self._drives.values()), self._problem, self._port)
 
     def _guarded(
         self, environ: dict[str, Any], start_response: Callable[..., object]
@@ -122,7 +122,7 @@ class DriveServer:
         if sid in self._drives:
             self._end(sid)
             if not self._drives:
-                self._console.say(WAITING)
+                self._console.say(self._state().waiting)
 
     def _begin(self, sid: str, environ: dict[str, Any], how: str) -> None:
         name = f"Drive {next(self._numbers)}"
@@ -166,28 +166,3 @@ def _listen(host: str, port: int) -> socket.socket:
             f"cannot listen on {host}:{port} ({error}). Give --host an address of this machine, "
             "and --port a number from 1024 to 65535."
         ) from None
-
-
-def from_another_site(environ: Mapping[str, str], own_names: Collection[str]) -> bool:
-    """Whether a WSGI request may come from a page that this server did not serve."""
-    origin, host = environ.get("HTTP_ORIGIN"), environ.get("HTTP_HOST", "")
-    if origin is None and "HTTP_SEC_WEBSOCKET_KEY" in environ:
-        return False  # a program: a browser always names the origin of a WebSocket
-    return (
-        origin not in (None, f"http://{host}")
-        # A site that points its own name at this machine is same-origin, but under that name.
-        or not _is_ours(host, own_names)
-        # <script> and <img> send no origin, and Engine.IO's `j` answers with a script.
-        or environ.get("HTTP_SEC_FETCH_SITE") in ("cross-site", "same-site")
-        or "j" in parse_qs(environ.get("QUERY_STRING", ""))
-    )
-
-
-def _is_ours(host: str, own_names: Collection[str]) -> bool:
-    try:
-        name = urlsplit(f"//{host}").hostname or ""
-        if name not in own_names:
-            ipaddress.ip_address(name)
-    except ValueError:
-        return False
-    return True

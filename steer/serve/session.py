@@ -103,7 +103,7 @@ class Session:
         self.tally = Tally()
         self.latest: Moment | None = None
         self.fault = ""  # what was wrong with the last frame
-        self._settings, self._console, self._step_s, self._clock = settings, console, step_s, clock
+        self.settings, self._console, self._step_s, self._clock = settings, console, step_s, clock
         self._pilot = settings.new_pilot()
         self._mark = "."
         self._manual = False
@@ -127,14 +127,14 @@ class Session:
 
     def use(self, settings: Settings) -> None:
         """Go on with another model, if it is one. The figures so far go to the old one."""
-        if settings is self._settings:
+        if settings is self.settings:
             return
         pilot = settings.new_pilot()
         try:
             if self.tally.frames:
                 self._close_tally("until the change of model")
         finally:  # or a failure would come again with every frame
-            self._settings, self._pilot, self.tally, self._reply = settings, pilot, Tally(), None
+            self.settings, self._pilot, self.tally, self._reply = settings, pilot, Tally(), None
 
     def answer(self, payload: object) -> Reply:
         reply, self._reply = self._reply, None  # so that a failure leaves no stale one
@@ -173,7 +173,7 @@ class Session:
             self._unseen_s = math.inf
             return "manual", {}
 
-        self._mark = self._settings.decimal_mark or wire.decimal_mark(payload) or self._mark
+        self._mark = self.settings.decimal_mark or wire.decimal_mark(payload) or self._mark
         try:
             telemetry = wire.read_telemetry(payload)
             command = self._act(telemetry)
@@ -182,7 +182,7 @@ class Session:
         except Exception as error:  # the car rolls on whatever happens here, so it needs a reply
             return self._coast(f"the model failed with {error!r}")
 
-        self._settings.on_frame(telemetry.jpeg)
+        self.settings.on_frame(telemetry.jpeg)
         latency_s = self._clock() - started_s
         self.latest = Moment(telemetry.jpeg, telemetry.speed_mps, command, latency_s)
         self.fault = ""
@@ -198,7 +198,7 @@ class Session:
     def _close_tally(self, how: str) -> None:
         self._console.say(f"{self.name} {how}: {self.tally}")
         # Marked, so that `steer sim` does not dilute the only word from the real simulator.
-        self._settings.on_end({**self.tally.summary(), "built_in": self._step_s is not None})
+        self.settings.on_end({**self.tally.summary(), "built_in": self._step_s is not None})
 
     def _act(self, telemetry: wire.Telemetry) -> Command:
         dt_s, self._unseen_s = self._unseen_s, 0.0

@@ -2,6 +2,7 @@
 
 import threading
 from concurrent.futures import Executor
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -24,6 +25,8 @@ LOOKS_PER_M = 1.5  # more would repeat the same mistakes
 ROWS_PER_JOB = 100
 OFF_ROAD_M = 0.3  # how far a wheel is past the edge
 ROUGH_M = 2 * SURE_M  # an error that still tells the road from what lies beside it
+# Where half of a road is this doubtful it is of a strange kind, and the rest only seems better.
+STRANGE_M = 0.4
 
 _own = threading.local()
 
@@ -50,6 +53,8 @@ def survey_clip(clip: pd.DataFrame, frames: Frames, pool: Executor) -> pd.DataFr
 def _road(stretch: Stretch, pool: Executor) -> pd.DataFrame:
     rows, cameras, seen = sightings(stretch, pool)
     line = centre_line(stretch, rows, cameras, seen)
+    if np.median(np.interp(stretch.distance_m, line.along_m, line.error_m)) > STRANGE_M:
+        line = replace(line, error_m=np.maximum(line.error_m, ROUGH_M))
     across = (line.right_m, line.half_width_m, line.error_m)
     at_rows = [np.interp(stretch.distance_m, line.along_m, values) for values in across]
     return pd.DataFrame(np.column_stack([*at_rows, _paths(stretch, line)]), columns=ROAD_COLUMNS)

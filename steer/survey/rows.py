@@ -23,7 +23,12 @@ MERGED_KEY = "merged_sha256"
 
 
 def survey(project: Project) -> pd.DataFrame:
-    rows, frames = open_merged(project)
+    rows = surveyed(*open_merged(project), project)
+    rows.attrs[MERGED_KEY] = sha256_of(project.merged_rows)
+    return rows
+
+
+def surveyed(rows: pd.DataFrame, frames: Frames, project: Project) -> pd.DataFrame:
     rows = rows.reindex(columns=list(SURVEYED_COLUMNS)).assign(mishap="")
     laps = rows["simulated"] & (rows["kind"] != SNAPSHOT) & rows["centre_m"].notna()
     rows.loc[laps, "centre_error_m"] = 0.0
@@ -34,7 +39,6 @@ def survey(project: Project) -> pd.DataFrame:
     if clips:
         found = _surveys(clips, frames, project.scratch / "surveys")
         rows.loc[found.index, found.columns] = found
-    rows.attrs[MERGED_KEY] = sha256_of(project.merged_rows)
     return rows
 
 
@@ -45,11 +49,16 @@ def save_survey(project: Project, rows: pd.DataFrame) -> None:
 def open_surveyed(project: Project, cache_mb: int = 0) -> tuple[pd.DataFrame, Frames]:
     """The survey stage's rows; or, if it has not run since merge, what it would give."""
     _, frames = open_merged(project, cache_mb)
+    rows = saved_survey(project)
+    return survey(project) if rows is None else rows, frames
+
+
+def saved_survey(project: Project) -> pd.DataFrame | None:
     with suppress(FileNotFoundError):
         rows = pd.read_parquet(project.surveyed_rows)
         if rows.attrs.get(MERGED_KEY) == sha256_of(project.merged_rows):
-            return rows, frames
-    return survey(project), frames
+            return rows
+    return None
 
 
 def count_survey(rows: pd.DataFrame) -> dict[str, float]:

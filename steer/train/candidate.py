@@ -14,7 +14,8 @@ from steer.base.errors import SteerError
 from steer.base.files import sha256_of
 from steer.car.rig import TOP_SPEED_MPS
 from steer.dataset.frames import JPEGS, open_merged
-from steer.dataset.table import held_out
+from steer.dataset.table import held_out, is_cut
+from steer.fingerprint import network_files
 from steer.judge.cost import cost_of
 from steer.judge.drive import Course, drive_here
 from steer.judge.road import road_courses, road_units
@@ -62,7 +63,8 @@ class Training:
                 "Record for longer, or set train.checkpoint to last."
             )
         use_threads(settings.threads)
-        return fit(self._feed, settings, self._checkpoint_file, on_epoch, self._drive, self._parent)
+        start = self._parent, self._project.root
+        return fit(self._feed, settings, self._checkpoint_file, on_epoch, self._drive, *start)
 
     def export(self, network: Any, state: Checkpoint) -> ModelCard:
         params, folder = self._params, self._project.candidate
@@ -114,7 +116,7 @@ def _with_uses(
 ) -> list[dict[str, Any]]:
     """Each with the number of its rows that were learnt from, and that were held out."""
     learnt = rows["center"].isin(samples["center"])
-    used = rows[learnt | ((rows["split"] != "train") & (rows["drop_reason"] == ""))]
+    used = rows[learnt | ((rows["split"] != "train") & (rows["drop_reason"] == "") & ~is_cut(rows))]
     counts, uses = used.value_counts(["recording", "split"]), ("train", "validation", "test")
     return [
         each | {"rows": {use: int(counts.get((each["name"], use), 0)) for use in uses}}
@@ -133,6 +135,7 @@ def _checkpoint_file(
 ) -> Path:
     """Named for all that shapes a training, code included, so only that same one resumes it."""
     sources = sorted(Path(steer.__file__).parent.rglob("*.py"))
+    sources += network_files(project.root, params.train.network).values()
     inputs = (data_sha256, lineage(parent), params.balance, params.train, *map(sha256_of, sources))
     name = hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]
     return project.scratch / "checkpoints" / f"{name}.npz"

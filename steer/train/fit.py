@@ -67,13 +67,14 @@ def fit(
     on_epoch: Callable[[int, dict[str, float]], None],
     score_checkpoint: Callable[[Any], list[float]],
     parent: Parent | None = None,
+    root: Path = Path(),
 ) -> tuple[Any, Checkpoint]:
     """Train, or go on from `checkpoint_file`. Less is better in `score_checkpoint`."""
     keras.utils.set_random_seed(settings.seed)
     if parent:
         network = inherited_network(parent, settings.view)
     else:
-        network = build_network(settings.network, settings.view, settings.predict_path)
+        network = build_network(settings.network, settings.view, settings.predict_path, root)
     state = Checkpoint.load(checkpoint_file)
     if not network.trainable_weights:
         return network, state

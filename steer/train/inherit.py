@@ -28,8 +28,8 @@ def inherited_network(parent: Parent, view: View) -> keras.Model:
         check_agreement(frame_model(network, view), exported)
     except (SteerError, OSError, ValueError, LookupError, TypeError, zipfile.BadZipFile):
         raise SteerError(
-            f"{parent.label} cannot be rebuilt: its {KERAS_FILE} is damaged, or is not the model in "
-            f"its {MODEL_FILE}. Restore {parent.folder}, or take another."
+            f"{parent.label} cannot be rebuilt: its {KERAS_FILE} is damaged, or is not the model "
+            f"in its {MODEL_FILE}. Restore {parent.folder}."
         ) from None
     return network
 

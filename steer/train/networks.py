@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from steer.base.errors import SteerError
 from steer.car.path import RANGES_M
+from steer.fingerprint import network_files
 from steer.params import View
 from steer.train.backend import keras
+from steer.train.own_network import own_features
 from steer.train.view import scaled
 
 layers = keras.layers
@@ -212,36 +215,49 @@ NETWORKS: dict[str, Callable[[], Layers]] = {
 }
 
 
-def build_network(name: str, view: View, predict_path: bool = False) -> keras.Model:
-    """From float32 RGB in 0..255, at the view's size, to steering and perhaps the path."""
-    stack = NETWORKS[name]()
+def build_network(
+    name: str, view: View, predict_path: bool = False, root: Path = Path()
+) -> keras.Model:
+    """From float32 RGB in 0..255, at the view's size, to steering and perhaps the path.
+
+    A network of the project's own is looked for under `root`.
+    """
     pixels = keras.Input((view.height, view.width, 3), name="view")
-    try:
-        tensor = _through(stack, scaled(pixels, view))
-    except ValueError as layer:
-        raise SteerError(
-            f"a view of {view.width}x{view.height} is too small for the network {name}: no pixels "
-            f"are left at its layer {layer}. Raise train.view.height and train.view.width."
-        ) from None
-    network = keras.Model(pixels, tensor, name="network")
+    tensor = scaled(pixels, view)
+    if name in NETWORKS:
+        stack = NETWORKS[name]()
+    elif files := list(network_files(root, name).values()):
+        tensor = own_features(files[0], name.rpartition(":")[2], tensor)
+        stack = [layers.Dense(1)]
+    else:
+        raise SteerError(f"train.network is {name}, but the project has no such file. Correct it.")
+    too_small = f"a view of {view.width}x{view.height} is too small for the network {name}"
+    network = keras.Model(
+        pixels, _through(stack, tensor, too_small, "head_" * (name not in NETWORKS)), name="network"
+    )
     learns = stack[-1].trainable  # a baseline that learns nothing stays one
     return with_path(network) if predict_path and learns else network
 
 
-def _through(stack: Layers, tensor: keras.KerasTensor, within: str = "") -> keras.KerasTensor:
-    """Raises a ValueError with the name of a layer that leaves no pixels."""
+def _through(
+    stack: Layers, tensor: keras.KerasTensor, too_small: str, within: str
+) -> keras.KerasTensor:
     for position, layer in enumerate(stack):
         inputs = tensor
         if isinstance(layer, list):
-            layer, inputs = layers.Add(), [tensor, _through(layer, tensor, f"{position}_")]
+            branch = _through(layer, tensor, too_small, f"{position}_")
+            layer, inputs = layers.Add(), [tensor, branch]
         # Keras numbers layers across the process, and the names end up in the export's bytes.
         layer.name = f"{type(layer).__name__.lower()}_{within}{position}"
         try:
             tensor = layer(inputs)
         except ValueError:
-            raise ValueError(layer.name) from None
-        if 0 in tensor.shape:
-            raise ValueError(layer.name)
+            tensor = None
+        if tensor is None or 0 in tensor.shape:
+            raise SteerError(
+                f"{too_small}: no pixels are left at its layer {layer.name}. "
+                "Raise train.view.height and train.view.width."
+            )
     return tensor
 
 

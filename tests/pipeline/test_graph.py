@@ -79,6 +79,13 @@ def test_new_weights_of_the_surveyor_rerun_the_survey_and_the_judges(code):
     assert {"survey", "evaluate"} <= changed_by(code, "steer/survey/surveyor.tflite")
 
 
+def test_an_edit_of_a_network_of_ones_own_reruns_training_alone(code):
+    (code / "params.yaml").write_text("train: {network: 'mine.py:build'}")
+    assert changed_by(code, "mine.py", "from blocks import block\n") == {"train"}
+    assert changed_by(code, "blocks.py") == {"train"}
+    assert changed_by(code, "notes.py") == set()
+
+
 def test_training_runs_nothing_of_the_server_or_the_report():
     used = Sources(ROOT).used_by("stages.train")
     assert not [module for module in used if module.startswith(("steer.serve", "steer.report"))]

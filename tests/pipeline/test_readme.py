@@ -84,7 +84,7 @@ def check_the_rest(clone, commands, home):
     printed = follow(clone, commands)
     assert "<title>" in printed["python stages/drive.py"]
     assert "autonomy" in printed["steer sim"].lower()
-    assert "Replay, validation" in printed["dvc repro"]
+    assert "Replay of laps, validation" in printed["dvc repro"]
     assert printed["steer report"].strip().endswith(".html")
     assert list(clone.runs().values()) == ["FINISHED"] * 3
     assert "Production" in printed["steer models"]

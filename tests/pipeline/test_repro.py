@@ -17,15 +17,26 @@ from tests.pipeline.clone import Clone, bend, stages_run
 from tests.serve.unity import drive_server
 
 SPEED_MPS = 30 * MPS_PER_MPH
-STAGES = ["simulate", "merge", "validate", "filter", "balance", "train", "evaluate", "promote"]
+STAGES = [
+    "simulate",
+    "merge",
+    "validate",
+    "survey",
+    "filter",
+    "balance",
+    "train",
+    "evaluate",
+    "promote",
+]
 
 
 def test_the_first_run_ends_with_how_it_drove_and_what_to_do_next(promoted):
     output = promoted.first_output
     assert stages_run(output) == STAGES
     ending = output[output.index("Running stage 'promote'") :]
-    for words in ("Replay, validation", "Promoted version 1", "python stages/drive.py"):
+    for words in ("Replay of winding, validation", "Promoted version 1", "python stages/drive.py"):
         assert words in ending
+    assert "so training follows its driver" in output  # a line on a plain is no road
     assert "warning" not in output.lower()
 
 

@@ -20,7 +20,7 @@ def test_an_experiment_is_one_run_with_all_that_made_it(bench, experiment):
     model = experiment("more-epochs", 0.1)
 
     (run,) = bench.runs()
-    assert (run.info.run_name, run.info.status) == ("more-epochs", "FINISHED")
+    assert (run.info.run_name, run.info.status) == ("v1 more-epochs", "FINISHED")
     assert run.data.params == {name: str(value) for name, value in bench.params.dotted().items()}
     assert curve(bench, run, "loss") == [(1, 0.5), (2, 0.25)]
     assert curve(bench, run, "replay.autonomy_2m") == [(0, 1.0)]

@@ -76,7 +76,7 @@ def test_a_report_is_written_again_only_when_it_is_lost(bench, capsys):
     assert file.stat().st_mtime_ns == written_ns
     file.unlink()
     bench.promote()
-    assert verdict(bench) == ("1", "This is the Production model")
+    assert verdict(bench) == ("1", "It was Production already")
 
 
 def test_on_new_scenarios_experiments_drive_production_once(bench, experiment, monkeypatch):
@@ -93,5 +93,5 @@ def test_on_new_scenarios_experiments_drive_production_once(bench, experiment, m
     monkeypatch.setenv("DVC_EXP_NAME", "again")
     bench.judge(bench.write_candidate(0.2), interventions=9)
     bench.promote()
-    assert verdict(bench, "again") == ("2", "Below the floor for promotion")
+    assert verdict(bench, "again") == ("2", "Worse than Production")
     assert verdict(bench, "one") == verdict(bench, "2") == ("2", "Better than Production")

@@ -9,15 +9,18 @@ import pytest
 
 from steer.car.images import decode_jpeg
 from steer.car.rig import steering_for
-from steer.judge.drive import LEADS_S, MOST_FILMED, drive, drive_all
+from steer.judge.drive import LEADS_S, MOST_FILMED, Intervention, drive, drive_all
 from steer.judge.evaluate import Findings
 from steer.judge.replay import STARTS, block_courses, clip_courses
 from steer.judge.track import track_courses
 from steer.pilot.network import SteeringPilot, never_steer
 from steer.report.drives import DriveLog
 from steer.report.maps import drive_log
+from steer.report.pictures import LABEL_PX, label_places
+from steer.report.traits import logged_slopes, traits_of
 from steer.sim.scenarios import scenarios
 from steer.sim.track import Place, seen_from
+from steer.sim.world import next_speed
 from tests.report.parts import facts
 from tests.scenes import line_column, road_frames, road_picture, road_rows
 
@@ -81,12 +84,12 @@ def test_a_tracks_map_is_its_centre_line():
     assert {site.strict for site in road.sites} == {True}  # shown where no departure hides them
 
 
-def test_frames_are_rationed_among_the_judges(frames):
+def test_frames_go_first_to_the_places_that_the_gate_read(frames):
     bad = replayed(road_rows(16, steering=0.5, speed_mps=15.0), frames)
     roads = log_of(bad, replace(bad)).roads
     assert sum(len(road.sites) for road in roads) > MOST_FILMED
     filmed = [sum(bool(site.intervention.frames) for site in road.sites) for road in roads]
-    assert filmed == [MOST_FILMED / 2] * 2
+    assert filmed[0] == min(MOST_FILMED, len(roads[0].sites)) and sum(filmed) == MOST_FILMED
 
 
 def test_the_traces_are_the_typical_block_and_the_worst(frames):
@@ -97,3 +100,20 @@ def test_the_traces_are_the_typical_block_and_the_worst(frames):
         ("validation, typical", "road:21-30"),
         ("validation, largest error", "road:11-20"),
     ]
+
+
+def test_numbers_on_a_map_never_cover_each_other():
+    places = np.array(label_places([[100, 100]] * 18, 200, 200)) @ (1, 1j)
+    apart_px = np.abs(places - places[:, None]) + 99 * np.eye(18)
+    assert apart_px.min() > LABEL_PX and np.abs(places - (100 + 100j)).max() < 60
+
+
+def test_a_crest_is_read_from_the_speed_and_the_throttle():
+    slopes = np.where(np.arange(61) < 40, 0.15, -0.15)
+    speeds_mps = [6.0]
+    for slope in slopes[:-1]:
+        speeds_mps.append(next_speed(speeds_mps[-1], 0.35, slope, 0.1))
+    found = logged_slopes(road_rows(6, speed_mps=speeds_mps, pedal=0.35))
+    assert found[[20, 50]] == pytest.approx([0.15, -0.15], abs=0.01)
+    for at_m, traits in ((30, []), (50, ["crest"])):
+        assert traits_of(Intervention(0, at_m, 3, 6, []), np.arange(61.0), found, 6) == traits

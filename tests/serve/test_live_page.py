@@ -1,6 +1,7 @@
 """The live page in Chromium, while a car drives."""
 
 import re
+import signal
 import threading
 from contextlib import contextmanager
 
@@ -63,7 +64,12 @@ def test_the_page_follows_a_drive_a_promotion_and_every_state(browser, registere
     with drive_server("--watch", cwd=registered, env=env) as server:
         address = server.wait_for(r"Live page: (\S+)")[1]
         visit = open_page(browser, address)
-        shows(visit, state="No car", model="version 1, Production", why=re.compile("steer sim"))
+        shows(
+            visit,
+            state="No car",
+            model="version 1, Production",
+            why=re.compile(f"steer sim --real-time --port {server.port}"),
+        )
         visit.screenshot("live-waiting")
 
         with remote_pilot("127.0.0.1", server.port, 1 / RATE_HZ, 0) as pilot:
@@ -103,3 +109,26 @@ def test_the_page_follows_a_drive_a_promotion_and_every_state(browser, registere
     shows(visit, state="Server stopped")
     assert set(visit.requests) == {address, f"{address}events"}
     assert "Traceback" not in server.output
+
+
+def test_the_page_stays_true_beside_an_idle_link_a_new_model_and_a_frozen_server(
+    browser,  # noqa: F811
+    registered,
+    env,
+):
+    second = register(registered, 0.2, 25.0)
+    with drive_server("--watch", cwd=registered, env=env) as server, Unity(server.port) as car:
+        visit = open_page(browser, server.wait_for(r"Live page: (\S+)")[1])
+        car.greeted()
+        with repeating(lambda: car.steer(picture(40, 200), "17.5000")), Unity(server.port) as idle:
+            idle.greeted()
+            shows(visit, drives="2", state="Driving", name="Drive 1", speed="17.5 mph")
+        promote(registered, second)
+        shows(visit, model="version 2, Production", speed="–", frames="–")
+
+        server.process.send_signal(signal.SIGSTOP)
+        try:
+            shows(visit, state="No answer")
+        finally:
+            server.process.send_signal(signal.SIGCONT)
+        shows(visit, state=re.compile("Paused|No car"))

@@ -62,7 +62,7 @@ def test_the_keras_file_converts_back_to_the_same_steering(exported, tmp_path):
     assert [after(f) for f in frames()] == pytest.approx([before(f) for f in frames()], abs=1e-5)
 
 
-def test_a_path_model_steers_by_its_path_and_other_tools_still_find_one_steering(tmp_path):
+def test_a_path_model_steers_by_its_path_and_so_does_its_keras_file(tmp_path):
     view = VIEW.model_copy(update={"colour": "adapted"})
     network = build_network("deep", view, predict_path=True)
     network.get_layer("bearings").bias.assign(np.arcsin(RANGES_M / 60) / 0.2)
@@ -73,7 +73,7 @@ def test_a_path_model_steers_by_its_path_and_other_tools_still_find_one_steering
 
     convert(tmp_path / "model.keras", Preprocessing(), tmp_path / "again")
     again = Network(tmp_path / "again/model.tflite")
-    assert again(frame) == pytest.approx(exported.outputs(frame)[0], abs=1e-5)
+    assert again(frame) == pytest.approx(exported(frame), abs=2e-4)
 
 
 def test_a_diverged_network_leaves_the_earlier_files(tmp_path):

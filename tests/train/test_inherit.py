@@ -47,7 +47,7 @@ def test_a_keras_file_that_is_not_the_judged_model_is_refused(tmp_path):
     _, parent = stored(tmp_path / "one", False)
     stored(tmp_path / "other", False, seed=1)
     shutil.copy(tmp_path / "other" / KERAS_FILE, parent.folder)
-    with pytest.raises(SteerError, match=f"version 1 cannot be tuned.*{MODEL_FILE}"):
+    with pytest.raises(SteerError, match=f"version 1 cannot be rebuilt.*{MODEL_FILE}"):
         inherited_network(parent, VIEW)
     (parent.folder / KERAS_FILE).write_bytes(b"PK\x03\x04 torn")
     with pytest.raises(SteerError, match="damaged"):

@@ -14,7 +14,7 @@ from steer.base_model import BASE
 from steer.experiments.ray import RETRIES, explain, load_ray, most_cores
 from steer.experiments.sweep.space import Trial
 from steer.experiments.sweep.worker import Files, StageKilled, keep, pack, run_stages, without
-from steer.fingerprint import code_changed
+from steer.fingerprint import code_changed, network_files
 from steer.models.parent import find_parent
 from steer.params import Params
 from steer.pilot.card import CARD_FILE, KERAS_FILE, MODEL_FILE
@@ -59,6 +59,8 @@ def run_trials(
     files = pack(project.root, [*SOURCES, *outputs, *([] if "merge" in reused else [RAW])])
     if "train" not in reused:
         trials = [_with_parent_packed(project, trial, files) for trial in trials]
+        for network in {trial.params.train.network for trial in trials}:
+            files |= pack(project.root, network_files(project.root, network))
     asyncio.run(_fork(STAGES[len(reused) :], trials, files, on_result))
 
 
