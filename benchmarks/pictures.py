@@ -276,7 +276,15 @@ def _save(figure: Figure, file: Path) -> None:
 
 
 # Each with its height in pixels.
-PICTURES = {drift: 480, reprojection: 330, path: 380, pure_pursuit: 380, replay: 500, gate: 330}
+PICTURES = {
+    drift: 480,
+    reprojection: 330,
+    path: 380,
+    pure_pursuit: 380,
+    survey: 190,
+    replay: 500,
+    gate: 330,
+}
 
 
 def main() -> None:

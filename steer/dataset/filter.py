@@ -33,6 +33,8 @@ def filter_rows(rows: pd.DataFrame, params: Filter) -> pd.DataFrame:
     laps, by_road = rows["kind"] != SNAPSHOT, _follows_road(rows, params)
     paths = rows[list(BEARINGS)].where(by_road | ~laps)
     has_path = by_road & paths[BEARINGS[1]].notna()
+    if by_road.any():  # where the road is not sure the path is the driver's, and may lead outward
+        has_path &= (rows["kind"] == "normal") | is_sure(rows)
     label = _smoothed(rows, params)
     label[has_path] = [_steering_to(path) for path in paths[has_path].to_numpy()]
     left, right = rows["kind"] == "recovery-left", rows["kind"] == "recovery-right"

@@ -55,7 +55,7 @@ def is_cut(rows: pd.DataFrame) -> pd.Series:
 
 def in_mishap(rows: pd.DataFrame) -> pd.Series:
     """None is, of rows that have not been surveyed."""
-    return rows.reindex(columns=["mishap"])["mishap"].fillna("") != ""
+    return rows.reindex(columns=["mishap"])["mishap"].astype("str").fillna("") != ""
 
 
 def is_sure(rows: pd.DataFrame) -> pd.Series:

@@ -15,17 +15,15 @@ class Metric(NamedTuple):
 # Those that tables show, in their order.
 METRICS = {
     "offline.mse": Metric("offline\nMSE", "Mean squared error", ".4f"),
-    "replay.departures": Metric("replay\ndepartures", "Departures from the road", ".0f"),
+    "replay.departures": Metric("replay\ndepartures", "Departures", ".0f"),
     "replay.autonomy": Metric("replay\nautonomy", "Autonomy", ".0%"),
-    "replay.road_offset_m": Metric("replay\noffset m", "Mean offset from its centre, m", ".2f"),
+    "replay.road_offset_m": Metric("replay\noffset m", "Mean offset, m", ".2f"),
     "replay.interventions_2m": Metric(
-        "driver's line\ninterventions", "Interventions at 2 m from the driver", ".0f"
+        "driver's line\ninterventions", "Interventions at 2 m", ".0f"
     ),
-    "replay.autonomy_2m": Metric("driver's line\nautonomy", "Autonomy by the driver's line", ".0%"),
-    "replay.mean_offset_m": Metric(
-        "driver's line\noffset m", "Mean offset from the driver, m", ".2f"
-    ),
-    "track.departures": Metric("track\ndepartures", "Departures from the road", ".0f"),
+    "replay.autonomy_2m": Metric("driver's line\nautonomy", "Autonomy", ".0%"),
+    "replay.mean_offset_m": Metric("driver's line\noffset m", "Mean offset, m", ".2f"),
+    "track.departures": Metric("track\ndepartures", "Departures", ".0f"),
     "track.interventions_1m": Metric("track\ninterventions", "Interventions at 1 m", ".0f"),
     "track.autonomy_1m": Metric("track\nautonomy", "Autonomy", ".0%"),
     "track.mean_offset_m": Metric("track\noffset m", "Mean offset, m", ".2f"),

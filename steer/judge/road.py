@@ -11,27 +11,18 @@ from steer.dataset.table import is_sure
 from steer.judge.drive import Course, Drive, total
 from steer.judge.replay import LIMIT_M, ReferenceLine, ReplayWorld, pieces_of
 from steer.pilot.card import UnitScore
+from steer.survey.line import bridged
 from steer.survey.stretch import Stretch
 
-# A driver who keeps to a lane is still in it a little further on. So across a short doubt, a car
-# in the middle of the road is not held to that driver's line.
-FADING_M = 30.0
+MARGIN_M = 0.2  # the survey finds the asphalt's edge, and a painted one lies about this far inside
 
 
 def surveyed_line(rows: pd.DataFrame, stretch: Stretch) -> ReferenceLine:
     """The road where the survey is sure. Away from there, it becomes the driver's line."""
     sure, along_m = is_sure(rows).to_numpy(), stretch.distance_m
-    if not sure.any():
-        return ReferenceLine(np.zeros(len(rows)), sure, np.full(len(rows), LIMIT_M))
-    since_m = along_m - np.maximum.accumulate(np.where(sure, along_m, -np.inf))
-    until_m = np.minimum.accumulate(np.where(sure, along_m, np.inf)[::-1])[::-1] - along_m
-    share = np.maximum(0, 1 - np.minimum(since_m, until_m) / FADING_M)
-    right_m, half_width_m = (
-        np.interp(along_m, along_m[sure], rows[name].to_numpy()[sure])
-        for name in ("centre_m", "half_width_m")
-    )
-    limit_m = LIMIT_M + share * (half_width_m - HALF_TRACK_M - LIMIT_M)
-    return ReferenceLine(share * right_m, sure, limit_m)
+    room_m = rows["half_width_m"].to_numpy() - MARGIN_M - HALF_TRACK_M
+    limit_m = LIMIT_M + bridged(room_m - LIMIT_M, sure, along_m)
+    return ReferenceLine(bridged(rows["centre_m"].to_numpy(), sure, along_m), sure, limit_m)
 
 
 def road_courses(rows: pd.DataFrame, frames: Frames, by_block: bool) -> list[Course]:

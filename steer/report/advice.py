@@ -82,8 +82,9 @@ def _fails_on_a_recording(facts: Facts) -> Advice | None:
     sites, everywhere = places[name], sum(map(len, places.values()))
     rows = sorted(site.row or 0 for site in sites)
     where = ", ".join(map(str, rows[:ROWS_NAMED])) + " and more" * (len(rows) > ROWS_NAMED)
-    text = f"It has {len(sites)} of the {everywhere} places with an intervention in replay, at row "
-    text += f"{where}. "
+    text = f"Replay intervened at row {where}. "
+    if everywhere > len(sites):
+        text += f"Those are {len(sites)} of the {everywhere} places in all recordings. "
 
     counts = Counter(trait for site in sites for trait in (*site.traits, site.bend))
     counts["bend"] = len(sites) - counts["straight"]

@@ -13,7 +13,6 @@ from steer.base.process import heavy_import
 from steer.base.terminal import command_line
 from steer.dataset.balance import mark_unused
 from steer.dataset.frames import open_merged
-from steer.judge.metrics import describe
 from steer.models.catalog import Catalog, label_of
 from steer.models.names import bare_name, is_production, is_version
 from steer.models.promote import Candidate, Decision
@@ -92,13 +91,16 @@ def fetch_report(catalog: Catalog, reference: str | None) -> Path:
 def _production_today(catalog: Catalog) -> str:
     """A stored report speaks of the day that it was written."""
     if not (production := catalog.production()):
-        return "No model is Production now. The rest of this page is as it was written."
+        return "No model is Production now. The rest is as it was written."
     scorecard = catalog.scorecard(production)
-    drove = (
-        [f"{line}." for line in describe(scorecard) if "validation" in line] if scorecard else []
-    )
-    said = f"Production is now {label_of(production)}.", *drove
-    return f"{' '.join(said)} The rest of this page is as it was written."
+    metrics = scorecard.metrics if scorecard else {}
+    drove = [
+        f"{metrics[name]:.0f} departures in {metrics[f'{judge}.km']:.1f} km of {what}"
+        for judge, what in (("replay", "replay"), ("track", "tracks"))
+        if (name := f"{judge}.departures") in metrics
+    ]
+    how = f", which had {' and '.join(drove)} when it was judged" * bool(drove)
+    return f"Production is now {label_of(production)}{how}. The rest is as it was written."
 
 
 def _is_visitor(report: Report) -> bool:

@@ -25,6 +25,7 @@ from steer.report.table import baseline_of, cell, metrics_of
 MOST_MAPS = 18  # for each judge and split
 MOST_MARKS = 60  # on one map
 MOST_RECORDINGS = 200
+BY_THE_DRIVER = ("replay.interventions_2m", "replay.autonomy_2m", "replay.mean_offset_m")
 OF_A_RECORDING = (
     "replay.departures", "replay.autonomy", "replay.road_offset_m", "replay.interventions_2m",
     "offline.mse",
@@ -94,7 +95,8 @@ def _scores(facts: Facts, split: str) -> dict[str, list[list[str]]]:
     for name in sorted(METRICS, key=lambda name: name.startswith("offline.")):  # it counts least
         if name in own:
             cells = [cell(metrics, name) for metrics in models]
-            rows.setdefault(name.partition(".")[0], []).append([METRICS[name].label, *cells])
+            judge = "line" if name in BY_THE_DRIVER else name.partition(".")[0]
+            rows.setdefault(judge, []).append([METRICS[name].label, *cells])
     return rows
 
 

@@ -92,6 +92,7 @@ def lap_map(road: Road) -> tuple[LapDrawing, list[float], int]:
     centre = np.array([complex(east, -north) for east, north in road.points_m])
     sites = np.array([complex(east, -north) for east, north in (s.point_m for s in road.sites)])
     turn = np.exp(-0.5j * np.angle(np.sum((centre - centre.mean()) ** 2)))
+    turn *= 1 if ((centre[-1] - centre[0]) * turn).real >= 0 else -1  # from the left, as its strip
     centre, sites = centre * turn, sites * turn
     right = 1j * np.exp(1j * np.angle(np.gradient(centre))) if len(centre) > 1 else np.ones(1)
     reach_m = max(road.half_widths_m) * (1 + 1j)

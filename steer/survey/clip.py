@@ -13,7 +13,7 @@ from steer.car.path import FOLLOWED_M, bearings_of
 from steer.car.rig import HALF_TRACK_M
 from steer.dataset.frames import Frames
 from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, SURE_M
-from steer.survey.line import STEP_M, CentreLine, centre_line
+from steer.survey.line import STEP_M, CentreLine, bridged, centre_line
 from steer.survey.mishaps import mishaps_of, reversing
 from steer.survey.stretch import Stretch, seen_curvatures
 from steer.survey.surveyor import Sighting, Surveyor
@@ -84,14 +84,13 @@ def sightings(
 
 
 def _paths(stretch: Stretch, line: CentreLine) -> NDArray[np.float64]:
-    """The centre line ahead of each row, as far as the survey is sure of it."""
+    """The centre line ahead of each row. Where that is not sure, it becomes the driver's line."""
+    sure = line.error_m < SURE_M
+    points = line.path + 1j * line.directions * bridged(line.right_m, sure, line.along_m)
     firsts = (stretch.distance_m / STEP_M).astype(int)
-    doubts = np.r_[np.flatnonzero(line.error_m >= SURE_M), len(line.points)]
-    ends = np.minimum(doubts[np.searchsorted(doubts, firsts)], firsts + int(FOLLOWED_M / STEP_M))
+    known = max([firsts[-1], *np.flatnonzero(sure)[-1:]]) + 1  # past the last row, only what it saw
+    ends = np.minimum(known, firsts + int(FOLLOWED_M / STEP_M))
     poses = zip(firsts, ends, stretch.points, np.exp(-1j * stretch.headings_rad), strict=True)
     return np.array(
-        [
-            bearings_of((line.points[first : max(end, first + 1)] - point) * turn)
-            for first, end, point, turn in poses
-        ]
+        [bearings_of((points[first:end] - point) * turn) for first, end, point, turn in poses]
     )

@@ -30,6 +30,9 @@ OUTLIER_ERRORS = 2.0  # a vote that misses by this many of its own errors has ha
 ROUNDS = 6
 AROUND_M = 2.0  # the votes this near say how sure a point is
 WIDTH_AROUND_M = 12.0
+# A driver who keeps to a lane is still in it a little further on. So across a short doubt, the
+# road's centre is taken to lie as far from that driver's line as it does on either side.
+FADING_M = 30.0
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,8 @@ class CentreLine:
     """Evenly spaced along the driver's path, and on past its end as far as the frames show."""
 
     along_m: Values
-    points: Points
+    path: Points  # the driver's
+    directions: Points
     right_m: Values
     half_width_m: Values
     error_m: Values  # the mean error to expect
@@ -78,7 +82,17 @@ def centre_line(
     )
     half_width_m = mean_around(widths_m, weights / width_errors_m, WIDTH_AROUND_M)
     error_m = np.nan_to_num((claimed_m + discord_m) / 2, nan=np.inf)
-    return CentreLine(along_m, path + 1j * line_m * directions, line_m, half_width_m, error_m)
+    return CentreLine(along_m, path, directions, line_m, half_width_m, error_m)
+
+
+def bridged(values: Values, sure: NDArray[np.bool_], along_m: Values) -> Values:
+    """The values where they are sure. Away from there, the nearest sure ones fade to 0."""
+    if not sure.any():
+        return np.zeros(len(values))
+    since_m = along_m - np.maximum.accumulate(np.where(sure, along_m, -np.inf))
+    until_m = np.minimum.accumulate(np.where(sure, along_m, np.inf)[::-1])[::-1] - along_m
+    share = np.maximum(0, 1 - np.minimum(since_m, until_m) / FADING_M)
+    return share * np.interp(along_m, along_m[sure], values[sure])
 
 
 def _abreast(

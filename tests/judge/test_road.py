@@ -20,7 +20,7 @@ def frames(tmp_path):
 
 def lane(unsure=(), **columns):
     errors_m = np.where(np.isin(np.arange(201), unsure), 2.0, 0.1)
-    road = {"centre_m": -2.5, "half_width_m": 4.2, "centre_error_m": errors_m}
+    road = {"centre_m": -2.5, "half_width_m": 4.4, "centre_error_m": errors_m}
     return road_rows(20, curvature_per_m=0.0, **road | columns)
 
 

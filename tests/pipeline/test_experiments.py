@@ -75,7 +75,7 @@ def test_a_recording_copied_in_is_not_silently_left_out(clone, promoted):
 
 def test_the_same_inputs_give_the_same_model_and_metrics(clone):
     model = (clone.root / "models/candidate/model.tflite").read_bytes()
-    assert len(stages_run(clone.run("dvc", "repro", "--force"))) == 8
+    assert len(stages_run(clone.run("dvc", "repro", "--force"))) == 9
     assert (clone.root / "models/candidate/model.tflite").read_bytes() == model
     assert clone.run("git", "status", "--porcelain", "metrics") == ""
 

@@ -16,7 +16,7 @@ from tests.browser import DESKTOP, PHONE, browser, open_page  # noqa: F401
 
 SECTIONS = [
     "verdict", "advice", "maps", "interventions", "steering",
-    "stretches", "rows", "filter", "balance", "augmented", "loss",
+    "survey", "stretches", "rows", "checks", "filter", "balance", "augmented", "loss",
 ]  # fmt: skip
 
 

@@ -104,7 +104,7 @@ def test_the_better_driver_wins(swept):
 def test_the_workspace_and_production_stay_and_shared_stages_run_once(swept):
     assert workspace(swept) == swept.before
     assert swept.production() == 1
-    assert "Taking simulate, merge, validate, filter from the workspace." in swept.output
+    assert "Taking simulate, merge, validate, survey, filter from the workspace." in swept.output
     assert "Running balance once for 3 trials." in swept.output
 
 
@@ -147,7 +147,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(swept, clon
                             process.parent().kill()
             time.sleep(0.5)
     assert sweeping.result().count("was lost. Trying again.") == 1
-    assert "Running simulate, merge, validate, filter, balance once" in sweeping.result()
+    assert "Running simulate, merge, validate, survey, filter, balance once" in sweeping.result()
     assert used == {"head", "second"}
     assert statuses(clone) == STATUSES
     for trial in ("rate-1", "rate-3"):

@@ -84,12 +84,13 @@ def test_a_tracks_map_is_its_centre_line():
     assert {site.strict for site in road.sites} == {True}  # shown where no departure hides them
 
 
-def test_frames_go_first_to_the_places_that_the_gate_read(frames):
+def test_frames_go_first_to_the_places_that_the_gate_read(frames, monkeypatch):
+    monkeypatch.setattr("steer.report.maps.MOST_FILMED", 10)
     bad = replayed(road_rows(16, steering=0.5, speed_mps=15.0), frames)
     roads = log_of(bad, replace(bad)).roads
     assert sum(len(road.sites) for road in roads) > MOST_FILMED
     filmed = [sum(bool(site.intervention.frames) for site in road.sites) for road in roads]
-    assert filmed[0] == min(MOST_FILMED, len(roads[0].sites)) and sum(filmed) == MOST_FILMED
+    assert filmed == [9, 1]  # two interventions make a place, and a drive films 18
 
 
 def test_the_traces_are_the_typical_block_and_the_worst(frames):
