@@ -180,12 +180,9 @@ class Catalog:
             self.moves.settle()
             if not (version := self.production()):
                 return
-            try:
-                notes = self.moves.held(), behind_of(version)
-                folder, scorecard = self.fetch(version)[0], self.versions.scorecard(version)
-                production_copy.write(self.project, folder, scorecard, *notes)
-            except OSError as error:
-                raise SteerError(production_copy.NOT_COPIED.format(error)) from None
+            notes = self.moves.held(), behind_of(version)
+            folder, scorecard = self.fetch(version)[0], self.versions.scorecard(version)
+            production_copy.write(self.project, folder, scorecard, *notes)
             self.moves.finish()
             if before and cut_short:
                 _say(

@@ -3,12 +3,12 @@
 from steer.base.errors import SteerError
 from steer.base.yaml import read_yaml
 from steer.project import Project
-from steer.recordings.inventory import merged_recordings
+from steer.recordings.inventory import check_merged_as_they_are
 
 
 def check_made_from_today(project: Project) -> None:
     """They can be changed while the pipeline runs, behind a stage that has already passed."""
-    merged_recordings(project)
+    check_merged_as_they_are(project)
     if not (project.root / "dvc.lock").is_file():
         return
     params, stages = read_yaml(project.params_file), read_yaml(project.root / "dvc.yaml")["stages"]

@@ -36,6 +36,11 @@ class Entry:
         return self.path.with_name(f"{self.name}.yaml")
 
     @property
+    def adding_mark(self) -> Path:
+        """There while its zip may be newer than its pointer."""
+        return self.path.with_name(f".partial-adding-{self.path.name}")
+
+    @property
     def tracked(self) -> bool:
         return self.pointer.is_file()
 
@@ -98,7 +103,8 @@ def check_entries(raw: Path) -> None:
                 "(or `dvc checkout`, if you deleted it), or take it out with `steer remove`."
             )
         size = entry.path.stat().st_size
-        if _is_zip(entry.path) and pointed(entry).get("size", size) != size:
+        is_other = _is_zip(entry.path) and pointed(entry).get("size", size) != size
+        if is_other and not entry.adding_mark.exists():
             pointer, zipped = (f"data/raw/{each.name}" for each in (entry.pointer, entry.path))
             raise SteerError(
                 f"{zipped} is not the recording that this commit has. To get that one back, run "

@@ -32,24 +32,32 @@ def write_inventory(folder: Path, recordings: list[Recording]) -> None:
 
 
 def merged_recordings(project: Project) -> list[dict[str, Any]]:
-    """The name, hash, kind and cuts of each. Stops if data/raw has changed since they were read."""
-    try:
-        inventory = json.loads((project.merged_frames / FILE).read_bytes())
-    except FileNotFoundError:  # not pulled, or merged by an earlier release
-        return []
-    now, then = {e.name: _state_of(e) for e in list_entries(project.raw)}, inventory["entries"]
+    """The name, hash, kind and cuts of each."""
+    return list(_inventory(project).get("recordings", []))
+
+
+def check_merged_as_they_are(project: Project) -> None:
+    if (then := _inventory(project).get("entries")) is None:
+        return
+    now = {entry.name: _state_of(entry) for entry in list_entries(project.raw)}
     if changed := sorted(name for name in {*now, *then} if now.get(name) != then.get(name)):
         raise SteerError(
             f"data/raw has changed since it was merged ({', '.join(changed)}), so nothing was "
             "registered. Run `dvc repro -f -s merge`, and then `dvc repro`."
         )
-    return list(inventory["recordings"])
 
 
 def is_merged(project: Project, entry: Entry) -> bool:
     """Whether the merged data has this very zip, whatever has been cut since."""
-    entries = json.loads((project.merged_frames / FILE).read_bytes())["entries"]
+    entries = _inventory(project).get("entries", {})
     return entry.path.is_file() and entries.get(entry.name, [])[:-1] == _state_of(entry)[:-1]
+
+
+def _inventory(project: Project) -> dict[str, Any]:
+    try:
+        return dict(json.loads((project.merged_frames / FILE).read_bytes()))
+    except FileNotFoundError:  # not pulled, or merged by an earlier release
+        return {}
 
 
 def _state_of(entry: Entry) -> list[object]:

@@ -41,9 +41,11 @@ def store(
             entry.description,
             description.model_dump(exclude=None if description.cuts else {"cuts"}),
         )
+        entry.adding_mark.touch()
     size = entry.path.stat().st_size
     # `dvc repro` rewrites a pointer to fit whatever zip it finds, but leaves `meta` alone.
     write_pointer(entry.path, md5, meta={"size": size}, size=size)
+    entry.adding_mark.unlink()
     run_git(project.root, "add", "--", entry.pointer, entry.description)
     return aside
 

@@ -17,6 +17,7 @@ FIRST_OUTPUTS = {
     "simulate": "data/simulated/frames/jpegs.bin",
     "merge": "data/merged/frames/jpegs.bin",
     "validate": "metrics/validate.json",
+    "survey": "data/surveyed.parquet",
     "filter": "data/filtered.parquet",
     "balance": "data/samples.parquet",
     "train": "models/candidate/model.tflite",

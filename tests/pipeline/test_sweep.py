@@ -46,7 +46,7 @@ def workspace(clone):
 
 
 def statuses(clone):
-    return clone.query("select name, status from runs where name not like 'repro%' order by name")
+    return sorted(run for run in clone.runs().items() if not run[0].startswith("repro"))
 
 
 def results(clone, trial):
@@ -90,7 +90,7 @@ def test_each_trial_is_a_child_run_and_a_failure_loses_no_other(swept):
     assert "diverged" in swept.logged("tags", "rate-2")["error"]
     assert swept.logged("params", "rate-2")["train.learning_rate"] == "1e+20"
     steps = "select step from metrics join runs using (run_uuid) where name = ? and key = 'loss'"
-    assert sorted(swept.query(steps, "rate-3")) == [(1,), (2,)]
+    assert sorted(swept.query(steps, "v2 rate-3")) == [(1,), (2,)]
 
 
 def test_the_better_driver_wins(swept):

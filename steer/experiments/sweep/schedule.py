@@ -19,6 +19,7 @@ from steer.models.parent import find_parent
 from steer.params import Params
 from steer.pilot.card import CARD_FILE, KERAS_FILE, MODEL_FILE
 from steer.project import Project
+from steer.recordings.inventory import check_merged_as_they_are
 
 # Each reads its own section of params.yaml, and none reads a later one.
 STAGES = ("simulate", "merge", "validate", "survey", "filter", "balance", "train", "evaluate")
@@ -49,6 +50,8 @@ def run_trials(
     project: Project, trials: list[Trial], reused: tuple[str, ...], on_result: OnResult
 ) -> None:
     """Call `on_result` once for each trial, as it ends. Ray must be connected."""
+    if "merge" in reused:
+        check_merged_as_they_are(project)
     graph = read_yaml(project.root / "dvc.yaml")["stages"]
     outputs = [
         entry if isinstance(entry, str) else next(iter(entry))  # a path, or {path: options}
