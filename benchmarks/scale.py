@@ -23,7 +23,7 @@ PARAMS = {
     "train": {"epochs": 2, "samples_per_epoch": 0},
     "evaluate": {"tracks": 0, "test_tracks": 0},
 }
-STAGES = ("merge", "validate", "filter", "balance", "train", "evaluate")
+STAGES = ("merge", "validate", "survey", "filter", "balance", "train", "evaluate")
 FEW_ROWS = 60
 
 

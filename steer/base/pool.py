@@ -27,7 +27,7 @@ def in_order(jobs: Sequence[Callable[[], Result]]) -> Iterator[Result]:
     if count < 2:
         yield from (job() for job in jobs)
         return
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), start_worker)
     try:
         yield from ahead(pool, jobs, JOBS_AHEAD)
     except BrokenProcessPool:
@@ -49,7 +49,7 @@ def ahead(pool: Executor, jobs: Iterable[Callable[[], Result]], count: int) -> I
         yield waiting.popleft().result()
 
 
-def _start_worker() -> None:
+def start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     cv2.setNumThreads(1)
     threading.Thread(target=_leave_with_parent, daemon=True).start()

@@ -82,17 +82,12 @@ def make_app(project: Project, stack: ExitStack) -> flask.Flask:
             desk.load(model)
         return desk.progress(name(), model)
 
-    @app.get("/frame/<any(center, left, right):camera>")
-    def frame(camera: str) -> flask.Response:
-        jpeg = desk.reel(name()).jpeg(position(), camera)
-        return flask.Response(jpeg, 200 if jpeg else 204, mimetype="image/jpeg")
-
-    @app.get("/overlay")
-    def overlay() -> dict[str, Any]:
+    @app.get("/row")
+    def row() -> dict[str, Any]:
         gain, blur_px = request.args.get("gain", 1.0, float), request.args.get("blur", 0.0, float)
         if not (0 <= gain <= 4 and 0 <= blur_px <= 10):
             flask.abort(400)
-        return desk.overlay(name(), position(), request.args.getlist("model"), gain, blur_px)
+        return desk.row(name(), position(), request.args.getlist("model"), gain, blur_px)
 
     @app.post("/cut")
     def cut_rows() -> dict[str, Any]:

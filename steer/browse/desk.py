@@ -1,10 +1,15 @@
 """What the page has open, and the slow work that goes on behind it."""
 
+import base64
+import multiprocessing
+import os
 import queue
 import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import cached_property
+from multiprocessing.pool import Pool
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +17,13 @@ import cv2
 import numpy as np
 
 from steer.base.errors import SteerError
+from steer.base.pool import start_worker
 from steer.base_model import BASE
-from steer.browse.reel import Reel, open_reel, surveyed_reel
+from steer.browse.reel import Reel, open_reel, packed_reel, survey_alone
 from steer.car.images import decode_jpeg
 from steer.car.path import dead_reckoning, points_of
 from steer.car.rig import curvature_of
-from steer.dataset.table import is_sure
+from steer.dataset.table import CAMERAS, is_sure
 from steer.models.resolve import resolve_model
 from steer.pilot.card import MODEL_FILE
 from steer.project import Project
@@ -79,10 +85,10 @@ class Desk:
                 self._jobs.put(lambda: self._make(name, model, result))
             return dict(self._results[name, model])
 
-    def overlay(
+    def row(
         self, name: str, at: int, models: list[str], gain: float, blur_px: float
     ) -> dict[str, Any]:
-        """Lines to draw on the centre frame. The models see it brightened and blurred so much."""
+        """Its frames, and lines to draw on them. The models see it brightened and blurred so much."""
         reel = self.reel(name)
         ahead = reel.rows.iloc[at : at + MOST_ROWS_AHEAD]
         ahead = ahead[ahead["clip"] == ahead["clip"].iloc[0]]
@@ -90,8 +96,12 @@ class Desk:
         lines = lines_ahead(ahead.fillna({"curvature_per_m": steered_per_m}))
         found: dict[str, Any] = {key: _pixels(points) for key, points in lines.items()}
         found |= {"sure": bool(is_sure(ahead).iloc[0]), "models": [None] * len(models)}
+        jpegs = [reel.jpeg(at, camera) or b"" for camera in CAMERAS]
+        found["jpegs"] = [base64.b64encode(jpeg).decode() for jpeg in jpegs]
+        if not any(model in self._networks for model in models):
+            return found
         try:
-            frame = cv2.convertScaleAbs(decode_jpeg(reel.jpeg(at, "center") or b""), alpha=gain)
+            frame = cv2.convertScaleAbs(decode_jpeg(jpegs[0]), alpha=gain)
         except ValueError:
             return found
         if blur_px:
@@ -120,21 +130,37 @@ class Desk:
 
     def _make(self, name: str, model: str, result: dict[str, Any]) -> None:
         try:
-            if self._reels[name].frames is None:
+            if self._reels[name].pack is None:
                 scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
                 folder = Path(self._stack.enter_context(scratch))
-                self._reels[name] = surveyed_reel(self.project, name, folder)
+                rows = self._worker.apply(survey_alone, (self.project, name, folder))
+                self._reels[name] = packed_reel(rows, folder)
             if model:
-                from steer.browse.trial import try_model
+                from steer.browse.trial import departures_of, steering_of
 
-                try_model(self._reels[name], self.load(model), result.update)
+                reel = self._reels[name]
+                for job in (steering_of, departures_of):  # the replay takes longer
+                    result |= self._worker.apply(job, (reel.rows, reel.pack, self.load(model)))
         except Exception as error:  # the page would otherwise wait for ever
             result["error"] = str(error) if isinstance(error, SteerError) else repr(error)
         result["done"] = True
 
+    @cached_property
+    def _worker(self) -> Pool:
+        """In a thread of this process, the work would hold the GIL, and scrubbing would wait."""
+        return self._stack.enter_context(
+            multiprocessing.get_context("spawn").Pool(1, _start_worker)
+        )
+
     def _work(self) -> None:
         while True:
             self._jobs.get()()
+
+
+def _start_worker() -> None:
+    start_worker()
+    if hasattr(os, "nice"):  # Windows has no such call
+        os.nice(10)
 
 
 def _pixels(points: np.ndarray) -> list[list[float]]:

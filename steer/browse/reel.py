@@ -29,14 +29,14 @@ from steer.survey.stretch import moving_steps_s
 class Reel:
     rows: pd.DataFrame  # SURVEYED_COLUMNS, numbered from 0
     jpeg: Callable[[int, str], bytes | None]  # by position and camera
-    frames: Frames | None = None  # once it is surveyed
+    pack: Path | None = None  # of its frames, once it is surveyed
 
     def timeline(self) -> dict[str, Any]:
         rows = self.rows
         clips = [its for _, its in rows.groupby((rows["clip"].diff() != 0).cumsum())]
         points = np.concatenate([_points(its) for its in clips])
         return {
-            "surveyed": self.frames is not None,
+            "surveyed": self.pack is not None,
             "row": rows["row"].tolist(),
             "clip": rows["clip"].tolist(),
             "time_s": listed_values(rows["time_s"] - rows["time_s"].min(), 3),
@@ -52,13 +52,14 @@ class Reel:
         }
 
 
-def packed_reel(rows: pd.DataFrame, frames: Frames) -> Reel:
+def packed_reel(rows: pd.DataFrame, pack: Path) -> Reel:
+    frames = Frames(pack)
     numbers = {camera: rows[camera].to_numpy() for camera in CAMERAS}
 
     def jpeg(at: int, camera: str) -> bytes | None:
         return None if numbers[camera][at] == NO_FRAME else frames.jpeg(numbers[camera][at])
 
-    return Reel(rows.reset_index(drop=True), jpeg, frames)
+    return Reel(rows.reset_index(drop=True), jpeg, pack)
 
 
 def open_reel(project: Project, name: str, stack: ExitStack) -> Reel:
@@ -70,7 +71,7 @@ def open_reel(project: Project, name: str, stack: ExitStack) -> Reel:
         ):
             rows = rows[(rows["recording"] == name) & ~rows["simulated"]]
             if len(rows):
-                return packed_reel(rows, Frames(project.merged_frames))
+                return packed_reel(rows, project.merged_frames)
     recording, turn = _recording(project, name, stack), threading.Lock()
     log = recording.log().rows
     rows = unpacked_rows(recording, project.params().merge).reindex(columns=list(SURVEYED_COLUMNS))
@@ -82,13 +83,12 @@ def open_reel(project: Project, name: str, stack: ExitStack) -> Reel:
     return Reel(rows.assign(mishap=""), jpeg)
 
 
-def surveyed_reel(project: Project, name: str, folder: Path) -> Reel:
+def survey_alone(project: Project, name: str, folder: Path) -> pd.DataFrame:
     """As the pipeline would make it. The survey is kept, so that stage need not repeat it."""
     with ExitStack() as stack:
         nothing = pd.DataFrame(columns=list(SOURCE_COLUMNS))
         merged = merge([_recording(project, name, stack)], nothing, folder, project.params().merge)
-    frames = Frames(folder)
-    return packed_reel(surveyed(merged.rows, frames, project), frames)
+    return surveyed(merged.rows, Frames(folder), project)
 
 
 def listed_values(values: Any, digits: int) -> list[float | None]:

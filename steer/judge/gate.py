@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 from steer.judge.cost import DEPARTURE_COST, Figures, Gating, by_group, cost_of, figures_of
 from steer.judge.drive import autonomy
@@ -95,6 +96,9 @@ def _compare(candidate: Gating, production: Gating, rules: Promote, behind: Behi
         if its.cost > best.cost:
             still_behind[name] = [round(now - then, 6) for now, then in zip(its, best, strict=True)]
     outcome = next(outcome for outcome, found in reasons.items() if found)
+    if outcome == "no clear difference" and len(reasons[outcome]) > 1:
+        together = (figures_of([*chain(*each.values())]) for each in (candidate, production))
+        reasons[outcome] = [_against("in all", next(together), next(together), "Production's")]
     return Verdict(outcome != "worse", outcome, "; ".join(reasons[outcome]), "", still_behind)
 
 

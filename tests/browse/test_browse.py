@@ -4,6 +4,7 @@ import os
 import re
 import sys
 import time
+from base64 import b64decode
 from contextlib import ExitStack
 
 import pytest
@@ -45,14 +46,14 @@ def test_a_recording_shows_at_once_and_its_survey_and_a_models_path_follow(clien
     assert not timeline["surveyed"] and timeline["split"] == [
         [0, len(timeline["row"]) - 1, "train"]
     ]
-    assert decode_jpeg(get(client, "/frame/left", at=3).data).shape == (160, 320, 3)
-    assert get(client, "/frame/left", at=999).status_code == 404
-    assert get(client, "/overlay", at=3).json["centre"] == []
+    row = get(client, "/row", at=3).json
+    assert [decode_jpeg(b64decode(jpeg)).shape for jpeg in row["jpegs"]] == [(160, 320, 3)] * 3
+    assert row["centre"] == [] and get(client, "/row", at=999).status_code == 404
 
     while not (trial := get(client, "/progress", model="base").json)["done"]:
         time.sleep(0.1)
     assert trial["departures"] == [] and len(trial["steering"]) == len(timeline["row"])
-    lines = get(client, "/overlay", at=3, model=["base", ""]).json
+    lines = get(client, "/row", at=3, model=["base", ""]).json
     assert lines["sure"] and lines["left"][0][0] < lines["centre"][0][0] < lines["right"][0][0]
     assert len(lines["models"][0]["path"]) == 6 and lines["models"][1] is None
 

@@ -16,12 +16,16 @@ from tests.pipeline.clone import ROOT, SMALL, Clone, page_at, write_winding_road
 from tests.serve.unity import Server
 
 # The commands that go on running, and what each prints once it has its port.
-SERVERS = {"python stages/drive.py": "Listening on", "mlflow ui": "Application startup complete"}
+SERVERS = {
+    "steer browse": "The recordings are at",
+    "python stages/drive.py": "Listening on",
+    "mlflow ui": "Application startup complete",
+}
 
 
-def readme_commands():
+def commands_of(page):
     """Each with its comment."""
-    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    blocks = re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)
     lines = (line.partition("#") for block in blocks for line in block.splitlines())
     return [(command.strip(), comment) for command, _, comment in lines]
 
@@ -67,7 +71,7 @@ def test_the_readme_from_make_to_the_last_command(tmp_path):
     clone = Clone(tmp_path / "steer")
     del clone.env["PYTHONPATH"]
     clone.env["PATH"] = os.environ["PATH"].replace(f"{ROOT}/.venv/bin{os.pathsep}", "")
-    (first, _), *rest = readme_commands()
+    (first, _), *rest = commands_of(ROOT / "README.md")
 
     output = clone.run(*shlex.split(first))
     assert "Promoted version 1 to Production" in output

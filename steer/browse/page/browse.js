@@ -45,7 +45,8 @@ async function open(name) {
   byId("first").value = byId("last").value = "";
   document.querySelector("main").hidden = true;
   say("");
-  await load(opened);
+  write("working", "Reading the recording…");
+  await load(opened).finally(() => write("working", ""));
   if (view !== opened) return;
   history.replaceState(null, "", `#${encodeURIComponent(name)}`);
   [0, 1].forEach(tryModel);
@@ -114,6 +115,9 @@ function go(at) {
   showFrames();
 }
 
+const pictureOf = (base64) =>
+  createImageBitmap(new Blob([Uint8Array.from(atob(base64), (char) => char.charCodeAt(0))])).catch(() => null);
+
 // One request at a time, and then only for the latest row, so a fast drag never builds a queue.
 async function showFrames() {
   stale = true;
@@ -123,11 +127,10 @@ async function showFrames() {
     while (stale && view.timeline) {
       stale = false;
       const query = { name: view.name, at: view.at }, gain = byId("gain").value, blur = byId("blur").value;
-      const picture = async (camera) =>
-        createImageBitmap(await (await ask(`frame/${camera}`, query)).blob()).catch(() => null);
       const wanted = [...Object.entries({ ...query, gain, blur }), ...models().map((model) => ["model", model])];
-      const [lines, centre, left, right] = await Promise.all([json("overlay", wanted), ...["center", "left", "right"].map(picture)]);
-      drawCamera(byId("center"), centre, "", `brightness(${gain}) blur(${3 * blur}px)`);
+      const lines = await json("row", wanted), [centre, left, right] = await Promise.all(lines.jpegs.map(pictureOf));
+      const altered = gain !== "1" || blur !== "0";  // even a filter that changes nothing is slow
+      drawCamera(byId("center"), centre, "", altered ? `brightness(${gain}) blur(${3 * blur}px)` : "none");
       drawLines(byId("center"), lines, { road: byId("show-road").checked, driver: byId("show-driver").checked });
       drawCamera(byId("left"), left, "left");
       drawCamera(byId("right"), right, "right");
