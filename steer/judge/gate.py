@@ -74,9 +74,9 @@ def _under_floor(judges: Gating, floor: float) -> str:
 
 
 def _compare(candidate: Gating, production: Gating, rules: Promote, behind: Behind) -> Verdict:
-    rivals, still_behind = by_group(production), dict(behind)
+    rivals, still_behind = _compared(production), dict(behind)
     reasons: dict[str, list[str]] = {"worse": [], "better": [], "no clear difference": []}
-    for name, units in by_group(candidate).items():
+    for name, units in _compared(candidate).items():
         if [unit.name for unit in units] != [unit.name for unit in rivals.get(name, [])]:
             raise ValueError("a comparison needs both models driven on the same scenarios")
         its, rival = figures_of(units), figures_of(rivals[name])
@@ -100,6 +100,12 @@ def _compare(candidate: Gating, production: Gating, rules: Promote, behind: Behi
         together = (figures_of([*chain(*each.values())]) for each in (candidate, production))
         reasons[outcome] = [_against("in all", next(together), next(together), "Production's")]
     return Verdict(outcome != "worse", outcome, "; ".join(reasons[outcome]), "", still_behind)
+
+
+def _compared(gating: Gating) -> dict[str, Sequence[UnitScore]]:
+    """Each group, and each judge's groups together, where a little more in each adds up."""
+    several = [judge for judge, units in gating.items() if len({u.group for u in units}) > 1]
+    return {**by_group(gating), **{f"{judge}, in all": gating[judge] for judge in several}}
 
 
 def _is_worse(one: Figures, other: Figures, confidence: float, margin_m: float) -> bool:

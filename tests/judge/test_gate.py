@@ -80,6 +80,13 @@ def test_a_good_lake_does_not_hide_a_bad_jungle(outcome):
     assert outcome(drove(0, 4)) == (False, "below the floor")  # together they are above it
 
 
+def test_a_little_more_on_every_grade_adds_up(outcome):
+    def drove(count):
+        return card(track=[u for grade in "abc" for u in units([count] * 3, group=grade)])
+
+    assert outcome(drove(1), drove(0)) == (False, "worse")
+
+
 def test_the_floor_never_protects_a_worse_production(outcome, params_with):
     poor, awful = card(replay=units([6] * 6)), card(replay=units([20] * 6))
     verdict = decide(poor, lambda: awful, params_with().promote)
