@@ -88,7 +88,7 @@ class Desk:
     def row(
         self, name: str, at: int, models: list[str], gain: float, blur_px: float
     ) -> dict[str, Any]:
-        """Its frames, and lines to draw. The models see the frame brightened and blurred so much."""
+        """Its frames, and lines to draw. The models see it brightened and blurred so much."""
         reel = self.reel(name)
         ahead = reel.rows.iloc[at : at + MOST_ROWS_AHEAD]
         ahead = ahead[ahead["clip"] == ahead["clip"].iloc[0]]

@@ -15,7 +15,7 @@ from stages import simulate as stage
 from steer.base import pool
 from steer.base.errors import SteerError
 from steer.dataset.frames import JPEGS, Frames
-from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, SNAPSHOT, SOURCE_COLUMNS
+from steer.dataset.table import CAMERAS, NO_FRAME, SNAPSHOT, SOURCE_COLUMNS
 from steer.project import Project
 from steer.sim import generate
 from steer.sim.generate import snapshots
@@ -52,8 +52,9 @@ def test_the_stage_writes_snapshots_and_laps(run):
     project = run("a")
     rows, frames = pd.read_parquet(project.simulated_rows), Frames(project.simulated_frames)
     assert rows.dtypes.astype(str).to_dict() == SOURCE_COLUMNS
-    assert rows.drop(columns=list(BEARINGS)).notna().all(axis=None)
-    assert rows[list(BEARINGS)].notna().all(axis=1).equals(rows["kind"] == SNAPSHOT)
+    road = ["centre_m", "half_width_m"]
+    assert rows.drop(columns=road).notna().all(axis=None)
+    assert rows[road].notna().all(axis=1).equals(rows["kind"] != SNAPSHOT)
     assert set(rows["kind"]) == {SNAPSHOT, "normal", "recovery-left", "recovery-right"}
     assert rows["recording"].str.startswith("sim-").all()
     numbers = rows[list(CAMERAS)].to_numpy()

@@ -51,7 +51,7 @@ def test_a_file_in_the_way_and_an_unknown_driver_are_explained(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(SteerError, match="a file is in the way"):
         record(tmp_path / "file/laps", SCENARIO, "expert", 5, 10.0)
-    with pytest.raises(SteerError, match="keyboard, recovery-left"):
+    with pytest.raises(SteerError, match="keyboard, wandering"):
         record(tmp_path / "laps", SCENARIO, "mouse", 5, 10.0)
     assert not (tmp_path / "laps").exists()
 
