@@ -110,7 +110,8 @@ def main() -> None:
     args = parser.parse_args()
     networks = {m: Network(resolve_model(Project.find(), m).model_file) for m in args.model}
 
-    errors, counts, generated = [], [], []
+    errors, generated = [], []
+    counts: list[dict[str, object]] = []
     for arguments in args.lap:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as pack:
             lap = read_lap(Path(pack), ROAD_WIDTH_M, *arguments)

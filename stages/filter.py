@@ -8,12 +8,15 @@ from steer.dataset.plots import plot_filter
 from steer.dataset.table import FILTERED_COLUMNS, write_table
 from steer.project import Project
 from steer.recordings.ledger import describe_ledger, ledger
+from steer.survey.rows import survey
 
 
 def main() -> None:
     project = Project.find()
     params = project.params()
-    surveyed = pd.read_parquet(project.surveyed_rows)
+    # An edited dvc.yaml of an earlier release has no survey stage.
+    has_run = project.surveyed_rows.is_file()
+    surveyed = pd.read_parquet(project.surveyed_rows) if has_run else survey(project)
     rows = filter_rows(surveyed, params.filter)
     reasons = rows.loc[surveyed["drop_reason"] == "", "drop_reason"]
     training = rows[(rows["split"] == "train") & (rows["drop_reason"] == "")]

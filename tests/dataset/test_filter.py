@@ -132,3 +132,10 @@ def test_a_mishap_is_not_trained_on_unless_asked(filtered):
     rows = in_the_right_lane(mishap=[""] * 15 + ["collision"] * 5)
     assert list(filtered(rows)["drop_reason"]) == [""] * 15 + ["mishap"] * 5
     assert set(filtered(rows, drop_mishaps=False)["drop_reason"]) == {""}
+
+
+def test_the_stage_runs_in_a_pipeline_that_has_no_survey_stage(project, steer, merged, tmp_path):
+    steer("add", write_recording(tmp_path / "lap", 8))
+    merged()
+    stage.main()
+    assert json.loads(project.metrics_of("filter").read_text())["train_rows"] == 8

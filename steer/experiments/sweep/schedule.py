@@ -57,7 +57,7 @@ def run_trials(
         entry if isinstance(entry, str) else next(iter(entry))  # a path, or {path: options}
         for stage in reused
         for kind in ("outs", "metrics", "plots")
-        for entry in graph[stage].get(kind, [])
+        for entry in graph.get(stage, {}).get(kind, [])
     ]
     files = pack(project.root, [*SOURCES, *outputs, *([] if "merge" in reused else [RAW])])
     if "train" not in reused:
