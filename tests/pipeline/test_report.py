@@ -28,26 +28,6 @@ def cache_mb(clone):
     return sum(path.stat().st_size for path in (clone.root / ".dvc/cache").rglob("*")) / 1e6
 
 
-def test_the_run_names_its_recordings_its_model_and_its_headline_scores(promoted):
-    [(name, md5)] = promoted.query("select name, digest from datasets")
-    assert name == "winding" and md5 in (promoted.root / "data/raw/winding.zip.dvc").read_text()
-    assert promoted.query("select value from input_tags") == [("train, validation",)]
-    [(model, run)] = promoted.query(
-        "select m.name, r.name from logged_models m join runs r on source_run_id = run_uuid"
-    )
-    assert model == "steer-1" and run.startswith("v1 repro")
-    scores = promoted.logged("latest_metrics", run)
-    assert {"headline.replay_autonomy", "recording.winding.replay.departures"} <= set(scores)
-
-
-def test_the_first_run_logs_a_whole_report(promoted):
-    assert "steer report 1" in promoted.first_output
-    [logged] = promoted.root.glob("mlruns/**/report.html")
-    page = logged.read_text(encoding="utf-8")
-    assert all(f'<section id="{name}">' in page for name in SECTIONS)
-    assert "The first model to clear the floor" in page and "- &#34;winding:" in page
-
-
 @pytest.fixture(scope="module")
 def two_runs(promoted, tmp_path_factory):
     """The second is too short to learn anything."""

@@ -14,6 +14,7 @@ from steer.serve.client import remote_pilot
 from steer.sim.scenarios import scenarios
 from steer.sim.world import RATE_HZ, TrackWorld
 from tests.pipeline.clone import Clone, bend, stages_run
+from tests.pipeline.test_report import SECTIONS
 from tests.serve.unity import drive_server
 
 SPEED_MPS = 30 * MPS_PER_MPH
@@ -38,6 +39,26 @@ def test_the_first_run_ends_with_how_it_drove_and_what_to_do_next(promoted):
         assert words in ending
     assert "so training follows its driver" in output  # a line on a plain is no road
     assert "warning" not in output.lower()
+
+
+def test_the_run_names_its_recordings_its_model_and_its_headline_scores(promoted):
+    [(name, md5)] = promoted.query("select name, digest from datasets")
+    assert name == "winding" and md5 in (promoted.root / "data/raw/winding.zip.dvc").read_text()
+    assert promoted.query("select value from input_tags") == [("train, validation",)]
+    [(model, run)] = promoted.query(
+        "select m.name, r.name from logged_models m join runs r on source_run_id = run_uuid"
+    )
+    assert model == "steer-1" and run.startswith("v1 repro")
+    scores = promoted.logged("latest_metrics", run)
+    assert {"headline.replay_autonomy", "recording.winding.replay.departures"} <= set(scores)
+
+
+def test_the_first_run_logs_a_whole_report(promoted):
+    assert "steer report 1" in promoted.first_output
+    [logged] = promoted.root.glob("mlruns/**/report.html")
+    page = logged.read_text(encoding="utf-8")
+    assert all(f'<section id="{name}">' in page for name in SECTIONS)
+    assert "The first model to clear the floor" in page and "- &#34;winding:" in page
 
 
 def test_the_model_drives_where_never_steering_does_not(promoted):

@@ -117,11 +117,13 @@ def test_a_name_that_never_was_is_still_an_import_error():
             exec(line)
 
 
+@pytest.mark.slow
 def test_the_upgrade_keeps_what_was_edited_and_updates_the_rest(project):
     assert "Kept your stages/train.py" in project.upgrading
     assert f"Updated stages/{UNEDITED}" in project.upgrading
 
 
+@pytest.mark.slow
 def test_its_recordings_versions_and_reports_open(project):
     assert project.run("steer", "recordings") == project.before["recordings"]
     assert versions(project) == project.before["versions"]
@@ -130,12 +132,14 @@ def test_its_recordings_versions_and_reports_open(project):
     assert "Version 2" in (project.root / report).read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_its_stored_mlflow_models_load_and_steer_as_they_did(project):
     production, first, second = project.before["predictions"]
     assert predictions(project) == [production, first, second]
     assert production == first != second
 
 
+@pytest.mark.slow
 def test_its_own_drive_script_and_todays_give_the_same_angles(project, tmp_path):
     assert len(set(project.before["angles"])) == len(CURVATURES_PER_M)
     assert angles(project) == project.before["angles"]
@@ -145,6 +149,7 @@ def test_its_own_drive_script_and_todays_give_the_same_angles(project, tmp_path)
     assert angles(updated, "--model", "models:/steer/Production") == project.before["angles"]
 
 
+@pytest.mark.slow
 def test_its_edited_scripts_run_with_its_parameters(project):
     output = project.run("dvc", "repro")
     assert len(stages_run(output)) == 9
@@ -156,6 +161,7 @@ def test_its_edited_scripts_run_with_its_parameters(project):
     assert not ModelCard.load(project.root / "models/candidate").parent
 
 
+@pytest.mark.slow
 def test_its_versions_can_be_tuned(project, tmp_path):
     project = Project(project.root)
     params = load_params(project.params_file, {"train.start_from": 1})
