@@ -30,10 +30,9 @@ from steer.car.warp import nearest_camera, reproject
 from steer.dataset.augment import steering_back
 from steer.dataset.frames import Frames, packing
 from steer.dataset.table import CAMERAS
-from steer.judge.drive import Course, drive
+from steer.judge.drive import Course, drive, units_of
 from steer.judge.gate import decide
 from steer.judge.replay import LIMIT_M, ReplayWorld
-from steer.judge.track import track_units
 from steer.params import Params
 from steer.pilot.card import Scorecard
 from steer.pilot.control import PathPilot
@@ -217,7 +216,7 @@ def _scorecard(params: Params, error_rad: float, seed: int) -> Scorecard:
         policy = _misreading(world, marks_m, rng.normal(0, error_rad, len(marks_m)))
         course = Course(scenario.name, lambda w=world: w, math.inf, (scenario.grade,))  # type: ignore[misc]
         drives.append(drive(course, PathPilot(policy, TOP_SPEED_MPS, True), blind=True))
-    return Scorecard("", "", TOP_SPEED_MPH, {}, {"track": track_units(drives)})
+    return Scorecard("", "", TOP_SPEED_MPH, {}, {"track": units_of(drives)})
 
 
 def _misreading(world: TrackWorld, marks_m: Any, errors_rad: Any) -> Callable[[Image], Bearings]:

@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 
 from steer.base.errors import SteerError, run_main
-from steer.base.files import sha256_of, write_text
+from steer.base.files import home_of, sha256_of, write_text
 from steer.base.yaml import read_yaml
 from steer.base_model import BASE, BASE_FOLDER
 from steer.moved import DISSOLVED, MOVED
@@ -129,8 +129,7 @@ def _train_settings(root: Path) -> dict[str, object]:
 
 def _homes(root: Path) -> list[Path]:
     """An experiment's copy of the project lacks what git does not know of."""
-    in_copy = "/.dvc/tmp/exps/" in root.resolve().as_posix()
-    return [root, *[Path(os.environ.get("DVC_ROOT", root))] * in_copy]
+    return [root, home_of(root)]
 
 
 def _parent_file(root: Path, name: str) -> Path | None:

@@ -5,16 +5,14 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from steer.base.errors import SteerError
-from steer.base.files import write_json
+from steer.base.files import home_of, write_json
 from steer.params import Params, load_params
 
 
 class Project:
     def __init__(self, root: Path) -> None:
         self.root = root.resolve()
-        # `dvc exp run --temp` works in a copy that it deletes; DVC_ROOT is the lasting project.
-        in_copy = "/.dvc/tmp/exps/" in self.root.as_posix()
-        self.home = Path(os.environ.get("DVC_ROOT", root)).resolve() if in_copy else self.root
+        self.home = home_of(root)
         self.experiment = os.environ.get("DVC_EXP_NAME")  # None under `dvc repro`
 
         self._first_params: Params | None = None

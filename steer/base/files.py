@@ -59,3 +59,9 @@ def read_versioned(
 
 def write_versioned(path: Path, version: int, values: dict[str, Any]) -> None:
     write_json(path, {"format_version": version, **values})
+
+
+def home_of(root: Path) -> Path:
+    """The lasting project: `dvc exp run --temp` works in a copy that it deletes."""
+    in_copy = "/.dvc/tmp/exps/" in root.resolve().as_posix()
+    return (Path(os.environ.get("DVC_ROOT", root)) if in_copy else root).resolve()

@@ -23,6 +23,7 @@ from steer.browse.reel import Reel, open_reel, packed_reel, survey_alone
 from steer.car.images import decode_jpeg
 from steer.car.path import dead_reckoning, points_of
 from steer.car.rig import curvature_of
+from steer.dataset.augment import brighten
 from steer.dataset.table import CAMERAS, is_sure
 from steer.models.resolve import resolve_model
 from steer.pilot.card import MODEL_FILE
@@ -30,7 +31,7 @@ from steer.project import Project
 from steer.recordings.entries import list_entries
 from steer.recordings.stored import opened_recordings
 from steer.registry.location import database_file
-from steer.survey.picture import MOST_ROWS_AHEAD, lines_ahead, pixels_of
+from steer.survey.picture import lines_ahead, pixels_of, rows_ahead
 
 ARC_STEPS_M = np.full(12, 1.0)  # drawn for a model that gives no path
 
@@ -90,8 +91,7 @@ class Desk:
     ) -> dict[str, Any]:
         """Its frames, and lines to draw. The models see it brightened and blurred so much."""
         reel = self.reel(name)
-        ahead = reel.rows.iloc[at : at + MOST_ROWS_AHEAD]
-        ahead = ahead[ahead["clip"] == ahead["clip"].iloc[0]]
+        ahead = rows_ahead(reel.rows, at)
         steered_per_m = ahead["steering"].fillna(0).map(curvature_of)
         lines = lines_ahead(ahead.fillna({"curvature_per_m": steered_per_m}))
         found: dict[str, Any] = {key: _pixels(points) for key, points in lines.items()}
@@ -101,11 +101,11 @@ class Desk:
         if not any(model in self._networks for model in models):
             return found
         try:
-            frame = cv2.convertScaleAbs(decode_jpeg(jpegs[0]), alpha=gain)
+            frame = brighten(decode_jpeg(jpegs[0]), gain)
         except ValueError:
             return found
         if blur_px:
-            frame = cv2.GaussianBlur(frame, (0, 0), blur_px)
+            frame = np.asarray(cv2.GaussianBlur(frame, (0, 0), blur_px), np.uint8)
         for number, model in enumerate(models):
             if model in self._networks:  # its trial loads it, so that scrubbing never waits
                 found["models"][number] = self._path_of(self._networks[model][1], frame)

@@ -1,4 +1,4 @@
-"""One recording as the page shows it. It opens at once, and its survey may follow later."""
+"""One recording as the page shows it. Its survey may follow later."""
 
 import threading
 from collections.abc import Callable
@@ -22,7 +22,7 @@ from steer.recordings.inventory import is_merged
 from steer.recordings.stored import Recording, opened_recordings
 from steer.survey.mishaps import listed
 from steer.survey.rows import saved_survey, surveyed
-from steer.survey.stretch import moving_steps_s
+from steer.survey.stretch import moving_steps_m
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def _recording(project: Project, name: str, stack: ExitStack) -> Recording:
 
 
 def _points(clip: pd.DataFrame) -> np.ndarray:
-    steps_m = np.nan_to_num(moving_steps_s(clip) * clip["speed_mps"].to_numpy()[:-1])
+    steps_m = np.nan_to_num(moving_steps_m(clip))
     steered_per_m = clip["steering"].fillna(0).map(curvature_of)
     return dead_reckoning(steps_m, clip["curvature_per_m"].fillna(steered_per_m).to_numpy()[:-1])[0]
 

@@ -131,13 +131,14 @@ def steering_back(
 
 def path_from(path: Bearings, offset_m: float, heading_rad: float) -> Bearings:
     """The same path from a displaced pose."""
-    points = points_of(path)[np.isfinite(path)] - 1j * offset_m
-    if not offset_m or len(points) < 2:
+    known = np.isfinite(path)
+    if not offset_m or known.sum() < 2:
         return path - heading_rad
+    points = points_of(path)[known] - 1j * offset_m
     # Carried on at both ends, since the circles move with the car.
     longer = np.concatenate([2 * points[:1] - points[1], points, 2 * points[-1:] - points[-2]])
     start = np.abs(longer[:2]).argmin()  # beside the car, going back may lead further from it
-    return np.where(np.isfinite(path), bearings_of(longer[start:]), np.nan) - heading_rad
+    return np.where(known, bearings_of(longer[start:]), np.nan) - heading_rad
 
 
 def path_of_steering(steering: float) -> Bearings:

@@ -12,6 +12,7 @@ from steer.base.terminal import progress
 from steer.car.images import Image, encode_jpeg
 from steer.car.rig import curvature_of
 from steer.car.rollout import Observed, Pilot, Step, World, rollout
+from steer.pilot.card import UnitScore
 from steer.pilot.network import Network
 
 INTERVENTION_COST_S = 6  # for a person to take over, recentre and hand back (arXiv 1604.07316)
@@ -184,6 +185,22 @@ def drive_all(
 
 def total(scores: Iterable[DriveScore]) -> DriveScore:
     return sum(scores, DriveScore())
+
+
+def units_of(drives: list[Drive]) -> list[UnitScore]:
+    """What the gate reads. A course that is not driven strictly counts by its own limit."""
+    return [
+        UnitScore(
+            each.course.unit,
+            road_s=each.strict.time_s,
+            driven_s=each.strict.time_s,
+            interventions=each.strict.interventions,
+            mean_offset_m=each.loose.mean_offset_m,
+            departures=each.loose.departures,
+            group=each.course.groups[0],
+        )
+        for each in drives
+    ]
 
 
 def first_traces(drives: list[Drive]) -> list[Trace]:

@@ -14,11 +14,11 @@ from steer.car.rig import MPS_PER_MPH
 from steer.car.rollout import Pilot
 from steer.dataset.table import CAMERAS, NO_FRAME, held_out, in_mishap, is_cut
 from steer.fingerprint import code_hash
-from steer.judge.drive import Course, Drive, Driving, drive_all, drive_here
+from steer.judge.drive import Course, Drive, Driving, drive_all, drive_here, units_of
 from steer.judge.offline import offline_errors, side_response
 from steer.judge.replay import block_courses, clip_courses, replay_metrics
-from steer.judge.road import road_courses, road_metrics, road_units
-from steer.judge.track import group_metrics, track_courses, track_metrics, track_units
+from steer.judge.road import road_courses, road_metrics
+from steer.judge.track import group_metrics, track_courses, track_metrics
 from steer.params import Params
 from steer.pilot.card import Scorecard
 from steer.pilot.network import Network, SteeringPilot, never_steer, pilot_for, predict
@@ -110,10 +110,7 @@ class Judges:
     def scorecard(
         self, model_file: Path, trained_on_simulated: bool, validation: Findings, test: Findings
     ) -> Scorecard:
-        units = {
-            "replay": road_units(validation.drives.get("replay", [])),
-            "track": track_units(validation.drives.get("track", [])),
-        }
+        units = {judge: units_of(validation.drives.get(judge, [])) for judge in ("replay", "track")}
         gates = {
             "replay": not self._rows["validation"]["simulated"].all(),
             "track": trained_on_simulated,

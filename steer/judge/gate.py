@@ -97,8 +97,8 @@ def _compare(candidate: Gating, production: Gating, rules: Promote, behind: Behi
             still_behind[name] = [round(now - then, 6) for now, then in zip(its, best, strict=True)]
     outcome = next(outcome for outcome, found in reasons.items() if found)
     if outcome == "no clear difference" and len(reasons[outcome]) > 1:
-        together = (figures_of([*chain(*each.values())]) for each in (candidate, production))
-        reasons[outcome] = [_against("in all", next(together), next(together), "Production's")]
+        its, rival = (figures_of([*chain(*each.values())]) for each in (candidate, production))
+        reasons[outcome] = [_against("in all", its, rival, "Production's")]
     return Verdict(outcome != "worse", outcome, "; ".join(reasons[outcome]), "", still_behind)
 
 

@@ -10,7 +10,6 @@ from steer.dataset.frames import Frames
 from steer.dataset.table import is_sure
 from steer.judge.drive import Course, Drive, total
 from steer.judge.replay import LIMIT_M, ReferenceLine, ReplayWorld, pieces_of
-from steer.pilot.card import UnitScore
 from steer.survey.line import bridged
 from steer.survey.stretch import Stretch
 
@@ -51,18 +50,3 @@ def road_metrics(drives: list[Drive]) -> dict[str, float]:
         "road_offset_m": score.mean_offset_m,
         "recorded_speed_mph": score.distance_m / score.time_s / MPS_PER_MPH,
     }
-
-
-def road_units(drives: list[Drive]) -> list[UnitScore]:
-    return [
-        UnitScore(
-            drive.course.unit,
-            road_s=drive.loose.time_s,
-            driven_s=drive.loose.time_s,
-            interventions=drive.loose.interventions,
-            mean_offset_m=drive.loose.mean_offset_m,
-            departures=drive.loose.departures,
-            group=drive.course.groups[0],
-        )
-        for drive in drives
-    ]

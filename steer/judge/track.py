@@ -7,7 +7,6 @@ from steer.car.camera import Camera
 from steer.car.images import Image, decode_jpeg, encode_jpeg
 from steer.car.rig import MPS_PER_MPH
 from steer.judge.drive import Course, Drive, total
-from steer.pilot.card import UnitScore
 from steer.sim.scenarios import Scenario
 from steer.sim.world import TrackWorld
 
@@ -62,18 +61,3 @@ def group_metrics(drives: list[Drive]) -> dict[str, float]:
         for group, its in groups.items()
         for name, value in track_metrics(its).items()
     }
-
-
-def track_units(drives: list[Drive]) -> list[UnitScore]:
-    return [
-        UnitScore(
-            drive.course.unit,
-            road_s=drive.strict.time_s,
-            driven_s=drive.strict.time_s,
-            interventions=drive.strict.interventions,
-            mean_offset_m=drive.loose.mean_offset_m,
-            departures=drive.loose.departures,
-            group=drive.course.groups[0],
-        )
-        for drive in drives
-    ]

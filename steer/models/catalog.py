@@ -69,22 +69,22 @@ class Catalog:
                 if not (self.versions.with_hash(sha256) or self.moves.knew(sha256)):
                     _say(ARRIVED.format(self._restore(folder).number))
 
-    def discord(self) -> list[str]:
-        """Where the copy or an unfinished move says something else than the store."""
-        production, lines = self.production(), []
+    def discord(self) -> str:
+        """How the copy or an unfinished move says something else than the store, if it does."""
+        production = self.production()
         if production and (move := self.moves.cut_short):
-            lines.append(
+            return (
                 f"a {move} to {label_of(production)} was cut short, but has taken effect. "
                 "`steer promote production` finishes it."
             )
-        elif production and (what := production_copy.difference(self.project, production.sha256)):
-            lines.append(
+        if production and (what := production_copy.difference(self.project, production.sha256)):
+            return (
                 f"the store's Production is {label_of(production)}, but {what}, and that is what a "
                 "clone gets. Run `steer promote production` to update it, and commit."
             )
-        elif not production and not self.moves.is_new and self.project.production.is_dir():
-            lines.append(f"{WITHDRAWN} models/production, which a clone gets, still holds it.")
-        return lines
+        if not production and not self.moves.is_new and self.project.production.is_dir():
+            return f"{WITHDRAWN} models/production, which a clone gets, still holds it."
+        return ""
 
     def find(self, reference: str) -> Version:
         """Production, or a version by its number or by the name of an experiment."""
@@ -118,9 +118,8 @@ class Catalog:
             if version := self.versions.with_hash(card.sha256):
                 self.versions.mend(version, folder)
             else:
-                version = self.versions.register(
-                    folder, (run := run or run_of(self.store, card)).id
-                )
+                run = run or run_of(self.store, card)
+                version = self.versions.register(folder, run.id)
             if run:
                 self.versions.link(version, run, folder)
             return version
@@ -200,8 +199,8 @@ def open_catalog(project: Project, reading: bool = False) -> Iterator[Catalog]:
         with open_store(project.home, project.scratch, reading=True) as store:
             catalog = Catalog(project, store)
             if project.experiment or not catalog.lacks_pull:
-                for line in [] if project.experiment else catalog.discord():
-                    _say(f"warning: {line}")
+                if not project.experiment and (discord := catalog.discord()):
+                    _say(f"warning: {discord}")
                 yield catalog
                 return
     with project_store(project) as store:

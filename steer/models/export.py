@@ -9,7 +9,7 @@ from steer.base.errors import SteerError
 from steer.base.files import replacing
 from steer.models.parent import view_of
 from steer.models.resolve import ResolvedModel
-from steer.pilot.card import KERAS_FILE, Parent
+from steer.pilot.card import CARD_FILE, KERAS_FILE, Parent
 from steer.pilot.network import Network, predict
 
 SUFFIXES = {"keras": ".keras", "litert": ".tflite", "onnx": ".onnx"}
@@ -43,7 +43,7 @@ def export(model: ResolvedModel, form: str, out: Path) -> float:
 def _check(model: ResolvedModel, form: str, out: Path) -> None:
     if out.suffix != SUFFIXES[form] or out.is_dir():
         raise SteerError(f"give OUT as a file's name that ends in {SUFFIXES[form]}.")
-    if (out.parent / "card.json").is_file() and out.stem == "model":
+    if (out.parent / CARD_FILE).is_file() and out.stem == "model":
         raise SteerError(f"{out} is part of a stored model. Give another OUT.")
     if any(folder.is_file() for folder in out.parents):
         raise SteerError(f"a file is in the way of the folder {out.parent}. Give another OUT.")

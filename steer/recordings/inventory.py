@@ -68,5 +68,6 @@ def _state_of(entry: Entry) -> list[object]:
 
 def _md5_of(recording: Recording) -> str:
     """DVC's, by which the zip can be fetched again; or the log's, of what was copied in."""
-    log_md5 = hashlib.md5(recording.source.log_bytes(), usedforsecurity=False).hexdigest()
-    return str(pointed(recording.entry).get("md5", log_md5))
+    if "md5" in (pointer := pointed(recording.entry)):
+        return str(pointer["md5"])
+    return hashlib.md5(recording.source.log_bytes(), usedforsecurity=False).hexdigest()

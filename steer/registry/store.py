@@ -78,7 +78,7 @@ class Store:
         """MLflow's front page shows no runs, so this is the page that does."""
         page = f"#/experiments/{self.experiment_id}/runs?workflowType=machine_learning"
         if self.uri.startswith(("http://", "https://")):
-            return re.sub(r"://[^/\s]*@", "://", f"{self.uri.rstrip('/')}/{page}")  # no password
+            return _without_password(f"{self.uri.rstrip('/')}/{page}")
         return f"run `mlflow ui`, and open http://127.0.0.1:5000/{page}"
 
     def _check_server(self) -> None:
@@ -103,7 +103,8 @@ class Store:
         if experiment.lifecycle_stage == "deleted" and not self.reading:
             self.client.restore_experiment(experiment.experiment_id)
         if self.file:
-            with suppress(*[sqlite3.Error] * self.reading):  # the copy under DVC will then serve
+            # A reader goes on without it, since the copy under DVC will serve.
+            with suppress(sqlite3.Error) if self.reading else nullcontext():
                 relocate(self.file, experiment)
         return experiment.experiment_id
 
@@ -116,7 +117,7 @@ class Store:
             raise self._failure(error) from None
 
     def _failure(self, error: Exception) -> StoreError:
-        return StoreError(re.sub(r"://[^/\s]*@", "://", self._explain(error)))  # no password
+        return StoreError(_without_password(self._explain(error)))
 
     def _explain(self, error: Exception) -> str:
         cause = textwrap.shorten((str(error).strip() or repr(error)).splitlines()[0], 300)
@@ -183,3 +184,7 @@ def relocate(database: Path, experiment: "mlflow.entities.Experiment") -> None:
                 f"WHERE substr({column}, 1, length(:old)) = :old",
                 {"old": f"{old}/", "new": f"{new}/"},
             )
+
+
+def _without_password(text: str) -> str:
+    return re.sub(r"://[^/\s]*@", "://", text)

@@ -75,7 +75,8 @@ def run_of(
         if run := runs.find(store, card.sha256, experiment):
             return run
         tags = {"data_sha256": card.data_sha256, "trained_here": "false"}
-        tags |= {"parent": card.parent, "parent_sha256": card.parent_sha256} if card.parent else {}
+        if card.parent:
+            tags |= {"parent": card.parent, "parent_sha256": card.parent_sha256}
         run = runs.start(store, name or f"restored {card.sha256[:8]}", tags)
         runs.finish(store, run.id)
         runs.log_params(store, run.id, card.params)

@@ -136,9 +136,8 @@ def _ration_frames(roads: list[Road], scorecard: Scorecard) -> None:
 
     def precedence(entry: tuple[Road, int]) -> tuple[bool, bool]:
         road, n = entry
-        return road.split != "validation" or road.judge not in scorecard.gating, road.sites[
-            n
-        ].strict
+        gates = road.split == "validation" and road.judge in scorecard.gating
+        return not gates, road.sites[n].strict
 
     in_turn = [entry for entry in chain(*zip_longest(*queues.values())) if entry]
     in_turn.sort(key=precedence)

@@ -19,7 +19,6 @@ from steer.survey.stretch import Stretch, seen_curvatures
 from steer.survey.surveyor import Sighting, Surveyor
 
 ROAD_COLUMNS = ["centre_m", "half_width_m", "centre_error_m", *BEARINGS]
-COLUMNS = [*ROAD_COLUMNS, "curvature_per_m", "mishap"]
 
 LOOKS_PER_M = 1.5  # more would repeat the same mistakes
 ROWS_PER_JOB = 100
@@ -32,7 +31,7 @@ _own = threading.local()
 
 
 def survey_clip(clip: pd.DataFrame, frames: Frames, pool: Executor) -> pd.DataFrame:
-    """COLUMNS for each of its rows."""
+    """ROAD_COLUMNS, the curvature and any mishap, for each of its rows."""
     pieces = (clip.iloc[at : at + ROWS_PER_JOB + 1] for at in range(0, len(clip), ROWS_PER_JOB))
     curvatures_per_m = pool.map(lambda piece: seen_curvatures(piece, frames), pieces)
     clip = clip.assign(curvature_per_m=np.concatenate([*curvatures_per_m, [0.0]]))

@@ -15,7 +15,7 @@ from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
 from steer.dataset.frames import Frames
 from steer.dataset.table import is_sure
 from steer.survey.mishaps import listed
-from steer.survey.stretch import moving_steps_s
+from steer.survey.stretch import moving_steps_m
 
 AHEAD_M = 14.0  # further on, a road that climbs or falls is far from where a flat one would be
 MOST_ROWS_AHEAD = 200
@@ -24,9 +24,15 @@ SURE, UNSURE, DRIVER, TEXT = (60, 230, 120), (255, 70, 70), (255, 170, 0), (255,
 COLUMNS, MOST_RECORDINGS, MOST_MISHAPS = 4, 6, 8
 
 
+def rows_ahead(rows: pd.DataFrame, at: int) -> pd.DataFrame:
+    """The row at position `at`, and those that follow it in its clip."""
+    ahead = rows.iloc[at : at + MOST_ROWS_AHEAD]
+    return ahead[ahead["clip"] == ahead["clip"].iloc[0]]
+
+
 def lines_ahead(rows: pd.DataFrame) -> dict[str, Points]:
     """The driver's line and the road's, from the car at the first of some rows of one clip."""
-    steps_m = moving_steps_s(rows) * rows["speed_mps"].to_numpy()[:-1]
+    steps_m = moving_steps_m(rows)
     count = np.searchsorted(steps_m.cumsum(), AHEAD_M) + 1
     rows, steps_m = rows.iloc[: count + 1], steps_m[:count]
     curvatures_per_m = rows["curvature_per_m"].fillna(0).to_numpy()[:-1]
@@ -51,12 +57,9 @@ def draw_line(frame: Image, points: Points, colour: tuple[int, int, int], width:
 
 def surveyed_frame(rows: pd.DataFrame, at: int, frames: Frames) -> Image:
     """The frame of the row at position `at`, among one recording's surveyed rows."""
-    ahead = rows.iloc[at : at + MOST_ROWS_AHEAD]
-    ahead = ahead[ahead["clip"] == ahead["clip"].iloc[0]]
-    frame, colour = (
-        frames[ahead["center"].iloc[0]].copy(),
-        SURE if is_sure(ahead).iloc[0] else UNSURE,
-    )
+    ahead = rows_ahead(rows, at)
+    frame = frames[ahead["center"].iloc[0]].copy()
+    colour = SURE if is_sure(ahead).iloc[0] else UNSURE
     for name, points in lines_ahead(ahead).items():
         draw_line(frame, points, DRIVER if name == "driver" else colour, 1 + (name == "centre"))
     return frame

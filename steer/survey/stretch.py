@@ -21,9 +21,8 @@ class Stretch:
     def __init__(self, rows: pd.DataFrame, frames: Frames) -> None:
         self.frames, self.frame_numbers = frames, rows[list(CAMERAS)].to_numpy()
         self.speed_mps = rows["speed_mps"].to_numpy()
-        steps_s = moving_steps_s(rows)
-        self.steps_m = steps_s * self.speed_mps[:-1]
-        self.time_s = np.r_[0, steps_s.cumsum()]
+        self.steps_m = moving_steps_m(rows)
+        self.time_s = np.r_[0, moving_steps_s(rows).cumsum()]
         self.distance_m = np.r_[0, self.steps_m.cumsum()]
         surveyed = rows.get("curvature_per_m")
         is_known = surveyed is not None and surveyed.iloc[:-1].notna().all()
@@ -44,9 +43,13 @@ def moving_steps_s(rows: pd.DataFrame) -> NDArray[np.float64]:
     return np.diff(rows["time_s"]) * (rows["speed_mps"].to_numpy()[:-1] > MOVING_MPS)
 
 
+def moving_steps_m(rows: pd.DataFrame) -> NDArray[np.float64]:
+    return np.asarray(moving_steps_s(rows) * rows["speed_mps"].to_numpy()[:-1])
+
+
 def seen_curvatures(rows: pd.DataFrame, frames: Frames) -> NDArray[np.float64]:
     """Of the step from each row to the next, as the frames show it."""
-    steps_m = moving_steps_s(rows) * rows["speed_mps"].to_numpy()[:-1]
+    steps_m = moving_steps_m(rows)
     curvatures_per_m = np.array([curvature_of(each) for each in rows["steering"]][:-1])
     numbers = rows["center"].to_numpy()
     centre = lru_cache(2)(lambda row: frames[numbers[row]])  # each serves twice

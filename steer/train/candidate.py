@@ -17,9 +17,9 @@ from steer.dataset.frames import JPEGS, open_merged
 from steer.dataset.table import held_out, is_cut
 from steer.fingerprint import network_files
 from steer.judge.cost import cost_of
-from steer.judge.drive import Course, drive_here
-from steer.judge.road import road_courses, road_units
-from steer.judge.track import track_courses, track_units
+from steer.judge.drive import Course, drive_here, units_of
+from steer.judge.road import road_courses
+from steer.judge.track import track_courses
 from steer.params import Params
 from steer.pilot.card import MODEL_FILE, ModelCard, Parent, lineage
 from steer.pilot.network import pilot_for
@@ -100,12 +100,12 @@ class Training:
 
     def _drive(self, network: Any) -> list[float]:
         """Its cost under those judges, as the gate counts it."""
-        settings, units_of = self._params.train, {"replay": road_units, "track": track_units}
+        settings = self._params.train
         pilot_of = partial(pilot_for, speed_mps=TOP_SPEED_MPS, slow_for_bends=False)
         with tempfile.TemporaryDirectory() as folder:
             export_model(network, settings.view, Path(folder), settings.controller)
             gating = {
-                judge: units_of[judge](drive_here(its, Path(folder, MODEL_FILE), pilot_of, judge))
+                judge: units_of(drive_here(its, Path(folder, MODEL_FILE), pilot_of, judge))
                 for judge, its in self._courses.items()
             }
         return [cost_of(gating)]

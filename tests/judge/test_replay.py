@@ -5,7 +5,7 @@ import pytest
 
 from steer.car.rig import curvature_of, steering_for
 from steer.car.rollout import rollout
-from steer.judge.drive import DriveScore, drive_all
+from steer.judge.drive import DriveScore, drive_all, units_of
 from steer.judge.offline import offline_errors, side_response
 from steer.judge.replay import (
     ReferenceLine,
@@ -14,7 +14,7 @@ from steer.judge.replay import (
     clip_courses,
     replay_metrics,
 )
-from steer.judge.road import road_courses, road_units
+from steer.judge.road import road_courses
 from steer.pilot.control import PathPilot
 from steer.pilot.network import SteeringPilot, never_steer
 from steer.survey.stretch import Stretch
@@ -114,7 +114,7 @@ def test_a_line_follower_recovers_from_every_start_and_its_mirror_image_does_not
 
 def test_each_block_is_a_unit(frames):
     rows = road_rows(4, block=np.arange(41) // 21)
-    units = road_units(judged(road_courses(rows, frames, by_block=True), never_steer))
+    units = units_of(judged(road_courses(rows, frames, by_block=True), never_steer))
     assert [unit.name for unit in units] == ["road:1-21", "road:22-41"]
     assert (units[0].road_s, units[0].driven_s) == pytest.approx((2, 2))
 

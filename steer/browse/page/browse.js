@@ -18,15 +18,14 @@ function say(text, lastsMs) {
   if (lastsMs) messageTimer = setTimeout(say, lastsMs, "");
 }
 
-async function ask(route, query = {}, body = undefined) {
+async function json(route, query = {}, body = undefined) {
   const sent = body && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
   const answer = await fetch(`${route}?${new URLSearchParams(query)}`, sent).catch(() => {
     throw new Error("The server does not answer. Run “steer browse” again, and reload this page.");
   });
-  if (answer.ok) return answer;
+  if (answer.ok) return answer.json();
   throw new Error((await answer.json().catch(() => ({}))).error ?? `The server answered ${answer.status}.`);
 }
-const json = async (...request) => (await ask(...request)).json();
 addEventListener("unhandledrejection", ({ reason }) => say(reason.message));
 
 function positionOf(row) {  // of the first line from `row` on

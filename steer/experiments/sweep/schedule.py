@@ -20,10 +20,11 @@ from steer.params import Params
 from steer.pilot.card import CARD_FILE, KERAS_FILE, MODEL_FILE
 from steer.project import Project
 from steer.recordings.inventory import check_merged_as_they_are
+from steer.template import EXPECTATIONS
 
 # Each reads its own section of params.yaml, and none reads a later one.
 STAGES = ("simulate", "merge", "validate", "survey", "filter", "balance", "train", "evaluate")
-SOURCES = ("dvc.yaml", "stages", "data/expectations.yaml")
+SOURCES = ("dvc.yaml", "stages", EXPECTATIONS)
 RESULTS = ("metrics", "models", "mlflow.db", "mlruns")
 RAW = "data/raw"
 
