@@ -1,22 +1,18 @@
 """Label the rows by the road or by the driver, and drop those that would mislead training."""
 
-import pandas as pd
-
 from steer.base.errors import SteerError, run_main
 from steer.dataset.filter import filter_notes, filter_rows
 from steer.dataset.plots import plot_filter
 from steer.dataset.table import FILTERED_COLUMNS, write_table
 from steer.project import Project
 from steer.recordings.ledger import describe_ledger, ledger
-from steer.survey.rows import survey
+from steer.survey.rows import open_surveyed
 
 
 def main() -> None:
     project = Project.find()
     params = project.params()
-    # An edited dvc.yaml of an earlier release has no survey stage.
-    has_run = project.surveyed_rows.is_file()
-    surveyed = pd.read_parquet(project.surveyed_rows) if has_run else survey(project)
+    surveyed, _ = open_surveyed(project)
     rows = filter_rows(surveyed, params.filter)
     reasons = rows.loc[surveyed["drop_reason"] == "", "drop_reason"]
     training = rows[(rows["split"] == "train") & (rows["drop_reason"] == "")]

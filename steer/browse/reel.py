@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from steer.base.errors import SteerError
+from steer.browse.index import indexed_rows
 from steer.car.path import dead_reckoning
 from steer.car.rig import MPS_PER_MPH, curvature_of
 from steer.dataset.frames import Frames
@@ -20,6 +22,7 @@ from steer.project import Project
 from steer.recordings.cuts import entry_of
 from steer.recordings.inventory import is_merged
 from steer.recordings.stored import Recording, opened_recordings
+from steer.recordings.zip_index import member_at
 from steer.survey.mishaps import listed
 from steer.survey.rows import saved_survey, surveyed
 from steer.survey.stretch import moving_steps_m
@@ -53,34 +56,27 @@ class Reel:
 
 
 def packed_reel(rows: pd.DataFrame, pack: Path) -> Reel:
-    frames = Frames(pack)
-    numbers = {camera: rows[camera].to_numpy() for camera in CAMERAS}
-
-    def jpeg(at: int, camera: str) -> bytes | None:
-        return None if numbers[camera][at] == NO_FRAME else frames.jpeg(numbers[camera][at])
-
-    return Reel(rows.reset_index(drop=True), jpeg, pack)
+    return Reel(rows.reset_index(drop=True), _reader(rows, Frames(pack).jpeg), pack)
 
 
 def open_reel(project: Project, name: str, stack: ExitStack) -> Reel:
     """From the pipeline's tables where they are up to date, and else from the recording itself."""
+    entry = entry_of(project, name)
     with suppress(SteerError, OSError):
-        if (
-            is_merged(project, entry_of(project, name))
-            and (rows := saved_survey(project)) is not None
-        ):
+        if is_merged(project, entry) and (rows := saved_survey(project)) is not None:
             rows = rows[(rows["recording"] == name) & ~rows["simulated"]]
             if len(rows):
                 return packed_reel(rows, project.merged_frames)
+    if (rows := indexed_rows(project, entry)) is not None:
+        return Reel(_unsurveyed(rows), _reader(rows, partial(member_at, entry.path)))
     recording, turn = _recording(project, name, stack), threading.Lock()
     log = recording.log().rows
-    rows = unpacked_rows(recording, project.params().merge).reindex(columns=list(SURVEYED_COLUMNS))
 
     def jpeg(at: int, camera: str) -> bytes | None:
         with turn:
             return recording.source.image(log[camera].iloc[at])
 
-    return Reel(rows.assign(mishap=""), jpeg)
+    return Reel(_unsurveyed(unpacked_rows(recording, project.params().merge)), jpeg)
 
 
 def survey_alone(project: Project, name: str, folder: Path) -> pd.DataFrame:
@@ -95,6 +91,15 @@ def listed_values(values: Any, digits: int) -> list[float | None]:
     """For JSON, which has no NaN."""
     rounded = np.asarray(values, float).round(digits)
     return list(np.where(np.isfinite(rounded), rounded, None))  # type: ignore[call-overload]
+
+
+def _reader(rows: pd.DataFrame, read: Callable[[int], bytes]) -> Callable[[int, str], bytes | None]:
+    places = {camera: rows[camera].tolist() for camera in CAMERAS}
+    return lambda at, camera: None if places[camera][at] == NO_FRAME else read(places[camera][at])
+
+
+def _unsurveyed(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.reindex(columns=list(SURVEYED_COLUMNS)).assign(mishap="")
 
 
 def _recording(project: Project, name: str, stack: ExitStack) -> Recording:

@@ -1,9 +1,14 @@
 import argparse
+from contextlib import suppress
 from pathlib import Path
 
+from steer.base.errors import SteerError
 from steer.project import Project
 from steer.recordings.add import add
+from steer.recordings.entries import Entry, list_entries
 from steer.recordings.ledger import RECORDING_KINDS
+
+LONG_BYTES = 150 * 10**6  # about 3,500 rows, whose log takes a second to read
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,6 +25,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    for line in add(Project.find(), args.path, args.name, args.kind, args.test_only):
+    project = Project.find()
+    before = _long_recordings(project)
+    for line in add(project, args.path, args.name, args.kind, args.test_only):
         print(line, flush=True)
+    for entry, _ in _long_recordings(project) - before:
+        from steer.browse.index import indexed_rows
+
+        with suppress(SteerError):  # it only lets `steer browse` open sooner
+            indexed_rows(project, entry)
     print("Next: dvc repro")
+
+
+def _long_recordings(project: Project) -> set[tuple[Entry, int]]:
+    """Each with the time of its zip."""
+    zips = {each: each.path.stat() for each in list_entries(project.raw) if each.path.is_file()}
+    return {(each, stat.st_mtime_ns) for each, stat in zips.items() if stat.st_size > LONG_BYTES}

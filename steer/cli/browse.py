@@ -2,9 +2,12 @@
 
 import argparse
 
+from steer.base.process import heavy_import
 from steer.base.terminal import open_in_browser
-from steer.browse.app import browser_server
-from steer.project import Project
+
+with heavy_import():
+    from steer.browse.app import browser_server
+    from steer.project import Project
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -1,4 +1,4 @@
-"""A stored zip's log and checksums, read straight from its two ends.
+"""A stored zip's log, checksums and images, read straight from their places in it.
 
 zipfile makes an object of every entry first, which takes about a second for an hour of driving.
 """
@@ -6,14 +6,16 @@ zipfile makes an object of every entry first, which takes about a second for an 
 import os
 import re
 import struct
+import zipfile
 import zlib
 from pathlib import Path
+from typing import BinaryIO
 
 from steer.recordings.image_search import LOG_NAME
 from steer.recordings.tree import Checksum
 from steer.recordings.udacity.cells import MAX_LOG_BYTES
 
-_FIRST_ENTRY = struct.Struct("<14xI4xIHH")  # CRC-32, size, and the lengths of name and extras
+_ENTRY = struct.Struct("<14xI4xIHH")  # CRC-32, size, and the lengths of name and extras
 _END = struct.Struct("<4s8xI6x")  # signature, and the directory's size
 _ZIP64_END_BYTES = 76  # between the two, in a large zip
 _LISTED = re.compile(rb"PK\x01\x02(?=.{12}(.{12}))", re.DOTALL)  # CRC-32, packed size and size
@@ -22,16 +24,33 @@ _LISTED = re.compile(rb"PK\x01\x02(?=.{12}(.{12}))", re.DOTALL)  # CRC-32, packe
 def glance(path: Path) -> tuple[bytes, set[Checksum]] | None:
     """None for a zip that is not laid out as `write_zip` does it."""
     with path.open("rb") as file:
-        try:
-            crc, size, name_bytes, extra_bytes = _FIRST_ENTRY.unpack(file.read(_FIRST_ENTRY.size))
-        except struct.error:
+        name, log = _next_member(file)
+        if not log:
             return None
-        name = file.read(name_bytes + extra_bytes)
-        log = file.read(min(size, MAX_LOG_BYTES))
         end = file.seek(-_END.size, os.SEEK_END)
         signature, directory_bytes = _END.unpack(file.read())
-        as_written = name == LOG_NAME.encode() and signature == b"PK\x05\x06"
-        if not (as_written and log and zlib.crc32(log) == crc):
+        if name != LOG_NAME.encode() or signature != b"PK\x05\x06":
             return None
         file.seek(max(end - directory_bytes - _ZIP64_END_BYTES, 0))
         return log, set(struct.iter_unpack("<I4xI", b"".join(_LISTED.findall(file.read()))))
+
+
+def member_offsets(path: Path) -> dict[str, int]:
+    with zipfile.ZipFile(path) as archive:
+        return {member.filename: member.header_offset for member in archive.infolist()}
+
+
+def member_at(path: Path, offset: int) -> bytes:
+    with path.open("rb") as file:
+        file.seek(offset)
+        return _next_member(file)[1]
+
+
+def _next_member(file: BinaryIO) -> tuple[bytes, bytes]:
+    """Its name and its content. That is empty if it is compressed or damaged."""
+    try:
+        crc, size, name_bytes, extra_bytes = _ENTRY.unpack(file.read(_ENTRY.size))
+    except struct.error:
+        return b"", b""
+    name, content = file.read(name_bytes + extra_bytes), file.read(min(size, MAX_LOG_BYTES))
+    return name, content if zlib.crc32(content) == crc else b""

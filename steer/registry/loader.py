@@ -29,8 +29,6 @@ class Steering:
     def predict(self, frames: ArrayLike, params: dict[str, Any] | None = None) -> NDArray[Any]:
         """One steering value per raw RGB frame, for a batch or a single frame."""
         given, shape = np.asarray(frames), tuple(map(int, self._input["shape"][1:]))
-        if given.dtype == object:  # as the scoring server passes them
-            given = np.array(given.tolist())
         batch = given[None] if given.ndim == 3 else given
         is_bytes = given.dtype.kind in "iu" and bool(((given >= 0) & (given <= 255)).all())
         if batch.shape[1:] != shape or not is_bytes:

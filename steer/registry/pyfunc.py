@@ -22,10 +22,13 @@ def save_mlflow_model(folder: Path, target: Path) -> None:
     from steer.registry.backend import mlflow  # not on loading: it sets MLflow up for steer's use
 
     schema, tensor = mlflow.types.Schema, mlflow.types.TensorSpec
-    # The one input type that MLflow does not check, so a single frame is taken as well as a batch.
     signature = mlflow.models.ModelSignature(
-        schema([tensor(np.dtype(object), (-1,))]), schema([tensor(np.dtype(np.float32), (-1,))])
+        schema([tensor(np.dtype(np.uint8), (-1, *FRAME_SHAPE))]),
+        schema([tensor(np.dtype(np.float32), (-1,))]),
     )
+    # MLflow's mark of a model that checks its own input. Its check would refuse a list of frames,
+    # or a single one, which the loader takes.
+    signature._is_signature_from_type_hint = True
     with tempfile.TemporaryDirectory() as scratch:
         data, code = Path(scratch, "steer"), Path(scratch, f"{LOADER}.py")
         _with_pursuit(folder, data)

@@ -97,7 +97,7 @@ class Comparison:
             self.rows[0],
         )
         if "replay.time_s" in row:
-            parts.append(f"Replay: {row['replay.time_s']:.0f} s within 2 m of the driver's line.")
+            parts.append(f"Replay: {row['replay.time_s']:.0f} s of driving.")
         if "replay.km" in row:
             parts.append(
                 f"By the road: {row['replay.km']:.2f} km, of which the survey is sure of "

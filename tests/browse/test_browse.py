@@ -10,7 +10,9 @@ from contextlib import ExitStack
 import pytest
 
 from steer.browse.app import make_app
+from steer.browse.reel import open_reel
 from steer.car.images import decode_jpeg
+from steer.dataset.table import CAMERAS
 from steer.recordings.add import add
 from steer.recordings.cuts import cuts_of, entry_of
 from steer.sim.record import record
@@ -56,6 +58,25 @@ def test_a_recording_shows_at_once_and_its_survey_and_a_models_path_follow(clien
     lines = get(client, "/row", at=3, model=["base", ""]).json
     assert lines["sure"] and lines["left"][0][0] < lines["centre"][0][0] < lines["right"][0][0]
     assert len(lines["models"][0]["path"]) == 6 and lines["models"][1] is None
+
+
+def test_a_kept_index_gives_the_logs_own_frames_until_the_recording_changes(client, project, lap):
+    def opened():
+        with ExitStack() as stack:
+            return open_reel(project, NAME, stack)
+
+    opened()
+    [index] = (project.scratch / "indexes").iterdir()
+    made_ns, reel = index.stat().st_mtime_ns, opened()
+    assert index.stat().st_mtime_ns == made_ns
+    for camera in CAMERAS:
+        taken = [file.read_bytes() for file in sorted(lap.glob(f"IMG/{camera}_*"))]
+        assert [reel.jpeg(at, camera) for at in range(len(reel.rows))] == taken
+
+    index.write_bytes(b"torn")
+    assert opened().rows.equals(reel.rows)
+    list(add(project, lap, NAME, None, True))
+    assert set(opened().rows["split"]) == {"test"}
 
 
 def test_only_its_own_page_may_cut_and_bad_input_is_explained(client, project):

@@ -128,7 +128,7 @@ def test_a_further_failure_never_improves_a_verdict(params_with):
         for _ in range(12):
             verdict = decide(candidate, lambda rival=production: rival, rules, behind)
             seen.add(now := (verdict.promote, verdict.outcome == "better"))
-            assert now <= before
+            assert now[0] <= before[0] and now[1] <= before[1]
             candidate, before = with_a_further_failure(candidate, rng), now
     assert len(seen) == 3
 

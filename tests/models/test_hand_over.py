@@ -20,6 +20,7 @@ from steer.models.resolve import base_model
 from steer.params import Controller
 from steer.pilot.card import MODEL_FILE, ModelCard, store_controller
 from steer.pilot.network import Network, predict
+from steer.registry.backend import mlflow
 from steer.registry.loader import Steering
 from steer.registry.pyfunc import _load_pyfunc, save_mlflow_model
 from tests.scenes import road_picture
@@ -52,6 +53,18 @@ def test_the_mlflow_models_own_loader_steers_alike():
     loaded = _load_pyfunc(str(BASE_FOLDER))
     assert isinstance(loaded, Steering)
     assert loaded.predict(FRAMES) == pytest.approx(JUDGED, abs=1e-6)
+
+
+def test_the_mlflow_model_has_a_signature_and_takes_frames_in_any_form(tmp_path):
+    save_mlflow_model(BASE_FOLDER, tmp_path / "model")
+    model = mlflow.pyfunc.load_model(str(tmp_path / "model"))
+    [frames] = model.metadata.signature.inputs
+    assert (frames.type, frames.shape) == (np.uint8, (-1, 160, 320, 3))
+    for given in (FRAMES, list(FRAMES), FRAMES.tolist()):
+        assert model.predict(given) == pytest.approx(JUDGED, abs=1e-6)
+    assert model.predict(FRAMES[0]) == pytest.approx(JUDGED[:1], abs=1e-6)
+    with pytest.raises(ValueError, match="raw RGB frames"):
+        model.predict(FRAMES / 255)
 
 
 def test_the_controller_is_part_of_the_model_and_of_its_hash(tmp_path):
