@@ -23,7 +23,7 @@ from steer.judge.evaluate import Judges
 from steer.pilot.card import MODEL_FILE
 from steer.project import Project
 
-TIMES_FASTER = 3
+TIMES_FASTER = 5
 LEAST_SHARE = 0.85  # of the speed from memory, for the nvidia network
 MOST_CACHE_MB = 20
 EPOCH_SAMPLES = {"nvidia": 1920, "default": 10240}  # a few seconds each

@@ -36,13 +36,14 @@ class Finished:
 
 
 @contextmanager
-def fresh_clone() -> Iterator[Project]:
-    """The last commit as `make setup` leaves it, without recordings, models or runs."""
+def fresh_clone(commit: str = "HEAD") -> Iterator[Project]:
+    """That commit as `make setup` leaves it, without recordings, models or runs."""
     os.environ.pop("MLFLOW_TRACKING_URI", None)  # these runs belong in no lasting store
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(scratch, "project")
         identity = ["-c", "user.name=benchmark", "-c", "user.email=benchmark@example.org"]
         subprocess.run(["git", "clone", "-q", *identity, Project.find().root, root], check=True)
+        subprocess.run(["git", "-C", root, "reset", "-q", "--hard", commit], check=True)
         for pattern in ("data/raw/[!.]*", "models/*.dvc", "dvc.lock"):
             for about_other_data in root.glob(pattern):
                 about_other_data.unlink()

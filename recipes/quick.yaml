@@ -1,5 +1,4 @@
-# The shortest way from your recordings to a judged model: no simulated data
-# Chosen on the validation rows of lake-sample. docs/figures.md has its figures.
+# The shortest way from your recordings to a judged model: a brief tuning, with no simulated data
 
 simulate:
   snapshots: 0
@@ -8,24 +7,27 @@ simulate:
 
 balance:
   simulated_share: 0
-  brightness: 0.4
-  shadow_chance: 0.3
+  brightness: 0.15
+  shadow_chance: 0.1
 
 train:
-  start_from: scratch
-  network: small
+  start_from: base
+  network: residual
   predict_path: true
   view:
-    crop_top: 55
-    crop_bottom: 25
-    height: 32
-    width: 128
-    colour: rgb              # `adapted` did no better in so short a training, and costs more
-  epochs: 2
-  samples_per_epoch: 8000
+    crop_top: 40
+    crop_bottom: 24
+    height: 48
+    width: 160
+    colour: adapted
+    divide_by: 127.5
+    offset: -1
+  epochs: 1
+  samples_per_epoch: 3200
   batch_size: 64
   optimizer: muon
-  learning_rate: 0.002
+  learning_rate: 0.0001
+  schedule: cosine
 
 evaluate:
   tracks: 0

@@ -54,7 +54,7 @@ def test_the_tune_recipe_is_the_shipped_default_and_a_published_one_starts_from_
     params_with,
 ):
     assert params_with(read_recipe(PROJECT, "tune")) == params_with()
-    for name in (*SEVEN, *BASELINES, "quick", "scratch"):
+    for name in (*SEVEN, *BASELINES, "scratch"):
         assert read_recipe(PROJECT, name)["train.start_from"] == "scratch"
 
 
