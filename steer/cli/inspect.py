@@ -18,7 +18,9 @@ BAR_CHARS = 40
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("path", type=Path, help="a log, a recording, a folder of runs or a zip")
+    parser.add_argument(
+        "path", type=Path, help="a log, a recording, a tub, a folder of runs or a zip"
+    )
     parser.add_argument("--json", action="store_true", help="print everything, as JSON")
 
 
@@ -69,8 +71,8 @@ def _describe(summary: dict[str, Any]) -> Iterator[str]:
 
 
 def _images(summary: dict[str, Any]) -> Iterator[str]:
-    found = f"{summary['images']:,} found" if summary["images"] else "none found beside the log"
-    yield f"  images    {found}"
+    found = "{:,} found, of {}x{}".format(summary["images"], *summary["frame_size"])
+    yield f"  images    {found if summary['images'] else 'none found beside the log'}"
     rows: dict[str, list[int]] = {}
     for image in summary["image_problems"]:
         rows.setdefault(f"{image['problem']} ({image['camera']})", []).append(image["row"])

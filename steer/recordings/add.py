@@ -87,8 +87,8 @@ def _is_at(entry: Entry, path: Path) -> bool:
 
 def _checked(source: Source) -> list[CheckedRow]:
     """Its rows, without their images. Refuses a recording that has no good row."""
+    source.check_trainable()
     log = source.log().rows
-    source.check_frame_size()
     checking = progress(check_rows(source, log), "checking", len(log))
     rows = [replace(row, jpeg=b"") for row in checking]
     problems = [row.problem for row in rows]

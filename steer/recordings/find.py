@@ -14,6 +14,7 @@ from steer.base.terminal import printable
 from steer.recordings.image_search import LOG_NAME
 from steer.recordings.source import Source
 from steer.recordings.tree import FolderTree, Listing, Tree, TreePath, ZipTree, walk
+from steer.recordings.tub import Tub, is_tub_file, tub_file
 from steer.recordings.udacity.cells import read_lines, separator_of
 from steer.recordings.udacity.log import parse_log
 
@@ -26,18 +27,6 @@ _LOG_LIKE_NAME = re.compile(
     re.IGNORECASE,
 )
 _NUMBER_CELL = re.compile(r"[,;|\s][\"']?-?\d+([.,]\d+)?[\"']?([,;|\s]|$)")
-_TUB_FILE = re.compile(r"catalog_\d+\.catalog|record_\d+\.json")
-
-
-class _Tub(Source):
-    """Refused only when read, so that the runs beside it can still be inspected."""
-
-    def log_bytes(self) -> bytes:
-        version = 2 if self._log_file[-1].endswith(".catalog") else 1
-        raise SteerError(
-            f"{self.name} is a Donkeycar tub (version {version}), from another car and camera. "
-            f"Give a recording of the Udacity simulator: {LOG_NAME} and its IMG folder."
-        )
 
 
 def find_recordings(path: Path) -> list[Source]:
@@ -68,8 +57,8 @@ def _is_zip(path: Path) -> bool:
 
 def _single_log(path: Path) -> Source:
     tree = FolderTree(path.parent)
-    if path.suffix in (".json", ".catalog") and (files := _tub_file(tree.listing(()))):
-        return _Tub(path.parent.name, tree, (files[0],))
+    if path.suffix in (".json", ".catalog") and (files := tub_file(tree.listing(()))):
+        return Tub(path.parent.name, tree, (files[0],))
     usual = path.name.lower() == LOG_NAME
     return Source(path.parent.name if usual else path.stem, tree, (path.name,))
 
@@ -89,7 +78,7 @@ def _recordings_in(tree: Tree, root_name: str) -> list[Source]:
     homes: set[TreePath] = set()
     unreadable: list[TreePath] = []
     for folder, listing in walk(tree, RUN_DEPTH):
-        names = [name for name in listing.files if name.lower() == LOG_NAME] or _tub_file(listing)
+        names = [name for name in listing.files if name.lower() == LOG_NAME] or tub_file(listing)
         # Beside or below a driving_log.csv, other tables are backups and edited copies of it.
         if names:
             homes.add(folder)
@@ -116,14 +105,9 @@ def _recordings_in(tree: Tree, root_name: str) -> list[Source]:
                 file=sys.stderr,
             )
     return [
-        (_Tub if _TUB_FILE.fullmatch(log[-1]) else Source)(name, tree, log)
+        (Tub if is_tub_file(log[-1]) else Source)(name, tree, log)
         for name, log in zip(_names(logs, root_name), logs, strict=True)
     ]
-
-
-def _tub_file(listing: Listing) -> list[str]:
-    """One file that only a Donkeycar tub has, or none."""
-    return list(filter(_TUB_FILE.fullmatch, listing.files))[:1]
 
 
 def _is_log(name: str, sample: bytes) -> bool:

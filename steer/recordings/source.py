@@ -6,6 +6,7 @@ import warnings
 from collections import Counter
 from collections.abc import Container, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cached_property
 from pathlib import PurePath
 
@@ -27,13 +28,17 @@ WRONG_SIZE = "wrong size"
 BROKEN = "broken image"
 MOST_THREADS = 4  # decoding releases the GIL, but reading a header does not
 
-_START_OF_SCAN, _END_OF_IMAGE = b"\xff\xda", b"\xff\xd9"
+Size = tuple[int, int]  # width and height
+SIMULATORS: Size = FRAME_WIDTH, FRAME_HEIGHT
+
+_START_OF_SCAN, _END_OF_IMAGE, _PNG = b"\xff\xda", b"\xff\xd9", b"\x89PNG"
+_UNREADABLE = OSError, SyntaxError, ValueError, IndexError
 
 
-def image_problem(jpeg: bytes | None) -> str:
+def image_problem(jpeg: bytes | None, size: Size = SIMULATORS) -> str:
     """Why a JPEG or PNG cannot be trained on, or "". The size is checked before decoding."""
     with warnings.catch_warnings(action="ignore"):  # about metadata, which is never used
-        return _problem(jpeg)
+        return _problem(jpeg, size)
 
 
 def image_problems(jpegs: Sequence[bytes | None]) -> list[str]:
@@ -47,27 +52,32 @@ def image_problems(jpegs: Sequence[bytes | None]) -> list[str]:
         return [problem for problems in found for problem in problems]
 
 
-def _problem(jpeg: bytes | None) -> str:
+def _problem(jpeg: bytes | None, size: Size = SIMULATORS) -> str:
     if jpeg is None:
         return "missing image"
     if not jpeg:
         return "empty image"
     if len(jpeg) > MAX_IMAGE_BYTES:
         return "oversized image"
-    is_png = jpeg.startswith(b"\x89PNG")
+    is_png = jpeg.startswith(_PNG)
     try:
-        image = (PngImageFile if is_png else JpegImageFile)(io.BytesIO(jpeg))
-        if image.size != (FRAME_WIDTH, FRAME_HEIGHT):
+        image = _opened(jpeg)
+        if image.size != size:
             return f"{WRONG_SIZE} {image.width}x{image.height}"
         image.draft("L", (1, 1))  # reads all of the data at a fraction of the work
         image.load()
         if is_png:
             PngImageFile(io.BytesIO(jpeg)).verify()
-    except (OSError, SyntaxError, ValueError, IndexError):
+    except _UNREADABLE:
         return BROKEN
     # A power cut leaves zeros in place of the file's end, and those decode without complaint.
     ends = is_png or jpeg.rfind(_END_OF_IMAGE) > jpeg.find(_START_OF_SCAN)
     return "" if ends else BROKEN
+
+
+def _opened(jpeg: bytes) -> JpegImageFile | PngImageFile:
+    """Only its header is read."""
+    return (PngImageFile if jpeg.startswith(_PNG) else JpegImageFile)(io.BytesIO(jpeg))
 
 
 class Source:
@@ -108,17 +118,26 @@ class Source:
         """Where an image belongs in a stored zip: it keeps its folder if that tells it apart."""
         return "/".join(self._images[name]) if is_path(name) else f"IMG/{name}"
 
-    def check_frame_size(self) -> None:
-        """Refuse a recording whose frames are mostly of another size, going by a sample."""
-        names = sorted(self._images)
+    def check_trainable(self) -> None:
+        self.frame_size()
+
+    def frame_size(self) -> Size:
+        """A recording whose frames are mostly of another size than they should be is refused."""
+        if (size := self.usual_frame_size()) and size != SIMULATORS:
+            raise SteerError(
+                f"{self.name} has {size[0]}x{size[1]} frames, and the Udacity simulator's "
+                f"are {FRAME_WIDTH}x{FRAME_HEIGHT}. Use the images as it recorded them."
+            )
+        return SIMULATORS
+
+    def usual_frame_size(self) -> Size | None:
+        """That of most of a sample of its images, if there is one."""
+        names, sizes = sorted(self._images), Counter[Size]()
         sample = names[:: len(names) // 20 + 1]
-        problems = Counter(image_problem(self.image(name)) for name in sample)
-        for problem, count in problems.items():
-            if problem.startswith(WRONG_SIZE) and count > len(sample) / 2:
-                raise SteerError(
-                    f"{self.name} has {problem.split()[-1]} frames, and the Udacity simulator's "
-                    f"are {FRAME_WIDTH}x{FRAME_HEIGHT}. Use the images as it recorded them."
-                )
+        for name in sample:
+            with suppress(*_UNREADABLE), warnings.catch_warnings(action="ignore"):
+                sizes[_opened(self.image(name) or b"").size] += 1
+        return next((size for size, count in sizes.items() if count > len(sample) / 2), None)
 
     def not_followed(self) -> list[str]:
         """Links, and zip entries with `..`, that have been passed over in this recording."""

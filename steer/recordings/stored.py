@@ -58,7 +58,7 @@ class Recording:
 
     def log(self) -> Log:
         with _naming(self.entry):
-            self.source.check_frame_size()
+            self.source.check_trainable()
             return self.source.log()
 
     @property

@@ -9,7 +9,7 @@ import numpy as np
 
 from steer.base.terminal import printable, progress
 from steer.recordings.ledger import DUPLICATE, clip_numbers
-from steer.recordings.source import Source, image_problem
+from steer.recordings.source import Size, Source, image_problem
 from steer.recordings.udacity.columns import IMAGES
 from steer.recordings.udacity.log import Row
 
@@ -19,8 +19,7 @@ STEERING_EDGES = (-1, -0.5, -0.25, -0.1, -0.02, 0.02, 0.1, 0.25, 0.5, 1)
 
 def summarise(source: Source, clip_gap_s: float) -> dict[str, Any]:
     """The keys are described in docs/reference/logs.md."""
-    log = source.log()
-    source.check_frame_size()
+    log, size = source.log(), source.frame_size()
     parsed = [record for record in log.records if record.drop_reason in ("", DUPLICATE)]
     usable = [record for record in parsed if not record.drop_reason]
     steering = [record.steering for record in parsed]
@@ -38,23 +37,27 @@ def summarise(source: Source, clip_gap_s: float) -> dict[str, Any]:
         "steering_histogram": {"edges": STEERING_EDGES, "rows": counts.tolist()},
         "speed_mean": fmean(speeds_mph) if speeds_mph else None,
         "speed_max": max(speeds_mph, default=None),
-        **_timing(usable, clip_gap_s),
+        **_timing(usable, log.clip_starts, clip_gap_s),
         "cameras": [c for c in IMAGES if any(getattr(record, c) for record in usable)],
         "dropped": _grouped((r.drop_reason, r.row) for r in log.records if r.drop_reason),
         "other_lines": log.other_lines,
+        "frame_size": size,
         "images": len(source.image_names()),
-        "image_problems": _image_problems(source, usable) if source.image_names() else [],
+        "image_problems": _image_problems(source, usable, size) if source.image_names() else [],
         "not_followed": source.not_followed(),
     }
 
 
-def _timing(records: list[Row], clip_gap_s: float) -> dict[str, float | None]:
+def _timing(
+    records: list[Row], clip_starts: frozenset[int], clip_gap_s: float
+) -> dict[str, float | None]:
     stamps_s = np.array([record.stamp_s for record in records])
-    clips = clip_numbers(stamps_s, clip_gap_s)
-    steps_s = np.diff(stamps_s)[np.diff(clips) == 0]
+    breaks = np.diff(clip_numbers(stamps_s, clip_gap_s)) > 0
+    breaks |= np.array([record.row in clip_starts for record in records[1:]], bool)
+    steps_s = np.diff(stamps_s)[~breaks]
     steps_s = steps_s[steps_s > 0]
     return {
-        "clips": int(clips[-1]) + 1,
+        "clips": int(breaks.sum()) + 1,
         "duration_s": round(float(steps_s.sum()), 3) if len(steps_s) else None,
         "rate_hz": round(1 / float(np.median(steps_s)), 2) if len(steps_s) else None,
     }
@@ -67,10 +70,10 @@ def _grouped(reasons: Iterable[tuple[str, int]]) -> dict[str, list[int]]:
     return rows
 
 
-def _image_problems(source: Source, records: list[Row]) -> list[dict[str, Any]]:
+def _image_problems(source: Source, records: list[Row], size: Size) -> list[dict[str, Any]]:
     return [
         {"row": record.row, "camera": camera, "image": printable(name), "problem": problem}
         for record in progress(records, f"checking {source.name}")
         for camera, name in zip(IMAGES, record.images, strict=True)
-        if name and (problem := image_problem(source.image(name)))
+        if name and (problem := image_problem(source.image(name), size))
     ]

@@ -99,12 +99,12 @@ def test_no_path_or_link_reads_outside_the_recording(tmp_path):
         assert (source.image_names(), source.not_followed()) == (set(), passed_over)
 
 
-@pytest.mark.parametrize(("file", "version"), [("record_7.json", 1), ("catalog_0.catalog", 2)])
-def test_a_donkeycar_tub_is_refused_and_hides_no_other_run(tmp_path, steer, capsys, file, version):
+@pytest.mark.parametrize("file", ["record_7.json", "catalog_0.catalog"])
+def test_an_unusable_tub_is_refused_and_hides_no_other_run(tmp_path, steer, capsys, file):
     write_recording(tmp_path / "lap", 2)
     (tmp_path / "car").mkdir()
     (tmp_path / "car" / file).write_text("{}")
-    with pytest.raises(SystemExit, match=rf"car is a Donkeycar tub \(version {version}\)"):
+    with pytest.raises(SystemExit, match="car is a Donkeycar tub with no usable record"):
         steer("inspect", tmp_path)
     assert "2 usable" in capsys.readouterr().out
 

@@ -82,6 +82,7 @@ class Log:
     records: list[Row]
     other_lines: list[int]  # titles, comments, merge markers: neither rows, headers nor blank
     folders: dict[str, Folder]  # where it says that each image is
+    clip_starts: frozenset[int] = frozenset()  # rows that begin one, whatever the times say
 
     def renamed(self, names: dict[str, str]) -> "Log":
         records = [record.renamed(names) for record in self.records]

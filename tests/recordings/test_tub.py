@@ -1,0 +1,101 @@
+"""Donkeycar's tubs, as people have them."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+from steer.car.images import encode_jpeg
+
+FRAME = encode_jpeg(np.full((120, 160, 3), 128, np.uint8))
+
+
+def record(index, step_ms=50, **changes):
+    fields = {
+        "_index": index, "_timestamp_ms": 1714564800000 + step_ms * index,
+        "_session_id": "24-05-01_0", "cam/image_array": f"{index}_cam_image_array_.jpg",
+        "user/angle": 0.5, "user/mode": "user", "user/throttle": 0.3,
+    }  # fmt: skip
+    return json.dumps(fields | changes, sort_keys=True)
+
+
+def write_tub(folder, *catalogs, deleted=()):
+    (folder / "images").mkdir(parents=True)
+    paths = [f"catalog_{number}.catalog" for number in range(len(catalogs))]
+    state = {"paths": paths, "current_index": 0, "max_len": 1000, "deleted_indexes": [*deleted]}
+    (folder / "manifest.json").write_text(f"[]\n[]\n{{}}\n{{}}\n{json.dumps(state)}\n")
+    for path, lines in zip(paths, catalogs, strict=True):
+        (folder / path).write_text("\n".join(lines))
+    for index in range(sum(map(len, catalogs)) + 1):
+        (folder / f"images/{index}_cam_image_array_.jpg").write_bytes(FRAME)
+    return folder
+
+
+def test_every_record_is_used_or_has_its_reason(tmp_path, inspect):
+    lines = [record(index) for index in range(20)]
+    lines[5] = record(5, **{"user/mode": "local_angle", "pilot/angle": 0.1})
+    lines[6] = record(6).replace("user/angle", "user/steering")
+    lines[7] = record(7, **{"user/angle": None})
+    lines[8] = record(8, **{"user/angle": 25})
+    lines[19] = lines[19][:40] + "\0" * 99
+    tub = write_tub(tmp_path / "data", lines[:10], lines[10:], deleted=[2, 3])
+    (tub / "._catalog_0.catalog").write_bytes(b"\0\5\26\7")
+    (tub / "images/12_cam_image_array_.jpg").unlink()
+    (tub / "images/13_cam_image_array_.jpg").write_bytes(b"")
+
+    (found,) = inspect(tub)
+    assert found["dropped"] == {
+        "deleted": [2, 3], "steered by a pilot": [5], "no steering": [7],
+        "impossible value": [8], "cut short": [19],
+    }  # fmt: skip
+    problems = [(each["row"], each["problem"]) for each in found["image_problems"]]
+    assert problems == [(12, "missing image"), (13, "empty image")]
+    expected = {
+        "usable_rows": 14, "steering_mean": 0.5, "speed_mean": None, "clips": 4, "rate_hz": 20,
+        "cameras": ["center"], "frame_size": [160, 120],
+    }  # fmt: skip
+    assert found.items() >= expected.items()
+    assert inspect(shutil.make_archive(tmp_path / "data", "zip", tub)) == [found]
+
+
+def test_a_power_cut_loses_only_the_torn_record(tmp_path, inspect):
+    after = [record(index, _session_id="24-05-01_1") for index in (2, 3)]
+    tub = write_tub(tmp_path / "tub", [record(0), record(1), record(2)[:30] + after[0], after[1]])
+    (tub / "manifest.json").write_bytes(bytes(300))
+    (found,) = inspect(tub)
+    assert (found["usable_rows"], found["clips"], found["dropped"]) == (4, 2, {"cut short": [2]})
+
+
+def test_catalogs_go_by_their_numbers(tmp_path, inspect):
+    (found,) = inspect(write_tub(tmp_path / "tub", *([record(index)] for index in range(12))))
+    assert (found["clips"], found["duration_s"]) == (1, 0.55)
+
+
+@pytest.mark.parametrize(("kept", "rate_hz"), [(False, None), (True, 10)])
+def test_the_times_of_a_conversion_are_not_taken_for_the_cameras(tmp_path, inspect, kept, rate_hz):
+    lines = [record(n, step_ms=4, **{"milliseconds": 100 * n} if kept else {}) for n in range(9)]
+    assert inspect(write_tub(tmp_path / "tub", lines))[0]["rate_hz"] == rate_hz
+
+
+def test_version_1_goes_by_number_and_keeps_its_exclusions(tmp_path, inspect):
+    for number in (8, 9, 10, 11, 12, 15):
+        fields = {"cam/image_array": f"{number}_cam-image_array_.jpg", "user/angle": -0.25}
+        text = json.dumps(fields | {"milliseconds": 50 * number})
+        (tmp_path / f"record_{number}.json").write_text("" if number == 15 else text)
+        (tmp_path / fields["cam/image_array"]).write_bytes(FRAME)
+    (tmp_path / "exclude.json").write_text("[11]")
+    (found,) = inspect(tmp_path / "record_9.json")
+    assert found["dropped"] == {"deleted": [11], "cut short": [15]}
+    assert (found["clips"], found["rate_hz"], found["image_problems"]) == (2, 20, [])
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "rate_hz"),
+    [("donkey-race", 2242, 20), ("donkey-tub-v2", 1000, None), ("donkey-tub-v1", 80, 20)],
+)
+def test_real_tubs(shared, inspect, name, rows, rate_hz):
+    (found,) = inspect(shared / "recordings" / name)
+    assert (found["usable_rows"], found["frame_size"]) == (rows, [160, 120])
+    assert found["rate_hz"] == (rate_hz and pytest.approx(rate_hz, abs=0.2))
+    assert found["image_problems"] == []
