@@ -131,6 +131,9 @@ def test_the_page_scrubs_plays_jumps_cuts_and_restores(browser, project, lap):  
         page.click("#whole", position={"x": 1, "y": 9})
         page.wait_for_selector("#center[data-at='0']")
 
+        page.reload()
+        shows("steering-0", r"\d")  # the model is remembered
+
         phone = open_page(browser, address, PHONE)
         phone.page.wait_for_selector("#center[data-at]")
         phone.screenshot("browse-phone")

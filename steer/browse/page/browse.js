@@ -259,7 +259,10 @@ for (const [id, action] of Object.entries(CLICKS)) byId(id).onclick = action;
 addEventListener("pointerup", ({ target }) => target.matches("button, input:not([type=number])") && setTimeout(() => target.blur()));
 addEventListener("change", ({ target }) => target.matches("select") && target.blur());
 for (const id of ["show-road", "show-driver", "gain", "blur", "limit"]) byId(id).oninput = () => go(view.at);
-for (const n of [0, 1]) byId(`model-${n}`).onchange = () => tryModel(n);
+for (const n of [0, 1]) byId(`model-${n}`).onchange = () => {
+  localStorage.setItem(`model-${n}`, models()[n]);
+  tryModel(n);
+};
 for (const id of ["first", "last"]) byId(id).oninput = () => {
   const span = spanOf([byId("first").valueAsNumber, byId("last").valueAsNumber]);
   view.selection = byId("first").value && byId("last").value && span[0] <= span[1] ? span.slice(0, 2) : null;
@@ -286,6 +289,12 @@ if (names.length) {
   open(byId("recording").value);
   await sleep(1000);  // listing the models loads MLflow, which would hold the first frame up
   for (const [model, label] of await json("models")) for (const n of [0, 1]) byId(`model-${n}`).append(new Option(label, model));
+  for (const n of [0, 1]) {  // as they were last time, if they are still there
+    const choice = byId(`model-${n}`), last = localStorage.getItem(`model-${n}`);
+    if (!last || ![...choice.options].some(({ value }) => value === last)) continue;
+    choice.value = last;
+    tryModel(n);
+  }
 } else {
   say("There are no recordings yet. Take one in with “steer add PATH”, and reload this page.");
 }
