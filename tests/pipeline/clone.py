@@ -59,6 +59,13 @@ def write_winding_road(folder, seconds=125, rate_hz=5):
     return folder
 
 
+def own_network(width):
+    return (
+        "from keras import layers\n"
+        f"def build(x): return layers.Conv2D({width}, 8, strides=8, activation='relu')(x)\n"
+    )
+
+
 class Clone:
     def __init__(self, root):
         self.root = root

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from tests.pipeline.clone import Clone, stages_run
+from tests.pipeline.clone import Clone, own_network, stages_run
 
 pytestmark = pytest.mark.slow
 
@@ -46,6 +46,33 @@ def test_temp_experiments_use_the_projects_store_even_when_they_fail(clone):
     clone.run("steer", "promote", "other-seed", "--force")
     assert clone.production() == 2
     assert clone.steering_for_a_bend() > 0.05
+
+    # The experiment was made beside the first Production, and applying it brings that back.
+    clone.commit()
+    clone.run("dvc", "exp", "apply", "other-seed")
+    assert "not the store's Production" in clone.run("git", "commit", "-qam", "Apply")
+    assert "the store's Production is version 2" in clone.run("steer", "models")
+
+
+def test_a_version_is_marked_once_mlflow_gc_has_taken_its_files(clone):
+    assert "files lost" not in clone.run("steer", "models")
+    [(run,)] = clone.query("select run_id from model_versions")
+    clone.env["MLFLOW_TRACKING_URI"] = "sqlite:///mlflow.db"
+    clone.run("mlflow", "runs", "delete", "--run-id", run)
+    clone.run("mlflow", "gc", "--backend-store-uri", "sqlite:///mlflow.db")
+    assert "files lost" in clone.run("steer", "models")
+    assert clone.steering_for_a_bend() > 0.05  # from the copy under DVC
+
+
+def test_an_edit_of_ones_own_network_reruns_train_and_no_earlier_stage(clone):
+    clone.set(train={"network": "mine.py:build", "epochs": 1, "samples_per_epoch": 64})
+    for width in (4, 8):
+        (clone.root / "mine.py").write_text(own_network(width))
+        clone.run("git", "add", "mine.py")
+        output = clone.run("dvc", "exp", "run", "--temp", "-n", f"wide-{width}")
+        assert stages_run(output) == ["train", "evaluate", "promote"]
+    narrow, wide = (clone.logged("latest_metrics", f"wide-{n}")["train.weights"] for n in (4, 8))
+    assert narrow < wide
 
 
 def test_two_queue_workers_share_a_new_store(clone):

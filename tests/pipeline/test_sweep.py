@@ -18,7 +18,7 @@ import psutil
 import pytest
 
 from steer.base.files import sha256_of
-from tests.pipeline.clone import ROOT, Clone, stages_run
+from tests.pipeline.clone import ROOT, Clone, own_network, stages_run
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not find_spec("ray"), reason="make extras")]
 
@@ -128,6 +128,14 @@ def test_a_worker_is_sent_the_version_to_tune(clone):
     parent = sha256_of(clone.root / "models/production/model.tflite")
     assert clone.logged("tags", "child-1")["parent_sha256"] == parent
     assert clone.logged("params", "child-1")["train.start_from"] == "1"
+
+
+def test_a_worker_is_sent_the_projects_own_network(clone):
+    (clone.root / "mine.py").write_text(own_network(4))
+    clone.set(train={"epochs": 1, "samples_per_epoch": 64})
+    clone.run("steer", "sweep", "-n", "own", "-S", "train.network=mine.py:build")
+    assert clone.runs()["own-1"] == "FINISHED"
+    assert clone.logged("params", "own-1")["train.network"] == "mine.py:build"
 
 
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(swept, clone, cluster):
