@@ -22,7 +22,7 @@ from tabulate import tabulate
 from steer.base.errors import SteerError, run_main
 from steer.car.camera import BONNET_ROW
 from steer.car.images import Image
-from steer.car.path import UNKNOWN, Bearings, points_of
+from steer.car.path import FOLLOWED_M, RANGES_M, UNKNOWN, Bearings, bearings_of, points_of
 from steer.car.rig import FRAME_HEIGHT, HALF_TRACK_M, MPS_PER_MPH, TOP_SPEED_MPS
 from steer.car.rollout import Observed, Pilot, rollout
 from steer.dataset.frames import Frames, packing
@@ -30,7 +30,7 @@ from steer.dataset.table import CAMERAS, NO_FRAME
 from steer.judge.drive import LEADS_S, DriveScore
 from steer.judge.replay import ReferenceLine, ReplayWorld
 from steer.models.resolve import resolve_model
-from steer.params import parse_exclusion
+from steer.params import FIRST_CONTROLLER, parse_exclusion
 from steer.pilot.control import PathPilot
 from steer.pilot.network import Network, SteeringPilot, never_steer, pilot_for
 from steer.project import Project
@@ -128,6 +128,17 @@ def baselines(lap: Lap) -> Iterator[tuple[str, int]]:
         yield name, DriveScore.of(steps).departures
 
 
+def bearing_errors_rad(lap: Lap, network: Network) -> Iterator[float]:
+    """Of its path against the painted line where the pilot aims, on every fifth reliable frame."""
+    stretch, centre, aim_m = lap.stretch, lap.world().centre, FIRST_CONTROLLER.lookahead_m
+    ends = np.searchsorted(stretch.distance_m, stretch.distance_m + FOLLOWED_M)
+    for row in np.flatnonzero(lap.line.reliable & (ends < len(stretch)))[::5]:
+        ahead = centre[row : ends[row]] - stretch.points[row]
+        line = bearings_of(ahead * np.exp(-1j * stretch.headings_rad[row]))
+        path = network.path(stretch.frames[stretch.frame_numbers[row, 0]])
+        yield abs(np.interp(aim_m, RANGES_M, path - line))
+
+
 def departures(lap: Lap, pilot: Pilot) -> Iterator[tuple[str, list[Sight]]]:
     """Where each one was, and what the pilot saw LEADS_S before it."""
     world, frames = lap.world(), deque[tuple[Image, Bearings]](maxlen=1)
@@ -170,20 +181,21 @@ def main() -> None:
     for number, arguments in enumerate(args.lap, 1):
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as pack:
             lap = read_lap(Path(pack), args.road_width, *arguments)
-            counts = list(baselines(lap))
+            counts = [(who, count, np.nan) for who, count in baselines(lap)]
             for place, model in enumerate(models, 1):
                 network = Network(model.model_file)
                 found = list(departures(lap, pilot_for(network, TOP_SPEED_MPS, False)))
-                counts.append((model.label, len(found)))
+                errors_rad = [*bearing_errors_rad(lap, network)] if network.predicts_path else []
+                counts.append((model.label, len(found), 1000 * pd.Series(errors_rad).mean()))
                 if args.sheets and found:
                     args.sheets.mkdir(parents=True, exist_ok=True)
                     sheet = args.sheets / f"lap-{number}-model-{place}.png"
                     PIL.Image.fromarray(contact_sheet(found, network)).save(sheet)
                     print(f"{model.label} on {lap.name}: {sheet}")
         km = lap.reliable_km
-        table += [(lap.name, who, n, km, n / km if km else None) for who, n in counts]
-    headings = "lap", "driver", "departures", "reliable km", "departures a km"
-    print(tabulate(table, headings, floatfmt=("", "", "", ".2f", ".1f")))
+        table += [(lap.name, who, n, km, n / km if km else None, mrad) for who, n, mrad in counts]
+    headings = "lap", "driver", "departures", "reliable km", "departures a km", "error, mrad"
+    print(tabulate(table, headings, floatfmt=("", "", "", ".2f", ".1f", ".0f")))
 
 
 if __name__ == "__main__":

@@ -1,10 +1,18 @@
 """The benchmark that counts departures from a painted line."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.real_jungle import baselines, contact_sheet, departures, read_lap
+from benchmarks.real_jungle import (
+    baselines,
+    bearing_errors_rad,
+    contact_sheet,
+    departures,
+    read_lap,
+)
 from steer.base.errors import SteerError
 from steer.pilot.network import SteeringPilot
 from steer.sim.record import LOG, record
@@ -39,6 +47,15 @@ def test_departures_and_kilometres_count_only_where_the_line_is_reliable(files, 
     assert len(rows) > 3 and 40 < max(rows) <= 50
     assert contact_sheet(found, Straight()).shape == (160 * len(found), 3 * 320, 3)
     assert dict(baselines(lap))["pure pursuit of the line"] == 0
+
+
+def test_a_paths_error_is_its_bearing_from_the_line(files, tmp_path):
+    lap = read_lap(tmp_path, 8.4, *files)
+    left, right = (
+        list(bearing_errors_rad(lap, SimpleNamespace(path=lambda _, rad=rad: np.full(6, rad))))
+        for rad in (-1.0, 1.0)
+    )
+    assert left and np.add(left, right) == pytest.approx(2.0)
 
 
 @pytest.mark.parametrize(
