@@ -15,7 +15,7 @@ stages:
     params: [merge]
     outs: [data/merged]
     metrics: [metrics/merge.json: {cache: false}]
-    deps: [data/raw, data/simulated, stages/fingerprints/merge.txt]
+    deps: [data/raw, data/rig.yaml, data/simulated, stages/fingerprints/merge.txt]
 
   validate:
     desc: Stop if the rows are not fit to train on

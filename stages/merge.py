@@ -18,7 +18,8 @@ def main() -> None:
         raise SteerError("the simulate stage has not run. Run `dvc repro`.")
     simulated = pd.read_parquet(project.simulated_rows)
     with project_recordings(project) as recordings:
-        merged = merge(recordings, simulated, project.merged_frames, params.merge)
+        pack, corrections = project.merged_frames, project.rig_corrections
+        merged = merge(recordings, simulated, pack, params.merge, corrections)
     rows = merged.rows
     write_table(project.merged_rows, rows, MERGED_COLUMNS)
 

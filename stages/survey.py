@@ -11,9 +11,10 @@ def main() -> None:
     project = Project.find()
     rows = survey(project)
     save_survey(project, rows)
-    plot_survey(rows, open_merged(project)[1], project.plots / "survey.png")
+    _, frames = open_merged(project)
+    plot_survey(rows, frames, project.plots / "survey.png")
     project.write_metrics("survey", count_survey(rows))
-    print(*describe_survey(rows), sep="\n")
+    print(*describe_survey(rows, frames.rig), sep="\n")
 
 
 if __name__ == "__main__":

@@ -6,10 +6,14 @@ from pathlib import Path
 from steer.car.rollout import Pilot
 from steer.models.piloting import Piloting
 from steer.models.resolve import resolve_model
+from steer.pilot.card import rig_of
+from steer.pilot.network import Network, RigPilot
 from steer.project import Project
 
 
 def load_pilot(model: str | os.PathLike[str], speed_mph: float | None = None) -> Pilot:
     """`model` is named as for `stages/drive.py --model`. A file or a folder needs no project."""
     found = resolve_model(Project.find_or(Path.cwd()), os.fspath(model))
+    if rig := rig_of(found.model_file.read_bytes()):
+        return RigPilot(Network(found.model_file), rig)
     return Piloting.of(found, speed_mph, steady=False).new_pilot()

@@ -25,6 +25,7 @@ class Project:
         self.merged_rows = self.root / "data/merged/rows.parquet"
         self.merged_frames = self.root / "data/merged/frames"
         self.expectations = self.root / "data/expectations.yaml"
+        self.rig_corrections = self.root / "data/rig.yaml"
         self.validated = self.root / "data/validated.json"
         self.surveyed_rows = self.root / "data/surveyed.parquet"
         self.filtered_rows = self.root / "data/filtered.parquet"

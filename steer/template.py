@@ -6,9 +6,9 @@ from steer.base.errors import SteerError
 from steer.base.files import read_versioned, sha256_of, write_versioned
 
 PIPELINE = ("dvc.yaml", "stages/dvc.yaml", "stages/*.py")  # these must fit the library
-EXPECTATIONS = "data/expectations.yaml"
+EXPECTATIONS, CORRECTIONS = "data/expectations.yaml", "data/rig.yaml"
 SETTINGS = (
-    EXPECTATIONS,
+    EXPECTATIONS, CORRECTIONS,
     "params.yaml", "recipes/*.yaml", ".dvc/config", ".dvc/.gitignore", ".dvcignore",
     ".gitattributes", ".gitignore", "data/raw/.gitkeep", "metrics/.gitkeep", "models/.gitkeep",
 )  # fmt: skip

@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from functools import cached_property
 from multiprocessing.pool import Pool
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import cv2
 import numpy as np
@@ -22,7 +22,7 @@ from steer.base_model import BASE
 from steer.browse.reel import Reel, open_reel, packed_reel, survey_alone
 from steer.car.images import decode_jpeg
 from steer.car.path import dead_reckoning, points_of
-from steer.car.rig import curvature_of
+from steer.car.rig import Rig, check_rig, curvature_of, rig_in
 from steer.dataset.augment import brighten
 from steer.dataset.table import CAMERAS, is_sure
 from steer.models.resolve import resolve_model
@@ -119,13 +119,15 @@ class Desk:
         path = arc if bearings is None else points_of(bearings)
         return {"steering": round(steering, 3), "path": _pixels(path)}
 
-    def load(self, model: str) -> Path:
+    def load(self, model: str, rig: Rig | None) -> Path:
         from steer.pilot.network import Network
 
         with self._loading:
             if model not in self._networks:
                 model_file = resolve_model(self.project, model).model_file
-                self._networks[model] = model_file, Network(model_file)
+                network = Network(model_file)
+                check_rig(network.rig, rig)
+                self._networks[model] = model_file, network
             return self._networks[model][0]
 
     def _make(self, name: str, model: str, result: dict[str, Any]) -> None:
@@ -139,8 +141,9 @@ class Desk:
                 from steer.browse.trial import departures_of, steering_of
 
                 reel = self._reels[name]
+                model_file = self.load(model, rig_in(cast(Path, reel.pack)))
                 for job in (steering_of, departures_of):  # the replay takes longer
-                    result |= self._worker.apply(job, (reel.rows, reel.pack, self.load(model)))
+                    result |= self._worker.apply(job, (reel.rows, reel.pack, model_file))
         except Exception as error:  # the page would otherwise wait for ever
             result["error"] = str(error) if isinstance(error, SteerError) else repr(error)
         result["done"] = True

@@ -83,7 +83,8 @@ def survey_alone(project: Project, name: str, folder: Path) -> pd.DataFrame:
     """As the pipeline would make it. The survey is kept, so that stage need not repeat it."""
     with ExitStack() as stack:
         nothing = pd.DataFrame(columns=list(SOURCE_COLUMNS))
-        merged = merge([_recording(project, name, stack)], nothing, folder, project.params().merge)
+        recordings, params = [_recording(project, name, stack)], project.params().merge
+        merged = merge(recordings, nothing, folder, params, project.rig_corrections)
     return surveyed(merged.rows, Frames(folder), project)
 
 

@@ -33,7 +33,7 @@ def pitched_down(pitch_rad: float) -> Matrix:
     return np.array([[1, 0, 0], [0, cos, -sin], [0, sin, cos]])
 
 
-def _rolled_left(roll_rad: float) -> Matrix:
+def rolled_left(roll_rad: float) -> Matrix:
     cos, sin = math.cos(roll_rad), math.sin(roll_rad)
     return np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
 
@@ -55,7 +55,7 @@ class Camera:
     def pixel_to_ray(self) -> Matrix:
         """Takes (column, row, 1) to a direction on the car's axes."""
         mount = turned_right(self.yaw_rad) @ pitched_down(self.pitch_rad)
-        return mount @ _rolled_left(self.roll_rad) @ np.linalg.inv(_LENS)
+        return mount @ rolled_left(self.roll_rad) @ np.linalg.inv(_LENS)
 
     @cached_property
     def ray_to_pixel(self) -> Matrix:

@@ -9,7 +9,7 @@ from steer.base.errors import run_main
 COMMANDS = {
     "init": "make a project in a folder, or update one after an upgrade",
     "inspect": "show what a log, recording or zip holds, before adding it",
-    "add": "take a recording, or a folder of runs, into data/raw",
+    "add": "take a recording, a tub or a folder of runs into data/raw",
     "recordings": "list the recordings",
     "browse": "see, play and cut the recordings in a browser",
     "cut": "take some rows of a recording out of training and judging",
@@ -23,13 +23,15 @@ COMMANDS = {
     "recipe": "run a published recipe as a DVC experiment",
     "sweep": "search over parameters on Ray, and rank the trials by their driving",
     "compare": "drive models on today's scenarios, side by side",
-    "export": "write a model as one file, for Keras, LiteRT or ONNX Runtime",
+    "export": "write a model as one file, for Keras, LiteRT, ONNX Runtime or a Donkeycar",
     "import-model": "convert, judge and register an old Keras model",
 }
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="steer", description="Learn to steer a simulated car.")
+    parser = argparse.ArgumentParser(
+        prog="steer", description="Learn to steer a car from its recordings."
+    )
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)

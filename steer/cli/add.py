@@ -5,14 +5,14 @@ from pathlib import Path
 from steer.base.errors import SteerError
 from steer.project import Project
 from steer.recordings.add import add
-from steer.recordings.entries import Entry, list_entries
+from steer.recordings.entries import Entry, is_stored_tub, list_entries
 from steer.recordings.ledger import RECORDING_KINDS
 
 LONG_BYTES = 150 * 10**6  # about 3,500 rows, whose log takes a second to read
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("path", type=Path, help="a recording, a folder of runs, or a zip of either")
+    parser.add_argument("path", type=Path, help="a recording, a tub, a folder of runs or a zip")
     parser.add_argument("--name", help="default: the folder's name; a prefix for a folder of runs")
     parser.add_argument(
         "--kind", choices=RECORDING_KINDS, help="default: as before, or read from the name"
@@ -26,7 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     project = Project.find()
-    before = _long_recordings(project)
+    before, was_empty = _long_recordings(project), not list_entries(project.raw)
     for line in add(project, args.path, args.name, args.kind, args.test_only):
         print(line, flush=True)
     for entry, _ in _long_recordings(project) - before:
@@ -34,6 +34,11 @@ def run(args: argparse.Namespace) -> None:
 
         with suppress(SteerError):  # it only lets `steer browse` open sooner
             indexed_rows(project, entry)
+    if was_empty:
+        from steer.experiments.recipes import suit_params
+
+        if said := suit_params(project, any(map(is_stored_tub, list_entries(project.raw)))):
+            print(said)
     print("Next: dvc repro")
 
 

@@ -15,16 +15,21 @@ from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, MPS_PER_MPH, TOP_SPEED_MPH
 from steer.car.rollout import Observed, Step, rollout
 from steer.cli.track_options import add_track_options, chosen_scenario, within
 from steer.judge.drive import LANE_M, DriveScore
+from steer.pilot.donkeycar import DonkeycarPilot
 from steer.pilot.network import SteeringPilot, never_steer
 from steer.serve.client import remote_pilot
 from steer.serve.wire import DEFAULT_PORT
 from steer.sim.drivers import DRIVERS
 from steer.sim.record import record
+from steer.sim.record_tub import record_tub
 from steer.sim.scenarios import Scenario
+from steer.sim.small_car import SMALL_CARS, SmallCarWorld
 from steer.sim.world import RATE_HZ, TrackWorld, track_of
 from steer.video.encode import video_writer
 
 STANDSTILL_MPS, STANDSTILL_S = 0.1, 10.0
+SMALL_CAR_LAPS = 10
+NOT_FOR_SMALL_CARS = "grade", "distance", "delay", "strict", "real_time", "video", "driver", "speed"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -49,8 +54,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help=f"default: {TOP_SPEED_MPH:g}",
     )
 
+    add = parser.add_argument_group("a small car on a short circuit, with no server").add_argument
+    add("--car", choices=SMALL_CARS, help="with --record it writes a Donkeycar tub")
+    add("--pilot", type=Path, metavar="FILE.tflite", help="a Donkeycar's, to drive that circuit")
+    add("--laps", type=within(float, 0.01, 1000), help=f"default: {SMALL_CAR_LAPS}")
+
 
 def run(args: argparse.Namespace) -> None:
+    if args.car or args.pilot or args.laps:
+        _run_small_car(args)
+        return
     if args.record and (args.video or args.strict or args.delay or args.real_time):
         raise SteerError(
             "--real-time, --video, --strict and --delay do not go with --record. Leave them out."
@@ -64,6 +77,23 @@ def run(args: argparse.Namespace) -> None:
     scenario = chosen_scenario(args, "train" if args.record else "test")
     distance_m = args.distance or track_of(scenario).length_m
     (_record if args.record else _drive)(scenario, distance_m, args)
+
+
+def _run_small_car(args: argparse.Namespace) -> None:
+    if not args.car or bool(args.record) == bool(args.pilot):
+        raise SteerError("give --car, with either --record DIR or --pilot FILE.tflite.")
+    if given := [name for name in NOT_FOR_SMALL_CARS if getattr(args, name)]:
+        raise SteerError(f"--{given[0].replace('_', '-')} does not go with --car. Leave it out.")
+    # A Donkeycar drives the track that it was recorded on.
+    world = SmallCarWorld(args.car, chosen_scenario(args, "train"), args.laps or SMALL_CAR_LAPS)
+    if args.record:
+        rows = record_tub(args.record, world)
+        print(f"Wrote {rows:,} rows. Next: {command_line('steer', 'add', str(args.record))}")
+        return
+    pilot = DonkeycarPilot(args.pilot)
+    score = DriveScore.of(progress(rollout(world, pilot), "frames"))
+    blind = SteeringPilot(never_steer, world.usual_mps)
+    _print_scores("the pilot", score, DriveScore.of(rollout(world, blind, blind=True)), False)
 
 
 def _record(scenario: Scenario, distance_m: float, args: argparse.Namespace) -> None:
@@ -90,11 +120,15 @@ def _drive(scenario: Scenario, distance_m: float, args: argparse.Namespace) -> N
     speed_mps = score.distance_m / score.time_s
     straight = TrackWorld(scenario, distance_m, speed_mps), SteeringPilot(never_steer, speed_mps)
     baseline = DriveScore.of(rollout(*straight, limit_m, blind=True))
-    ours, theirs = _figures(score, args.strict), _figures(baseline, args.strict)
-    rows = [(name, ours[name], theirs[name]) for name in ours]
-    print(tabulate(rows, ("", "the server", "never steering"), disable_numparse=True))
+    _print_scores("the server", score, baseline, args.strict)
     if args.video:
         print(f"Wrote {args.video}.")
+
+
+def _print_scores(who: str, score: DriveScore, baseline: DriveScore, strict: bool) -> None:
+    ours, theirs = _figures(score, strict), _figures(baseline, strict)
+    rows = [(name, ours[name], theirs[name]) for name in ours]
+    print(tabulate(rows, ("", who, "never steering"), disable_numparse=True))
 
 
 def _figures(score: DriveScore, strict: bool) -> dict[str, str]:

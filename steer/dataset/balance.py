@@ -67,7 +67,7 @@ def make_samples(rows: pd.DataFrame, settings: Balance, rng: np.random.Generator
     straight = rows["label"].abs() < settings.straight_below
     samples = rows.assign(
         weight=rows["share"] * np.where(straight, settings.straight_keep, 1),
-        on_path=(rows["kind"] == "normal")
+        on_path=((rows["kind"] == "normal") & rows["speed_mps"].notna())
         | ((rows["follows"] == ROAD) & (rows["kind"] != SNAPSHOT)),
         fill=False,
     )

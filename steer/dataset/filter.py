@@ -56,6 +56,9 @@ def filter_rows(rows: pd.DataFrame, params: Filter) -> pd.DataFrame:
 def filter_notes(rows: pd.DataFrame, params: Filter) -> list[str]:
     """Where the filtered rows are not what the parameters asked for."""
     by_driver = rows.loc[(rows["follows"] != params.follow) & (rows["kind"] != SNAPSHOT)]
+    by_driver = by_driver[
+        ~by_driver["recording"].isin(rows.loc[rows["speed_mps"].isna(), "recording"])
+    ]
     notes = [
         f"{name}: the survey is sure of too little of its road, so training follows its driver."
         for name in by_driver.loc[by_driver["split"] == "train", "recording"].unique()

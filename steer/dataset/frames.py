@@ -10,6 +10,7 @@ import pandas as pd
 
 from steer.base.errors import SteerError
 from steer.car.images import Image, decode_jpeg
+from steer.car.rig import RIG_FILE, rig_in
 from steer.project import Project
 
 JPEGS = "jpegs.bin"
@@ -20,6 +21,7 @@ OFFSETS = "offsets.npy"
 def packing(folder: Path) -> Iterator[Callable[[bytes], int]]:
     """Yield a function that appends one JPEG and returns its number."""
     folder.mkdir(parents=True, exist_ok=True)
+    (folder / RIG_FILE).unlink(missing_ok=True)
     offsets = [0]
     with (folder / JPEGS).open("wb") as file:
 
@@ -42,6 +44,7 @@ class Frames:
         # Plain reads, since the pages of a memory map would count as this process's memory.
         self._files = [(folder / JPEGS).open("rb", buffering=0) for folder in folders]
         self._offsets = [np.load(folder / OFFSETS) for folder in folders]
+        self.rig = rig_in(folders[0]) if folders else None  # whose frames were bent into these
         self._lock = threading.Lock()
         self._decoded: dict[int, Image] = {}
         self._room_bytes = cache_mb * 10**6
@@ -60,6 +63,9 @@ class Frames:
         return image
 
     def __del__(self) -> None:
+        self.close()
+
+    def close(self) -> None:
         for file in getattr(self, "_files", []):
             file.close()
 

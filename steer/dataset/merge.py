@@ -13,6 +13,7 @@ from steer.base.errors import SteerError
 from steer.base.terminal import progress
 from steer.car.rig import MPS_PER_MPH, TOP_SPEED_MPH
 from steer.dataset.frames import packing
+from steer.dataset.scale_model import as_scale_model
 from steer.dataset.table import CAMERAS, MERGED_COLUMNS, NO_FRAME, SNAPSHOT
 from steer.params import Merge
 from steer.recordings.cuts import cuts_of, within
@@ -26,7 +27,8 @@ from steer.recordings.ledger import (
     clip_numbers,
     name_rows,
 )
-from steer.recordings.stored import Recording
+from steer.recordings.stored import Recording, check_one_car
+from steer.recordings.tub import LONGEST_STEP_S, USUAL_RATE_HZ, Tub
 
 SHORTEST_TRIMMED_CLIP = 10  # rows; shorter clips come from thinned or shuffled logs
 
@@ -45,14 +47,22 @@ class Merged:
 
 
 def merge(
-    recordings: list[Recording], simulated: pd.DataFrame, pack: Path, params: Merge
+    recordings: list[Recording],
+    simulated: pd.DataFrame,
+    pack: Path,
+    params: Merge,
+    corrections: Path | None = None,
 ) -> Merged:
-    """`recordings` come in order of precedence. Their frames are written to `pack`."""
+    """`recordings` come in order of precedence. Their frames are written to `pack`.
+
+    `corrections` is the file of a tub's rig.
+    """
     if clash := {each.name for each in recordings} & set(simulated["recording"].unique()):
         raise SteerError(
             f"the name {min(clash)} belongs to simulated data. Take that recording out with "
             "`steer remove`, and add it again with another --name."
         )
+    check_one_car([each.source for each in recordings])
     merged, seen, tables = Merged(), SeenRows(), []
     with packing(pack) as append:
         for recording in recordings:
@@ -64,7 +74,9 @@ def merge(
                 count = rows["row"].between(first, last).sum()
                 what = f"takes out {count:,} rows" if count else "takes out nothing, so check it"
                 merged.notes.append(f"{recording.name}: the cut {first}-{last} {what}")
-            tables.append(assign_split(rows, recording.description.test_only))
+            tables.append(_split(recording, rows))
+    if any(isinstance(each.source, Tub) for each in recordings):
+        tables = as_scale_model(tables, pack, corrections, merged.notes)
     write_inventory(pack, recordings)
     for _, rows in simulated.groupby("recording", sort=False):
         tables.append(assign_split(_simulated_rows(rows, merged.frames, params)))
@@ -110,7 +122,7 @@ def _pack_rows(
     for owner, count in owners.items():
         merged.notes.append(f"{name}: skipped {count:,} rows that {owner} already has")
     if (frames[:, 0] != NO_FRAME).any() and (frames[:, 1:] == NO_FRAME).all():
-        merged.notes.append(f"{name}: centre camera only")
+        merged.notes += [f"{name}: centre camera only"] * (not isinstance(source, Tub))
     elif lost:
         where = name_rows(log["row"].iloc[np.unique(lost)])
         merged.notes.append(f"{name}: missing or broken side image in {where}; the rest is used")
@@ -122,7 +134,12 @@ def unpacked_rows(recording: Recording, params: Merge) -> pd.DataFrame:
     log = recording.log().rows
     rows = pd.DataFrame(_logged(recording, log, log["drop_reason"].tolist()))
     rows = _place_in_time(recording, log, rows, params, notes=[])
-    return assign_split(rows, recording.description.test_only)
+    return _split(recording, rows)
+
+
+def _split(recording: Recording, rows: pd.DataFrame) -> pd.DataFrame:
+    is_tub = isinstance(recording.source, Tub)
+    return assign_split(rows, recording.description.test_only, across_clips=is_tub)
 
 
 def _logged(recording: Recording, log: pd.DataFrame, reasons: list[str]) -> dict[str, Any]:
@@ -142,6 +159,8 @@ def _place_in_time(
     recording: Recording, log: pd.DataFrame, rows: pd.DataFrame, params: Merge, notes: list[str]
 ) -> pd.DataFrame:
     """Add time, clip and speed. Bad rows keep their place, so dropping one moves no other."""
+    if isinstance(recording.source, Tub):
+        return _place_tub_in_time(recording, log, rows, notes)
     readable = log["drop_reason"] == ""
     counted = log["drop_reason"] != DUPLICATE
     stamp_s = log["stamp_s"].where(counted)
@@ -169,6 +188,27 @@ def _place_in_time(
     )
 
 
+def _place_tub_in_time(
+    recording: Recording, log: pd.DataFrame, rows: pd.DataFrame, notes: list[str]
+) -> pd.DataFrame:
+    """The speed follows once the rig is measured."""
+    time_s = log["stamp_s"].ffill().bfill()
+    if time_s.isna().all():
+        time_s = log["row"] / USUAL_RATE_HZ
+        notes.append(
+            f"{recording.name}: no true time stamps; assuming {USUAL_RATE_HZ:g} rows a second"
+        )
+    longest_s = max(LONGEST_STEP_S, 3 * time_s.diff().median())
+    clip = clip_numbers(time_s.to_numpy(), longest_s)
+    # An image that is missing breaks the drive as a deleted row does.
+    is_usable = rows["drop_reason"] == ""
+    starts = log["row"].isin(recording.log().clip_starts) | (
+        is_usable & ~is_usable.shift(fill_value=True)
+    )
+    starts |= np.diff(clip, prepend=0) > 0
+    return rows.assign(time_s=time_s, clip=starts.cumsum(), speed_mps=np.nan)
+
+
 def _simulated_rows(rows: pd.DataFrame, first_frame: int, params: Merge) -> pd.DataFrame:
     frames = {c: rows[c].where(rows[c] == NO_FRAME, rows[c] + first_frame) for c in CAMERAS}
     clips = clip_numbers(rows["time_s"], params.clip_gap_s)
@@ -176,10 +216,17 @@ def _simulated_rows(rows: pd.DataFrame, first_frame: int, params: Merge) -> pd.D
     return rows.assign(**frames, clip=clip, simulated=True, drop_reason="")
 
 
-def assign_split(rows: pd.DataFrame, test_only: bool = False) -> pd.DataFrame:
-    """Add `block` and `split` to one recording's rows, and drop training rows in the guards."""
+def assign_split(
+    rows: pd.DataFrame, test_only: bool = False, across_clips: bool = False
+) -> pd.DataFrame:
+    """Add `block` and `split` to one recording's rows, and drop training rows in the guards.
+
+    A tub pauses whenever the throttle does, so its blocks are counted `across_clips`.
+    """
     start_s = rows.groupby("clip")["time_s"].transform("first")
     elapsed_s = (rows["time_s"] - start_s).round(3).where(rows["kind"] != SNAPSHOT, 0.0)
+    if across_clips:
+        elapsed_s = rows.groupby("clip")["time_s"].diff().fillna(0).cumsum().round(3)
     block = (elapsed_s // BLOCK_S).astype("int64")
     if test_only:
         return rows.assign(block=block, split="test")

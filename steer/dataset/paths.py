@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from steer.car.path import FOLLOWED_M, bearings_of, dead_reckoning
+from steer.car.path import FOLLOWED_M, RANGES_M, bearings_of, dead_reckoning
 from steer.car.rig import curvature_of
 from steer.dataset.table import BEARINGS, DRIVER
 from steer.recordings.ledger import BESIDE_VALIDATION
@@ -29,6 +29,10 @@ def with_lap_paths(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _bearings(run: pd.DataFrame) -> NDArray[np.float64]:
+    if run["speed_mps"].isna().any():
+        # The arc of its steering, so that pure pursuit gives that steering back.
+        sines = np.outer(run["label"].map(curvature_of), RANGES_M) / 2
+        return np.arcsin(np.where(np.abs(sines) < 1, sines, np.nan))
     steps_m = np.diff(run["time_s"]) * run["speed_mps"].to_numpy()[:-1]
     points, heading_rad = dead_reckoning(steps_m, run["label"].map(curvature_of).to_numpy()[:-1])
     along_m = np.r_[0, steps_m.cumsum()]

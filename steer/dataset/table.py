@@ -19,7 +19,7 @@ SOURCE_COLUMNS = {
     "row": "int64",  # line number in the recording's log, from 1
     "time_s": "float64",  # only differences inside a clip have meaning
     "steering": "float64",  # as recorded; never changed
-    "speed_mps": "float64",
+    "speed_mps": "float64",  # NaN in a tub whose frames do not show it
     **dict.fromkeys(CAMERAS, "int64"),  # frame numbers, or NO_FRAME
     # The road, which only the simulator knows until the survey. Its edges are as far to each side.
     **dict.fromkeys(BEARINGS, "float64"),  # of its centre line; after balance, of the label's path
@@ -29,6 +29,8 @@ SOURCE_COLUMNS = {
 # After merge. Frame numbers count through the merged pack, then the simulated one.
 MERGED_COLUMNS = SOURCE_COLUMNS | {
     "pedal": "float64",  # the throttle less the brake, and 0 where the log has neither
+    # Of the car's step to the next row, as the frames show it. Only a tub has it before the survey.
+    "curvature_per_m": "float64",
     "simulated": "bool",
     "clip": "int64",  # unbroken driving, numbered inside its recording
     "block": "int64",  # 15 s of a clip, numbered inside its clip
@@ -37,7 +39,6 @@ MERGED_COLUMNS = SOURCE_COLUMNS | {
     "drop_reason": "str",  # empty for a row that is kept
 }
 SURVEYED_COLUMNS = MERGED_COLUMNS | {
-    "curvature_per_m": "float64",  # of the car's step to the next row, as the frames show it
     "centre_error_m": "float64",  # the mean error to expect
     "mishap": "str",  # empty, or what befell the driver around here
 }

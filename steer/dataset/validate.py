@@ -20,11 +20,12 @@ from steer.recordings.ledger import (
     DUPLICATE,
     END_OF_CLIP,
     IN_ANOTHER_RECORDING,
+    LEFT_OUT_OF_TUB,
     name_rows,
 )
 from steer.template import EXPECTATIONS, template_files
 
-SKIPPED = (DUPLICATE, IN_ANOTHER_RECORDING)  # counted neither as good nor as bad
+SKIPPED = (DUPLICATE, IN_ANOTHER_RECORDING, *LEFT_OUT_OF_TUB)  # counted neither as good nor as bad
 SOUND = ("", END_OF_CLIP, BESIDE_VALIDATION)
 STRAIGHT_ROWS = 150  # a shorter recording may honestly be one straight
 

@@ -14,6 +14,15 @@ from steer.models.names import checked_name
 from steer.params import flatten, load_params
 from steer.project import Project
 
+TUBS_RECIPE = "donkeycar"
+# What a new params.yaml has for that recipe's keys. In a clone, no other copy of it is at hand.
+USUAL = {
+    "simulate.snapshots": 16000, "simulate.laps": 2, "simulate.recovery_laps": 1,
+    "balance.simulated_share": 0.7, "balance.shift_y_px": 5.0, "balance.brightness": 0.15,
+    "train.samples_per_epoch": 10000, "train.learning_rate": 0.0001,
+    "train.controller.lookahead_m": 8.5, "evaluate.tracks": 9, "evaluate.test_tracks": 3,
+}  # fmt: skip
+
 
 def recipe_files(project: Project) -> dict[str, Path]:
     return {path.stem: path for path in sorted(project.recipes.glob("*.yaml"))}
@@ -45,9 +54,37 @@ def run_recipe(project: Project, recipe: str, overrides: list[str], name: str | 
 
 def apply_recipe(project: Project, recipe: str, overrides: list[str]) -> None:
     """Write its values into params.yaml, whose comments stay."""
+    _write(project, checked_settings(project, recipe, overrides))
+
+
+def suit_params(project: Project, for_tubs: bool) -> str:
+    """Switch params.yaml to the recipe for tubs, or back. A value that the user has set stays."""
+    recipe = project.recipes / f"{TUBS_RECIPE}.yaml"
+    if not recipe.is_file():
+        return ""
+    its, now = flatten(read_yaml(recipe)), flatten(read_yaml(project.params_file))
+    if for_tubs:
+        values = {
+            name: value
+            for name, value in its.items()
+            if name in now and now[name] == USUAL.get(name)
+        }
+        said = f"Applied recipes/{TUBS_RECIPE}.yaml to the values that you had not changed."
+    else:
+        values = (
+            {name: USUAL[name] for name in its if name in USUAL}
+            if its.items() <= now.items()
+            else {}
+        )
+        said = f"Took the values of recipes/{TUBS_RECIPE}.yaml out of params.yaml."
+    if values:
+        _write(project, [as_override(name, value) for name, value in values.items()])
+    return said * bool(values)
+
+
+def _write(project: Project, settings: list[str]) -> None:
     from dvc.utils.hydra import apply_overrides
 
-    settings = checked_settings(project, recipe, overrides)
     with replacing(project.params_file) as scratch:
         shutil.copy(project.params_file, scratch)
         apply_overrides(str(scratch), [each.removeprefix("params.yaml:") for each in settings])

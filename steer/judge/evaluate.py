@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from steer.base.files import sha256_of
-from steer.car.rig import MPS_PER_MPH
+from steer.car.rig import MPS_PER_MPH, check_rig
 from steer.car.rollout import Pilot
 from steer.dataset.table import CAMERAS, NO_FRAME, held_out, in_mishap, is_cut
 from steer.fingerprint import code_hash
@@ -56,7 +56,7 @@ class _Trial(NamedTuple):
 class Judges:
     def __init__(self, project: Project, params: Params) -> None:
         rows, self._frames = open_surveyed(project, DECODED_FRAMES_MB)
-        self._settings = params.evaluate
+        self._settings, self.rig = params.evaluate, self._frames.rig
         skip = params.evaluate.skip_mishaps
         self._rows = {split: held_out(rows, split, skip) for split in ("validation", "test")}
         recorded = rows[~rows["simulated"] & (rows["drop_reason"] == "")]
@@ -69,7 +69,7 @@ class Judges:
     @cached_property
     def scenarios(self) -> str:
         """A hash of the roads, and of all the code that makes, drives and scores them."""
-        digest = hashlib.sha256(f"{code_hash(__name__)} {self._settings!r}".encode())
+        digest = hashlib.sha256(f"{code_hash(__name__)} {self._settings!r} {self.rig!r}".encode())
         for rows in self._rows.values():
             columns = ["recording", "row", "time_s", "steering", "speed_mps", "clip", "block"]
             digest.update(rows[columns].to_csv(index=False, lineterminator="\n").encode())
@@ -86,9 +86,10 @@ class Judges:
         return self.scorecard(model_file, trained_on_simulated, validation, test)
 
     def examine(self, model_file: Path, split: str) -> Findings:
-        findings = Findings(rows=self._rows[split])
+        findings, network = Findings(rows=self._rows[split]), Network(model_file)
+        check_rig(network.rig, self.rig)
         if not findings.rows.empty:
-            self._examine_offline(Network(model_file), findings)
+            self._examine_offline(network, findings)
 
         # Not a method: it may be sent to another machine, and `self` holds open files.
         slows = self._settings.slow_for_bends
@@ -113,7 +114,7 @@ class Judges:
         units = {judge: units_of(validation.drives.get(judge, [])) for judge in ("replay", "track")}
         gates = {
             "replay": not self._rows["validation"]["simulated"].all(),
-            "track": trained_on_simulated,
+            "track": trained_on_simulated and not self.rig,
         }
         return Scorecard(
             sha256_of(model_file),
@@ -124,12 +125,15 @@ class Judges:
             slow_for_bends=self._settings.slow_for_bends,
             reported={judge: its for judge, its in units.items() if not gates[judge]},
             recordings={"validation": validation.recordings, "test": test.recordings},
+            rig=self.rig.model_dump() if self.rig else None,
         )
 
     def _examine_offline(self, network: Network, findings: Findings) -> None:
         rows = findings.rows
         driver = rows["steering"].to_numpy()
         model = predict(network, self._frames.each(rows["center"]))
+        if network.rig:
+            model = (model + network.rig.steering_trim).clip(-1, 1)
         findings.steering = pd.DataFrame({"driver": driver, "model": model})
         findings.note("offline", offline_errors(driver, model))
         findings.note("offline", side_response(network, self._frames, rows))
@@ -148,7 +152,7 @@ class Judges:
         """Each judge's first is the one that the gate reads."""
         settings, rows, by_block = self._settings, self._rows[split], split == "validation"
         count = settings.tracks if by_block else settings.test_tracks
-        chosen = scenarios(split, count, settings.grades)
+        chosen = [] if self.rig else scenarios(split, count, settings.grades)
         tracks = track_courses(chosen, settings.track_m, self._speed_mps, settings.delay_s)
         by_the_driver = block_courses if by_block else clip_courses
         trials = [

@@ -36,6 +36,8 @@ def decide(
     if candidate.metrics.get("offline.steering_std", 1) < LEAST_STEERING_SPREAD:
         return Verdict(False, "rejected offline", "it gives the same steering for every frame")
     judges = {judge: its for judge, its in candidate.gating.items() if _road_s(its) >= LEAST_ROAD_S}
+    if not judges and candidate.rig and "offline.mse" in candidate.metrics:
+        return _by_error_alone(candidate, drive_production)
     if not judges:
         reason = (
             f"no judge had {LEAST_ROAD_S} s of held-out road; record at least three unbroken "
@@ -57,6 +59,24 @@ def decide(
         return Verdict(False, "below the floor", f"{under_floor}, and no better than Production")
     warning = f"It drives better than Production did, but is under the floor: {under_floor}."
     return Verdict(True, verdict.outcome, verdict.reason, warning, verdict.behind)
+
+
+def _by_error_alone(
+    candidate: Scorecard, drive_production: Callable[[], Scorecard] | None
+) -> Verdict:
+    """For a small car that replay cannot judge, and that no track can stand in for."""
+    error = candidate.metrics["offline.mse"]
+    whose, bar = "never steering's", candidate.metrics["offline.never_steer.mse"]
+    if drive_production:
+        rivals = drive_production().metrics["offline.mse"]
+        whose, bar = ("Production's", rivals) if rivals < bar else (whose, bar)
+    reason = f"its held-out error is {error:.4f}, and {whose} is {bar:.4f}"
+    if error >= bar:
+        return Verdict(False, "rejected offline", reason)
+    warning = (
+        "No judge could drive it, and a low error does not show that it drives. Try it slowly."
+    )
+    return Verdict(True, "not driven", reason, warning)
 
 
 def _under_floor(judges: Gating, floor: float) -> str:

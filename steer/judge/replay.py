@@ -1,6 +1,7 @@
 """The replay judge: a virtual car drives beside the recorded path, on the user's own frames."""
 
 import cmath
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -57,6 +58,8 @@ class ReplayWorld:
         if line is not None:
             self.centre = self.centre + 1j * line.right_m * self.directions
             self.directions = _directions_of(self.centre, stretch)
+        rig, step_s = stretch.frames.rig, stretch.duration_s / max(1, (stretch.steps_m > 0).sum())
+        self._lag_rows = round(rig.lag_s / step_s) if rig and step_s else 0
         self.reset()
 
     def reset(self) -> State:
@@ -67,7 +70,8 @@ class ReplayWorld:
         return self._place(0.0, 0.0)
 
     def step(self, command: Command) -> State:
-        curvature_per_m = curvature_of(command.steering)
+        self._pending.append(curvature_of(command.steering))
+        curvature_per_m = self._pending.popleft()
         recorded_m = self.stretch.steps_m[self._row]
         self._row += 1
         # To come abreast takes further on the outside of a bend, or when crossing the road.
@@ -98,6 +102,8 @@ class ReplayWorld:
         direction = self.directions[self._row]
         self._point = self.centre[self._row] + 1j * offset_m * direction
         self._heading_rad = cmath.phase(direction) + heading_rad
+        # Until the pilot's first command reaches the wheels, they follow the driver's.
+        self._pending = deque(self.stretch.curvatures_per_m[self._row :][: self._lag_rows].tolist())
         return self._state()
 
     def _from_line(self) -> complex:

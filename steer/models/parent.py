@@ -6,11 +6,15 @@ from typing import Any
 
 from steer.base.errors import SteerError
 from steer.base_model import BASE, SCRATCH
+from steer.car.path import RANGES_M
+from steer.car.rig import Rig, rig_in
 from steer.models.names import path_of
 from steer.models.resolve import base_model, resolve_model
 from steer.params import Params, Train, View, flatten
 from steer.pilot.card import KERAS_FILE, MODEL_FILE, ModelCard, Parent
 from steer.project import Project
+
+LAGS_AHEAD = 3.0  # pure pursuit is unstable under 2, and at 3 its corner-cutting cancels the lag
 
 
 def starting_point(project: Project, params: Params) -> tuple[Params, Parent | None]:
@@ -19,6 +23,7 @@ def starting_point(project: Project, params: Params) -> tuple[Params, Parent | N
     A tuning keeps its parent's network and view. But `base` is the default, and a user who asks
     for another network or view means to train that one.
     """
+    params = _looking_past_the_lag(params, rig_in(project.merged_frames))
     parent = find_parent(project, params.train)
     if parent is None:
         return params, None
@@ -35,6 +40,18 @@ def starting_point(project: Project, params: Params) -> tuple[Params, Parent | N
         return params.with_train(start_from=SCRATCH), None
     print(f"Tuning {parent.label}" + f", and keeping its {differences}" * bool(differences) + ".")
     return params.with_train(**inherited), parent
+
+
+def _looking_past_the_lag(params: Params, rig: Rig | None) -> Params:
+    """A small car's pilot cannot allow for its lag, and weaves if it aims too near."""
+    if not (rig and rig.trusted):
+        return params
+    lag_m = rig.lag_s * rig.speed_heights_per_s * rig.height_m
+    controller = params.train.controller
+    lookahead_m = max(
+        controller.lookahead_m, min(round(LAGS_AHEAD * lag_m, 1), float(RANGES_M[-1]))
+    )
+    return params.with_train(controller=controller.model_copy(update={"lookahead_m": lookahead_m}))
 
 
 def find_parent(project: Project, settings: Train) -> Parent | None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from steer.base.errors import SteerError
 from steer.base.terminal import command_line
+from steer.car.rig import same_rig
 from steer.judge.cost import Figures
 from steer.judge.gate import Behind, Verdict, decide
 from steer.judge.metrics import describe
@@ -25,13 +26,14 @@ from steer.models.idle import Outcome, inputs_hash, remember
 from steer.models.inputs import check_made_from_today
 from steer.models.names import is_version
 from steer.params import Params
-from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard, checked_card
+from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard, as_rig, checked_card
 from steer.project import Project
 from steer.registry import runs, tracking
 from steer.registry.production import ROLLBACK
 from steer.registry.versions import Version
 
 DRIVE = "Drive it: python stages/drive.py"
+EXPORT = "Take it to the car: steer export production --format donkeycar pilot.tflite"
 TAG_CHARACTERS = 5000
 
 
@@ -50,7 +52,7 @@ class Decision:
         self._catalog, self._params = catalog, params
         self.version, self.scorecard = version, scorecard
         self.production = catalog.production()  # as it was before any move
-        self.rival = None if self.is_production else self.production
+        self.rival = self.production if not self.is_production and self._shares_rig() else None
         self.is_new = False  # the gate is being applied now, so Production is driven afresh
         self.lines: list[str] = []  # what happened, and the next command
 
@@ -83,7 +85,11 @@ class Decision:
         if self.is_production:
             failing = f"It would not pass today ({self._summary})."
             said = f"Nothing to do: version {number} is Production already."
-            return [said, *([] if self.verdict.promote else [failing]), DRIVE]
+            return [
+                said,
+                *([] if self.verdict.promote else [failing]),
+                next_step(self.scorecard.rig),
+            ]
         if production and self._catalog.moves.is_held(self.version):
             return [
                 f"Nothing to do: another model was chosen over version {number}, "
@@ -111,7 +117,11 @@ class Decision:
         replaced = f" in place of {label_of(self.rival)}" if self.rival else ""
         said = f"Promoted {label_of(version)} to Production{replaced} ({self._summary})."
         warning = [f"warning: {self.verdict.warning}"] * bool(self.verdict.warning)
-        return [said, *warning, DRIVE]
+        if self.production and not self.rival:
+            warning.append(
+                f"{label_of(self.production).capitalize()} is for another car, so it was no rival."
+            )
+        return [said, *warning, next_step(self.scorecard.rig)]
 
     def remember(self) -> None:
         """Leave the note that spares the next `dvc repro` the store."""
@@ -121,6 +131,14 @@ class Decision:
         if state and not self._catalog.moves.refresh() and (lines := self.earlier()):
             said = [*describe(self.scorecard), *lines]
             remember(project, state, Outcome(said, self.is_production))
+
+    def _shares_rig(self) -> bool:
+        """With Production. One that cannot be fetched says so when it is to be driven."""
+        with suppress(SteerError):
+            if self.production:
+                its = self._catalog.fetch(self.production)[1].rig
+                return same_rig(as_rig(its), as_rig(self.scorecard.rig))
+        return True
 
     @property
     def _summary(self) -> str:
@@ -153,6 +171,10 @@ class Decision:
         simulated = catalog.fetch(self.version)[1].trained_on_simulated  # so the same judges gate
         model_file = catalog.fetch(self.rival)[0] / MODEL_FILE
         return scores.drive_and_keep(catalog.project, judges, model_file, simulated, False)
+
+
+def next_step(rig: object) -> str:
+    return EXPORT if rig else DRIVE
 
 
 def register_candidate(catalog: Catalog, params: Params) -> Candidate:
@@ -206,7 +228,7 @@ def promote_by_hand(project: Project, reference: str, force: bool) -> Outcome:
                     catalog.versions.tag(version, BEHIND_TAG, "{}")  # a person's choice starts anew
                     catalog.moves.move_to(version, _passed_over(catalog))
                     line = f"Promoted {label_of(version)} to Production, without the gate."
-            return Outcome([line, DRIVE], True)
+            return Outcome([line, next_step(card.rig)], True)
 
         params = project.params()
         judges = scores.todays_judges(project, params)
@@ -222,16 +244,22 @@ def roll_back(project: Project) -> Outcome:
     with open_catalog(project) as catalog, catalog.changing_production():
         production, previous = catalog.required_production(), catalog.moves.previous()
         if catalog.moves.cut_short == ROLLBACK:  # this is its retry, so it must go no further
-            return Outcome([f"Rolled back to {label_of(production)}.", DRIVE], True)
+            return Outcome(
+                [
+                    f"Rolled back to {label_of(production)}.",
+                    next_step(catalog.fetch(production)[1].rig),
+                ],
+                True,
+            )
         if previous is None:
             raise SteerError(
                 f"this store had no Production model before {label_of(production)}. "
                 f"{catalog.what_exists()} Choose one with `steer promote VERSION --force`."
             )
-        catalog.fetch(previous)  # never move to a model that would not load
+        _, card = catalog.fetch(previous)  # never move to a model that would not load
         catalog.moves.roll_back_to(previous, _passed_over(catalog))
     line = f"Rolled back from {label_of(production)} to {label_of(previous)}."
-    return Outcome([line, DRIVE], True)
+    return Outcome([line, next_step(card.rig)], True)
 
 
 def _gate(
@@ -279,7 +307,7 @@ def _experiment_lines(name: str, candidate: Candidate, decision: Decision) -> li
             f"version {version.number}, from the run {run.name!r}."
         )
     if decision.is_production:
-        return [what, "That version is Production already.", DRIVE]
+        return [what, "That version is Production already.", next_step(candidate.scorecard.rig)]
     command = command_line("steer", "promote", str(version.number) if is_version(name) else name)
     return [what, f"Experiments never move Production. Next: {command}"]
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from steer.base.errors import SteerError
 from steer.base.files import read_versioned, replacing, sha256_of, write_versioned
+from steer.car.rig import RIG_FILE, Rig
 from steer.params import FIRST_CONTROLLER, Controller
 
 MODEL_FILE = "model.tflite"  # its SHA-256 is the model's identity
@@ -40,6 +41,7 @@ class ModelCard:
     recordings: list[dict[str, Any]] = field(
         default_factory=list
     )  # name, md5, kind and rows by use
+    rig: dict[str, Any] | None = None  # the values of another car's Rig
 
     def save(self, folder: Path) -> None:
         write_versioned(folder / CARD_FILE, CARD_VERSION, asdict(self))
@@ -47,7 +49,7 @@ class ModelCard:
     @classmethod
     def load(cls, folder: Path) -> "ModelCard":
         path, keys = folder / CARD_FILE, [each.name for each in fields(cls)]
-        absent: dict[str, Any] = {"parent": "", "parent_sha256": "", "recordings": []}
+        absent: dict[str, Any] = {"parent": "", "parent_sha256": "", "recordings": [], "rig": None}
         return cls(**read_versioned(path, CARD_VERSION, keys, **absent))
 
 
@@ -89,6 +91,7 @@ class Scorecard:
     reported: dict[str, list[UnitScore]] = field(default_factory=dict)  # and of each that does not
     # For each split and each of its recordings, the metrics of that recording alone.
     recordings: dict[str, dict[str, dict[str, float]]] = field(default_factory=dict)
+    rig: dict[str, Any] | None = None  # that of the scenarios, if it is another car's
 
     @property
     def units(self) -> dict[str, list[UnitScore]]:
@@ -106,7 +109,12 @@ class Scorecard:
     @classmethod
     def load(cls, path: Path) -> "Scorecard":
         keys = [each.name for each in fields(cls)]
-        absent: dict[str, Any] = {"slow_for_bends": False, "reported": {}, "recordings": {}}
+        absent: dict[str, Any] = {
+            "slow_for_bends": False,
+            "reported": {},
+            "recordings": {},
+            "rig": None,
+        }
         stored = read_versioned(path, SCORECARD_VERSION, keys, **absent)
         for key in ("gating", "reported"):
             stored[key] = {
@@ -115,20 +123,38 @@ class Scorecard:
         return cls(**stored)
 
 
-def store_controller(model_file: Path, settings: Controller) -> None:
-    if settings != FIRST_CONTROLLER:
-        with zipfile.ZipFile(model_file, "a") as archive:
-            member = zipfile.ZipInfo(CONTROLLER_FILE)  # of a fixed date, so the hash repeats
-            member.create_system = 3  # Unix, whichever system writes it
-            archive.writestr(member, settings.model_dump_json())
+def store_settings(model_file: Path, controller: Controller, rig: Rig | None = None) -> None:
+    members = {
+        CONTROLLER_FILE: None if controller == FIRST_CONTROLLER else controller,
+        RIG_FILE: rig,
+    }
+    for name, settings in members.items():
+        if settings:
+            with zipfile.ZipFile(model_file, "a") as archive:
+                member = zipfile.ZipInfo(name)  # of a fixed date, so the hash repeats
+                member.create_system = 3  # Unix, whichever system writes it
+                archive.writestr(member, settings.model_dump_json())
 
 
 def controller_of(content: bytes) -> Controller:
+    stored = _member(content, CONTROLLER_FILE)
+    return Controller.model_validate_json(stored) if stored else FIRST_CONTROLLER
+
+
+def rig_of(content: bytes) -> Rig | None:
+    return Rig.model_validate_json(stored) if (stored := _member(content, RIG_FILE)) else None
+
+
+def as_rig(values: dict[str, Any] | None) -> Rig | None:
+    return Rig(**values) if values else None
+
+
+def _member(content: bytes, name: str) -> bytes:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            return Controller.model_validate_json(archive.read(CONTROLLER_FILE))
+            return archive.read(name)
     except (zipfile.BadZipFile, KeyError):
-        return FIRST_CONTROLLER
+        return b""
 
 
 def checked_card(folder: Path) -> ModelCard:

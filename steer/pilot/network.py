@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +12,12 @@ from numpy.typing import NDArray
 from steer.base.errors import SteerError
 from steer.base.terminal import muted_stderr
 from steer.car.images import Image
+from steer.car.lens import rectified
 from steer.car.path import RANGES_M, Bearings, steering_along
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, Command, clamp
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, Command, Rig, clamp
 from steer.car.rollout import Pilot
 from steer.params import FIRST_CONTROLLER, Controller
-from steer.pilot.card import controller_of
+from steer.pilot.card import controller_of, rig_of
 from steer.pilot.control import PathPilot
 from steer.pilot.speed import SpeedControl
 
@@ -24,12 +26,15 @@ _STEERING_AND_PATH = (1, 1 + len(RANGES_M))
 
 
 class Network:
-    """Raw RGB frame in; steering, and perhaps the path ahead, out. It belongs to one thread."""
+    """Raw RGB frame in; steering, and perhaps the path ahead, out. It belongs to one thread.
+
+    One that has a rig takes that rig's frames only once they are rectified.
+    """
 
     def __init__(self, model_file: Path) -> None:
         try:
             content = model_file.read_bytes()
-            self.controller = controller_of(content)
+            self.controller, self.rig = controller_of(content), rig_of(content)
             with muted_stderr():
                 self._interpreter = Interpreter(model_content=content, num_threads=1)
                 self._interpreter.allocate_tensors()
@@ -102,9 +107,27 @@ class SteeringPilot:
         return Command(steering, self._speed.throttle(speed_mps, dt_s))
 
 
+@dataclass(frozen=True)
+class RigPilot:
+    """Takes a small car's own frames, and gives its own controls."""
+
+    network: Network
+    rig: Rig
+
+    def reset(self) -> None:
+        """It has no memory."""
+
+    def act(
+        self, frame: Image, speed_mps: float = 0, dt_s: float = 0, wheel: float | None = None
+    ) -> Command:
+        aim = predict(self.network, [rectified(frame, self.rig)])[0]
+        return Command(clamp(float(aim) + self.rig.steering_trim), self.rig.throttle)
+
+
 def pilot_for(network: Network, speed_mps: float, slow_for_bends: bool) -> Pilot:
     """What drives a model, for every judge and for the server."""
-    if network.predicts_path:
+    # A small car runs an export, which has no memory and is told no speed.
+    if network.predicts_path and not network.rig:
         return PathPilot(network.path, speed_mps, slow_for_bends, network.controller)
     return SteeringPilot(network, speed_mps, network.controller)
 

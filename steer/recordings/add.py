@@ -4,7 +4,7 @@ import re
 import zlib
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,22 +14,24 @@ from steer.base.errors import SteerError
 from steer.base.terminal import printable, progress
 from steer.project import Project
 from steer.recordings.duplicates import CheckedRow, check_rows
-from steer.recordings.entries import Entry, list_entries, raw_lock
+from steer.recordings.entries import Entry, is_stored_tub, list_entries, raw_lock
 from steer.recordings.find import numbered
 from steer.recordings.image_search import LOG_NAME
-from steer.recordings.ledger import DUPLICATE, name_rows
+from steer.recordings.ledger import DELETED, DUPLICATE, LEFT_OUT_OF_TUB, name_rows
 from steer.recordings.overlap import Traces, shared_rows
 from steer.recordings.source import Source, image_problem
 from steer.recordings.store import set_aside, store
 from steer.recordings.stored import (
     Description,
     Recording,
+    check_one_car,
     format_for,
     kind_from_names,
     opened_recordings,
     opened_sources,
     read_description,
 )
+from steer.recordings.tub import Tub
 from steer.recordings.udacity.paths import file_name
 
 MAX_NAME_BYTES = 150  # leaves room for suffixes within a file name's 255
@@ -44,6 +46,7 @@ def add(
     if name is not None:
         check_name(name)
     with raw_lock(project), opened_sources(path) as sources:
+        _check_same_car(project, sources)
         checked = [_checked(source) for source in sources]  # all of them, before any is stored
         added: list[str] = []
         for source, rows in zip(sources, checked, strict=True):
@@ -81,13 +84,26 @@ def add(
             yield f"{skipper}: skipping {count:,} rows that {owner} already has."
 
 
+def _check_same_car(project: Project, sources: list[Source]) -> None:
+    """One stored recording stands for all. One that cannot be read is reported by merge."""
+    stored = [each for each in list_entries(project.raw) if each.tracked and each.path.is_file()]
+    stored.sort(key=lambda entry: entry.path.stat().st_size)
+    with ExitStack() as stack:
+        present = []
+        # Opening a zip takes long, and among the simulator's recordings there is no need.
+        if stored and (any(isinstance(s, Tub) for s in sources) or is_stored_tub(stored[0])):
+            with suppress(SteerError):
+                present = stack.enter_context(opened_sources(stored[0].path))
+        check_one_car([*present, *sources])
+
+
 def _is_at(entry: Entry, path: Path) -> bool:
     return entry.path.resolve() == (path.parent if path.name == LOG_NAME else path).resolve()
 
 
 def _checked(source: Source) -> list[CheckedRow]:
     """Its rows, without their images. Refuses a recording that has no good row."""
-    source.check_trainable()
+    width, height = source.frame_size()
     log = source.log().rows
     checking = progress(check_rows(source, log), "checking", len(log))
     rows = [replace(row, jpeg=b"") for row in checking]
@@ -97,8 +113,8 @@ def _checked(source: Source) -> list[CheckedRow]:
         links = " Links are not followed." * bool(source.not_followed())
         raise SteerError(
             f"{source.name} has no usable row ({', '.join(f'{n:,} {why}' for why, n in found)}), "
-            "so nothing was added. A recording needs its 320x160 images beside its log, in IMG."
-            + links
+            f"so nothing was added. A recording needs its {width}x{height} images beside its log, "
+            f"in {'images' if isinstance(source, Tub) else 'IMG'}.{links}"
         )
     return rows
 
@@ -139,7 +155,9 @@ def _description_beside(path: Path) -> Description:
 
 def _bad_rows(source: Source, rows: list[CheckedRow], project: Project) -> Iterator[str]:
     problems = pd.Series([row.problem for row in rows], source.log().rows["row"])
-    problems = problems[problems != DUPLICATE]
+    for reason, count in problems[problems.isin(LEFT_OUT_OF_TUB)].value_counts().items():
+        yield f"  Left out as {reason}: {count:,} rows."
+    problems = problems[~problems.isin((DUPLICATE, *LEFT_OUT_OF_TUB))]
     bad = problems[problems != ""]
     for problem, its in bad.groupby(bad):
         yield f"  Not usable: {problem} in {name_rows(its.index)}."
@@ -237,16 +255,19 @@ def _continued(namesakes: list[Recording], source: Source) -> Recording | None:
 
 def _compare(stored: Source, source: Source) -> tuple[int, int]:
     """How many of the stored recording's rows the source has, and how many it would lose."""
-    usable = [row for row in source.log().records if not row.drop_reason]
+    usable = [row for row in source.log().records if row.drop_reason in ("", DELETED)]
+    size = stored.frame_size()
     centres = {_identity(source, row.center) for row in usable}
     offered = {_identity(source, image) for image in source.image_names()}
 
     def is_lost(image: str) -> bool:
-        return _identity(stored, image) not in offered and not image_problem(stored.image(image))
+        return _identity(stored, image) not in offered and not image_problem(
+            stored.image(image), size
+        )
 
     shared = lost = 0
     for row in stored.log().records:
-        if not row.drop_reason and not image_problem(stored.image(row.center)):
+        if not row.drop_reason and not image_problem(stored.image(row.center), size):
             found = _identity(stored, row.center) in centres
             shared += found
             lost += not found or is_lost(row.left) or is_lost(row.right)

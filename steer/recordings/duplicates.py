@@ -28,12 +28,14 @@ class CheckedRow:
 def check_images(source: Source, names: Sequence[str]) -> Iterator[tuple[bytes, str]]:
     """Each image's bytes and its problem, in the order of `names`. An empty name is missing."""
     jpegs: list[bytes | None] = []
-    held_bytes = 0
+    held_bytes, size = 0, source.frame_size()
     for count, name in enumerate(names, 1):
         jpegs.append(source.image(name) if name else None)
         held_bytes += len(jpegs[-1] or b"")
         if held_bytes >= BYTES_AT_ONCE or count == len(names):
-            yield from zip((jpeg or b"" for jpeg in jpegs), image_problems(jpegs), strict=True)
+            yield from zip(
+                (jpeg or b"" for jpeg in jpegs), image_problems(jpegs, size), strict=True
+            )
             jpegs, held_bytes = [], 0
 
 

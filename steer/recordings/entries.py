@@ -17,8 +17,11 @@ from steer.base.yaml import read_yaml
 from steer.project import Project
 
 POINTER = ".dvc"
-# The first member is the log, not compressed, and dated 1 January 1980.
-OUR_ZIP = re.compile(rb"PK\x03\x04....\0\0\0\0\x21\0.{16}driving_log\.csv", re.DOTALL)
+# The first member is the log or a tub's file, not compressed, and dated 1 January 1980.
+OUR_ZIP = re.compile(
+    rb"PK\x03\x04....\0\0\0\0\x21\0.{16}(driving_log\.csv|catalog_|exclude\.|meta\.|record_)",
+    re.DOTALL,
+)
 _UNREADABLE = (".csv", ".tar", ".gz", ".tgz", ".7z", ".rar")
 
 
@@ -43,6 +46,13 @@ class Entry:
     @property
     def tracked(self) -> bool:
         return self.pointer.is_file()
+
+
+def is_stored_tub(entry: Entry) -> bool:
+    with suppress(OSError), entry.path.open("rb") as file:
+        found = OUR_ZIP.match(file.read(64))
+        return found is not None and found[1] != b"driving_log.csv"
+    return False
 
 
 def list_entries(raw: Path) -> list[Entry]:

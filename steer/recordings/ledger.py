@@ -12,6 +12,8 @@ DUPLICATE = "duplicate"
 IN_ANOTHER_RECORDING = "in another recording"
 END_OF_CLIP = "end of clip"
 BESIDE_VALIDATION = "beside validation"
+DELETED, BY_A_PILOT, UNLISTED = "deleted", "steered by a pilot", "not in the manifest"
+LEFT_OUT_OF_TUB = (DELETED, BY_A_PILOT, UNLISTED)
 
 RECORDING_KINDS = ("normal", "recovery", "recovery-left", "recovery-right")
 

@@ -17,7 +17,7 @@ from steer.base.errors import SteerError
 from steer.base.process import usable_cores
 from steer.base.terminal import printable
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
-from steer.recordings.image_search import find_images
+from steer.recordings.image_search import LOG_NAME, find_images
 from steer.recordings.tree import Checksum, Tree, TreePath
 from steer.recordings.udacity.cells import MAX_LOG_BYTES
 from steer.recordings.udacity.log import Log, parse_log
@@ -41,18 +41,18 @@ def image_problem(jpeg: bytes | None, size: Size = SIMULATORS) -> str:
         return _problem(jpeg, size)
 
 
-def image_problems(jpegs: Sequence[bytes | None]) -> list[str]:
+def image_problems(jpegs: Sequence[bytes | None], size: Size = SIMULATORS) -> list[str]:
     """Each one's `image_problem`, found on several cores."""
     threads = min(usable_cores(), MOST_THREADS)
     share = math.ceil(len(jpegs) / threads) or 1
     shares = [jpegs[start : start + share] for start in range(0, len(jpegs), share)]
     # The filter is set once for all threads, since setting it is not thread-safe.
     with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(threads) as pool:
-        found = pool.map(lambda some: list(map(_problem, some)), shares)
+        found = pool.map(lambda some: [_problem(jpeg, size) for jpeg in some], shares)
         return [problem for problems in found for problem in problems]
 
 
-def _problem(jpeg: bytes | None, size: Size = SIMULATORS) -> str:
+def _problem(jpeg: bytes | None, size: Size) -> str:
     if jpeg is None:
         return "missing image"
     if not jpeg:
@@ -94,6 +94,10 @@ class Source:
         """Read once, as the simulator may still be appending."""
         return self._log_bytes
 
+    def log_files(self) -> dict[str, bytes]:
+        """What a stored zip holds besides the images."""
+        return {LOG_NAME: self.log_bytes()}
+
     def log(self) -> Log:
         return self._contents[0]
 
@@ -117,9 +121,6 @@ class Source:
     def stored_path(self, name: str) -> str:
         """Where an image belongs in a stored zip: it keeps its folder if that tells it apart."""
         return "/".join(self._images[name]) if is_path(name) else f"IMG/{name}"
-
-    def check_trainable(self) -> None:
-        self.frame_size()
 
     def frame_size(self) -> Size:
         """A recording whose frames are mostly of another size than they should be is refused."""

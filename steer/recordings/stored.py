@@ -16,12 +16,16 @@ from steer.base.yaml import read_yaml
 from steer.project import Project
 from steer.recordings.entries import Entry, check_recordings_present, list_entries, raw_lock
 from steer.recordings.find import find_recordings
-from steer.recordings.image_search import LOG_NAME
 from steer.recordings.ledger import RECORDING_KINDS
 from steer.recordings.source import Source
+from steer.recordings.tub import Tub
 from steer.recordings.udacity.log import Log, parse_log
 
 FIRST_FORMAT, FORMAT = 1, 2
+ONE_CAR = (
+    "A project is for one car: make another with `steer init DIR`, or take one car's recordings "
+    "out with `steer remove`."
+)
 
 
 Span = tuple[int, int]  # the first and the last of some rows
@@ -58,7 +62,7 @@ class Recording:
 
     def log(self) -> Log:
         with _naming(self.entry):
-            self.source.check_trainable()
+            self.source.frame_size()
             return self.source.log()
 
     @property
@@ -125,6 +129,8 @@ def read_description(entry: Entry) -> Description:
 
 def format_for(source: Source) -> int:
     """The first format wherever it gives the same rows, so that earlier releases can open it."""
+    if isinstance(source, Tub):
+        return FORMAT
     try:
         first = parse_log(source.log_bytes(), source.name, first_format=True)
     except SteerError:
@@ -135,7 +141,8 @@ def format_for(source: Source) -> int:
 def write_zip(source: Source, path: Path) -> None:
     """The log and the images, byte for byte. The same recording always gives the same zip."""
     with zipfile.ZipFile(path, "w", zipfile.ZIP_STORED) as archive:
-        archive.writestr(_member(LOG_NAME), source.log_bytes())
+        for name, content in source.log_files().items():
+            archive.writestr(_member(name), content)
         for name in progress(sorted(source.image_names()), "copying"):
             if (jpeg := source.image(name)) is not None:
                 archive.writestr(_member(source.stored_path(name)), jpeg)
@@ -181,3 +188,16 @@ def project_recordings(project: Project) -> Iterator[list[Recording]]:
         check_recordings_present(project)
         with opened_recordings(list_entries(project.raw)) as recordings:
             yield recordings
+
+
+def check_one_car(sources: list[Source]) -> None:
+    """As far as can be told before their rigs are measured."""
+    cars = {
+        "a Donkeycar with {}x{} frames".format(*each.frame_size())
+        if isinstance(each, Tub)
+        else "the Udacity simulator": each.name
+        for each in sources
+    }
+    if len(cars) > 1:
+        found = " and ".join(f"{name} is from {car}" for car, name in list(cars.items())[:2])
+        raise SteerError(f"{found}. {ONE_CAR}")

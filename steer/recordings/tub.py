@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cached_property
@@ -12,18 +12,21 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from steer.base.errors import SteerError
-from steer.recordings.image_search import LOG_NAME, find_images
+from steer.recordings.image_search import find_images
+from steer.recordings.ledger import BY_A_PILOT, DELETED, UNLISTED
 from steer.recordings.source import Size, Source
 from steer.recordings.tree import Listing, TreePath
 from steer.recordings.udacity.cells import IMPOSSIBLE, MAX_LOG_BYTES, NO_STEERING, path_parts
 from steer.recordings.udacity.columns import CUT_SHORT, NO_CENTRE
 from steer.recordings.udacity.log import Log, Row
 
-DELETED, BY_A_PILOT = "deleted", "steered by a pilot"
 USUAL_SIZE, LONGEST_SIDE_PX = (160, 120), 4096
+USUAL_RATE_HZ = 20.0
+LONGEST_STEP_S = 0.2  # longer is a pause, in which the car rolled on unseen
 SHORTEST_STEP_S = 0.012  # no car records faster; a converted tub has the times of its conversion
 
 _CATALOG, _RECORD = re.compile(r"catalog_(\d{1,9})\.catalog"), re.compile(r"record_(\d{1,9})\.json")
+_OTHER_FILES = "manifest.json", "meta.json", "exclude.json"
 
 Fields = dict[str, Any]
 
@@ -31,7 +34,7 @@ Fields = dict[str, Any]
 class _Record(NamedTuple):
     number: int  # as Donkeycar's own tools show it
     fields: Fields | None  # None where a power cut has torn it
-    deleted: bool
+    left_out: str  # why, if the tub itself says so
 
 
 def is_tub_file(name: str) -> bool:
@@ -49,17 +52,29 @@ class Tub(Source):
         size = self.usual_frame_size()
         return size if size and max(size) <= LONGEST_SIDE_PX else USUAL_SIZE
 
-    def check_trainable(self) -> None:
-        raise SteerError(
-            f"{self.name} is a Donkeycar tub, which `steer inspect` reads but the pipeline cannot "
-            f"train on. Give a recording of the Udacity simulator: {LOG_NAME} and its IMG folder."
-        )
+    def log_files(self) -> dict[str, bytes]:
+        return self._files
+
+    def log_bytes(self) -> bytes:
+        """Its records, which grow at their end as a log does."""
+        names = (name for kind in (_CATALOG, _RECORD) for _, name in _numbered(kind, self._files))
+        return b"".join(self._files[name] for name in names)
+
+    def stored_path(self, name: str) -> str:
+        return "/".join(self._images[name])
+
+    @cached_property
+    def _files(self) -> dict[str, bytes]:
+        """Read once, as the car may still be recording."""
+        names = sorted(self._tree.listing(self._home).files)
+        wanted = [n for n in names if is_tub_file(n.removesuffix("_manifest")) or n in _OTHER_FILES]
+        return {name: self._tree.read((*self._home, name), MAX_LOG_BYTES) for name in wanted}
 
     @cached_property
     def _contents(self) -> tuple[Log, dict[str, TreePath]]:
-        files = self._tree.listing(self._home).files
-        is_catalogued = _CATALOG.fullmatch(self._log_file[-1])
-        records = list(self._in_catalogs(files) if is_catalogued else self._in_files(files))
+        records = list(
+            self._in_catalogs() if _numbered(_CATALOG, self._files) else self._in_files()
+        )
         rows = list(map(_row_of, records, _times_s(records)))
         if all(row.drop_reason for row in rows):
             why = f"The first is dropped as {rows[0].drop_reason!r}" if rows else "It has none"
@@ -71,31 +86,35 @@ class Tub(Source):
         log = Log(rows, [], dict(folders), frozenset(_clip_starts(records, rows)))
         return log, find_images(self._tree, self._home, log.folders)
 
-    def _in_catalogs(self, files: list[str]) -> Iterator[_Record]:
+    def _in_catalogs(self) -> Iterator[_Record]:
         """Version 2. A power cut can leave the manifest behind the catalogs, or empty."""
-        manifest = self._text("manifest.json") if "manifest.json" in files else ""
-        state = next((s for s in map(_fields, manifest.splitlines()) if s and "paths" in s), {})
-        deleted, number = _numbers(state.get("deleted_indexes")), -1
-        for _, name in _numbered(_CATALOG, files):
+        lines = map(_fields, self._text("manifest.json").splitlines())
+        state = next((each for each in lines if each and isinstance(each.get("paths"), list)), {})
+        deleted, number, is_stale = _numbers(state.get("deleted_indexes")), -1, False
+        for _, name in _numbered(_CATALOG, self._files):
+            is_listed = name in (state.get("paths") or [name])
             for line in filter(str.strip, self._text(name).split("\n")):
                 # After a restart, the next record is appended to the torn one.
                 for fields in map(_fields, re.split(r'(?<=.)(?=\{"_index")', line)):
-                    index = (fields or {}).get("_index")
-                    number = index if isinstance(index, int) else number + 1
-                    yield _Record(number, fields, number in deleted)
+                    index, expected = (fields or {}).get("_index"), number + 1
+                    number = index if isinstance(index, int) else expected
+                    # A tub that was copied over a longer one has that one's last catalogs too.
+                    is_stale = not is_listed and (is_stale or number != expected)
+                    yield _Record(
+                        number, fields, UNLISTED if is_stale else DELETED * (number in deleted)
+                    )
 
-    def _in_files(self, files: list[str]) -> Iterator[_Record]:
+    def _in_files(self) -> Iterator[_Record]:
         """Version 1."""
-        excluded = _numbers(_parsed(self._text("exclude.json")) if "exclude.json" in files else [])
-        for number, name in _numbered(_RECORD, files):
-            yield _Record(number, _fields(self._text(name)), number in excluded)
+        excluded = _numbers(_parsed(self._text("exclude.json")))
+        for number, name in _numbered(_RECORD, self._files):
+            yield _Record(number, _fields(self._text(name)), DELETED * (number in excluded))
 
     def _text(self, name: str) -> str:
-        content = self._tree.read((*self._home, name), MAX_LOG_BYTES)
-        return content.decode("utf-8-sig", "replace").replace("\0", "")
+        return self._files.get(name, b"").decode("utf-8-sig", "replace").replace("\0", "")
 
 
-def _numbered(pattern: re.Pattern[str], files: list[str]) -> list[tuple[int, str]]:
+def _numbered(pattern: re.Pattern[str], files: Iterable[str]) -> list[tuple[int, str]]:
     return sorted((int(found[1]), name) for name in files if (found := pattern.fullmatch(name)))
 
 
@@ -123,15 +142,15 @@ def _number(fields: Fields, *keys: str) -> float:
 
 
 def _row_of(record: _Record, time_s: float) -> Row:
-    number, fields, deleted = record
+    number, fields, left_out = record
     if fields is None:
-        return Row(number, drop_reason=DELETED if deleted else CUT_SHORT)
+        return Row(number, drop_reason=left_out or CUT_SHORT)
     image = fields.get("cam/image_array")
     image = path_parts(image)[-1] if isinstance(image, str) else ""
     steering = _number(fields, "user/angle", "user/steering")
     throttle = _number(fields, "user/throttle")
     reasons = {
-        DELETED: deleted,
+        left_out: bool(left_out),
         BY_A_PILOT: fields.get("user/mode") not in ("user", None),
         NO_CENTRE: not image,
         NO_STEERING: math.isnan(steering),

@@ -12,6 +12,7 @@ from ai_edge_litert.interpreter import Interpreter
 from numpy.typing import ArrayLike, NDArray
 
 PURSUIT_FILE = "pursuit.json"  # ranges_m, lookahead_m, wheelbase_m and full_lock_rad
+RIG_ARRAYS = "rig.npz"  # only for a small car: how its frames are rectified, and its trim
 
 
 class Steering:
@@ -20,6 +21,7 @@ class Steering:
         if hashlib.sha256(content).hexdigest() != json.loads(card)["sha256"]:
             raise ValueError(f"{folder} does not hold the model that its card describes.")
         self._pursuit = json.loads((folder / PURSUIT_FILE).read_bytes())
+        self._rig = dict(np.load(folder / RIG_ARRAYS)) if (folder / RIG_ARRAYS).is_file() else {}
         self._interpreter = Interpreter(model_content=content, num_threads=1)
         self._interpreter.allocate_tensors()
         self._input = self._interpreter.get_input_details()[0]
@@ -28,7 +30,8 @@ class Steering:
 
     def predict(self, frames: ArrayLike, params: dict[str, Any] | None = None) -> NDArray[Any]:
         """One steering value per raw RGB frame, for a batch or a single frame."""
-        given, shape = np.asarray(frames), tuple(map(int, self._input["shape"][1:]))
+        given = np.asarray(frames)
+        shape = tuple(map(int, self._rig.get("shape", self._input["shape"][1:])))
         batch = given[None] if given.ndim == 3 else given
         is_bytes = given.dtype.kind in "iu" and bool(((given >= 0) & (given <= 255)).all())
         if batch.shape[1:] != shape or not is_bytes:
@@ -37,10 +40,14 @@ class Steering:
                 f"uint8 of shape {shape}, or a batch of them."
             )
         with self._turn:
-            steering = [self._steering(frame) for frame in batch]
-        return np.clip(np.array(steering, np.float32), -1, 1)
+            steering = np.clip([self._steering(frame) for frame in batch], -1, 1)
+        return np.array(np.clip(steering + self._rig.get("trim", 0), -1, 1), np.float32)
 
     def _steering(self, frame: NDArray[Any]) -> float:
+        if self._rig:
+            frame = (
+                (frame.reshape(-1, 3)[self._rig["pixels"]] * self._rig["weights"]).sum(0).round()
+            )
         self._interpreter.set_tensor(self._input["index"], frame[None].astype(self._input["dtype"]))
         self._interpreter.invoke()
         steering, *bearings_rad = self._interpreter.get_tensor(self._output["index"])[0].tolist()

@@ -10,20 +10,23 @@ import numpy as np
 from steer.base.files import write_json
 from steer.car.path import RANGES_M
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, FULL_LOCK_RAD, WHEELBASE_M
-from steer.pilot.card import MODEL_FILE, controller_of, copy_model
+from steer.pilot.card import MODEL_FILE, controller_of, copy_model, rig_of
 
 LOADER = "steer_model"
 FRAME_SHAPE = (FRAME_HEIGHT, FRAME_WIDTH, 3)
 PURSUIT_FILE = "pursuit.json"
+RIG_ARRAYS = "rig.npz"
 PACKAGES = ("ai-edge-litert", "numpy")
 
 
 def save_mlflow_model(folder: Path, target: Path) -> None:
     from steer.registry.backend import mlflow  # not on loading: it sets MLflow up for steer's use
 
+    rig = rig_of((folder / MODEL_FILE).read_bytes())
+    shape = (rig.height_px, rig.width_px, 3) if rig else FRAME_SHAPE
     schema, tensor = mlflow.types.Schema, mlflow.types.TensorSpec
     signature = mlflow.models.ModelSignature(
-        schema([tensor(np.dtype(np.uint8), (-1, *FRAME_SHAPE))]),
+        schema([tensor(np.dtype(np.uint8), (-1, *shape))]),
         schema([tensor(np.dtype(np.float32), (-1,))]),
     )
     # MLflow's mark of a model that checks its own input. Its check would refuse a list of frames,
@@ -39,9 +42,9 @@ def save_mlflow_model(folder: Path, target: Path) -> None:
             data_path=str(data),
             code_paths=[str(code)],
             signature=signature,
-            input_example=np.zeros((1, *FRAME_SHAPE), np.uint8),
+            input_example=np.zeros((1, *shape), np.uint8),
             pip_requirements=[f"{name}=={metadata.version(name)}" for name in PACKAGES],
-            metadata={"input": f"raw RGB frames of {FRAME_SHAPE}", "output": "steering, -1 to 1"},
+            metadata={"input": f"raw RGB frames of {shape}", "output": "steering, -1 to 1"},
         )
 
 
@@ -54,6 +57,13 @@ def _with_pursuit(folder: Path, target: Path) -> None:
         "full_lock_rad": FULL_LOCK_RAD,
     }
     write_json(target / PURSUIT_FILE, pursuit)
+    if rig := rig_of((folder / MODEL_FILE).read_bytes()):
+        from steer.car.lens import taps  # and so OpenCV, which the store's process does without
+
+        (pixels, weights), shape = taps(rig), (rig.height_px, rig.width_px, 3)
+        np.savez_compressed(
+            target / RIG_ARRAYS, pixels=pixels, weights=weights, shape=shape, trim=rig.steering_trim
+        )
 
 
 def _load_pyfunc(data_path: str) -> object:

@@ -9,12 +9,22 @@ import pandas as pd
 from steer.car.rig import steering_for
 from steer.dataset.balance import STRAIGHT, UNUSED
 from steer.dataset.filter import CUT, EXCLUDED, MISHAP, OUTWARD
-from steer.recordings.ledger import BESIDE_VALIDATION
+from steer.recordings.ledger import BESIDE_VALIDATION, LEFT_OUT_OF_TUB
 from steer.report.drives import BEND_PER_M, InterventionSite, Road
 from steer.report.facts import Facts, TrainingFacts
 from steer.report.traits import CREST, SHADOW, SPEED
 
-BY_DESIGN = ("", CUT, OUTWARD, MISHAP, EXCLUDED, BESIDE_VALIDATION, UNUSED, STRAIGHT)
+BY_DESIGN = (
+    "",
+    CUT,
+    OUTWARD,
+    MISHAP,
+    EXCLUDED,
+    BESIDE_VALIDATION,
+    UNUSED,
+    STRAIGHT,
+    *LEFT_OUT_OF_TUB,
+)
 LEAST_PLACES = 3  # fewer make no pattern
 MOST_OF = 0.7
 LEAST_BEND_SHARE = 0.25
@@ -165,6 +175,12 @@ def _too_little_recorded(facts: Facts, training: TrainingFacts) -> Advice | None
             "Record your own track",
             "Every figure here is from the built-in simulator. Record three minutes or more of "
             "the road that you want driven, and take them in with `steer add PATH`.",
+        )
+    if facts.card.rig and training.recorded["speed_mps"].isna().any():
+        return Advice(
+            "Let the frames show how the car moves",
+            "The rig fits them poorly, so nothing was reprojected or replayed. Lay short dashes of "
+            "tape along the track and record again, or give the speed in `data/rig.yaml`.",
         )
     if "replay" not in facts.scorecard.gating:
         return Advice(

@@ -152,9 +152,11 @@ def _report_version(catalog: Catalog, version: Version) -> Report:
 def _conclusion(decision: Decision) -> Conclusion:
     verdict, rival, number = decision.verdict, decision.rival, decision.version.number
     outcome, reason = verdict.outcome, verdict.reason
-    if verdict.promote and decision.production and not rival:
+    if verdict.promote and decision.production and decision.production.number == number:
         outcome, reason = "production", "it clears the floor on these scenarios"
     drive = f"python stages/drive.py --model {number}"
+    if decision.scorecard.rig:
+        drive = f"steer export {number} --format donkeycar pilot.tflite"
     if decision.is_production:
         next_step = f"When this was written, version {number} was Production. Drive it:", drive
     elif verdict.promote:

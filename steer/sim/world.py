@@ -44,8 +44,12 @@ def next_speed(speed_mps: float, throttle: float, slope: float, dt_s: float) -> 
 
 
 def next_pose(pose: Pose, steering: float, distance_m: float) -> Pose:
-    """Along the exact arc, so that the path does not depend on the size of a step."""
-    half_turn_rad = curvature_of(steering) * distance_m / 2
+    return along_arc(pose, curvature_of(steering), distance_m)
+
+
+def along_arc(pose: Pose, curvature_per_m: float, distance_m: float) -> Pose:
+    """Exactly, so that the path does not depend on the size of a step."""
+    half_turn_rad = curvature_per_m * distance_m / 2
     chord_m = distance_m * (math.sin(half_turn_rad) / half_turn_rad if half_turn_rad else 1)
     bearing_rad = pose.heading_rad + half_turn_rad
     return Pose(

@@ -26,6 +26,7 @@ OFF_ROAD_M = 0.3  # how far a wheel is past the edge
 ROUGH_M = 2 * SURE_M  # an error that still tells the road from what lies beside it
 # Where half of a road is this doubtful it is of a strange kind, and the rest only seems better.
 STRANGE_M = 0.4
+LANE_HALF_WIDTH_M = 3.2  # replay then counts a departure 2 m from the driver's line
 
 _own = threading.local()
 
@@ -46,6 +47,23 @@ def survey_clip(clip: pd.DataFrame, frames: Frames, pool: Executor) -> pd.DataFr
     off_road &= clip["kind"] == "normal"  # a recovery lap is meant to start at the edge
     return road.assign(
         curvature_per_m=clip["curvature_per_m"], mishap=mishaps_of(clip, off_road.to_numpy())
+    )
+
+
+def drivers_lane(clip: pd.DataFrame, frames: Frames) -> pd.DataFrame:
+    """In place of a survey, for a small car: its track may be no more than a line of tape."""
+    stretch = Stretch(clip, frames)
+    ends = np.searchsorted(stretch.distance_m, stretch.distance_m + FOLLOWED_M) + 1
+    turns = np.exp(-1j * stretch.headings_rad)
+    paths = [
+        bearings_of((stretch.points[row:end] - stretch.points[row]) * turns[row])
+        for row, end in enumerate(ends)
+    ]
+    return pd.DataFrame(paths, clip.index, list(BEARINGS)).assign(
+        centre_m=0.0,
+        half_width_m=LANE_HALF_WIDTH_M,
+        centre_error_m=0.0,
+        mishap=mishaps_of(clip, np.zeros(len(clip), bool)),
     )
 
 

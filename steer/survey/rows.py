@@ -10,7 +10,7 @@ import pandas as pd
 from steer.base.files import replacing, sha256_of
 from steer.base.process import usable_cores
 from steer.base.terminal import progress
-from steer.car.rig import curvature_of
+from steer.car.rig import Rig, curvature_of
 from steer.dataset.frames import Frames, open_merged
 from steer.dataset.table import CAMERAS, NO_FRAME, SNAPSHOT, SURVEYED_COLUMNS, is_sure, write_table
 from steer.fingerprint import code_hash
@@ -36,8 +36,13 @@ def surveyed(rows: pd.DataFrame, frames: Frames, project: Project) -> pd.DataFra
 
     usable = _recorded(rows)
     clips = [its for _, its in usable.groupby(["recording", "clip"]) if len(its) >= FEWEST_ROWS]
+    clips = [clip for clip in clips if not frames.rig or clip["curvature_per_m"].notna().all()]
     if clips:
-        found = _surveys(clips, frames, project.scratch / "surveys")
+        found = (
+            _lanes(clips, frames)
+            if frames.rig
+            else _surveys(clips, frames, project.scratch / "surveys")
+        )
         rows.loc[found.index, found.columns] = found
     return rows
 
@@ -71,12 +76,15 @@ def count_survey(rows: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def describe_survey(rows: pd.DataFrame) -> list[str]:
+def describe_survey(rows: pd.DataFrame, rig: Rig | None = None) -> list[str]:
     lines = []
     for name, its in _recorded(rows).groupby("recording", sort=False):
         sure = its[is_sure(its)]
         lines.append(f"{name}: sure of the road in {len(sure) / len(its):.0%} of its rows.")
-        if len(sure):
+        if rig:
+            how = "its driver's line stands for the road" if len(sure) else "no line is known"
+            lines[-1] = f"{name}: {how}."
+        elif len(sure):
             lines[-1] += (
                 f" It is {2 * sure['half_width_m'].median():.1f} m wide, and the driver was "
                 f"{sure['centre_m'].abs().mean():.1f} m from its centre on average."
@@ -90,6 +98,12 @@ def describe_survey(rows: pd.DataFrame) -> list[str]:
 
 def _recorded(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[~rows["simulated"] & rows["drop_reason"].isin(["", BESIDE_VALIDATION])]
+
+
+def _lanes(clips: list[pd.DataFrame], frames: Frames) -> pd.DataFrame:
+    from steer.survey.clip import drivers_lane
+
+    return pd.concat(drivers_lane(clip, frames) for clip in clips)
 
 
 def _surveys(clips: list[pd.DataFrame], frames: Frames, folder: Path) -> pd.DataFrame:

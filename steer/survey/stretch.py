@@ -44,7 +44,7 @@ def moving_steps_s(rows: pd.DataFrame) -> NDArray[np.float64]:
 
 
 def moving_steps_m(rows: pd.DataFrame) -> NDArray[np.float64]:
-    return np.asarray(moving_steps_s(rows) * rows["speed_mps"].to_numpy()[:-1])
+    return np.asarray(moving_steps_s(rows) * rows["speed_mps"].fillna(0).to_numpy()[:-1])
 
 
 def seen_curvatures(rows: pd.DataFrame, frames: Frames) -> NDArray[np.float64]:

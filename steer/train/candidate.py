@@ -62,14 +62,19 @@ class Training:
                 "early stopping needs validation rows, and no clip is longer than 30 s. "
                 "Record for longer, or set train.checkpoint to last."
             )
+        if settings.checkpoint == "best_driver" and self._frames.rig and not self._courses:
+            raise SteerError(
+                "replay abstains on these tubs, so no epoch can be chosen by its driving. "
+                "Set train.checkpoint to last."
+            )
         use_threads(settings.threads)
         start = self._parent, self._project.root
         return fit(self._feed, settings, self._checkpoint_file, on_epoch, self._drive, *start)
 
     def export(self, network: Any, state: Checkpoint) -> ModelCard:
-        params, folder = self._params, self._project.candidate
+        params, folder, rig = self._params, self._project.candidate, self._frames.rig
         card = ModelCard(
-            sha256=export_model(network, params.train.view, folder, params.train.controller),
+            sha256=export_model(network, params.train.view, folder, params.train.controller, rig),
             network=params.train.network,
             weights=trainable_weights(network),
             trained_on_simulated=self._simulated,
@@ -83,6 +88,7 @@ class Training:
             train_s=round(state.seconds, 1),
             **lineage(self._parent),
             recordings=self._recordings,
+            rig=rig.model_dump() if rig else None,
         )
         card.save(folder)
         self._checkpoint_file.unlink(missing_ok=True)
@@ -93,7 +99,7 @@ class Training:
         """Of each judge that would gate."""
         replays = road_courses(self._rows[~self._rows["simulated"]], self._frames, by_block=True)
         judges = {"replay": replays} if replays else {}
-        if self._simulated or not replays:
+        if (self._simulated or not replays) and not self._frames.rig:
             chosen = scenarios("validation", TRACKS, CHOOSING_GRADES)
             judges["track"] = track_courses(chosen, TRACK_M, TOP_SPEED_MPS)
         return judges
@@ -103,7 +109,9 @@ class Training:
         settings = self._params.train
         pilot_of = partial(pilot_for, speed_mps=TOP_SPEED_MPS, slow_for_bends=False)
         with tempfile.TemporaryDirectory() as folder:
-            export_model(network, settings.view, Path(folder), settings.controller)
+            export_model(
+                network, settings.view, Path(folder), settings.controller, self._frames.rig
+            )
             gating = {
                 judge: units_of(drive_here(its, Path(folder, MODEL_FILE), pilot_of, judge))
                 for judge, its in self._courses.items()

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from steer.base.errors import SteerError
 from steer.base.files import replacing, sha256_of
 from steer.base.terminal import muted_stderr
+from steer.car.lens import taps
 from steer.car.path import RANGES_M
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, FULL_LOCK_RAD, WHEELBASE_M
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, FULL_LOCK_RAD, WHEELBASE_M, Rig
 from steer.params import FIRST_CONTROLLER, Controller, View
-from steer.pilot.card import KERAS_FILE, MODEL_FILE, store_controller
+from steer.pilot.card import KERAS_FILE, MODEL_FILE, store_settings
 from steer.pilot.network import Network
 from steer.train.backend import keras
 from steer.train.view import frame_layers
@@ -24,10 +25,18 @@ TOLERANCE = 1e-3  # of full lock; rounding alone stays far below it
 PURSUIT_KNOTS = 257  # the curve is then within a ten-thousandth of full lock
 
 
-def frame_model(network: keras.Model, view: View) -> keras.Model:
-    """`network` behind the view's crop and resize: the steering, and then any bearings."""
-    tensor = frame = keras.Input((FRAME_HEIGHT, FRAME_WIDTH, 3), dtype="uint8", name="frame")
-    for layer in frame_layers(view):
+def frame_model(
+    network: keras.Model, view: View, rig: Rig | None = None, frame: keras.KerasTensor = None
+) -> keras.Model:
+    """`network` behind the view's crop and resize: the steering, and then any bearings.
+
+    With a rig it takes that car's own frames; as floats in 0..1 if `frame` is such an input.
+    """
+    size = (rig.height_px, rig.width_px) if rig else (FRAME_HEIGHT, FRAME_WIDTH)
+    frame = keras.Input((*size, 3), dtype="uint8", name="frame") if frame is None else frame
+    crop, *layers = frame_layers(view)
+    tensor = _rectified(frame, rig, view) if rig else crop(frame)
+    for layer in layers:
         tensor = layer(tensor)
     output = network.outputs[0]
     if len(network.outputs) > 1:  # the converter does not keep outputs in order
@@ -37,12 +46,40 @@ def frame_model(network: keras.Model, view: View) -> keras.Model:
     return keras.Model(frame, uncompiled(tensor), name="steer")
 
 
-def steering_model(network: keras.Model, view: View, controller: Controller) -> keras.Model:
+def _rectified(frame: keras.KerasTensor, rig: Rig, view: View) -> keras.KerasTensor:
+    """Only the rows that the view keeps."""
+    pixels, weights = (
+        each[:, view.crop_top : FRAME_HEIGHT - view.crop_bottom] for each in taps(rig)
+    )
+    levels = keras.layers.Rescaling(1.0 if frame.dtype == "uint8" else 255.0, name="levels")(frame)
+    listed = keras.layers.Reshape((-1, 3), name="listed")(levels)
+    around = keras.ops.take(listed, pixels.reshape(4, -1), axis=1)
+    mixed = keras.ops.sum(keras.ops.multiply(around, weights.reshape(1, 4, -1, 1)), axis=1)
+    return keras.layers.Reshape((*pixels.shape[1:], 3), name="rectified")(keras.ops.round(mixed))
+
+
+def donkeycar_model(
+    network: keras.Model, view: View, controller: Controller, rig: Rig
+) -> keras.Model:
+    """Donkeycar takes the outputs in the order of their names: the steering, then the throttle."""
+    frame = keras.Input((rig.height_px, rig.width_px, 3), batch_size=1, name="img_in")
+    steering = steering_model(network, view, controller, rig, frame).output
+    throttle = keras.layers.Rescaling(0.0, rig.throttle, name="throttle")(steering)
+    return keras.Model(frame, {"n_outputs0": steering, "n_outputs1": throttle}, name="steer")
+
+
+def steering_model(
+    network: keras.Model,
+    view: View,
+    controller: Controller,
+    rig: Rig | None = None,
+    frame: keras.KerasTensor = None,
+) -> keras.Model:
     """From the raw frame to one number: the steering that the pilot aims for.
 
     Pure pursuit is a curve of many straight pieces, which any runtime's plain layers can hold.
     """
-    model = frame_model(network, view)
+    model = frame_model(network, view, rig, frame)
     if len(network.outputs) == 1:
         mix, knots, steering = np.ones(1), np.array([-1.0, 1.0]), np.array([-1.0, 1.0])
     else:
@@ -56,18 +93,25 @@ def steering_model(network: keras.Model, view: View, controller: Controller) -> 
     pieces.set_weights([np.outer(mix, np.ones(len(knots))), -knots])
     slopes = np.r_[0, np.diff(steering) / np.diff(knots), 0]
     curve.set_weights([np.diff(slopes)[:, None], steering[:1] + 1])
+    if rig:
+        trimmed = keras.layers.Rescaling(1.0, rig.steering_trim, name="trim")(within_lock)
+        within_lock = keras.layers.ReLU(max_value=2.0, name="trimmed_lock")(trimmed)
     output = keras.layers.Rescaling(1.0, -1.0, name="steering")(within_lock)
     return keras.Model(model.input, output, name="steer")
 
 
 def export_model(
-    network: keras.Model, view: View, folder: Path, controller: Controller = FIRST_CONTROLLER
+    network: keras.Model,
+    view: View,
+    folder: Path,
+    controller: Controller = FIRST_CONTROLLER,
+    rig: Rig | None = None,
 ) -> str:
     """Write model.tflite and model.keras, if they agree, and return the former's SHA-256."""
     model = frame_model(network, view)
     with replacing(folder / MODEL_FILE) as lite_file, replacing(folder / KERAS_FILE) as keras_file:
         save_litert(model, lite_file)
-        store_controller(lite_file, controller)
+        store_settings(lite_file, controller, rig)
         save_keras(steering_model(network, view, controller), keras_file)
         check_agreement(model, Network(lite_file))
     return sha256_of(folder / MODEL_FILE)
@@ -90,10 +134,10 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def probe_frames() -> NDArray[np.uint8]:
-    rng = np.random.default_rng(0)
-    noise = rng.integers(0, 256, (4, FRAME_HEIGHT, FRAME_WIDTH, 3), np.uint8)
-    blocks = noise[:, ::16, ::16].repeat(16, axis=1).repeat(16, axis=2)
+def probe_frames(rig: Rig | None = None) -> NDArray[np.uint8]:
+    height, width = (rig.height_px, rig.width_px) if rig else (FRAME_HEIGHT, FRAME_WIDTH)
+    noise = np.random.default_rng(0).integers(0, 256, (4, height, width, 3), np.uint8)
+    blocks = noise[:, ::16, ::16].repeat(16, axis=1).repeat(16, axis=2)[:, :height, :width]
     return np.concatenate([noise[:1], blocks[1:]])
 
 

@@ -3,8 +3,11 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from ai_edge_litert.interpreter import Interpreter
+
+from steer.base.terminal import muted_stderr
 from steer.car.images import Image
-from steer.pilot.network import Network
+from steer.pilot.donkeycar import DonkeycarPilot
 from steer.train.backend import keras, tf
 from steer.train.export import quietly, save_keras, save_litert
 
@@ -15,6 +18,17 @@ ONNX_OPSET = 17
 def _load_keras(path: Path) -> Policy:
     model = keras.models.load_model(path)
     return lambda frame: float(model(frame[None])[0, 0])
+
+
+def _load_litert(path: Path) -> Policy:
+    with muted_stderr():
+        run = Interpreter(model_content=path.read_bytes()).get_signature_runner()
+    return lambda frame: float(next(iter(run(frame=frame[None]).values()))[0, 0])
+
+
+def _load_donkeycar(path: Path) -> Policy:
+    pilot = DonkeycarPilot(path)
+    return lambda frame: pilot.act(frame).steering
 
 
 def _save_onnx(model: keras.Model, path: Path) -> None:
@@ -35,6 +49,7 @@ def _load_onnx(path: Path) -> Policy:
 
 RUNTIMES: dict[str, tuple[Callable[[keras.Model, Path], None], Callable[[Path], Policy]]] = {
     "keras": (save_keras, _load_keras),
-    "litert": (save_litert, Network),
+    "litert": (save_litert, _load_litert),
+    "donkeycar": (save_litert, _load_donkeycar),
     "onnx": (_save_onnx, _load_onnx),
 }

@@ -18,7 +18,7 @@ from steer.driving import load_pilot
 from steer.models.export import SUFFIXES, export
 from steer.models.resolve import base_model
 from steer.params import Controller
-from steer.pilot.card import MODEL_FILE, ModelCard, store_controller
+from steer.pilot.card import MODEL_FILE, ModelCard, store_settings
 from steer.pilot.network import Network, predict
 from steer.registry.backend import mlflow
 from steer.registry.loader import Steering
@@ -69,7 +69,7 @@ def test_the_mlflow_model_has_a_signature_and_takes_frames_in_any_form(tmp_path)
 
 def test_the_controller_is_part_of_the_model_and_of_its_hash(tmp_path):
     model_file = shutil.copyfile(BASE_FOLDER / MODEL_FILE, tmp_path / MODEL_FILE)
-    store_controller(model_file, Controller(lookahead_m=16))
+    store_settings(model_file, Controller(lookahead_m=16))
     assert sha256_of(model_file) != ModelCard.load(BASE_FOLDER).sha256
     far, usual = (load_pilot(each).act(FRAMES[0], 10, 0) for each in (model_file, BASE_FOLDER))
     assert usual.steering == pytest.approx(JUDGED[0])

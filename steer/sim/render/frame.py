@@ -38,6 +38,13 @@ class Scene(NamedTuple):
 
 def render(scene: Scene, place: Place, camera: Camera, window: Window = WHOLE_FRAME) -> Image:
     """What `camera` sees from a car at `place`. `window` is the whole frame, at any size."""
+    image = scenery(scene, place, camera, window)
+    _draw_bonnet(image, scene.look, camera)
+    return image
+
+
+def scenery(scene: Scene, place: Place, camera: Camera, window: Window) -> Image:
+    """Without the car itself, so `window` may reach beyond the frame."""
     track, land, look = scene
     x_m, z_m, heading_rad = track.pose(place)
     # The car lies in the plane of the road, whichever way it points.
@@ -66,7 +73,6 @@ def render(scene: Scene, place: Place, camera: Camera, window: Window = WHOLE_FR
     draw_panels(image, depth_m, eye, to_pixel, rays, panels, sprites(look.fronds), look.air)
     if look.raindrops:
         _draw_rain(image, look, place)
-    _draw_bonnet(image, look, camera)
     return image
 
 

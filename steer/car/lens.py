@@ -1,0 +1,96 @@
+"""Another rig's camera, and its frames as the Udacity simulator's camera would have taken them.
+
+Axes are those of steer.car.camera. Arrays hold a pixel or a direction on their last axis.
+"""
+
+import math
+from functools import cache
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from steer.car.camera import BONNET_ROW, CENTRE, Matrix, pitched_down, rolled_left, turned_right
+from steer.car.images import Image
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, Rig
+
+WIDEST_RAD = 1.55  # just short of where a tangent ends
+STEPS_PER_PX = 32  # OpenCV's, so that an export can interpolate exactly as it does
+STRETCHED_ROWS = 16, BONNET_ROW  # where a frame is put if its camera is not known
+
+
+class Lens:
+    """A ray at an angle a from the axis lands f tan(k a) / k from the middle of the frame.
+
+    k is 1 for a pinhole camera, and nears 0 for a fisheye.
+    """
+
+    def __init__(self, rig: Rig) -> None:
+        self._middle = np.array([rig.width_px - 1, rig.height_px - 1]) / 2
+        self._k = math.sqrt(max(1 - rig.fisheye, 1e-4))
+        edge_rad = math.radians(rig.field_of_view_deg) / 2
+        self.focal_px = rig.width_px / 2 * self._k / math.tan(self._k * edge_rad)
+        pitch_rad = float(self._angle_rad(self._middle[1] - rig.horizon_row))
+        yaw_rad, roll_rad = math.radians(rig.yaw_deg), math.radians(rig.roll_deg)
+        self.mount = turned_right(yaw_rad) @ pitched_down(pitch_rad) @ rolled_left(roll_rad)
+
+    def rays(self, pixels: Matrix) -> Matrix:
+        """Of length 1, on the car's axes."""
+        right, down = np.moveaxis(pixels - self._middle, -1, 0)
+        radius_px = np.hypot(right, down) + 1e-9
+        angle_rad = self._angle_rad(radius_px)
+        spread = np.sin(angle_rad) / radius_px
+        return np.stack([right * spread, -down * spread, np.cos(angle_rad)], -1) @ self.mount.T
+
+    def pixels(self, rays: Matrix) -> Matrix:
+        right, up, ahead = np.moveaxis(rays @ self.mount, -1, 0)
+        aside = np.sqrt(right**2 + up**2) + 1e-12
+        bent_rad = np.minimum(self._k * np.arctan2(aside, ahead), WIDEST_RAD)
+        spread = self.focal_px / self._k * np.tan(bent_rad) / aside
+        return np.stack([right * spread, -up * spread], -1) + self._middle
+
+    def _angle_rad(self, radius_px: Matrix) -> Matrix:
+        return np.arctan(self._k * radius_px / self.focal_px) / self._k
+
+
+def pixel_grid(width: int, height: int) -> Matrix:
+    return np.stack(np.meshgrid(np.arange(width), np.arange(height)), -1).astype(np.float64)
+
+
+@cache
+def sources(rig: Rig) -> NDArray[np.float32]:
+    """For each pixel of the simulator's frame, the column and row of the rig's that it shows.
+
+    As in steer.car.warp, all below the horizon lies on flat ground, and all above it at infinity.
+    """
+    grid, last = pixel_grid(FRAME_WIDTH, FRAME_HEIGHT), rig.height_px - rig.hidden_rows - 1
+    if rig.trusted:
+        rays = np.dstack([grid, np.ones(grid.shape[:2])]) @ CENTRE.pixel_to_ray.T
+        moved_m = CENTRE.position - rig.height_m * np.array([0, 1, rig.ahead_heights])
+        drops = np.maximum(0, -rays[..., 1:2])
+        found = Lens(rig).pixels(rays + drops * moved_m / CENTRE.height_m)
+    else:
+        columns = np.interp(grid[..., 0], (0, FRAME_WIDTH - 1), (0, rig.width_px - 1))
+        found = np.dstack([columns, np.interp(grid[..., 1], STRETCHED_ROWS, (0, last))])
+    found = found.clip(0, (rig.width_px - 1, last))
+    return (np.round(found * STEPS_PER_PX) / STEPS_PER_PX).astype(np.float32)
+
+
+def rectified(frame: Image, rig: Rig) -> Image:
+    if frame.shape != (rig.height_px, rig.width_px, 3):
+        raise ValueError(
+            f"the frame is {frame.shape[1]}x{frame.shape[0]}, "
+            f"and the model takes {rig.width_px}x{rig.height_px} RGB"
+        )
+    columns, rows = cv2.split(sources(rig))
+    view = cv2.remap(frame, columns, rows, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    return np.asarray(view, np.uint8)
+
+
+def taps(rig: Rig) -> tuple[NDArray[np.int32], NDArray[np.float32]]:
+    """`rectified` for other runtimes: four of the frame's pixels for each, and their weights."""
+    whole, part = np.divmod(sources(rig), 1)
+    corners = np.array([(0, 0), (1, 0), (0, 1), (1, 1)])[:, None, None]
+    pixels = np.minimum(whole + corners, (rig.width_px - 1, rig.height_px - 1))
+    weights = np.where(corners, part, 1 - part).prod(axis=-1, keepdims=True)
+    return (pixels @ (1, rig.width_px)).astype(np.int32), weights.astype(np.float32)

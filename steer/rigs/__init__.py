@@ -1,0 +1,1 @@
+"""Measuring another car's rig, and how it moved, from its frames alone."""

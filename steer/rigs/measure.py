@@ -1,0 +1,228 @@
+"""One recording's rig, and its car's speed and turns, with how well they explain the frames."""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from steer.base.process import usable_cores
+from steer.base.terminal import progress
+from steer.car.camera import Matrix
+from steer.car.images import Image
+from steer.car.rig import TURN_RADIUS_M, Rig, curvature_of
+from steer.rigs.corners import Corners, follow, hidden_share, small_grey
+from steer.rigs.motion import CAMERA, TURN, explain, own_steps
+
+PAIRS_PER_JOB = 200
+FITTED_PAIRS = 240
+HIDING_FRAMES = 200
+FEWEST_PAIRS = 100
+HORIZON_GUESSES = (0.2, 0.35, 0.5)  # shares of the height
+AGREEING = 3.0  # times the noise
+FEWEST_ON_GROUND, FEWEST_CORNERS = 2, 8
+WILD_TURN_RAD = 0.1  # from its neighbours'
+MIRRORED_SHARE = 1 / 3  # of a usual step
+STILL_SHARE = 0.001  # of the frame's width
+STEADY_SHARE = 0.25  # a step that is nearer than this to its neighbours' is believed
+SPEED_ROWS = 15  # over which its median is taken
+MOVING_HEIGHTS_PER_S = 0.5
+LAGS_S = np.arange(0, 0.605, 0.01)
+LEAST_RADIUS, MOST_RADIUS = 1.0, 30.0  # in camera heights; no car has either
+
+
+class Quality(NamedTuple):
+    corners_share: float = 0.0  # of those that were followed, which moved as the rig says
+    speed_share: float = 0.0  # of the rows, in which the ground showed the speed
+    turning_share: float = 0.0  # of the turns' variance, which the steering explains
+
+
+TRUSTED = Quality(0.5, 0.4, 0.6)
+
+
+class Seen(NamedTuple):
+    """What is taken from the frames, once."""
+
+    pairs: pd.DataFrame  # the rows that another follows in their clip, with its `step_s`
+    corners: Corners
+    hidden_rows: int
+    size: tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Measurement:
+    rig: Rig
+    quality: Quality
+    # For each pair: `turn_rad` and `step` as seen or NaN; `speed` in heights a second; and the
+    # `steered_rad` that the rig gives.
+    odometry: pd.DataFrame
+
+
+def look_at(rows: pd.DataFrame, frame: Callable[[int], Image]) -> Seen:
+    """`rows` are one recording's, each with a `center` frame."""
+    after = rows.groupby("clip")[["time_s", "center"]].shift(-1)
+    pairs = rows.assign(step_s=after["time_s"] - rows["time_s"], next=after["center"])
+    pairs = pairs[pairs["step_s"] > 0].astype({"next": "int64"})
+    height, width, _ = frame(rows["center"].iloc[0]).shape
+    some = rows["center"].iloc[:: len(rows) // HIDING_FRAMES + 1]
+    # In a short recording everything may stay put.
+    hidden = hidden_share([small_grey(frame(n)) for n in some]) * (len(pairs) >= FEWEST_PAIRS)
+
+    def followed(start: int) -> list[Corners]:
+        grey = lru_cache(2)(lambda number: small_grey(frame(number)))  # each serves twice
+        numbers = pairs[["center", "next"]].to_numpy()[start : start + PAIRS_PER_JOB]
+        return [follow(grey(first), grey(second), hidden, width) for first, second in numbers]
+
+    starts = range(0, len(pairs), PAIRS_PER_JOB)
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        jobs = progress(pool.map(followed, starts), "following corners", len(starts))
+        found = [corners for job in jobs for corners in job]
+    corners = Corners(*(np.array([each[part] for each in found]) for part in range(3)))
+    return Seen(pairs, corners, round(hidden * height), (width, height))
+
+
+def measure(seen: Seen, given: Mapping[str, Any]) -> Measurement:
+    """The `given` values are taken as they are, and the others are fitted around them."""
+    (width, height), pairs = seen.size, seen.pairs
+    forward = pairs.loc[pairs["pedal"] > 0, "pedal"].clip(upper=1)
+    usual = {
+        "horizon_row": HORIZON_GUESSES[1] * height,
+        "hidden_rows": seen.hidden_rows,
+        "throttle": forward.quantile(0.5, "lower") if len(forward) else 0.0,
+    }
+    rig = Rig(width_px=width, height_px=height, **usual | dict(given))
+    if len(pairs) < FEWEST_PAIRS:
+        nothing = pd.DataFrame(np.nan, pairs.index, ["turn_rad", "step", "speed", "steered_rad"])
+        return Measurement(rig.model_copy(update={"trusted": False}), Quality(), nothing)
+
+    rig = _with_camera(seen, rig, [name for name in CAMERA if name not in given])
+    odometry, corners_share = _odometry(seen, rig, given.get("speed_heights_per_s"))
+    rig = _with_steering(pairs, odometry, rig, given)
+    odometry["steered_rad"] = _steered_rad(pairs, odometry["speed"], rig)
+    turns = odometry[odometry["turn_rad"].notna()]
+    unexplained = (turns["turn_rad"] - turns["steered_rad"]).var() / (
+        turns["turn_rad"].var() + 1e-12
+    )
+    driven = odometry[pairs["pedal"] > 0] if len(forward) else odometry
+    speeds = driven["step"] / pairs.loc[driven.index, "step_s"]
+    steady = (speeds - driven["speed"]).abs() <= STEADY_SHARE * driven["speed"].abs()
+    shares = corners_share, steady.mean(), 1 - unexplained
+    quality = Quality(*np.nan_to_num(shares).clip(0, 1).round(3).tolist())
+    found = {
+        "speed_heights_per_s": max(0.0, float(driven["speed"].median())),
+        "trusted": quality.corners_share >= TRUSTED.corners_share
+        and quality.turning_share >= TRUSTED.turning_share
+        and (quality.speed_share >= TRUSTED.speed_share or "speed_heights_per_s" in given)
+        and LEAST_RADIUS < rig.turn_radius_heights < MOST_RADIUS,
+    }
+    values = rig.model_dump() | found | dict(given)
+    if not values["trusted"]:
+        values["steering_trim"] = 0.0  # the network then learns the driver's steering as it is
+    rounded = {name: round(v, 3) if isinstance(v, float) else v for name, v in values.items()}
+    return Measurement(Rig(**rounded), quality, odometry)
+
+
+def _with_camera(seen: Seen, rig: Rig, free: list[str]) -> Rig:
+    if not free:
+        return rig
+    corners = seen.corners.of_pairs(slice(None, None, len(seen.pairs) // FITTED_PAIRS + 1))
+    if "horizon_row" in free:
+        guesses = [
+            rig.model_copy(update={"horizon_row": s * rig.height_px}) for s in HORIZON_GUESSES
+        ]
+        few = corners.of_pairs(slice(None, None, 4))
+        tried = [explain(few, guess, ["horizon_row"]) for guess in guesses]
+        rig = min(tried, key=lambda each: each.cost).rig
+    return explain(corners, rig, free, repeats=2).rig
+
+
+def _odometry(seen: Seen, rig: Rig, given_speed: float | None) -> tuple[pd.DataFrame, float]:
+    """And the share of the corners that it explains."""
+    pairs, corners = seen.pairs, seen.corners
+
+    def explained(start: int) -> tuple[Matrix, Matrix, Matrix]:
+        its = corners.of_pairs(slice(start, start + PAIRS_PER_JOB))
+        _, motions, misses = explain(its, rig)
+        return motions[:, TURN], misses, own_steps(its, rig, motions)
+
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        parts = pool.map(explained, range(0, len(pairs), PAIRS_PER_JOB))
+        turns_rad, misses, steps = map(np.concatenate, zip(*parts, strict=True))
+    in_line = corners.found & (np.abs(misses[..., 0]) < AGREEING)
+    turn_rad = pd.Series(turns_rad, pairs.index).where(in_line.sum(axis=1) >= FEWEST_CORNERS)
+    turn_rad = turn_rad.mask((turn_rad - _smoothed(turn_rad, pairs, 5)).abs() > WILD_TURN_RAD)
+
+    step = _steps(seen, np.where(in_line, steps, np.nan))
+    # A row's time stamp jitters more than the camera does.
+    speed = _smoothed(step, pairs, SPEED_ROWS) / _smoothed(pairs["step_s"], pairs, SPEED_ROWS)
+    speed = speed.fillna(speed.median()).fillna(0)
+    if given_speed is not None:
+        speed = given_speed * np.sign(pairs["pedal"])
+    odometry = pd.DataFrame({"turn_rad": turn_rad, "step": step, "speed": speed})
+    agree = corners.found & (np.linalg.norm(misses, axis=-1) < AGREEING)
+    return odometry, agree.sum() / max(1, corners.found.sum())
+
+
+def _steps(seen: Seen, own: Matrix) -> pd.Series:
+    """Each pair's, from those of its corners."""
+    steps, is_driven = pd.DataFrame(own, seen.pairs.index), seen.pairs["pedal"] > 0
+    # What a shiny floor mirrors is far off, and so it hardly slides.
+    least = MIRRORED_SHARE * pd.Series(own[is_driven].ravel()).quantile(0.75)
+    steps = steps.mask((own < least) & is_driven.to_numpy()[:, None])
+    step = steps.median(axis=1).where(steps.count(axis=1) >= FEWEST_ON_GROUND)
+    before, after, found = seen.corners
+    moved_px = pd.DataFrame(np.linalg.norm(after - before, axis=-1), steps.index).where(found)
+    return step.mask(moved_px.quantile(0.8, axis=1) < STILL_SHARE * seen.size[0], 0.0)
+
+
+def _smoothed(values: pd.Series, pairs: pd.DataFrame, rows: int) -> pd.Series:
+    return values.groupby(pairs["clip"]).transform(
+        lambda its: its.rolling(rows, 1, center=True).median().interpolate(limit_direction="both")
+    )
+
+
+def _with_steering(
+    pairs: pd.DataFrame, odometry: pd.DataFrame, rig: Rig, given: Mapping[str, Any]
+) -> Rig:
+    """The lag at which the turns follow the steering best, and how much they turn for it."""
+    used = (odometry["turn_rad"].notna() & (odometry["speed"] > MOVING_HEIGHTS_PER_S)).to_numpy()
+    if used.sum() < FEWEST_PAIRS:
+        return rig
+    steps, turns_rad = (odometry["speed"] * pairs["step_s"]).to_numpy(), odometry["turn_rad"][used]
+
+    def fitted(lag_s: float) -> tuple[float, float, float, float]:
+        terms = np.c_[_locks(pairs, lag_s) * steps, steps][used]
+        gain, bias = np.linalg.lstsq(terms, turns_rad)[0]
+        return float(np.abs(terms @ (gain, bias) - turns_rad).sum()), lag_s, gain, bias
+
+    _, lag_s, gain, bias = min(map(fitted, [given["lag_s"]] if "lag_s" in given else LAGS_S))
+    radius = float(np.clip(1 / max(gain, 1e-9), LEAST_RADIUS, MOST_RADIUS))
+    trim = float(np.clip(-bias * radius, -0.5, 0.5))
+    found = {"lag_s": float(lag_s), "turn_radius_heights": radius, "steering_trim": trim}
+    return rig.model_copy(update=found | dict(given))
+
+
+def _locks(pairs: pd.DataFrame, lag_s: float) -> Matrix:
+    """The curvature that the steering of so long ago asks for, as a share of full lock's."""
+    # Laid end to end, with room between, the clips' times can be searched as one.
+    ends = pairs["clip"].diff().fillna(0) != 0
+    time_s = (pairs["step_s"].shift(fill_value=0) + ends * 100).cumsum()
+    locks = pairs["steering"].map(curvature_of) * TURN_RADIUS_M
+    return np.interp(time_s - lag_s, time_s, locks)
+
+
+def _steered_rad(pairs: pd.DataFrame, speed: pd.Series, rig: Rig) -> pd.Series:
+    per_height = (_locks(pairs, rig.lag_s) - rig.steering_trim) / rig.turn_radius_heights
+    return speed * pairs["step_s"] * per_height
+
+
+def describe_quality(found: Measurement) -> str:
+    corners, speed, turning = found.quality
+    return (
+        f"The fit is {'trusted' if found.rig.trusted else 'poor'}: it explains {corners:.0%} of "
+        f"the corners' motion and {turning:.0%} of the turning, and the ground shows the speed in "
+        f"{speed:.0%} of the rows."
+    )
