@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from functools import cached_property
 from multiprocessing.pool import Pool
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import cv2
 import numpy as np
@@ -22,13 +22,14 @@ from steer.base_model import BASE
 from steer.browse.reel import Reel, open_reel, packed_reel, survey_alone
 from steer.car.images import decode_jpeg
 from steer.car.path import dead_reckoning, points_of
-from steer.car.rig import Rig, check_rig, curvature_of, rig_in
+from steer.car.rig import check_rig, curvature_of, same_rig
 from steer.dataset.augment import brighten
 from steer.dataset.table import CAMERAS, is_sure
 from steer.models.resolve import resolve_model
 from steer.pilot.card import MODEL_FILE
 from steer.project import Project
 from steer.recordings.entries import list_entries
+from steer.recordings.source import SIMULATORS
 from steer.recordings.stored import opened_recordings
 from steer.registry.location import database_file
 from steer.survey.picture import lines_ahead, pixels_of, rows_ahead
@@ -98,7 +99,10 @@ class Desk:
         found |= {"sure": bool(is_sure(ahead).iloc[0]), "models": [None] * len(models)}
         jpegs = [reel.jpeg(at, camera) or b"" for camera in CAMERAS]
         found["jpegs"] = [base64.b64encode(jpeg).decode() for jpeg in jpegs]
-        if not any(model in self._networks for model in models):
+        # Its trial loads a model, so that scrubbing never waits.
+        loaded = {model: self._networks[model][1] for model in models if model in self._networks}
+        networks = {model: its for model, its in loaded.items() if same_rig(its.rig, reel.rig)}
+        if not networks:
             return found
         try:
             frame = brighten(decode_jpeg(jpegs[0]), gain)
@@ -107,8 +111,8 @@ class Desk:
         if blur_px:
             frame = np.asarray(cv2.GaussianBlur(frame, (0, 0), blur_px), np.uint8)
         for number, model in enumerate(models):
-            if model in self._networks:  # its trial loads it, so that scrubbing never waits
-                found["models"][number] = self._path_of(self._networks[model][1], frame)
+            if model in networks and frame.shape[1::-1] == SIMULATORS:  # a tub's, once rectified
+                found["models"][number] = self._path_of(networks[model], frame)
         return found
 
     def _path_of(self, network: Any, frame: Any) -> dict[str, Any]:
@@ -119,15 +123,13 @@ class Desk:
         path = arc if bearings is None else points_of(bearings)
         return {"steering": round(steering, 3), "path": _pixels(path)}
 
-    def load(self, model: str, rig: Rig | None) -> Path:
+    def load(self, model: str) -> Path:
         from steer.pilot.network import Network
 
         with self._loading:
             if model not in self._networks:
                 model_file = resolve_model(self.project, model).model_file
-                network = Network(model_file)
-                check_rig(network.rig, rig)
-                self._networks[model] = model_file, network
+                self._networks[model] = model_file, Network(model_file)
             return self._networks[model][0]
 
     def _make(self, name: str, model: str, result: dict[str, Any]) -> None:
@@ -141,7 +143,8 @@ class Desk:
                 from steer.browse.trial import departures_of, steering_of
 
                 reel = self._reels[name]
-                model_file = self.load(model, rig_in(cast(Path, reel.pack)))
+                model_file = self.load(model)
+                check_rig(self._networks[model][1].rig, reel.rig)
                 for job in (steering_of, departures_of):  # the replay takes longer
                     result |= self._worker.apply(job, (reel.rows, reel.pack, model_file))
         except Exception as error:  # the page would otherwise wait for ever

@@ -14,7 +14,7 @@ import pandas as pd
 from steer.base.errors import SteerError
 from steer.browse.index import indexed_rows
 from steer.car.path import dead_reckoning
-from steer.car.rig import MPS_PER_MPH, curvature_of
+from steer.car.rig import MPS_PER_MPH, Rig, curvature_of
 from steer.dataset.frames import Frames
 from steer.dataset.merge import merge, unpacked_rows
 from steer.dataset.table import CAMERAS, NO_FRAME, SOURCE_COLUMNS, SURVEYED_COLUMNS, is_sure
@@ -33,6 +33,7 @@ class Reel:
     rows: pd.DataFrame  # SURVEYED_COLUMNS, numbered from 0
     jpeg: Callable[[int, str], bytes | None]  # by position and camera
     pack: Path | None = None  # of its frames, once it is surveyed
+    rig: Rig | None = None  # of that pack
 
     def timeline(self) -> dict[str, Any]:
         rows = self.rows
@@ -56,7 +57,8 @@ class Reel:
 
 
 def packed_reel(rows: pd.DataFrame, pack: Path) -> Reel:
-    return Reel(rows.reset_index(drop=True), _reader(rows, Frames(pack).jpeg), pack)
+    frames = Frames(pack)
+    return Reel(rows.reset_index(drop=True), _reader(rows, frames.jpeg), pack, frames.rig)
 
 
 def open_reel(project: Project, name: str, stack: ExitStack) -> Reel:

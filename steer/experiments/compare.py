@@ -10,7 +10,9 @@ from matplotlib.ticker import FormatStrFormatter
 
 from steer.base.errors import SteerError
 from steer.base.files import replacing
+from steer.car.rig import rig_in, same_rig
 from steer.judge.metrics import METRICS
+from steer.pilot.card import as_rig
 from steer.project import Project
 
 NEWEST = 12  # room for one run of every recipe
@@ -26,12 +28,20 @@ MARKERS = "os^Dv<>PX"  # nine, against ten colours, so that pairs of the two do 
 
 
 def default_models(project: Project) -> dict[str, str]:
-    """Production and the newest versions: the number of each, and what to call it."""
+    """Production and the newest versions for this car: the number of each, and what to call it."""
     from steer.models.catalog import label_of, open_catalog
+    from steer.registry.versions import Version
 
     with open_catalog(project, reading=True) as catalog:
         production = catalog.production()
-        labels = {str(v.number): label_of(v) for v in catalog.versions.all()[-NEWEST:]}
+        rig = rig_in(project.merged_frames)
+
+        def fits(version: Version) -> bool:
+            scorecard = catalog.scorecard(version)
+            return not scorecard or same_rig(as_rig(scorecard.rig), rig)
+
+        production = production if production and fits(production) else None
+        labels = {str(v.number): label_of(v) for v in catalog.versions.all()[-NEWEST:] if fits(v)}
     if production:
         labels.pop(str(production.number), None)
         labels = {str(production.number): f"{label_of(production)}, Production", **labels}

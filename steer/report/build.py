@@ -13,6 +13,7 @@ from steer.base.process import heavy_import
 from steer.base.terminal import command_line
 from steer.dataset.balance import mark_unused
 from steer.dataset.frames import open_merged
+from steer.dataset.scale_model import PICTURE
 from steer.models.catalog import Catalog, label_of
 from steer.models.names import bare_name, is_production, is_version
 from steer.models.promote import Candidate, Decision
@@ -186,4 +187,13 @@ def training_of(project: Project, params: Params, network: Network) -> TrainingF
     disagreements = find_disagreements(rows, open_merged(project)[1], network)
     losses = pd.read_csv(project.plots / "loss.csv")
     checks = json.loads(project.validated.read_bytes()) if project.validated.is_file() else []
-    return TrainingFacts(params, rows, losses, project.plots, disagreements, checks)
+    picture = project.merged_frames / PICTURE
+    return TrainingFacts(
+        params,
+        rows,
+        losses,
+        project.plots,
+        disagreements,
+        checks,
+        picture if picture.is_file() else None,
+    )

@@ -34,6 +34,7 @@ class TrainingFacts:
     plots: Path  # the folder with the filter's and the balance stage's pictures
     disagreements: list[Disagreement]
     checks: list[dict[str, Any]] = field(default_factory=list)  # the validate stage's results
+    rig_picture: Path | None = None
 
     @property
     def recorded(self) -> pd.DataFrame:
