@@ -2,6 +2,7 @@
 # says when to make them. Take the # from before a value to fix it; the others are fitted around it.
 # Frames show no true size, so lengths are in heights of the camera above the ground.
 
+format: 1
 # horizon_row: 40             # in the middle column of your own frames, counted from the top
 # field_of_view_deg: 120      # from the left edge of a frame to its right edge
 # fisheye: 0.9                # 0 keeps straight lines straight, and 1 is a full fisheye

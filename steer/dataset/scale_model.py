@@ -32,6 +32,7 @@ from steer.rigs.motion import CAMERA
 from steer.template import CORRECTIONS
 
 PICTURE = "rig.png"  # beside the frames
+FORMAT = 1  # of the corrections
 QUALITY = 92  # the car's own frames will not have been compressed twice
 
 
@@ -78,6 +79,10 @@ def as_scale_model(
 
 def _corrections(file: Path | None, seen: Seen) -> dict[str, Any]:
     given = dict(read_yaml(file)) if file and file.is_file() else {}
+    if given.pop("format", FORMAT) != FORMAT:
+        raise SteerError(
+            f"this version of steer reads format {FORMAT} of {CORRECTIONS}. Update steer."
+        )
     width, height = seen.size
     try:
         size = {"width_px": width, "height_px": height}

@@ -57,15 +57,9 @@ SMALL_CARS = {
 class SmallCarWorld:
     """It tells a pilot no speed and no wheel. Off the road means a wheel is."""
 
-    def __init__(
-        self,
-        car: str,
-        scenario: Scenario,
-        laps: float,
-        start: Place = Place(0.0),  # noqa: B008
-    ) -> None:
+    def __init__(self, car: str, scenario: Scenario, laps: float) -> None:
         self.height_m, self.rig = SMALL_CARS[car]
-        self.scenario, self._start = scenario, start
+        self.scenario, self.start = scenario, Place(0.0)
         self.track = generate_track(CIRCUIT, np.random.default_rng([scenario.seed, 0]))
         self.look = random_look(GRADES["lake"], scenario.weather, Random(scenario.seed))
         self.usual_mps = self.rig.speed_heights_per_s * self.height_m
@@ -76,7 +70,7 @@ class SmallCarWorld:
 
     def reset(self) -> State:
         self._steps, self._speed_mps = 0, self.usual_mps
-        return self._place(self._start)
+        return self._place(self.start)
 
     def recentre(self) -> State:
         return self._place(Place(self.position.along_m))
@@ -144,7 +138,7 @@ class SmallCarWorld:
 
     def _state(self) -> State:
         along_m, offset_m, _ = self.position
-        distance_m, time_s = along_m - self._start.along_m, self._steps / RATE_HZ
+        distance_m, time_s = along_m - self.start.along_m, self._steps / RATE_HZ
         return State(
             time_s=time_s,
             distance_m=distance_m,

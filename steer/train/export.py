@@ -62,9 +62,11 @@ def donkeycar_model(
     network: keras.Model, view: View, controller: Controller, rig: Rig
 ) -> keras.Model:
     """Donkeycar takes the outputs in the order of their names: the steering, then the throttle."""
-    frame = keras.Input((rig.height_px, rig.width_px, 3), batch_size=1, name="img_in")
+    frame = keras.Input((rig.height_px, rig.width_px, 3), name="img_in")
     steering = steering_model(network, view, controller, rig, frame).output
-    throttle = keras.layers.Rescaling(0.0, rig.throttle, name="throttle")(steering)
+    # A constant, but the converter would break a plain one.
+    beyond = keras.layers.Rescaling(1.0, 3.0, name="beyond")(steering)
+    throttle = keras.layers.ReLU(max_value=rig.throttle, name="throttle")(beyond)
     return keras.Model(frame, {"n_outputs0": steering, "n_outputs1": throttle}, name="steer")
 
 

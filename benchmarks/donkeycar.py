@@ -1,0 +1,176 @@
+"""steer's three commands beside `donkey train`, on one tub.
+
+    python -m benchmarks.donkeycar TUB FOLDER --donkey ENVIRONMENT/bin/donkey [--car wide --track 3]
+
+With --car, the tub is one that `steer sim` recorded with those options, and both pilots drive its
+circuit. Without, Donkeycar is kept from steer's validation rows, and both are judged on those.
+What FOLDER already holds is not made again.
+"""
+
+import argparse
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pandas as pd
+from tabulate import tabulate
+
+from steer.base.errors import run_main
+from steer.base.files import write_json
+from steer.car.camera import turned_right
+from steer.car.images import Image, decode_jpeg
+from steer.car.lens import Lens, pixel_grid
+from steer.car.rig import Command, Rig
+from steer.car.rollout import State, rollout
+from steer.cli.track_options import add_track_options, chosen_scenario
+from steer.dataset.table import held_out
+from steer.judge.drive import DriveScore, total
+from steer.judge.replay import ReplayWorld, pieces_of
+from steer.judge.road import surveyed_line
+from steer.pilot.donkeycar import DonkeycarPilot
+from steer.pilot.network import SteeringPilot, never_steer
+from steer.project import Project
+from steer.recordings.find import find_recordings
+from steer.recordings.ledger import BESIDE_VALIDATION
+from steer.sim.small_car import SMALL_CARS, SmallCarWorld
+from steer.sim.track import Place
+from steer.survey.rows import open_surveyed
+
+LAPS, STARTS, START_M = 10, 24, 40
+OFF_M, TURNED_RAD = 1.5, 0.2
+
+
+def timed(folder: Path, record: Path, *commands: list[str | Path]) -> dict[str, float]:
+    if not record.is_file():
+        quiet = os.environ | {"NO_ALBUMENTATIONS_UPDATE": "1"}
+        before, started_s = os.times(), time.perf_counter()
+        with record.with_suffix(".log").open("w") as log:
+            for command in commands:
+                subprocess.run(command, cwd=folder, env=quiet, stdout=log, stderr=log, check=True)
+        cpu_s = sum(os.times()[2:4]) - sum(before[2:4])
+        write_json(record, {"seconds": time.perf_counter() - started_s, "CPU-seconds": cpu_s})
+    return dict(json.loads(record.read_bytes()))
+
+
+def without_rows(tub: Path, copy: Path, rows: list[int]) -> Path:
+    """Donkeycar writes to a tub that it reads, so it always gets a copy."""
+    shutil.copytree(tub, copy, dirs_exist_ok=True)
+    *head, state = map(json.loads, (tub / "manifest.json").read_text().splitlines())
+    state["deleted_indexes"] = sorted({*state["deleted_indexes"], *rows})
+    (copy / "manifest.json").write_text("".join(json.dumps(n) + "\n" for n in (*head, state)))
+    return copy
+
+
+def on_the_circuit(pilot: DonkeycarPilot, args: argparse.Namespace) -> dict[str, float]:
+    world = SmallCarWorld(args.car, chosen_scenario(args, "train"), LAPS)
+    laps, departures = DriveScore.of(rollout(world, pilot)), 0
+    world.distance_m = START_M
+    for start in range(STARTS):
+        side, turn = (-1) ** start, (-1, 0, 1)[start % 3]
+        along_m = start * world.track.length_m / STARTS
+        world.start = Place(along_m, side * OFF_M, turn * TURNED_RAD)
+        departures += any(step.reached.off_road for step in rollout(world, pilot))
+    return {
+        f"departures in {LAPS} laps": laps.departures,
+        "mean offset, m": laps.mean_offset_m,
+        f"from {STARTS} starts off the line": departures,
+    }
+
+
+class RawReplay(ReplayWorld):
+    """It shows the car's own frames, lens and all, which is what both pilots were made for."""
+
+    raw: list[Callable[[], Image]]
+    rig: Rig
+
+    def step(self, command: Command) -> State:
+        return super().step(command._replace(steering=command.steering - self.rig.steering_trim))
+
+    def frame(self) -> Image:
+        rig, lens, row = self.rig, Lens(self.rig), self._row
+        ahead = np.exp(1j * self.stretch.headings_rad[row])
+        turn_rad = self._heading_rad - self.stretch.headings_rad[row]
+        moved = (self._point - self.stretch.points[row]) / ahead / rig.height_m
+        moved += rig.ahead_heights * (np.exp(1j * turn_rad) - 1)
+        rays = lens.rays(pixel_grid(rig.width_px, rig.height_px)) @ turned_right(turn_rad).T
+        rays += np.maximum(0, -rays[..., 1:2]) * (moved.imag, 0, moved.real)
+        columns, rows = cv2.split(lens.pixels(rays).astype(np.float32))
+        return cv2.remap(
+            self.raw[row](), columns, rows, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
+        )
+
+
+def on_held_out_rows(pilot: DonkeycarPilot | None, project: Project, tub: Path) -> dict[str, float]:
+    """With no pilot, of never steering."""
+    surveyed, frames = open_surveyed(project)
+    rows, [source] = held_out(surveyed, "validation", skip_mishaps=True), find_recordings(tub)
+    names = source.log().rows.set_index("row")["center"]
+    raw = {row: partial(lambda n: decode_jpeg(source.image(n)), names[row]) for row in rows["row"]}
+    steering = [pilot.act(frame()).steering if pilot else 0.0 for frame in raw.values()]
+    figures = {"held-out squared error": ((rows["steering"] - steering) ** 2).mean()}
+    scores = []
+    for _, piece, stretch in pieces_of(rows, frames, by_block=True):
+        world = RawReplay(stretch, line=surveyed_line(piece, stretch))
+        world.raw, world.rig = [raw[row] for row in piece["row"]], frames.rig
+        steps = rollout(world, pilot or SteeringPilot(never_steer, 0), blind=not pilot)
+        scores.append(DriveScore.of(steps))
+    if (score := total(scores)).time_s:
+        figures |= {"replay s": score.time_s, "departures": score.departures}
+        figures["mean offset, m"] = score.mean_offset_m
+    return figures
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tub", type=lambda text: Path(text).resolve())
+    parser.add_argument("folder", type=lambda text: Path(text).resolve())
+    parser.add_argument("--donkey", type=lambda text: Path(text).absolute(), required=True)
+    parser.add_argument("--car", choices=SMALL_CARS)
+    add_track_options(parser.add_argument)
+    args = parser.parse_args()
+    ours, theirs = args.folder / "steer", args.folder / "donkey"
+    steer, dvc = [sys.executable, "-m", "steer"], [sys.executable, "-m", "dvc"]
+    args.folder.mkdir(parents=True, exist_ok=True)
+
+    timed(
+        args.folder,
+        args.folder / "set-up.json",
+        [*steer, "init", ours],
+        [args.donkey, "createcar", "--path", theirs],
+    )
+    export = [*steer, "export", "1", "--format", "donkeycar", "pilot.tflite"]
+    times = {
+        "steer": timed(
+            ours, args.folder / "steer.json", [*steer, "add", args.tub], [*dvc, "repro"], export
+        )
+    }
+    rows = pd.read_parquet(Project(ours).merged_rows)
+    held = rows[(rows["split"] != "train") | (rows["drop_reason"] == BESIDE_VALIDATION)]
+    tub = without_rows(args.tub, theirs / "data", [] if args.car else held["row"].tolist())
+    train = [args.donkey, "train", "--tub", tub, "--model", theirs / "pilot.h5"]
+    times["donkey"] = timed(theirs, args.folder / "donkey.json", train)
+
+    table = []
+    for name, its_times in times.items():
+        pilot = DonkeycarPilot(args.folder / name / "pilot.tflite")
+        figures = (
+            on_the_circuit(pilot, args)
+            if args.car
+            else on_held_out_rows(pilot, Project(ours), args.tub)
+        )
+        table.append({"pilot": name, **its_times, **figures})
+    if not args.car:
+        table.append({"pilot": "never steering", **on_held_out_rows(None, Project(ours), args.tub)})
+    print(tabulate(table, "keys", floatfmt=".4g"))
+
+
+if __name__ == "__main__":
+    run_main(main)
