@@ -14,7 +14,7 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -48,7 +48,7 @@ LAPS, STARTS, START_M = 10, 24, 40
 OFF_M, TURNED_RAD = 1.5, 0.2
 
 
-def timed(folder: Path, record: Path, *commands: list[str | Path]) -> dict[str, float]:
+def timed(folder: Path, record: Path, *commands: Sequence[str | Path]) -> dict[str, float]:
     if not record.is_file():
         quiet = os.environ | {"NO_ALBUMENTATIONS_UPDATE": "1"}
         before, started_s = os.times(), time.perf_counter()
@@ -103,9 +103,10 @@ class RawReplay(ReplayWorld):
         rays = lens.rays(pixel_grid(rig.width_px, rig.height_px)) @ turned_right(turn_rad).T
         rays += np.maximum(0, -rays[..., 1:2]) * (moved.imag, 0, moved.real)
         columns, rows = cv2.split(lens.pixels(rays).astype(np.float32))
-        return cv2.remap(
+        view = cv2.remap(
             self.raw[row](), columns, rows, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
         )
+        return np.asarray(view, np.uint8)
 
 
 def on_held_out_rows(pilot: DonkeycarPilot | None, project: Project, tub: Path) -> dict[str, float]:
@@ -113,10 +114,14 @@ def on_held_out_rows(pilot: DonkeycarPilot | None, project: Project, tub: Path) 
     surveyed, frames = open_surveyed(project)
     rows, [source] = held_out(surveyed, "validation", skip_mishaps=True), find_recordings(tub)
     names = source.log().rows.set_index("row")["center"]
-    raw = {row: partial(lambda n: decode_jpeg(source.image(n)), names[row]) for row in rows["row"]}
+    raw = {
+        row: partial(lambda n: decode_jpeg(source.image(n) or b""), names[row])
+        for row in rows["row"]
+    }
     steering = [pilot.act(frame()).steering if pilot else 0.0 for frame in raw.values()]
     figures = {"held-out squared error": ((rows["steering"] - steering) ** 2).mean()}
     scores = []
+    assert frames.rig
     for _, piece, stretch in pieces_of(rows, frames, by_block=True):
         world = RawReplay(stretch, line=surveyed_line(piece, stretch))
         world.raw, world.rig = [raw[row] for row in piece["row"]], frames.rig

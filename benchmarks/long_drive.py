@@ -8,13 +8,17 @@ import math
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
+import numpy as np
+import PIL.Image
 from tabulate import tabulate
 
 from steer.base.errors import run_main
+from steer.car.images import decode_jpeg
 from steer.car.rig import MPS_PER_MPH
 from steer.experiments.ray import connected, drive_on_ray
-from steer.judge.drive import Drive, drive_here
+from steer.judge.drive import LEADS_S, Drive, drive_here
 from steer.judge.track import track_courses, track_metrics
 from steer.models.resolve import resolve_model
 from steer.pilot.network import pilot_for
@@ -37,6 +41,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--split", choices=("validation", "test"), default="test")
     add("--seed", type=int, default=0, help="each gives another set of tracks")
     add("--departures-only", action="store_true", help="skip the second drive, at 1 m")
+    add("--sheet", type=Path, metavar="FILE.png", help="draw the frames before the departures")
     add("--ray", metavar="ADDRESS", help="drive on Ray: local, or a cluster's HOST:PORT")
     return parser.parse_args()
 
@@ -66,6 +71,12 @@ def main() -> None:
     for drive in drives:
         if drive.loose.interventions:
             print(f"{drive.course.unit}: {drive.loose.interventions} departure(s)")
+    firsts = [each.interventions[0].frames for each in drives if each.interventions]
+    strips = [
+        [decode_jpeg(seen.jpeg) for seen in its] for its in firsts if len(its) == len(LEADS_S)
+    ]
+    if args.sheet and strips:
+        PIL.Image.fromarray(np.vstack([np.hstack(strip) for strip in strips])).save(args.sheet)
 
 
 if __name__ == "__main__":

@@ -57,17 +57,17 @@ class Rig(BaseModel):
     width_px: int
     height_px: int
     horizon_row: float
-    field_of_view_deg: float = Field(110, ge=30, le=175)
-    fisheye: float = Field(0.5, ge=0, le=1)
-    roll_deg: float = Field(0, ge=-20, le=20)
-    yaw_deg: float = Field(0, ge=-20, le=20)
-    ahead_heights: float = Field(0.8, ge=0, le=3)
-    hidden_rows: int = Field(0, ge=0)
-    turn_radius_heights: float = Field(4.6, ge=1, le=30)
-    steering_trim: float = Field(0, ge=-0.5, le=0.5)
-    lag_s: float = Field(0, ge=0, le=1)
-    speed_heights_per_s: float = Field(0, ge=0)
-    throttle: float = Field(0, ge=0, le=1)
+    field_of_view_deg: float = Field(default=110, ge=30, le=175)
+    fisheye: float = Field(default=0.5, ge=0, le=1)
+    roll_deg: float = Field(default=0, ge=-20, le=20)
+    yaw_deg: float = Field(default=0, ge=-20, le=20)
+    ahead_heights: float = Field(default=0.8, ge=0, le=3)
+    hidden_rows: int = Field(default=0, ge=0)
+    turn_radius_heights: float = Field(default=4.6, ge=1, le=30)
+    steering_trim: float = Field(default=0, ge=-0.5, le=0.5)
+    lag_s: float = Field(default=0, ge=0, le=1)
+    speed_heights_per_s: float = Field(default=0, ge=0)
+    throttle: float = Field(default=0, ge=0, le=1)
     trusted: bool = True
 
     @property

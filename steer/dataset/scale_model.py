@@ -41,13 +41,13 @@ def as_scale_model(
 ) -> list[pd.DataFrame]:
     """The tubs' rows, with their speed and curvature. Their frames in `pack` are replaced."""
     frames = Frames(pack)
+    if not len(frames):
+        return tables
+    given = _corrections(corrections, *frames[0].shape[:2])
     usable = (rows[rows["center"] != NO_FRAME] for rows in tables)
     seen = {
         its["recording"].iloc[0]: look_at(its, frames.__getitem__) for its in usable if len(its)
     }
-    if not seen:
-        return tables
-    given = _corrections(corrections, next(iter(seen.values())))
     found = {name: measure(its, given) for name, its in seen.items()}
     chosen = _best(seen, found)
     rig = found[chosen].rig
@@ -77,13 +77,12 @@ def as_scale_model(
     return [_moving(rows, known.get(rows["recording"].iloc[0]), rig) for rows in tables]
 
 
-def _corrections(file: Path | None, seen: Seen) -> dict[str, Any]:
+def _corrections(file: Path | None, height: int, width: int) -> dict[str, Any]:
     given = dict(read_yaml(file)) if file and file.is_file() else {}
     if given.pop("format", FORMAT) != FORMAT:
         raise SteerError(
             f"this version of steer reads format {FORMAT} of {CORRECTIONS}. Update steer."
         )
-    width, height = seen.size
     try:
         size = {"width_px": width, "height_px": height}
         rig = Rig.model_validate({"horizon_row": 0} | given | size, strict=True)
@@ -150,10 +149,11 @@ def _moving(rows: pd.DataFrame, odometry: pd.DataFrame | None, rig: Rig) -> pd.D
     if odometry is None:
         has_motor = rows["pedal"].any()
         return rows.assign(speed_mps=np.where(has_motor & (rows["pedal"] <= 0), 0.0, np.nan))
-    odometry = odometry.reindex(rows.index).groupby(rows["clip"]).ffill()
+    shown = rows[rows["center"] != NO_FRAME]
+    odometry = odometry.reindex(shown.index).groupby(shown["clip"]).ffill()
     speed_mps = (odometry["speed"] * rig.height_m).fillna(0).clip(lower=0)
-    with_frame = rows[rows["center"] != NO_FRAME]
-    step_m = speed_mps * -with_frame.groupby("clip")["time_s"].diff(-1)
+    step_m = speed_mps * -shown.groupby("clip")["time_s"].diff(-1)
     turn_rad = odometry["turn_rad"].fillna(odometry["steered_rad"])
     curvature_per_m = (turn_rad / step_m.where(step_m > 0)).fillna(0)
+    speed_mps = speed_mps.reindex(rows.index, fill_value=0)
     return rows.assign(speed_mps=speed_mps, curvature_per_m=curvature_per_m)

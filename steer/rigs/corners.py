@@ -1,7 +1,7 @@
 """Corners followed from each frame to the next, and the part of the view that the car hides."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -57,7 +57,7 @@ def follow(before: Image, after: Image, hidden: float, width_px: int) -> Corners
     """Of one pair of `small_grey` frames."""
     height = round(len(before) * (1 - hidden)) - MARGIN_PX
     bands = np.linspace(MARGIN_PX, height, len(PER_BAND) + 1).astype(int)
-    picked = [np.empty((0, 2), np.float32)]
+    picked: list[NDArray[Any]] = [np.empty((0, 2), np.float32)]
     # A point on a plain line seems to stand still, however fast it slides along that line.
     strengths = cv2.cornerEigenValsAndVecs(before, WINDOW_PX - 2, 3)[..., :2]
     weak, strong = np.minimum(*cv2.split(strengths)), np.maximum(*cv2.split(strengths))
@@ -75,7 +75,7 @@ def follow(before: Image, after: Image, hidden: float, width_px: int) -> Corners
         inside = ((there >= 0) & (there < (WIDTH_PX - 1, height))).all(axis=1)
         found[:count] = arrived & returned & inside & (np.hypot(*(back - start).T) < RETURN_PX)
         places[:, :count] = start, np.where(found[:count, None], there, start)
-    places = (places + 0.5) * np.float32(width_px / WIDTH_PX) - 0.5
+    places[:] = (places + 0.5) * (width_px / WIDTH_PX) - 0.5
     return Corners(places[0], places[1], found)
 
 

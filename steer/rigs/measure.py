@@ -40,7 +40,7 @@ class Quality(NamedTuple):
     turning_share: float = 0.0  # of the turns' variance, which the steering explains
 
 
-TRUSTED = Quality(0.5, 0.4, 0.6)
+TRUSTED = Quality(0.5, 0.5, 0.6)
 
 
 class Seen(NamedTuple):
@@ -80,7 +80,7 @@ def look_at(rows: pd.DataFrame, frame: Callable[[int], Image]) -> Seen:
     with ThreadPoolExecutor(usable_cores()) as pool:
         jobs = progress(pool.map(followed, starts), "following corners", len(starts))
         found = [corners for job in jobs for corners in job]
-    corners = Corners(*(np.array([each[part] for each in found]) for part in range(3)))
+    corners = Corners._make(np.array([each[part] for each in found]) for part in range(3))
     return Seen(pairs, corners, round(hidden * height), (width, height))
 
 
@@ -93,7 +93,7 @@ def measure(seen: Seen, given: Mapping[str, Any]) -> Measurement:
         "hidden_rows": seen.hidden_rows,
         "throttle": forward.quantile(0.5, "lower") if len(forward) else 0.0,
     }
-    rig = Rig(width_px=width, height_px=height, **usual | dict(given))
+    rig = Rig.model_validate({"width_px": width, "height_px": height, **usual, **given})
     if len(pairs) < FEWEST_PAIRS:
         nothing = pd.DataFrame(np.nan, pairs.index, ["turn_rad", "step", "speed", "steered_rad"])
         return Measurement(rig.model_copy(update={"trusted": False}), Quality(), nothing)
@@ -122,7 +122,7 @@ def measure(seen: Seen, given: Mapping[str, Any]) -> Measurement:
     if not values["trusted"]:
         values["steering_trim"] = 0.0  # the network then learns the driver's steering as it is
     rounded = {name: round(v, 3) if isinstance(v, float) else v for name, v in values.items()}
-    return Measurement(Rig(**rounded), quality, odometry)
+    return Measurement(Rig.model_validate(rounded), quality, odometry)
 
 
 def _with_camera(seen: Seen, rig: Rig, free: list[str]) -> Rig:

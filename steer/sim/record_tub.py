@@ -69,6 +69,12 @@ def record_tub(folder: Path, world: SmallCarWorld) -> int:
         write_text(folder / f"{name}_manifest", json.dumps(about) + "\n")
     types = ["image_array", "float", "float", "str"]
     state = {"paths": paths, "current_index": len(lines), "max_len": CATALOG_ROWS}
-    manifest = KEYS, types, {}, {"created_at": START_MS / 1000}, state | {"deleted_indexes": []}
+    manifest: tuple[object, ...] = (
+        KEYS,
+        types,
+        {},
+        {"created_at": START_MS / 1000},
+        state | {"deleted_indexes": []},
+    )
     write_text(folder / "manifest.json", "".join(json.dumps(line) + "\n" for line in manifest))
     return len(lines)

@@ -24,7 +24,7 @@ from steer.sim.render.frame import Scene, scenery
 from steer.sim.render.landscape import generate_landscape
 from steer.sim.render.look import random_look
 from steer.sim.scenarios import Scenario
-from steer.sim.track import Place
+from steer.sim.track import Place, Pose
 from steer.sim.world import along_arc
 
 RATE_HZ = 20
@@ -56,6 +56,10 @@ SMALL_CARS = {
 
 class SmallCarWorld:
     """It tells a pilot no speed and no wheel. Off the road means a wheel is."""
+
+    position: Place
+    _pose: Pose
+    _steering: deque[float]  # on its way to the wheels
 
     def __init__(self, car: str, scenario: Scenario, laps: float) -> None:
         self.height_m, self.rig = SMALL_CARS[car]
@@ -94,10 +98,11 @@ class SmallCarWorld:
             roll_rad=camera.roll_rad + shake.gauss(0, SHAKE_RAD),
         )
         flat = cv2.GaussianBlur(scenery(self._scene, self.position, camera, window), (3, 3), 0.6)
-        frame = np.asarray(cv2.remap(flat, *cv2.split(sources), cv2.INTER_LINEAR), np.uint8)
-        if rows := self.rig.hidden_rows:
+        columns, rows = cv2.split(sources)
+        frame = np.asarray(cv2.remap(flat, columns, rows, cv2.INTER_LINEAR), np.uint8)
+        if hidden := self.rig.hidden_rows:
             height, width, _ = frame.shape
-            cv2.ellipse(frame, (width // 2, height), (width // 2, rows), 0, 0, 360, BUMPER, -1)
+            cv2.ellipse(frame, (width // 2, height), (width // 2, hidden), 0, 0, 360, BUMPER, -1)
         return decode_jpeg(encode_jpeg(frame))
 
     def steering_for(self, curvature_per_m: float) -> float:

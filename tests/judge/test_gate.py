@@ -51,6 +51,17 @@ def test_a_judge_with_under_30_s_of_road_abstains(outcome):
     assert outcome(card()) == (False, "not judged")
 
 
+def test_a_small_car_that_replay_cannot_judge_goes_by_its_error(outcome):
+    def unjudged(error, rig):
+        metrics = {"offline.mse": error, "offline.never_steer.mse": 0.2}
+        return replace(card(replay=[]), metrics=metrics, rig=rig)
+
+    good, poor, useless = (unjudged(error, {"trusted": False}) for error in (0.05, 0.1, 0.2))
+    assert outcome(poor) == outcome(good, poor) == (True, "not driven")
+    assert outcome(useless) == outcome(poor, good) == (False, "rejected offline")
+    assert outcome(unjudged(0.05, rig=None)) == (False, "not judged")
+
+
 def test_a_constant_output_is_refused_even_on_a_straight_road(outcome):
     assert outcome(card(steering_std=0, replay=units())) == (False, "rejected offline")
 

@@ -26,7 +26,7 @@ from tests.serve.unity import Unity, drive_server
 ROOT = Path(__file__).parents[2]
 PARTS = (
     ".dvc/config", ".dvc/.gitignore", ".dvcignore", ".gitattributes", ".gitignore",
-    "data/raw/.gitkeep", "data/expectations.yaml",
+    "data/raw/.gitkeep", "data/expectations.yaml", "data/rig.yaml",
     "dvc.yaml", "params.yaml", "recipes", "stages", "steer",
 )  # fmt: skip
 SMALL = {

@@ -6,7 +6,13 @@ import shutil
 import numpy as np
 import pytest
 
+from steer.base.yaml import read_yaml
 from steer.car.images import encode_jpeg
+from steer.experiments.recipes import USUAL
+from steer.params import flatten
+from steer.recordings.entries import left_over
+from tests.conftest import ROOT
+from tests.pipeline.clone import write_winding_road
 
 FRAME = encode_jpeg(np.full((120, 160, 3), 128, np.uint8))
 
@@ -65,6 +71,60 @@ def test_a_power_cut_loses_only_the_torn_record(tmp_path, inspect):
     (tub / "manifest.json").write_bytes(bytes(300))
     (found,) = inspect(tub)
     assert (found["usable_rows"], found["clips"], found["dropped"]) == (4, 2, {"cut short": [2]})
+
+
+def test_catalogs_that_the_manifest_lacks_count_only_if_they_follow_on(tmp_path, inspect):
+    tub = write_tub(tmp_path / "tub", [record(0), record(1)])
+    (tub / "catalog_1.catalog").write_text(record(2))
+    (tub / "catalog_2.catalog").write_text(f"{record(2000)}\n{record(2001)}")
+    (found,) = inspect(tub)
+    assert (found["usable_rows"], found["dropped"]) == (3, {"not in the manifest": [2000, 2001]})
+
+
+def test_a_tub_is_stored_as_it_is_and_may_grow_or_lose_rows(tmp_path, project, steer, inspect):
+    tub = write_tub(tmp_path / "data", [record(n) for n in range(9)], deleted=[4])
+    assert "Left out as deleted: 1 rows" in steer("add", tub)
+    assert inspect(project.raw / "data.zip") == inspect(tub)
+    shutil.rmtree(tub)
+    write_tub(tub, [record(n) for n in range(12)], deleted=[4, 5])
+    assert "Updated data (normal): 12 rows, 3 new" in steer("add", tub)
+    assert inspect(project.raw / "data.zip") == inspect(tub)
+
+    for name in ("data.yaml", "data.zip.dvc"):  # as an older checkout leaves it
+        (project.raw / name).unlink()
+    assert left_over(project.raw) == [project.raw / "data.zip"]
+
+
+@pytest.mark.slow
+def test_short_clips_are_split_as_one_drive(tmp_path, project, steer, merged):
+    lines = [record(n, step_ms=100) for n in range(500)]
+    steer("add", write_tub(tmp_path / "data", lines, deleted=range(0, 500, 50)))
+    rows = merged()
+    assert rows["clip"].nunique() == 11
+    assert rows.loc[rows["split"] == "validation", "row"].agg(["min", "max"]).tolist() == [307, 459]
+
+
+def test_a_project_is_for_one_car_and_its_parameters_follow(tmp_path, project, steer):
+    def params():
+        return flatten(read_yaml(project.params_file))
+
+    shutil.copytree(ROOT / "recipes", project.recipes, dirs_exist_ok=True)
+    shutil.copy(ROOT / "params.yaml", project.params_file)
+    shipped, recipe = params(), flatten(read_yaml(ROOT / "recipes/donkeycar.yaml"))
+    assert {name: shipped[name] for name in recipe} == USUAL
+    tub = write_tub(tmp_path / "tub", [record(n) for n in range(9)])
+    laps = write_winding_road(tmp_path / "laps", seconds=1)
+
+    for first, second, expected in ((tub, laps, shipped | recipe), (laps, tub, shipped)):
+        steer("add", first)
+        assert params() == expected
+        with pytest.raises(SystemExit, match="A project is for one car"):
+            steer("add", second)
+        steer("remove", first.name)
+
+    project.params_file.write_text(project.params_file.read_text().replace("0.0001 ", "0.002 "))
+    steer("add", tub)
+    assert params() == shipped | recipe | {"train.learning_rate": 0.002}
 
 
 def test_catalogs_go_by_their_numbers(tmp_path, inspect):

@@ -1,0 +1,112 @@
+"""From a tub to a pilot that Donkeycar loads, and that drives the car which was recorded."""
+
+import json
+import re
+import sys
+
+import numpy as np
+import pytest
+
+from steer.car.images import decode_jpeg
+from steer.driving import load_pilot
+from steer.pilot.donkeycar import DonkeycarPilot
+from steer.registry.pyfunc import _load_pyfunc
+from tests.pipeline.clone import SMALL, Clone, write_winding_road
+
+pytestmark = pytest.mark.slow
+
+ON_THE_CAR = """
+import json, sys
+import numpy as np
+from donkeycar.parts.interpreter import TfLite
+from donkeycar.parts.keras import KerasLinear
+
+pilot = KerasLinear(interpreter=TfLite(), input_shape=(120, 160, 3))
+pilot.load("pilot.tflite")
+print(json.dumps([[float(each) for each in pilot.run(frame)] for frame in np.load(sys.argv[1])]))
+"""
+
+
+@pytest.fixture(scope="module")
+def car(tmp_path_factory):
+    """A project whose Production was for the simulator, and that then took a small car's laps."""
+    folder = tmp_path_factory.mktemp("car")
+    clone = Clone.create(folder / "project")
+    clone.set(train=SMALL["train"] | {"samples_per_epoch": 1500})
+    clone.run("steer", "add", write_winding_road(folder / "winding"))
+    clone.run("dvc", "repro")
+    clone.run("steer", "sim", "--car", "wide", "--record", folder / "data", "--laps", 4.5)
+    assert "for one car" in clone.run("steer", "add", folder / "data", fails=True)
+    clone.run("steer", "remove", "winding")
+    assert "Applied recipes/donkeycar.yaml" in clone.run("steer", "add", folder / "data")
+    clone.set(train={"samples_per_epoch": 4000})
+    clone.first_output = clone.run("dvc", "repro")
+    clone.run("steer", "export", "production", "--format", "donkeycar", "pilot.tflite")
+    images = (folder / f"data/images/{n}_cam_image_array_.jpg" for n in range(0, 600, 20))
+    clone.frames = np.array([decode_jpeg(image.read_bytes()) for image in images])
+    pilot = load_pilot(clone.root / "models/production")
+    clone.commands = np.array([pilot.act(frame, 0, 0) for frame in clone.frames])
+    return clone
+
+
+def test_it_is_driven_and_the_other_cars_production_is_no_rival(car):
+    assert re.search(r"Replay of data, validation: 0 departures", car.first_output)
+    assert "Promoted version 2" in car.first_output
+    assert "is for another car, so it was no rival" in car.first_output
+    assert np.ptp(car.commands[:, 0]) > 0.3
+
+
+def test_the_export_drives_the_true_car(car):
+    output = car.run("steer", "sim", "--car", "wide", "--pilot", "pilot.tflite", "--laps", 2)
+    ours, never_steering = re.search(r"departures +(\d+) +(\d+)", output).groups()
+    assert (int(ours), int(never_steering) > 5) == (0, True)
+
+
+def test_donkeycars_own_loader_gets_our_steering(car, tmp_path):
+    uv, python = [sys.executable, "-m", "uv"], tmp_path / "env/bin/python"
+    car.run(*uv, "venv", "--quiet", "--python", "3.11", tmp_path / "env")
+    packages = "donkeycar==5.3.0", "tflite-runtime==2.14.0", "numpy<2", "typing_extensions"
+    car.run(*uv, "pip", "install", "--quiet", "--python", python, *packages)
+    np.save(tmp_path / "frames.npy", car.frames)
+    output = car.run(python, "-I", "-c", ON_THE_CAR, tmp_path / "frames.npy")
+    commands = np.array(json.loads(re.search(r"^\[\[.*", output, re.MULTILINE)[0]))
+    assert commands == pytest.approx(car.commands, abs=1e-3)
+    assert 0.34 <= commands[:, 1].min() <= commands[:, 1].max() <= 0.46
+
+
+@pytest.mark.parametrize("form", ["keras", "litert", "onnx"])
+def test_every_form_takes_the_cars_own_frames(car, form):
+    from steer.train.runtimes import RUNTIMES
+
+    out = car.root / f"other.{form.replace('litert', 'tflite')}"
+    car.run("steer", "export", "production", "--format", form, out)
+    steer = RUNTIMES[form][1](out)
+    assert [*map(steer, car.frames)] == pytest.approx(car.commands[:, 0], abs=1e-3)
+
+
+def test_so_does_the_registered_model(car):
+    steering = _load_pyfunc(str(car.root / "models/production")).predict(car.frames)
+    assert steering == pytest.approx(car.commands[:, 0], abs=1e-3)
+    exported = DonkeycarPilot(car.root / "pilot.tflite")
+    assert exported.act(car.frames[0]) == pytest.approx(car.commands[0], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("python stages/drive.py --port 0", "cannot drive the Udacity simulator's car"),
+        ("steer video", "cannot drive the Udacity simulator's car"),
+        ("steer compare 1", "is for the Udacity simulator's car"),
+        ("steer promote 1", "is for the Udacity simulator's car"),
+        ("steer export 1 --format donkeycar a.tflite", "would not drive a Donkeycar"),
+        ("steer sim --car tall --pilot pilot.tflite", "160x120 frames, and this car's are 224x168"),
+    ],
+)
+def test_a_model_is_refused_another_cars_frames(car, command, cause):
+    assert cause in car.run(*command.split(), fails=True)
+
+
+def test_the_other_commands_work_on_it(car):
+    assert "version 1" not in car.run("steer", "compare")
+    assert "Wrote" in car.run("steer", "video", "--replay", "--seconds", 1)
+    assert "Production" in car.run("steer", "models")

@@ -1,0 +1,142 @@
+"""A small car's rig, measured from a tub whose truth is known."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+from benchmarks.rigs import turn_error
+from steer.base.errors import SteerError
+from steer.car.camera import CENTRE
+from steer.car.lens import Lens, pixel_grid, rectified, sources, taps
+from steer.car.path import steering_along
+from steer.car.rig import Command, check_rig, rig_in, same_rig
+from steer.dataset.balance import make_samples, mark_unused
+from steer.dataset.filter import filter_rows
+from steer.dataset.frames import Frames
+from steer.dataset.paths import with_lap_paths
+from steer.dataset.table import BEARINGS
+from steer.judge.replay import ReplayWorld
+from steer.judge.road import road_courses
+from steer.sim.record_tub import record_tub
+from steer.sim.scenarios import scenarios
+from steer.sim.small_car import SMALL_CARS, SmallCarWorld
+from steer.survey.rows import survey
+from steer.survey.stretch import Stretch
+
+RIGS = {car: rig for car, (_, rig) in SMALL_CARS.items()}
+
+
+def recorded(folder, car, laps=0.7):
+    record_tub(folder, SmallCarWorld(car, scenarios("validation", 1)[0], laps))
+    return folder
+
+
+@pytest.fixture(scope="module")
+def tub(tmp_path_factory):
+    return recorded(tmp_path_factory.mktemp("tubs") / "laps", "wide")
+
+
+def correct(project, text):
+    project.rig_corrections.write_text(f"format: 1\n{text}\n")
+
+
+def check_against_the_truth(rig, true):
+    assert rig.trusted
+    assert rig.horizon_row == pytest.approx(true.horizon_row, abs=2)
+    assert rig.lag_s == pytest.approx(true.lag_s, abs=0.05)
+    assert rig.steering_trim == pytest.approx(true.steering_trim, abs=0.04)
+    assert abs(turn_error(rig, true)) < 0.15
+    assert true.hidden_rows <= rig.hidden_rows <= 1.3 * true.hidden_rows
+
+
+@pytest.mark.parametrize("rig", RIGS.values())
+def test_a_lens_and_the_view_that_it_is_bent_into(rig):
+    lens, grid = Lens(rig), pixel_grid(rig.width_px, rig.height_px)
+    assert lens.pixels(lens.rays(grid)) == pytest.approx(grid, abs=1e-6)
+
+    ground_m = np.array([1.0, 0, 9])
+    column, row = (round(each) for each in CENTRE.project(ground_m))
+    expected = lens.pixels(ground_m - rig.height_m * np.array([0, 1, rig.ahead_heights]))
+    assert sources(rig)[row, column] == pytest.approx(expected, abs=1)
+
+    frame = np.random.default_rng(0).integers(0, 256, (*grid.shape[:2], 3), np.uint8)
+    pixels, weights = taps(rig)
+    by_taps = (frame.reshape(-1, 3)[pixels] * weights).sum(axis=0)
+    assert np.abs(by_taps - rectified(frame, rig)).max() <= 0.51
+    with pytest.raises(ValueError, match=f"320x160, and the model takes {rig.width_px}x"):
+        rectified(np.zeros((160, 320, 3), np.uint8), rig)
+
+
+def test_a_model_drives_only_its_own_car():
+    wide = RIGS["wide"]
+    assert same_rig(wide, wide.model_copy(update={"horizon_row": 41, "lag_s": 0.25}))
+    for other in (None, RIGS["tall"], RIGS["narrow"], wide.model_copy(update={"trusted": False})):
+        with pytest.raises(SteerError, match="is for a car with 160x120 frames"):
+            check_rig(wide, other)
+
+
+def test_the_rig_and_the_motion_are_measured_and_replay_has_the_lag(tub, project, steer, merged):
+    tub = shutil.copytree(tub, project.root.with_name("laps"))
+    (tub / "images/100_cam_image_array_.jpg").unlink()
+    steer("add", tub)
+    rows, frames = merged(), Frames(project.merged_frames)
+    assert rows.loc[rows["curvature_per_m"].isna(), "row"].tolist() == [100]
+    rows = rows[rows["clip"] == 1]
+    check_against_the_truth(frames.rig, RIGS["wide"])
+    assert frames[0].shape == (160, 320, 3)
+    assert (project.merged_frames / "rig.png").read_bytes().startswith(b"\x89PNG")
+    heights_per_s = rows["speed_mps"].mean() / frames.rig.height_m
+    assert heights_per_s == pytest.approx(RIGS["wide"].speed_heights_per_s, rel=0.1)
+
+    def offsets_m(steering):
+        world = ReplayWorld(Stretch(rows, frames))
+        return np.array([world.step(Command(steering, 0)).offset_m for _ in range(6)])
+
+    assert ((offsets_m(1) - offsets_m(-1)) > 0).tolist() == [False] * 4 + [True] * 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("car", ["tall", "narrow"])
+def test_other_rigs_are_measured_and_two_are_refused(car, tub, tmp_path, project, steer, merged):
+    steer("add", recorded(tmp_path / car, car, laps=1))
+    merged()
+    check_against_the_truth(rig_in(project.merged_frames), RIGS[car])
+    with pytest.raises((SystemExit, SteerError), match="A project is for one car"):
+        steer("add", tub)
+        merged()
+
+
+@pytest.mark.slow
+def test_with_a_poor_fit_nothing_is_reprojected_or_replayed(
+    tub, tmp_path, project, steer, merged, params_with, capsys
+):
+    catalog = shutil.copytree(tub, tmp_path / "unrelated") / "catalog_0.catalog"
+    records, rng = list(map(json.loads, catalog.read_text().splitlines())), np.random.default_rng(0)
+    lines = (json.dumps(each | {"user/angle": rng.uniform(-1, 1)}) for each in records)
+    catalog.write_text("\n".join(lines))
+    steer("add", catalog.parent)
+    merged()
+    assert "The fit is poor" in capsys.readouterr().out
+
+    rows, params = survey(project), params_with({"balance.simulated_share": 0})
+    assert road_courses(rows, Frames(project.merged_frames), by_block=True) == []
+    rows = mark_unused(with_lap_paths(filter_rows(rows, params.filter)), params.balance)
+    samples = make_samples(rows, params.balance, rng)
+    assert not samples["on_path"].any()
+    aims = [steering_along(path, 7) for path in samples[list(BEARINGS)].to_numpy()]
+    assert aims == pytest.approx(samples["label"].tolist(), abs=1e-6)
+
+
+@pytest.mark.slow
+def test_corrections_are_kept_and_checked(tub, project, steer, merged):
+    steer("add", tub)
+    correct(project, "horizon_row: 39\nlag_s: 0.25\nspeed_heights_per_s: 7")
+    rows, rig = merged(), rig_in(project.merged_frames)
+    assert (rig.horizon_row, rig.lag_s) == (39, 0.25)
+    assert rows["speed_mps"].median() == pytest.approx(7 * rig.height_m)
+    for wrong in ("horizon: 39", "fisheye: 2", "hidden_rows: 100", "lag_s: soon", "width_px: 9"):
+        correct(project, wrong)
+        with pytest.raises(SteerError, match=f"`{wrong.partition(':')[0]}` in data/rig.yaml"):
+            merged()
