@@ -151,7 +151,7 @@ def main() -> None:
         [*steer, "init", ours],
         [args.donkey, "createcar", "--path", theirs],
     )
-    export = [*steer, "export", "1", "--format", "donkeycar", "pilot.tflite"]
+    export = [*steer, "export", "production", "--format", "donkeycar", "pilot.tflite"]
     times = {
         "steer": timed(
             ours, args.folder / "steer.json", [*steer, "add", args.tub], [*dvc, "repro"], export

@@ -46,6 +46,12 @@ def decide(
         return Verdict(False, "not judged", reason)
     under_floor = _under_floor(judges, rules.min_autonomy)
     if drive_production is None:
+        if under_floor and _halves_the_strays(candidate):
+            reason = (
+                "it strays at most half as often as never steering, and there was no Production"
+            )
+            warning = f"It is under the floor: {under_floor}. Try it slowly."
+            return Verdict(True, "first", reason, warning)
         if under_floor:
             return Verdict(False, "below the floor", under_floor)
         return Verdict(True, "first", "it clears the floor, and there was no Production model")
@@ -59,6 +65,14 @@ def decide(
         return Verdict(False, "below the floor", f"{under_floor}, and no better than Production")
     warning = f"It drives better than Production did, but is under the floor: {under_floor}."
     return Verdict(True, verdict.outcome, verdict.reason, warning, verdict.behind)
+
+
+def _halves_the_strays(candidate: Scorecard) -> bool:
+    """Of a small car. Its road is the driver's line, which even a perfect pilot keeps leaving."""
+    its, blind = (
+        candidate.metrics.get(f"replay.{who}departures", 0) for who in ("", "never_steer.")
+    )
+    return bool(candidate.rig) and its <= blind / 2
 
 
 def _by_error_alone(

@@ -14,7 +14,7 @@ from steer.params import Params, Train, View, flatten
 from steer.pilot.card import KERAS_FILE, MODEL_FILE, ModelCard, Parent
 from steer.project import Project
 
-LAGS_AHEAD = 3.0  # pure pursuit is unstable under 2, and at 3 its corner-cutting cancels the lag
+LAGS_AHEAD = 3.2  # pure pursuit is unstable under 2, and near 3 its corner-cutting cancels the lag
 
 
 def starting_point(project: Project, params: Params) -> tuple[Params, Parent | None]:

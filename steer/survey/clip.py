@@ -63,7 +63,7 @@ def drivers_lane(clip: pd.DataFrame, frames: Frames) -> pd.DataFrame:
         centre_m=0.0,
         half_width_m=LANE_HALF_WIDTH_M,
         centre_error_m=0.0,
-        mishap=mishaps_of(clip, np.zeros(len(clip), bool)),
+        mishap=mishaps_of(clip, np.zeros(len(clip), bool), exact_speed=False),
     )
 
 

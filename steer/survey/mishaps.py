@@ -32,13 +32,16 @@ class Mishap(NamedTuple):
     what: str
 
 
-def mishaps_of(clip: pd.DataFrame, off_road: Marks) -> pd.Series:
-    """For each row of a clip, the kinds of mishap that it is part of."""
+def mishaps_of(clip: pd.DataFrame, off_road: Marks, exact_speed: bool = True) -> pd.Series:
+    """For each row of a clip, the kinds of mishap that it is part of.
+
+    A speed that was read from the frames jumps about too much to show a collision.
+    """
     time_s = clip["time_s"].to_numpy()
     straining = ((clip["speed_mps"] < MOVING_MPS) & (clip["pedal"] > PRESSED)).to_numpy()
     marks = {
         OFF_ROAD: _lasting(off_road, time_s, OFF_ROAD_S),
-        COLLISION: collisions(clip),
+        COLLISION: collisions(clip) & exact_speed,
         REVERSING: reversing(clip),
         STUCK: _lasting(straining, time_s, STUCK_S),
     }

@@ -62,6 +62,16 @@ def test_a_small_car_that_replay_cannot_judge_goes_by_its_error(outcome):
     assert outcome(unjudged(0.05, rig=None)) == (False, "not judged")
 
 
+def test_a_small_cars_first_model_need_only_stray_half_as_often_as_never_steering(outcome):
+    def straying(count, rig):
+        metrics = {"replay.departures": count, "replay.never_steer.departures": 60}
+        return replace(card(replay=units([count // 6] * 6)), metrics=metrics, rig=rig)
+
+    assert outcome(straying(30, {"trusted": True})) == (True, "first")
+    assert outcome(straying(36, {"trusted": True})) == (False, "below the floor")
+    assert outcome(straying(30, None)) == (False, "below the floor")
+
+
 def test_a_constant_output_is_refused_even_on_a_straight_road(outcome):
     assert outcome(card(steering_std=0, replay=units())) == (False, "rejected offline")
 
