@@ -152,11 +152,9 @@ def main() -> None:
         [args.donkey, "createcar", "--path", theirs],
     )
     export = [*steer, "export", "production", "--format", "donkeycar", "pilot.tflite"]
-    times = {
-        "steer": timed(
-            ours, args.folder / "steer.json", [*steer, "add", args.tub], [*dvc, "repro"], export
-        )
-    }
+    judged = [*steer, "add", args.tub], [*dvc, "repro"]
+    times = {"steer": timed(ours, args.folder / "steer.json", *judged)}
+    timed(ours, args.folder / "export.json", export)
     rows = pd.read_parquet(Project(ours).merged_rows)
     held = rows[(rows["split"] != "train") | (rows["drop_reason"] == BESIDE_VALIDATION)]
     tub = without_rows(args.tub, theirs / "data", [] if args.car else held["row"].tolist())
