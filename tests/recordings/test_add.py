@@ -172,7 +172,7 @@ def test_real_recordings_add_and_merge(project, steer, merged, shared):
     for name in rows:
         steer("add", shared / "recordings" / name)
     for name in ("donkey-tub-v1", "donkey-tub-v2"):
-        with pytest.raises(SystemExit, match=f"{name} is a Donkeycar tub"):
+        with pytest.raises(SystemExit, match=f"{name} is from a Donkeycar"):
             steer("add", shared / "recordings" / name)
     table = merged()
     assert sizes(table) == rows
