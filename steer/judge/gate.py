@@ -39,10 +39,9 @@ def decide(
     if not judges and candidate.rig and "offline.mse" in candidate.metrics:
         return _by_error_alone(candidate, drive_production)
     if not judges:
-        reason = (
-            f"no judge had {LEAST_ROAD_S} s of held-out road; record at least three unbroken "
-            "minutes, or train with simulated data and enough evaluate.tracks and track_m"
-        )
+        reason = f"no judge had {LEAST_ROAD_S} s of held-out road; record at least three unbroken minutes"
+        if not candidate.rig:
+            reason += ", or train with simulated data and enough evaluate.tracks and track_m"
         return Verdict(False, "not judged", reason)
     under_floor = _under_floor(judges, rules.min_autonomy)
     if drive_production is None:
@@ -88,7 +87,8 @@ def _by_error_alone(
     if error >= bar:
         return Verdict(False, "rejected offline", reason)
     warning = (
-        "No judge could drive it, and a low error does not show that it drives. Try it slowly."
+        f"Replay had under {LEAST_ROAD_S} s of road, and a low error does not show that a model "
+        "drives. Try it slowly."
     )
     return Verdict(True, "not driven", reason, warning)
 

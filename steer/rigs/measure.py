@@ -220,6 +220,8 @@ def _steered_rad(pairs: pd.DataFrame, speed: pd.Series, rig: Rig) -> pd.Series:
 
 
 def describe_quality(found: Measurement) -> str:
+    if len(found.odometry) < FEWEST_PAIRS:
+        return f"The fit is poor: it needs {FEWEST_PAIRS} rows that follow one another."
     corners, speed, turning = found.quality
     return (
         f"The fit is {'trusted' if found.rig.trusted else 'poor'}: it explains {corners:.0%} of "

@@ -167,8 +167,10 @@ class Server:
 
     def __init__(self, command, cwd, env):
         self.process = subprocess.Popen(
-            command, cwd=cwd, env=env, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
-        )
+            command, cwd=cwd, env=env, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
+            # Tests that a shell runs in the background would pass on its deafness to Ctrl-C.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )  # fmt: skip
         self.output, self.port = "", None
         self._ended, self._printed = False, threading.Condition()
         self._reader = threading.Thread(target=self._read, daemon=True)
