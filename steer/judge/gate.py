@@ -39,7 +39,8 @@ def decide(
     if not judges and candidate.rig and "offline.mse" in candidate.metrics:
         return _by_error_alone(candidate, drive_production)
     if not judges:
-        reason = f"no judge had {LEAST_ROAD_S} s of held-out road; record at least three unbroken minutes"
+        reason = f"no judge had {LEAST_ROAD_S} s of held-out road; "
+        reason += "record at least three unbroken minutes"
         if not candidate.rig:
             reason += ", or train with simulated data and enough evaluate.tracks and track_m"
         return Verdict(False, "not judged", reason)

@@ -74,7 +74,9 @@ export function drawChart(canvas, view, first, last, labelled) {
 
   const steeringY = (value) => height / 2 * (1 - 0.95 * value);
   stroke(pen, [[0, height / 2], [width, height / 2]], "rule", 1);
-  stroke(pen, series(timeline.speed_mph, first, last, width, (mph) => height * (1 - mph / TOP_MPH)), "speed", 1);
+  // A small car's speed is scaled up with it, and may pass the simulator's.
+  const topMph = (timeline.topMph ??= Math.ceil(timeline.speed_mph.reduce((a, b) => Math.max(a, b), TOP_MPH)));
+  stroke(pen, series(timeline.speed_mph, first, last, width, (mph) => height * (1 - mph / topMph)), "speed", 1);
   if (labelled) stroke(pen, series(timeline.pedal, first, last, width, steeringY), "pedal", 1);
   stroke(pen, series(timeline.steering, first, last, width, steeringY), "driver", labelled ? 1.2 : 0.6);
   view.trials.forEach((trial, n) => {
@@ -84,7 +86,7 @@ export function drawChart(canvas, view, first, last, labelled) {
   });
   if (labelled) {
     pen.fillStyle = colour("dim");
-    pen.fillText(`full right, full throttle, ${TOP_MPH} mph`, 4, 12);
+    pen.fillText(`full right, full throttle, ${topMph} mph`, 4, 12);
     pen.fillText(`full left, full brake, 0 mph · rows ${timeline.row[first]} to ${timeline.row[last]}`, 4, height - 4);
   }
   stroke(pen, [[xOf(view.at), 0], [xOf(view.at), full]], "ink", 1.5);
