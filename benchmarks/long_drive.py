@@ -71,10 +71,8 @@ def main() -> None:
     for drive in drives:
         if drive.loose.interventions:
             print(f"{drive.course.unit}: {drive.loose.interventions} departure(s)")
-    firsts = [each.interventions[0].frames for each in drives if each.interventions]
-    strips = [
-        [decode_jpeg(seen.jpeg) for seen in its] for its in firsts if len(its) == len(LEADS_S)
-    ]
+    filmed = ([i.frames for i in d.interventions if len(i.frames) == len(LEADS_S)] for d in drives)
+    strips = [[decode_jpeg(seen.jpeg) for seen in its[0]] for its in filmed if its]
     if args.sheet and strips:
         PIL.Image.fromarray(np.vstack([np.hstack(strip) for strip in strips])).save(args.sheet)
 

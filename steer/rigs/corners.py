@@ -31,7 +31,7 @@ class Corners(NamedTuple):
     found: NDArray[np.bool_]
 
     def of_pairs(self, pairs: NDArray[np.int64] | slice) -> "Corners":
-        return Corners(*(values[pairs] for values in self))
+        return Corners._make(values[pairs] for values in self)
 
 
 def small_grey(frame: Image) -> Image:
