@@ -62,6 +62,8 @@ def merge(
             f"the name {min(clash)} belongs to simulated data. Take that recording out with "
             "`steer remove`, and add it again with another --name."
         )
+    # Read first, so that a fault in one is reported with its place in data/raw.
+    tub_logs = [each.log() for each in recordings if isinstance(each.source, Tub)]
     check_one_car([each.source for each in recordings])
     merged, seen, tables = Merged(), SeenRows(), []
     with packing(pack) as append:
@@ -75,7 +77,7 @@ def merge(
                 what = f"takes out {count:,} rows" if count else "takes out nothing, so check it"
                 merged.notes.append(f"{recording.name}: the cut {first}-{last} {what}")
             tables.append(_split(recording, rows))
-    if any(isinstance(each.source, Tub) for each in recordings):
+    if tub_logs:
         tables = as_scale_model(tables, pack, corrections, merged.notes)
     write_inventory(pack, recordings)
     for _, rows in simulated.groupby("recording", sort=False):

@@ -124,13 +124,14 @@ class Source:
 
     def frame_size(self) -> Size:
         """A recording whose frames are mostly of another size than they should be is refused."""
-        if (size := self.usual_frame_size()) and size != SIMULATORS:
+        if (size := self.usual_frame_size) and size != SIMULATORS:
             raise SteerError(
                 f"{self.name} has {size[0]}x{size[1]} frames, and the Udacity simulator's "
                 f"are {FRAME_WIDTH}x{FRAME_HEIGHT}. Use the images as it recorded them."
             )
         return SIMULATORS
 
+    @cached_property
     def usual_frame_size(self) -> Size | None:
         """That of most of a sample of its images, if there is one."""
         names, sizes = sorted(self._images), Counter[Size]()

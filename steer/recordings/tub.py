@@ -49,7 +49,7 @@ def tub_file(listing: Listing) -> list[str]:
 class Tub(Source):
     def frame_size(self) -> Size:
         """Any that a car's camera may have."""
-        size = self.usual_frame_size()
+        size = self.usual_frame_size
         return size if size and max(size) <= LONGEST_SIDE_PX else USUAL_SIZE
 
     def log_files(self) -> dict[str, bytes]:

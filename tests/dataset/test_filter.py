@@ -5,11 +5,14 @@ import pytest
 
 from stages import filter as stage
 from steer.base.errors import SteerError
+from steer.base.files import sha256_of
 from steer.car.path import RANGES_M
 from steer.car.rig import steering_for
 from steer.dataset.filter import filter_notes, filter_rows
+from steer.dataset.frames import packing
 from steer.dataset.paths import with_lap_paths
-from steer.dataset.table import BEARINGS, SURVEYED_COLUMNS, write_table
+from steer.dataset.table import BEARINGS, MERGED_COLUMNS, write_table
+from steer.survey.rows import MERGED_KEY, save_survey
 from tests.recordings.builders import merged_rows, write_recording
 
 WINDOWS = [{"smooth_s": 0.5}, {"smooth_rows": 5}]
@@ -86,11 +89,18 @@ def test_excluded_rows_are_dropped_and_an_unknown_name_is_refused(filtered):
         filtered(rows, exclude=["lab:2-3"])
 
 
+def save_as_surveyed(project, rows):
+    with packing(project.merged_frames), packing(project.simulated_frames):
+        write_table(project.merged_rows, rows, MERGED_COLUMNS)
+    rows.attrs[MERGED_KEY] = sha256_of(project.merged_rows)
+    save_survey(project, rows)
+
+
 def test_the_stage_accounts_for_the_rows_that_merge_kept(project):
     rows = merged_rows(
         [0.1] * 4, speed_mps=[0, 0, 9, 9], drop_reason=["duplicate", "", "", ""], recording="$^_$"
     )
-    write_table(project.surveyed_rows, rows, SURVEYED_COLUMNS)
+    save_as_surveyed(project, rows)
     stage.main()
     metrics = json.loads(project.metrics_of("filter").read_text())
     assert metrics == {"rows_in": 3, "rows_kept": 2, "dropped_standstill": 1, "train_rows": 2}
@@ -98,7 +108,7 @@ def test_the_stage_accounts_for_the_rows_that_merge_kept(project):
 
 
 def test_the_stage_stops_when_it_leaves_nothing(project):
-    write_table(project.surveyed_rows, merged_rows([0.1, 0.2], speed_mps=0.0), SURVEYED_COLUMNS)
+    save_as_surveyed(project, merged_rows([0.1, 0.2], speed_mps=0.0))
     with pytest.raises(SteerError, match=r"nothing to train on.*2 standstill"):
         stage.main()
 
