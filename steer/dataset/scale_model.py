@@ -63,7 +63,7 @@ def as_scale_model(
     # One scale for all, so the others' motion is found again through the chosen camera.
     kept = {name: getattr(rig, name) for name in (*CAMERA, "turn_radius_heights")}
     odometry = {chosen: found[chosen].odometry}
-    for name in found.keys() - {chosen} if rig.trusted else ():
+    for name in sorted(found.keys() - {chosen}) if rig.trusted else ():
         again = measure(seen[name], given | kept)
         if again.rig.trusted:
             odometry[name] = again.odometry

@@ -109,6 +109,19 @@ def test_other_rigs_are_measured_and_two_are_refused(car, tub, tmp_path, project
 
 
 @pytest.mark.slow
+def test_tubs_of_one_car_share_the_longest_ones_rig(tub, tmp_path, project, steer, merged, capsys):
+    steer("add", tub)
+    for scenario, laps in zip(scenarios("train", 2), (0.5, 0.001), strict=True):
+        record_tub(tmp_path / f"{laps} laps", SmallCarWorld("wide", scenario, laps))
+        steer("add", tmp_path / f"{laps} laps")
+    speeds_mps = merged().groupby("recording")["speed_mps"].median()
+    assert "The rig of laps is" in capsys.readouterr().out
+    assert speeds_mps["0.5 laps"] == pytest.approx(speeds_mps["laps"], rel=0.15)
+    assert np.isnan(speeds_mps["0.001 laps"])
+    assert set(survey(project).dropna(subset="centre_m")["recording"]) == {"laps", "0.5 laps"}
+
+
+@pytest.mark.slow
 def test_with_a_poor_fit_nothing_is_reprojected_or_replayed(
     tub, tmp_path, project, steer, merged, params_with, capsys
 ):
