@@ -2,7 +2,6 @@
 
 import argparse
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -43,7 +42,7 @@ def main() -> None:
     args = parser.parse_args()
     table = []
     for car, scenario in zip(SMALL_CARS, scenarios("test", len(SMALL_CARS)), strict=True):
-        world = SmallCarWorld(car, replace(scenario, grade="lake"), args.laps)
+        world = SmallCarWorld(car, scenario, args.laps)
         with tempfile.TemporaryDirectory() as folder:
             record_tub(Path(folder, "tub"), world)
             found, true = measured_rig(Path(folder, "tub"), Path(folder, "pack")), world.rig

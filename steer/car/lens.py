@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from steer.car.camera import BONNET_ROW, CENTRE, Matrix, pitched_down, rolled_left, turned_right
 from steer.car.images import Image
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, Rig
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, Rig, frame_shape
 
 WIDEST_RAD = 1.55  # just short of where a tangent ends
 STEPS_PER_PX = 32  # OpenCV's, so that an export can interpolate exactly as it does
@@ -77,7 +77,7 @@ def sources(rig: Rig) -> NDArray[np.float32]:
 
 
 def rectified(frame: Image, rig: Rig) -> Image:
-    if frame.shape != (rig.height_px, rig.width_px, 3):
+    if frame.shape != frame_shape(rig):
         raise ValueError(
             f"the frame is {frame.shape[1]}x{frame.shape[0]}, "
             f"and the model takes {rig.width_px}x{rig.height_px} RGB"

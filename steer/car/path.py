@@ -26,6 +26,19 @@ def bearings_of(points: Points) -> Bearings:
     return np.angle(np.interp(RANGES_M, reached_m, points, right=np.nan))
 
 
+def paths_along(
+    points: Points, headings_rad: NDArray[np.float64], along_m: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """For each pose of a drive, the bearings of where it went next."""
+    ends = np.searchsorted(along_m, along_m + FOLLOWED_M) + 1
+    return np.array(
+        [
+            bearings_of((points[row:end] - points[row]) * np.exp(-1j * headings_rad[row]))
+            for row, end in enumerate(ends)
+        ]
+    )
+
+
 def points_of(bearings: Bearings) -> Points:
     return RANGES_M * np.exp(1j * bearings)
 

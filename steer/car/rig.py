@@ -82,6 +82,11 @@ class Rig(BaseModel):
         return f"a car with {self.width_px}x{self.height_px} frames" + measured * self.trusted
 
 
+def frame_shape(rig: Rig | None) -> tuple[int, int, int]:
+    """Of that car's own RGB frames."""
+    return (rig.height_px, rig.width_px, 3) if rig else (FRAME_HEIGHT, FRAME_WIDTH, 3)
+
+
 def rig_in(folder: Path) -> Rig | None:
     """That of a pack of frames."""
     file = folder / RIG_FILE

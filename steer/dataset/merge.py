@@ -225,10 +225,12 @@ def assign_split(
 
     A tub pauses whenever the throttle does, so its blocks are counted `across_clips`.
     """
-    start_s = rows.groupby("clip")["time_s"].transform("first")
-    elapsed_s = (rows["time_s"] - start_s).round(3).where(rows["kind"] != SNAPSHOT, 0.0)
+    clips_s = rows.groupby("clip")["time_s"]
     if across_clips:
-        elapsed_s = rows.groupby("clip")["time_s"].diff().fillna(0).cumsum().round(3)
+        elapsed_s = clips_s.diff().fillna(0).cumsum()
+    else:
+        elapsed_s = rows["time_s"] - clips_s.transform("first")
+    elapsed_s = elapsed_s.round(3).where(rows["kind"] != SNAPSHOT, 0.0)
     block = (elapsed_s // BLOCK_S).astype("int64")
     if test_only:
         return rows.assign(block=block, split="test")

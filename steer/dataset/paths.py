@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from steer.car.path import FOLLOWED_M, RANGES_M, bearings_of, dead_reckoning
+from steer.car.path import RANGES_M, dead_reckoning, paths_along
 from steer.car.rig import curvature_of
 from steer.dataset.table import BEARINGS, DRIVER
 from steer.recordings.ledger import BESIDE_VALIDATION
@@ -35,11 +35,4 @@ def _bearings(run: pd.DataFrame) -> NDArray[np.float64]:
         return np.arcsin(np.where(np.abs(sines) < 1, sines, np.nan))
     steps_m = np.diff(run["time_s"]) * run["speed_mps"].to_numpy()[:-1]
     points, heading_rad = dead_reckoning(steps_m, run["label"].map(curvature_of).to_numpy()[:-1])
-    along_m = np.r_[0, steps_m.cumsum()]
-    ends = np.searchsorted(along_m, along_m + FOLLOWED_M) + 1
-    return np.array(
-        [
-            bearings_of((points[row:end] - points[row]) * np.exp(-1j * heading_rad[row]))
-            for row, end in enumerate(ends)
-        ]
-    )
+    return paths_along(points, heading_rad, np.r_[0, steps_m.cumsum()])

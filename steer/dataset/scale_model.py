@@ -60,10 +60,19 @@ def as_scale_model(
     notes += _described(chosen, found[chosen], len(seen))
     _plot(seen[chosen], found[chosen], frames, pack / PICTURE)
 
-    # One scale for all, so the others' motion is found again through the chosen camera.
-    kept = {name: getattr(rig, name) for name in (*CAMERA, "turn_radius_heights")}
-    odometry = {chosen: found[chosen].odometry}
-    for name in sorted(found.keys() - {chosen}) if rig.trusted else ():
+    odometry = _odometry(seen, chosen, found[chosen], given, notes) if rig.trusted else {}
+    _rectify(frames, pack, rig)
+    write_text(pack / RIG_FILE, rig.model_dump_json(indent=2))
+    return [_moving(rows, odometry.get(rows["recording"].iloc[0]), rig) for rows in tables]
+
+
+def _odometry(
+    seen: dict[str, Seen], chosen: str, found: Measurement, given: dict[str, Any], notes: list[str]
+) -> dict[str, pd.DataFrame]:
+    """One scale for all, so the others' motion is found again through the chosen camera."""
+    kept = {name: getattr(found.rig, name) for name in (*CAMERA, "turn_radius_heights")}
+    odometry = {chosen: found.odometry}
+    for name in sorted(seen.keys() - {chosen}):
         again = measure(seen[name], given | kept)
         if again.rig.trusted:
             odometry[name] = again.odometry
@@ -71,10 +80,7 @@ def as_scale_model(
             notes.append(
                 f"{name}: {describe_quality(again)} It is neither reprojected nor replayed"
             )
-    _rectify(frames, pack, rig)
-    write_text(pack / RIG_FILE, rig.model_dump_json(indent=2))
-    known = odometry if rig.trusted else {}
-    return [_moving(rows, known.get(rows["recording"].iloc[0]), rig) for rows in tables]
+    return odometry
 
 
 def _corrections(file: Path | None, height: int, width: int) -> dict[str, Any]:

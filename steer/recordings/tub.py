@@ -12,6 +12,7 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from steer.base.errors import SteerError
+from steer.car.rig import clamp
 from steer.recordings.image_search import find_images
 from steer.recordings.ledger import BY_A_PILOT, DELETED, UNLISTED
 from steer.recordings.source import Size, Source
@@ -157,7 +158,7 @@ def _row_of(record: _Record, time_s: float) -> Row:
         IMPOSSIBLE: abs(steering) > 1.01,  # a joystick's scale overshoots by a hair
     }
     reason = next((reason for reason, holds in reasons.items() if holds), "")
-    steering = steering if reason else max(-1.0, min(1.0, steering))
+    steering = steering if reason else clamp(steering)
     return Row(number, image, "", "", steering, throttle, stamp_s=time_s, drop_reason=reason)
 
 

@@ -9,11 +9,10 @@ import numpy as np
 
 from steer.base.files import write_json
 from steer.car.path import RANGES_M
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, FULL_LOCK_RAD, WHEELBASE_M
+from steer.car.rig import FULL_LOCK_RAD, WHEELBASE_M, frame_shape
 from steer.pilot.card import MODEL_FILE, controller_of, copy_model, rig_of
 
 LOADER = "steer_model"
-FRAME_SHAPE = (FRAME_HEIGHT, FRAME_WIDTH, 3)
 PURSUIT_FILE = "pursuit.json"
 RIG_ARRAYS = "rig.npz"
 PACKAGES = ("ai-edge-litert", "numpy")
@@ -22,8 +21,7 @@ PACKAGES = ("ai-edge-litert", "numpy")
 def save_mlflow_model(folder: Path, target: Path) -> None:
     from steer.registry.backend import mlflow  # not on loading: it sets MLflow up for steer's use
 
-    rig = rig_of((folder / MODEL_FILE).read_bytes())
-    shape = (rig.height_px, rig.width_px, 3) if rig else FRAME_SHAPE
+    shape = frame_shape(rig_of((folder / MODEL_FILE).read_bytes()))
     schema, tensor = mlflow.types.Schema, mlflow.types.TensorSpec
     signature = mlflow.models.ModelSignature(
         schema([tensor(np.dtype(np.uint8), (-1, *shape))]),
@@ -50,17 +48,18 @@ def save_mlflow_model(folder: Path, target: Path) -> None:
 
 def _with_pursuit(folder: Path, target: Path) -> None:
     copy_model(folder, target)
+    content = (folder / MODEL_FILE).read_bytes()
     pursuit = {
         "ranges_m": RANGES_M.tolist(),
-        "lookahead_m": controller_of((folder / MODEL_FILE).read_bytes()).lookahead_m,
+        "lookahead_m": controller_of(content).lookahead_m,
         "wheelbase_m": WHEELBASE_M,
         "full_lock_rad": FULL_LOCK_RAD,
     }
     write_json(target / PURSUIT_FILE, pursuit)
-    if rig := rig_of((folder / MODEL_FILE).read_bytes()):
+    if rig := rig_of(content):
         from steer.car.lens import taps  # and so OpenCV, which the store's process does without
 
-        (pixels, weights), shape = taps(rig), (rig.height_px, rig.width_px, 3)
+        (pixels, weights), shape = taps(rig), frame_shape(rig)
         np.savez_compressed(
             target / RIG_ARRAYS, pixels=pixels, weights=weights, shape=shape, trim=rig.steering_trim
         )

@@ -30,7 +30,7 @@ class Corners(NamedTuple):
     after: NDArray[np.float32]
     found: NDArray[np.bool_]
 
-    def of_pairs(self, pairs: NDArray[np.int64] | slice) -> "Corners":
+    def of_pairs(self, pairs: slice) -> "Corners":
         return Corners._make(values[pairs] for values in self)
 
 

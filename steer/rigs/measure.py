@@ -192,9 +192,10 @@ def _with_steering(
     if used.sum() < FEWEST_PAIRS:
         return rig
     steps, turns_rad = (odometry["speed"] * pairs["step_s"]).to_numpy(), odometry["turn_rad"][used]
+    locks = _locks(pairs)
 
     def fitted(lag_s: float) -> tuple[float, float, float, float]:
-        terms = np.c_[_locks(pairs, lag_s) * steps, steps][used]
+        terms = np.c_[locks(lag_s) * steps, steps][used]
         gain, bias = np.linalg.lstsq(terms, turns_rad)[0]
         return float(np.abs(terms @ (gain, bias) - turns_rad).sum()), lag_s, gain, bias
 
@@ -205,17 +206,17 @@ def _with_steering(
     return rig.model_copy(update=found | dict(given))
 
 
-def _locks(pairs: pd.DataFrame, lag_s: float) -> Matrix:
-    """The curvature that the steering of so long ago asks for, as a share of full lock's."""
+def _locks(pairs: pd.DataFrame) -> Callable[[float], Matrix]:
+    """For a lag, the curvature that the steering then asked for, as a share of full lock's."""
     # Laid end to end, with room between, the clips' times can be searched as one.
     ends = pairs["clip"].diff().fillna(0) != 0
     time_s = (pairs["step_s"].shift(fill_value=0) + ends * 100).cumsum()
     locks = pairs["steering"].map(curvature_of) * TURN_RADIUS_M
-    return np.interp(time_s - lag_s, time_s, locks)
+    return lambda lag_s: np.interp(time_s - lag_s, time_s, locks)
 
 
 def _steered_rad(pairs: pd.DataFrame, speed: pd.Series, rig: Rig) -> pd.Series:
-    per_height = (_locks(pairs, rig.lag_s) - rig.steering_trim) / rig.turn_radius_heights
+    per_height = (_locks(pairs)(rig.lag_s) - rig.steering_trim) / rig.turn_radius_heights
     return speed * pairs["step_s"] * per_height
 
 

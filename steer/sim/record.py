@@ -59,8 +59,7 @@ def record(
     images = folder.resolve() / "IMG"
     if (folder / LOG).exists():
         raise SteerError(f"{folder} already holds a recording. Choose another folder.")
-    if any(path.exists() and not path.is_dir() for path in (images, *images.parents)):
-        raise SteerError(f"a file is in the way of the folder {images}. Choose another folder.")
+    check_can_be_made(images)
     started, lines = _start_time(scenario, driver, speed_mps), []
     for instant in drive(scenario, driver, distance_m, speed_mps):
         images.mkdir(parents=True, exist_ok=True)
@@ -73,6 +72,11 @@ def record(
         lines.append(",".join([*map(str, paths), *(f"{number:.7G}" for number in numbers)]) + "\n")
     write_text(folder / LOG, "".join(lines))
     return len(lines)
+
+
+def check_can_be_made(folder: Path) -> None:
+    if any(path.exists() and not path.is_dir() for path in (folder, *folder.parents)):
+        raise SteerError(f"a file is in the way of the folder {folder}. Choose another folder.")
 
 
 def _start_time(scenario: Scenario, driver: str, speed_mps: float) -> datetime:

@@ -11,6 +11,7 @@ from steer.base.terminal import progress
 from steer.car.images import Image, encode_jpeg
 from steer.car.rig import Command, clamp, curvature_of
 from steer.car.rollout import Observed, rollout
+from steer.sim.record import check_can_be_made
 from steer.sim.small_car import RATE_HZ, SmallCarWorld
 
 KEYS = ["cam/image_array", "user/angle", "user/throttle", "user/mode"]
@@ -44,8 +45,7 @@ class Thumbs:
 def record_tub(folder: Path, world: SmallCarWorld) -> int:
     """Write a tub of version 2 into `folder`, and return the number of rows."""
     images = folder / "images"
-    if any(path.exists() and not path.is_dir() for path in (images, *images.parents)):
-        raise SteerError(f"a file is in the way of the folder {images}. Choose another folder.")
+    check_can_be_made(images)
     if folder.exists() and any(folder.iterdir()):
         raise SteerError(f"{folder} is not empty. Choose another folder.")
     images.mkdir(parents=True)

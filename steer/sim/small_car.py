@@ -21,14 +21,14 @@ from steer.car.warp import Window
 from steer.sim.grades import GRADES, Shape, Star
 from steer.sim.layout import generate_track
 from steer.sim.render.frame import Scene, scenery
-from steer.sim.render.landscape import generate_landscape
 from steer.sim.render.look import random_look
 from steer.sim.scenarios import Scenario
 from steer.sim.track import Place, Pose
-from steer.sim.world import along_arc
+from steer.sim.world import along_arc, landscape_of
 
 RATE_HZ = 20
 CIRCUIT = Shape(Star(corners=11, reach_m=62), radius_m=9, slope=0.0, clearance_m=16)
+SCENERY = "lake"  # the grade whose land and looks it has
 MOTOR_S = 0.6  # in which the speed follows the throttle
 SHAKE_RAD = 0.003
 WIDEST_SLOPE = 2.6  # of a ray to the lens's axis; beyond it the frame is dark, as a fisheye's is
@@ -63,9 +63,9 @@ class SmallCarWorld:
 
     def __init__(self, car: str, scenario: Scenario, laps: float) -> None:
         self.height_m, self.rig = SMALL_CARS[car]
-        self.scenario, self.start = scenario, Place(0.0)
+        self.scenario, self.start = replace(scenario, grade=SCENERY), Place(0.0)
         self.track = generate_track(CIRCUIT, np.random.default_rng([scenario.seed, 0]))
-        self.look = random_look(GRADES["lake"], scenario.weather, Random(scenario.seed))
+        self.look = random_look(GRADES[SCENERY], scenario.weather, Random(scenario.seed))
         self.usual_mps = self.rig.speed_heights_per_s * self.height_m
         self.lock_per_m = 1 / (self.rig.turn_radius_heights * self.height_m)
         self.distance_m = laps * self.track.length_m
@@ -110,10 +110,7 @@ class SmallCarWorld:
 
     @cached_property
     def _scene(self) -> Scene:
-        rng = np.random.default_rng([self.scenario.seed, 1])
-        return Scene(
-            self.track, generate_landscape(self.track, GRADES["lake"].land, rng), self.look
-        )
+        return Scene(self.track, landscape_of(self.scenario, self.track), self.look)
 
     @cached_property
     def _optics(self) -> tuple[Camera, Window, Matrix]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from steer.car.path import FOLLOWED_M, bearings_of
+from steer.car.path import FOLLOWED_M, bearings_of, paths_along
 from steer.car.rig import HALF_TRACK_M
 from steer.dataset.frames import Frames
 from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, SURE_M
@@ -53,12 +53,7 @@ def survey_clip(clip: pd.DataFrame, frames: Frames, pool: Executor) -> pd.DataFr
 def drivers_lane(clip: pd.DataFrame, frames: Frames) -> pd.DataFrame:
     """In place of a survey, for a small car: its track may be no more than a line of tape."""
     stretch = Stretch(clip, frames)
-    ends = np.searchsorted(stretch.distance_m, stretch.distance_m + FOLLOWED_M) + 1
-    turns = np.exp(-1j * stretch.headings_rad)
-    paths = [
-        bearings_of((stretch.points[row:end] - stretch.points[row]) * turns[row])
-        for row, end in enumerate(ends)
-    ]
+    paths = paths_along(stretch.points, stretch.headings_rad, stretch.distance_m)
     return pd.DataFrame(paths, clip.index, list(BEARINGS)).assign(
         centre_m=0.0,
         half_width_m=LANE_HALF_WIDTH_M,

@@ -14,7 +14,7 @@ from steer.base.files import replacing, sha256_of
 from steer.base.terminal import muted_stderr
 from steer.car.lens import taps
 from steer.car.path import RANGES_M
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, FULL_LOCK_RAD, WHEELBASE_M, Rig
+from steer.car.rig import FRAME_HEIGHT, FULL_LOCK_RAD, WHEELBASE_M, Rig, frame_shape
 from steer.params import FIRST_CONTROLLER, Controller, View
 from steer.pilot.card import KERAS_FILE, MODEL_FILE, store_settings
 from steer.pilot.network import Network
@@ -32,8 +32,7 @@ def frame_model(
 
     With a rig it takes that car's own frames; as floats in 0..1 if `frame` is such an input.
     """
-    size = (rig.height_px, rig.width_px) if rig else (FRAME_HEIGHT, FRAME_WIDTH)
-    frame = keras.Input((*size, 3), dtype="uint8", name="frame") if frame is None else frame
+    frame = keras.Input(frame_shape(rig), dtype="uint8", name="frame") if frame is None else frame
     crop, *layers = frame_layers(view)
     tensor = _rectified(frame, rig, view) if rig else crop(frame)
     for layer in layers:
@@ -62,7 +61,7 @@ def donkeycar_model(
     network: keras.Model, view: View, controller: Controller, rig: Rig
 ) -> keras.Model:
     """Donkeycar takes the outputs in the order of their names: the steering, then the throttle."""
-    frame = keras.Input((rig.height_px, rig.width_px, 3), name="img_in")
+    frame = keras.Input(frame_shape(rig), name="img_in")
     steering = steering_model(network, view, controller, rig, frame).output
     # A constant, but the converter would break a plain one.
     beyond = keras.layers.Rescaling(1.0, 3.0, name="beyond")(steering)
@@ -137,7 +136,7 @@ def quietly() -> Iterator[None]:
 
 
 def probe_frames(rig: Rig | None = None) -> NDArray[np.uint8]:
-    height, width = (rig.height_px, rig.width_px) if rig else (FRAME_HEIGHT, FRAME_WIDTH)
+    height, width, _ = frame_shape(rig)
     noise = np.random.default_rng(0).integers(0, 256, (4, height, width, 3), np.uint8)
     blocks = noise[:, ::16, ::16].repeat(16, axis=1).repeat(16, axis=2)[:, :height, :width]
     return np.concatenate([noise[:1], blocks[1:]])
