@@ -30,6 +30,7 @@ MIX = {
 ONE_THREAD = "train.threads=1"  # so that the two tables can be made side by side
 # Training steps alone, on one thread. Fixed, so that a cap gives the same samples everywhere.
 SAMPLES_PER_CPU_S = {
+    "tune": 700,
     "scratch": 1800,
     "yuv64": 210,
     "vgg": 520,
@@ -82,7 +83,7 @@ def main() -> None:
             continue
         cap = f"train.max_samples={SAMPLES_PER_CPU_S[recipe] * args.cpu_seconds}"
         data = (f"simulate.{key}={value}" for key, value in SIMULATE[args.data].items())
-        settings = (*data, *MIX[args.data], ONE_THREAD, cap)  # `scratch` has data of its own
+        settings = (*data, *MIX[args.data], ONE_THREAD, cap)  # two recipes have data of their own
         options = [word for setting in settings for word in ("-S", setting)]
         steer("recipe", recipe, "--name", name, *options)  # one failure must not stop the others
 
