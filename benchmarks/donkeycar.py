@@ -15,6 +15,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -40,12 +41,13 @@ from steer.pilot.network import SteeringPilot, never_steer
 from steer.project import Project
 from steer.recordings.find import find_recordings
 from steer.recordings.ledger import BESIDE_VALIDATION
+from steer.sim.scenarios import WEATHERS
 from steer.sim.small_car import SMALL_CARS, SmallCarWorld
 from steer.sim.track import Place
 from steer.survey.rows import open_surveyed
 
 LAPS, STARTS, START_M = 10, 24, 40
-OFF_M, TURNED_RAD = 1.5, 0.2
+OFF_M, TURNED_RAD = (1.5, 2.5), 0.2
 
 
 def timed(folder: Path, record: Path, *commands: Sequence[str | Path]) -> dict[str, float]:
@@ -70,18 +72,24 @@ def without_rows(tub: Path, copy: Path, rows: list[int]) -> Path:
 
 
 def on_the_circuit(pilot: DonkeycarPilot, args: argparse.Namespace) -> dict[str, float]:
-    world = SmallCarWorld(args.car, chosen_scenario(args, "train"), LAPS)
-    laps, departures = DriveScore.of(rollout(world, pilot)), 0
-    world.distance_m = START_M
-    for start in range(STARTS):
+    recorded = chosen_scenario(args, "train")
+    world = SmallCarWorld(args.car, recorded, LAPS)
+    laps = DriveScore.of(rollout(world, pilot))
+    figures = {f"departures in {LAPS} laps": laps.departures, "mean offset, m": laps.mean_offset_m}
+
+    def departs(start: int, off_m: float) -> bool:
         side, turn = (-1) ** start, (-1, 0, 1)[start % 3]
         along_m = start * world.track.length_m / STARTS
-        world.start = Place(along_m, side * OFF_M, turn * TURNED_RAD)
-        departures += any(step.reached.off_road for step in rollout(world, pilot))
-    return {
-        f"departures in {LAPS} laps": laps.departures,
-        "mean offset, m": laps.mean_offset_m,
-        f"from {STARTS} starts off the line": departures,
+        world.start, world.distance_m = Place(along_m, side * off_m, turn * TURNED_RAD), START_M
+        return any(step.reached.off_road for step in rollout(world, pilot))
+
+    for off_m in OFF_M:
+        count = sum(departs(start, off_m) for start in range(STARTS))
+        figures[f"from {STARTS} starts {off_m} m aside"] = count
+    others = [replace(recorded, weather=each) for each in WEATHERS if each != recorded.weather]
+    drives = (rollout(SmallCarWorld(args.car, other, 1), pilot) for other in others)
+    return figures | {
+        "in a lap of each other weather": total(map(DriveScore.of, drives)).departures
     }
 
 

@@ -29,7 +29,7 @@ from steer.video.encode import video_writer
 
 STANDSTILL_MPS, STANDSTILL_S = 0.1, 10.0
 SMALL_CAR_LAPS = 10
-NOT_FOR_SMALL_CARS = "grade", "distance", "delay", "strict", "real_time", "video", "driver", "speed"
+NOT_FOR_SMALL_CARS = "grade", "distance", "delay", "strict", "real_time", "video", "speed"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -46,7 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("recording, with no server").add_argument
     add("--record", type=Path, metavar="DIR", help="write driving_log.csv and IMG/ here")
-    add("--driver", choices=DRIVERS, help="default: expert")
+    add("--driver", choices=DRIVERS, help="default: expert; with --car, one who wanders")
     add(
         "--speed",
         type=within(float, 1, TOP_SPEED_MPH),
@@ -84,10 +84,12 @@ def _run_small_car(args: argparse.Namespace) -> None:
         raise SteerError("give --car, with either --record DIR or --pilot FILE.tflite.")
     if given := [name for name in NOT_FOR_SMALL_CARS if getattr(args, name)]:
         raise SteerError(f"--{given[0].replace('_', '-')} does not go with --car. Leave it out.")
+    if args.driver and (args.pilot or args.driver != "expert"):
+        raise SteerError("with --car, --driver can only be expert, and goes with --record.")
     # A Donkeycar drives the track that it was recorded on.
     world = SmallCarWorld(args.car, chosen_scenario(args, "train"), args.laps or SMALL_CAR_LAPS)
     if args.record:
-        rows = record_tub(args.record, world)
+        rows = record_tub(args.record, world, expert=bool(args.driver))
         print(f"Wrote {rows:,} rows. Next: {command_line('steer', 'add', str(args.record))}")
         return
     pilot = DonkeycarPilot(args.pilot)

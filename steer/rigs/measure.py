@@ -59,6 +59,7 @@ class Measurement:
     # For each pair: `turn_rad` and `step` as seen or NaN; `speed` in heights a second; and the
     # `steered_rad` that the rig gives.
     odometry: pd.DataFrame
+    speed_given: bool = False
 
 
 def look_at(rows: pd.DataFrame, frame: Callable[[int], Image]) -> Seen:
@@ -99,6 +100,7 @@ def measure(seen: Seen, given: Mapping[str, Any]) -> Measurement:
         return Measurement(rig.model_copy(update={"trusted": False}), Quality(), nothing)
 
     rig = _with_camera(seen, rig, [name for name in CAMERA if name not in given])
+    speed_given = "speed_heights_per_s" in given
     odometry, corners_share = _odometry(seen, rig, given.get("speed_heights_per_s"))
     rig = _with_steering(pairs, odometry, rig, given)
     odometry["steered_rad"] = _steered_rad(pairs, odometry["speed"], rig)
@@ -115,14 +117,14 @@ def measure(seen: Seen, given: Mapping[str, Any]) -> Measurement:
         "speed_heights_per_s": max(0.0, float(driven["speed"].median())),
         "trusted": quality.corners_share >= TRUSTED.corners_share
         and quality.turning_share >= TRUSTED.turning_share
-        and (quality.speed_share >= TRUSTED.speed_share or "speed_heights_per_s" in given)
+        and (quality.speed_share >= TRUSTED.speed_share or speed_given)
         and LEAST_RADIUS < rig.turn_radius_heights < MOST_RADIUS,
     }
     values = rig.model_dump() | found | dict(given)
     if not values["trusted"]:
         values["steering_trim"] = 0.0  # the network then learns the driver's steering as it is
     rounded = {name: round(v, 3) if isinstance(v, float) else v for name, v in values.items()}
-    return Measurement(Rig.model_validate(rounded), quality, odometry)
+    return Measurement(Rig.model_validate(rounded), quality, odometry, speed_given)
 
 
 def _with_camera(seen: Seen, rig: Rig, free: list[str]) -> Rig:
@@ -158,9 +160,10 @@ def _odometry(seen: Seen, rig: Rig, given_speed: float | None) -> tuple[pd.DataF
     step = _steps(seen, np.where(in_line, steps, np.nan))
     # A row's time stamp jitters more than the camera does.
     speed = _smoothed(step, pairs, SPEED_ROWS) / _smoothed(pairs["step_s"], pairs, SPEED_ROWS)
+    if given_speed is not None:  # but not where the frames show that it stands, as at a wall
+        direction = np.sign(pairs["pedal"]) if pairs["pedal"].any() else 1.0
+        speed = given_speed * direction * _smoothed((step != 0) * 1.0, pairs, SPEED_ROWS)
     speed = speed.fillna(speed.median()).fillna(0)
-    if given_speed is not None:
-        speed = given_speed * np.sign(pairs["pedal"])
     odometry = pd.DataFrame({"turn_rad": turn_rad, "step": step, "speed": speed})
     agree = corners.found & (np.linalg.norm(misses, axis=-1) < AGREEING)
     return odometry, agree.sum() / max(1, corners.found.sum())
@@ -224,8 +227,9 @@ def describe_quality(found: Measurement) -> str:
     if len(found.odometry) < FEWEST_PAIRS:
         return f"The fit is poor: it needs {FEWEST_PAIRS} rows that follow one another."
     corners, speed, turning = found.quality
+    shown = f"and the ground shows the speed in {speed:.0%} of the rows"
     return (
         f"The fit is {'trusted' if found.rig.trusted else 'poor'}: it explains {corners:.0%} of "
-        f"the corners' motion and {turning:.0%} of the turning, and the ground shows the speed in "
-        f"{speed:.0%} of the rows."
+        f"the corners' motion and {turning:.0%} of the turning, "
+        f"{'at the speed that you gave' if found.speed_given else shown}."
     )

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -47,6 +48,10 @@ def plot_rig(seen: Seen, found: Measurement, frame: Callable[[int], Image], path
         axes = figure.add_subplot(grid[row, :], ylabel=label)
         axes.plot(rows, measured / step_s, ".", color=SEEN, ms=3, label="seen in the frames")
         axes.plot(rows, fitted, color=FITTED, lw=1, label=how)
+        # One false time stamp would flatten the rest.
+        least, most = pd.concat([measured / step_s, fitted]).quantile([0.01, 0.99])
+        if most > least:
+            axes.set_ylim(least - 0.1 * (most - least), most + 0.4 * (most - least))
         axes.legend(loc="upper right", ncols=2, fontsize=8)
     axes.set_xlabel("rows from the middle of the recording")
     with replacing(path) as scratch:

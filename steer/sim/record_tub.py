@@ -20,10 +20,10 @@ START_MS = 1_600_000_000_000
 
 
 class Thumbs:
-    """Looks far enough ahead for the servo's lag, wanders, and is never quite steady."""
+    """Looks far enough ahead for the servo's lag. Unless an expert, it wanders and trembles."""
 
-    def __init__(self, world: SmallCarWorld) -> None:
-        self._world = world
+    def __init__(self, world: SmallCarWorld, expert: bool) -> None:
+        self._world, self._sloppiness = world, 0.0 if expert else 1.0
         self.reset()
 
     def reset(self) -> None:
@@ -34,15 +34,16 @@ class Thumbs:
     ) -> Command:
         world = self._world
         self._time_s += dt_s
-        self._tremor = 0.8 * self._tremor + self._rng.gauss(0, 0.05)
+        self._tremor = 0.8 * self._tremor + self._rng.gauss(0, 0.05 * self._sloppiness)
         slow, quick, pace = (math.sin(self._time_s * math.tau / s) for s in (17, 5.3, 13))
         lookahead_m = max(6.0, 3.5 * speed_mps * world.rig.lag_s)
-        aim = world.track.pursue(world.position, lookahead_m, 0.4 * slow + 0.3 * quick)
+        aside_m = self._sloppiness * (0.4 * slow + 0.3 * quick)
+        aim = world.track.pursue(world.position, lookahead_m, aside_m)
         steering = clamp(world.steering_for(curvature_of(aim)) + self._tremor)
         return Command(steering, world.rig.throttle * (1 + 0.15 * pace))
 
 
-def record_tub(folder: Path, world: SmallCarWorld) -> int:
+def record_tub(folder: Path, world: SmallCarWorld, expert: bool = False) -> int:
     """Write a tub of version 2 into `folder`, and return the number of rows."""
     images = folder / "images"
     check_can_be_made(images)
@@ -52,7 +53,7 @@ def record_tub(folder: Path, world: SmallCarWorld) -> int:
     frames: list[Image] = []
     lines = []
     for index, step in enumerate(
-        progress(rollout(world, Observed(Thumbs(world), frames.append)), "frames")
+        progress(rollout(world, Observed(Thumbs(world, expert), frames.append)), "frames")
     ):
         name = f"{index}_cam_image_array_.jpg"
         (images / name).write_bytes(encode_jpeg(frames.pop()))
