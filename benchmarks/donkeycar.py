@@ -121,13 +121,14 @@ def on_held_out_rows(pilot: DonkeycarPilot | None, project: Project, tub: Path) 
     """With no pilot, of never steering."""
     surveyed, frames = open_surveyed(project)
     rows, [source] = held_out(surveyed, "validation", skip_mishaps=True), find_recordings(tub)
-    names = source.log().rows.set_index("row")["center"]
+    logged = source.log().rows.set_index("row")
+    names, driver = logged["center"], logged.loc[rows["row"], "steering"]
     raw = {
         row: partial(lambda n: decode_jpeg(source.image(n) or b""), names[row])
         for row in rows["row"]
     }
     steering = [pilot.act(frame()).steering if pilot else 0.0 for frame in raw.values()]
-    figures = {"held-out squared error": ((rows["steering"] - steering) ** 2).mean()}
+    figures = {"held-out squared error": ((driver - steering) ** 2).mean()}
     scores = []
     assert frames.rig
     for _, piece, stretch in pieces_of(rows, frames, by_block=True):
@@ -147,6 +148,7 @@ def main() -> None:
     parser.add_argument("folder", type=lambda text: Path(text).resolve())
     parser.add_argument("--donkey", type=lambda text: Path(text).absolute(), required=True)
     parser.add_argument("--car", choices=SMALL_CARS)
+    parser.add_argument("--speed", type=float, help="for data/rig.yaml, in camera heights a second")
     add_track_options(parser.add_argument)
     args = parser.parse_args()
     ours, theirs = args.folder / "steer", args.folder / "donkey"
@@ -159,6 +161,8 @@ def main() -> None:
         [*steer, "init", ours],
         [args.donkey, "createcar", "--path", theirs],
     )
+    if args.speed:
+        Project(ours).rig_corrections.write_text(f"speed_heights_per_s: {args.speed}\n")
     export = [*steer, "export", "production", "--format", "donkeycar", "pilot.tflite"]
     judged = [*steer, "add", args.tub], [*dvc, "repro"]
     times = {"steer": timed(ours, args.folder / "steer.json", *judged)}

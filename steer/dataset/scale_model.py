@@ -152,6 +152,8 @@ def _rectify(frames: Frames, pack: Path, rig: Rig) -> None:
 
 def _moving(rows: pd.DataFrame, odometry: pd.DataFrame | None, rig: Rig) -> pd.DataFrame:
     """With no `odometry` the speed is not known, unless the motor is off."""
+    # So 0 is straight ahead, for every label and model. An export adds the trim again.
+    rows = rows.assign(steering=(rows["steering"] - rig.steering_trim).clip(-1, 1))
     if odometry is None:
         has_motor = rows["pedal"].any()
         return rows.assign(speed_mps=np.where(has_motor & (rows["pedal"] <= 0), 0.0, np.nan))

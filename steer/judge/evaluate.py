@@ -132,8 +132,6 @@ class Judges:
         rows = findings.rows
         driver = rows["steering"].to_numpy()
         model = predict(network, self._frames.each(rows["center"]))
-        if network.rig:
-            model = (model + network.rig.steering_trim).clip(-1, 1)
         findings.steering = pd.DataFrame({"driver": driver, "model": model})
         findings.note("offline", offline_errors(driver, model))
         findings.note("offline", side_response(network, self._frames, rows))

@@ -113,7 +113,9 @@ def _recording_scores(facts: Facts) -> list[dict[str, Any]]:
             }
             about = split
             if "replay.km" in own:
-                about += f", {own['replay.km']:.2f} km, sure of {own['replay.sure_share']:.0%}"
+                about += f", {own['replay.km']:.2f} km"
+                if not facts.scorecard.rig or own["replay.sure_share"] < 1:  # else by the driver
+                    about += f", sure of {own['replay.sure_share']:.0%}"
             for key, what in (("cut_share", "cut by you"), ("mishap_share", "left out as mishaps")):
                 if share := own.get(f"replay.{key}"):
                     about += f"; {share:.0%} {what}"

@@ -99,10 +99,10 @@ class Comparison:
         if "replay.time_s" in row:
             parts.append(f"Replay: {row['replay.time_s']:.0f} s of driving.")
         if "replay.km" in row:
-            parts.append(
-                f"By the road: {row['replay.km']:.2f} km, of which the survey is sure of "
-                f"{row['replay.sure_share']:.0%}."
-            )
+            share = row["replay.sure_share"]
+            sure = f", of which the survey is sure of {share:.0%}"
+            by_driver = self._first.rig and share == 1
+            parts.append(f"By the road: {row['replay.km']:.2f} km{'' if by_driver else sure}.")
         if "track.km" in row:
             speed_mph = self._first.speed_mph
             parts.append(

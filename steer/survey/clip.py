@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from steer.car.path import FOLLOWED_M, bearings_of, paths_along
+from steer.car.path import FOLLOWED_M, bearings_of
 from steer.car.rig import HALF_TRACK_M
 from steer.dataset.frames import Frames
 from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, SURE_M
@@ -26,16 +26,16 @@ OFF_ROAD_M = 0.3  # how far a wheel is past the edge
 ROUGH_M = 2 * SURE_M  # an error that still tells the road from what lies beside it
 # Where half of a road is this doubtful it is of a strange kind, and the rest only seems better.
 STRANGE_M = 0.4
-LANE_HALF_WIDTH_M = 3.2  # replay then counts a departure 2 m from the driver's line
 
 _own = threading.local()
 
 
 def survey_clip(clip: pd.DataFrame, frames: Frames, pool: Executor) -> pd.DataFrame:
     """ROAD_COLUMNS, the curvature and any mishap, for each of its rows."""
-    pieces = (clip.iloc[at : at + ROWS_PER_JOB + 1] for at in range(0, len(clip), ROWS_PER_JOB))
-    curvatures_per_m = pool.map(lambda piece: seen_curvatures(piece, frames), pieces)
-    clip = clip.assign(curvature_per_m=np.concatenate([*curvatures_per_m, [0.0]]))
+    if not frames.rig:  # a small car's turns were measured with its rig
+        pieces = (clip.iloc[at : at + ROWS_PER_JOB + 1] for at in range(0, len(clip), ROWS_PER_JOB))
+        curvatures_per_m = pool.map(lambda piece: seen_curvatures(piece, frames), pieces)
+        clip = clip.assign(curvature_per_m=np.concatenate([*curvatures_per_m, [0.0]]))
 
     # Dead reckoning knows no reverse, so each run forward is surveyed on its own.
     backing = reversing(clip)
@@ -45,21 +45,9 @@ def survey_clip(clip: pd.DataFrame, frames: Frames, pool: Executor) -> pd.DataFr
     beyond_m = road["centre_m"].abs() + HALF_TRACK_M - road["half_width_m"]
     off_road = (beyond_m > OFF_ROAD_M) & (road["centre_error_m"] < ROUGH_M)
     off_road &= clip["kind"] == "normal"  # a recovery lap is meant to start at the edge
-    return road.assign(
-        curvature_per_m=clip["curvature_per_m"], mishap=mishaps_of(clip, off_road.to_numpy())
-    )
-
-
-def drivers_lane(clip: pd.DataFrame, frames: Frames) -> pd.DataFrame:
-    """In place of a survey, for a small car: its track may be no more than a line of tape."""
-    stretch = Stretch(clip, frames)
-    paths = paths_along(stretch.points, stretch.headings_rad, stretch.distance_m)
-    return pd.DataFrame(paths, clip.index, list(BEARINGS)).assign(
-        centre_m=0.0,
-        half_width_m=LANE_HALF_WIDTH_M,
-        centre_error_m=0.0,
-        mishap=mishaps_of(clip, np.zeros(len(clip), bool), exact_speed=False),
-    )
+    off_road &= not frames.rig  # the width of a small car's track is not known
+    mishaps = mishaps_of(clip, off_road.to_numpy(), exact_speed=not frames.rig)
+    return road.assign(curvature_per_m=clip["curvature_per_m"], mishap=mishaps)
 
 
 def _road(stretch: Stretch, pool: Executor) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import hashlib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from itertools import groupby
 from pathlib import Path
 
 import pandas as pd
@@ -38,11 +39,9 @@ def surveyed(rows: pd.DataFrame, frames: Frames, project: Project) -> pd.DataFra
     clips = [its for _, its in usable.groupby(["recording", "clip"]) if len(its) >= FEWEST_ROWS]
     clips = [clip for clip in clips if not frames.rig or clip["curvature_per_m"].notna().all()]
     if clips:
-        found = (
-            _lanes(clips, frames)
-            if frames.rig
-            else _surveys(clips, frames, project.scratch / "surveys")
-        )
+        found = _surveys(clips, frames, project.scratch / "surveys")
+        if frames.rig:
+            found = _lanes(clips, found, frames)
         rows.loc[found.index, found.columns] = found
     return rows
 
@@ -81,12 +80,13 @@ def describe_survey(rows: pd.DataFrame, rig: Rig | None = None) -> list[str]:
     for name, its in _recorded(rows).groupby("recording", sort=False):
         sure = its[is_sure(its)]
         lines.append(f"{name}: sure of the road in {len(sure) / len(its):.0%} of its rows.")
-        if rig:
+        if rig and not sure["centre_m"].any():
             how = "its driver's line stands for the road" if len(sure) else "no line is known"
             lines[-1] = f"{name}: {how}."
         elif len(sure):
+            wide = f"It is {2 * sure['half_width_m'].median():.1f} m wide, and the"
             lines[-1] += (
-                f" It is {2 * sure['half_width_m'].median():.1f} m wide, and the driver was "
+                f" {'The' if rig else wide} driver was "
                 f"{sure['centre_m'].abs().mean():.1f} m from its centre on average."
             )
         lines += [
@@ -100,10 +100,11 @@ def _recorded(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[~rows["simulated"] & rows["drop_reason"].isin(["", BESIDE_VALIDATION])]
 
 
-def _lanes(clips: list[pd.DataFrame], frames: Frames) -> pd.DataFrame:
-    from steer.survey.clip import drivers_lane
+def _lanes(clips: list[pd.DataFrame], found: pd.DataFrame, frames: Frames) -> pd.DataFrame:
+    from steer.survey.lane import lane_of
 
-    return pd.concat(drivers_lane(clip, frames) for clip in clips)
+    recordings = groupby(clips, lambda clip: clip["recording"].iloc[0])
+    return pd.concat(lane_of(list(its), found, frames) for _, its in recordings)
 
 
 def _surveys(clips: list[pd.DataFrame], frames: Frames, folder: Path) -> pd.DataFrame:
@@ -130,7 +131,8 @@ def _digest(code: str, clip: pd.DataFrame, frames: Frames) -> str:
     digest = hashlib.sha256(
         f"{code} {clip['kind'].iloc[0]}".encode() + (numbers != NO_FRAME).tobytes()
     )
-    digest.update(clip[["time_s", "steering", "speed_mps", "pedal"]].to_numpy().tobytes())
+    motion = ["time_s", "steering", "speed_mps", "pedal"] + ["curvature_per_m"] * bool(frames.rig)
+    digest.update(clip[motion].to_numpy().tobytes())
     for number in numbers[numbers != NO_FRAME].tolist():
         digest.update(frames.jpeg(number))
     return digest.hexdigest()[:24]

@@ -4,24 +4,27 @@ import json
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from benchmarks.rigs import turn_error
 from steer.base.errors import SteerError
 from steer.car.camera import CENTRE
+from steer.car.images import decode_jpeg, encode_jpeg
 from steer.car.lens import Lens, pixel_grid, rectified, sources, taps
-from steer.car.path import steering_along
+from steer.car.path import paths_along, steering_along
 from steer.car.rig import Command, check_rig, rig_in, same_rig
 from steer.dataset.balance import make_samples, mark_unused
 from steer.dataset.filter import filter_rows
 from steer.dataset.frames import Frames
 from steer.dataset.paths import with_lap_paths
-from steer.dataset.table import BEARINGS
+from steer.dataset.table import BEARINGS, CAMERAS, is_sure
 from steer.judge.replay import ReplayWorld
 from steer.judge.road import road_courses
 from steer.sim.record_tub import record_tub
 from steer.sim.scenarios import scenarios
 from steer.sim.small_car import SMALL_CARS, SmallCarWorld
+from steer.survey.lane import HALF_WIDTH_M, lane_of
 from steer.survey.rows import survey
 from steer.survey.stretch import Stretch
 
@@ -96,6 +99,56 @@ def test_the_rig_and_the_motion_are_measured_and_replay_has_the_lag(tub, project
 
     assert ((offsets_m(1) - offsets_m(-1)) > 0).tolist() == [False] * 4 + [True] * 2
 
+    # The export adds the trim, so no label may hold it.
+    lines = (tub / "catalog_0.catalog").read_text().splitlines()
+    logged = np.array([json.loads(line)["user/angle"] for line in lines])[rows["row"]]
+    assert rows["steering"].tolist() == pytest.approx(logged - frames.rig.steering_trim)
+
+
+@pytest.mark.parametrize(
+    ("aside_m", "sure_share", "believed"), [(0.3, 0.8, True), (0.3, 0.6, False), (-1, 1, False)]
+)
+def test_a_survey_must_be_sure_and_agree_with_the_driver(aside_m, sure_share, believed):
+    at = np.arange(100)
+    motion = {"time_s": at / 20, "speed_mps": 10.0, "curvature_per_m": 0.0, "mishap": ""}
+    clip = pd.DataFrame(motion | dict.fromkeys(CAMERAS, 0))
+    found = pd.DataFrame(dict.fromkeys(BEARINGS, 0.1), at).assign(
+        centre_m=aside_m, half_width_m=5.0, centre_error_m=np.where(at < 100 * sure_share, 0.2, 2)
+    )
+    lane = lane_of([clip], found, Frames())
+    assert set(lane["half_width_m"]) == {HALF_WIDTH_M}
+    assert set(lane["centre_m"]) == {aside_m * believed}
+    assert lane.loc[0, list(BEARINGS)].tolist() == pytest.approx([0.1 * believed] * len(BEARINGS))
+    assert is_sure(lane).mean() == (sure_share if believed else 1)
+
+
+@pytest.mark.slow
+def test_the_path_is_the_roads_or_with_the_lag_the_drivers(
+    tub, project, steer, merged, params_with
+):
+    steer("add", tub)
+    merged()
+    rows = survey(project)
+    assert 0.1 < rows["centre_m"].abs().mean() < 0.8  # the driver wanders
+    assert (rows["mishap"] == "").all()
+
+    rows = filter_rows(rows, params_with({"filter.follow": "driver"}).filter)
+    stretch, near = Stretch(rows, Frames(project.merged_frames)), BEARINGS[1]
+    driven = paths_along(stretch.points, stretch.headings_rad, stretch.distance_m)[:, 1]
+    seen, steered = ((with_lap_paths(rows, by)[near] - driven).abs().mean() for by in (True, False))
+    assert seen < 1e-3 < 0.01 < steered
+
+
+@pytest.mark.slow
+def test_an_experts_laps_show_the_rig_too(tmp_path, project, steer, merged):
+    folder = tmp_path / "expert"
+    with pytest.raises((SystemExit, SteerError), match="can only be expert"):
+        steer("sim", "--car", "wide", "--record", folder, "--driver", "keyboard")
+    steer("sim", "--car", "wide", "--record", folder, "--driver", "expert", "--laps", "1")
+    steer("add", folder)
+    assert merged()["steering"].diff().abs().median() < 0.01
+    check_against_the_truth(rig_in(project.merged_frames), RIGS["wide"])
+
 
 @pytest.mark.slow
 @pytest.mark.parametrize("car", ["tall", "narrow"])
@@ -144,11 +197,16 @@ def test_with_a_poor_fit_nothing_is_reprojected_or_replayed(
 
 @pytest.mark.slow
 def test_corrections_are_kept_and_checked(tub, project, steer, merged):
+    tub = shutil.copytree(tub, project.root.with_name("laps"))
+    stuck = decode_jpeg((tub / "images/200_cam_image_array_.jpg").read_bytes())
+    for row in range(201, 240):  # no two are the same file
+        (tub / f"images/{row}_cam_image_array_.jpg").write_bytes(encode_jpeg(stuck, row - 140))
     steer("add", tub)
     correct(project, "horizon_row: 39\nlag_s: 0.25\nspeed_heights_per_s: 7")
     rows, rig = merged(), rig_in(project.merged_frames)
     assert (rig.horizon_row, rig.lag_s) == (39, 0.25)
     assert rows["speed_mps"].median() == pytest.approx(7 * rig.height_m)
+    assert set(rows.loc[rows["row"].between(205, 235), "speed_mps"]) == {0}
     for wrong in ("horizon: 39", "fisheye: 2", "hidden_rows: 100", "lag_s: soon", "width_px: 9"):
         correct(project, wrong)
         with pytest.raises(SteerError, match=f"`{wrong.partition(':')[0]}` in data/rig.yaml"):
