@@ -11,7 +11,7 @@ balance:
   brightness: 0.3
 
 train:
-  samples_per_epoch: 5000
+  samples_per_epoch: 2500
   learning_rate: 0.0004
   controller:
     lookahead_m: 7.0
