@@ -47,6 +47,11 @@ def test_the_pins_are_versions_that_are_allowed():
         assert pins and all(pin in each.specifier for pin in pins), each
 
 
+def test_the_command_names_its_release():
+    said = subprocess.check_output([sys.executable, "-m", "steer", "--version"], text=True)
+    assert said == f"steer {PROJECT['version']}\n"
+
+
 def test_pip_refuses_the_pythons_that_cannot_install_it():
     every = [f"3.{minor}" for minor in range(8, 20)]
     assert tuple(SpecifierSet(PROJECT["requires-python"]).filter(every)) == PYTHONS

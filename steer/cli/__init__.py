@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import sys
+from importlib import metadata
 
 from steer.base.errors import run_main
 
@@ -32,6 +33,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         prog="steer", description="Learn to steer a car from its recordings."
     )
+    parser.add_argument("--version", action="version", version=f"steer {metadata.version('steer')}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
