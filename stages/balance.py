@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from steer.base.errors import run_main
-from steer.car.rig import rig_in
 from steer.dataset.balance import SAMPLE_COLUMNS, idle_shares, make_samples, mark_unused
+from steer.dataset.frames import open_merged
 from steer.dataset.paths import with_lap_paths
 from steer.dataset.plots import plot_samples
 from steer.dataset.table import write_table
@@ -17,7 +17,7 @@ def main() -> None:
     project = Project.find()
     settings = project.params().balance
     rng = np.random.default_rng(0)
-    rows, rig = pd.read_parquet(project.filtered_rows), rig_in(project.merged_frames)
+    rows, rig = pd.read_parquet(project.filtered_rows), open_merged(project)[1].rig
     rows = mark_unused(with_lap_paths(rows, by_seen_turns=bool(rig)), settings)
     kept = rows[rows["drop_reason"] == ""]
     samples = make_samples(kept, settings, rng)

@@ -46,7 +46,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("recording, with no server").add_argument
     add("--record", type=Path, metavar="DIR", help="write driving_log.csv and IMG/ here")
-    add("--driver", choices=DRIVERS, help="default: expert; with --car, one who wanders")
+    add(
+        "--driver",
+        choices=DRIVERS,
+        help="with --car it wanders unless this is given (default: expert)",
+    )
     add(
         "--speed",
         type=within(float, 1, TOP_SPEED_MPH),
