@@ -12,6 +12,7 @@ balance:
 
 train:
   samples_per_epoch: 2500
+  batch_size: 64          # with fewer steps, it copies a driver less well
   learning_rate: 0.0004
   controller:
     lookahead_m: 7.0
