@@ -40,8 +40,9 @@ def curvature_of(steering: float) -> float:
     return math.tan(clamp(steering) * FULL_LOCK_RAD) / WHEELBASE_M
 
 
-def steering_for(curvature_per_m: float) -> float:
-    return clamp(math.atan(curvature_per_m * WHEELBASE_M) / FULL_LOCK_RAD)
+def steering_for(curvature_per_m: float, trim: float = 0.0) -> float:
+    """`trim` is added before the limit, so that a car that pulls still reaches both locks."""
+    return clamp(math.atan(curvature_per_m * WHEELBASE_M) / FULL_LOCK_RAD + trim)
 
 
 class Rig(BaseModel):

@@ -120,8 +120,12 @@ class RigPilot:
     def act(
         self, frame: Image, speed_mps: float = 0, dt_s: float = 0, wheel: float | None = None
     ) -> Command:
-        aim = predict(self.network, [rectified(frame, self.rig)])[0]
-        return Command(clamp(float(aim) + self.rig.steering_trim), self.rig.throttle)
+        network, view, trim = self.network, rectified(frame, self.rig), self.rig.steering_trim
+        if network.predicts_path:
+            steering = steering_along(network.path(view), network.controller.lookahead_m, trim)
+        else:
+            steering = clamp(float(predict(network, [view])[0]) + trim)
+        return Command(steering, self.rig.throttle)
 
 
 def pilot_for(network: Network, speed_mps: float, slow_for_bends: bool) -> Pilot:

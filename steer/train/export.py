@@ -93,10 +93,8 @@ def steering_model(
     within_lock = keras.layers.ReLU(max_value=2.0, name="lock")(curve(pieces(model.output)))
     pieces.set_weights([np.outer(mix, np.ones(len(knots))), -knots])
     slopes = np.r_[0, np.diff(steering) / np.diff(knots), 0]
-    curve.set_weights([np.diff(slopes)[:, None], steering[:1] + 1])
-    if rig:
-        trimmed = keras.layers.Rescaling(1.0, rig.steering_trim, name="trim")(within_lock)
-        within_lock = keras.layers.ReLU(max_value=2.0, name="trimmed_lock")(trimmed)
+    trim = rig.steering_trim if rig else 0.0
+    curve.set_weights([np.diff(slopes)[:, None], steering[:1] + trim + 1])
     output = keras.layers.Rescaling(1.0, -1.0, name="steering")(within_lock)
     return keras.Model(model.input, output, name="steer")
 

@@ -7,14 +7,14 @@ import pytest
 from steer.base.errors import SteerError
 from steer.base.yaml import read_yaml
 from steer.car.path import RANGES_M
-from steer.car.rig import steering_for
+from steer.car.rig import Rig, steering_for
 from steer.keras_import.preprocessing import Preprocessing
 from steer.keras_import.rebuild import convert
 from steer.params import View, flatten
-from steer.pilot.network import Network, pilot_for
+from steer.pilot.network import Network, RigPilot, pilot_for
 from steer.train.backend import keras
-from steer.train.export import export_model, frame_model
-from steer.train.networks import NETWORKS, build_network
+from steer.train.export import export_model, frame_model, steering_model
+from steer.train.networks import NETWORKS, USUAL_BEARING_RAD, build_network
 from tests.conftest import ROOT
 from tests.keras_import.old_files import frames
 
@@ -100,3 +100,17 @@ def test_every_recipe_exports_repeatably_and_steers_as_in_keras(name, params_wit
     expected = np.asarray(frame_model(network, view)(frames()))[:, 0]
     lite = Network(tmp_path / "model.tflite")
     assert [lite(frame) for frame in frames()] == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_car_that_pulls_still_reaches_both_locks(side, tmp_path):
+    rig = Rig(width_px=32, height_px=24, horizon_row=8, steering_trim=0.2)
+    network, frame = build_network("small", VIEW, True), np.zeros((24, 32, 3), np.uint8)
+    # A network that sees a hairpin, whatever it is shown.
+    bias = next(weight for weight in network.weights if weight.shape == (len(RANGES_M),))
+    bias.assign(np.full(len(RANGES_M), side * 1.5 / USUAL_BEARING_RAD))
+    export_model(network, VIEW, tmp_path, rig=rig)
+    judged = Network(tmp_path / "model.tflite")
+    assert RigPilot(judged, rig).act(frame).steering == side
+    exported = steering_model(network, VIEW, judged.controller, rig)
+    assert float(exported(frame[None])[0, 0]) == pytest.approx(side)
