@@ -50,6 +50,7 @@ def _describe(summary: dict[str, Any]) -> Iterator[str]:
         yield f"              {reason}: {name_rows(rows)}"
     if summary["other_lines"]:
         yield f"              other text, passed over: {name_rows(summary['other_lines'])}"
+    yield from (f"              {gap}" for gap in summary["gaps"])
     timing = "no time stamps to give a rate"
     if summary["rate_hz"]:
         timing = f"{summary['duration_s']:,.1f} s at {summary['rate_hz']:.1f} Hz"

@@ -14,7 +14,7 @@ from steer.base.errors import SteerError
 from steer.base.terminal import printable, progress
 from steer.project import Project
 from steer.recordings.duplicates import CheckedRow, check_rows
-from steer.recordings.entries import Entry, is_stored_tub, list_entries, raw_lock
+from steer.recordings.entries import Entry, changing_raw, is_stored_tub, list_entries
 from steer.recordings.find import numbered
 from steer.recordings.image_search import LOG_NAME
 from steer.recordings.ledger import DELETED, DUPLICATE, LEFT_OUT_OF_TUB, name_rows
@@ -45,7 +45,7 @@ def add(
     """Add each recording at `path`, yielding the lines to show. None keeps an earlier setting."""
     if name is not None:
         check_name(name)
-    with raw_lock(project), opened_sources(path) as sources:
+    with changing_raw(project), opened_sources(path) as sources:
         _check_same_car(project, sources)
         checked = [_checked(source) for source in sources]  # all of them, before any is stored
         added: list[str] = []
@@ -61,7 +61,8 @@ def add(
                 before = len(earlier.source.log().rows) if earlier else 0
                 description = _describe(source, chosen, path, earlier, entries, kind, test_only)
                 appended = not earlier or source.log_bytes().startswith(earlier.source.log_bytes())
-            aside = store(project, chosen, source, description, keep_old=not appended)
+                restored = len(_deleted(earlier.source) - _deleted(source)) if earlier else 0
+            aside = store(project, chosen, source, description, not appended or restored > 0)
             added.append(chosen)
             state = f"{description.kind}{', test-only' * description.test_only}"
             if earlier and earlier.entry.tracked:
@@ -74,6 +75,9 @@ def add(
                 yield "  It keeps its cuts, which go by line number. See them in `steer browse`."
             if not wanted and not earlier and chosen != fit_name(source.name):
                 yield f"  A different recording is called {source.name}; --name chooses a name."
+            if restored:
+                yield f"  {restored:,} rows that its stored copy has as deleted count again."
+            yield from (f"  warning: {gap}." for gap in source.gaps())
             yield from _bad_rows(source, rows, project)
             if earlier and earlier.name == earlier.entry.name and earlier.entry != itself:
                 yield from _retire(project, earlier.entry, added)
@@ -82,6 +86,10 @@ def add(
         new_rows = [row for rows in checked for row in rows]
         for skipper, owner, count in shared_rows(list_entries(project.raw), added, new_rows):
             yield f"{skipper}: skipping {count:,} rows that {owner} already has."
+
+
+def _deleted(source: Source) -> set[int]:
+    return {row.row for row in source.log().records if row.drop_reason == DELETED}
 
 
 def _check_same_car(project: Project, sources: list[Source]) -> None:
@@ -103,6 +111,7 @@ def _is_at(entry: Entry, path: Path) -> bool:
 
 def _checked(source: Source) -> list[CheckedRow]:
     """Its rows, without their images. Refuses a recording that has no good row."""
+    source.check_whole()
     width, height = source.frame_size()
     log = source.log().rows
     checking = progress(check_rows(source, log), "checking", len(log))

@@ -1,6 +1,6 @@
 """Cutting rows out of training and judging. It edits the description, never the recording."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from steer.base.errors import SteerError
 from steer.base.tools import try_git
 from steer.base.yaml import update_yaml
 from steer.project import Project
-from steer.recordings.entries import Entry, list_entries, raw_lock
+from steer.recordings.entries import Entry, changing_raw, list_entries
 from steer.recordings.stored import Span, parse_span, read_description
 
 
@@ -37,10 +37,21 @@ def within(rows: pd.Series, spans: Iterable[Span]) -> pd.Series:
     return pd.Series(inside, rows.index)
 
 
-def cut(project: Project, name: str, rows: pd.Series, span: Span, undo: bool = False) -> int:
-    """Cut or restore those of the recording's `rows` in `span`, and give how many that changed."""
-    entry, run = entry_of(project, name), name.partition("/")[2]
-    with raw_lock(project):
+def cut(
+    project: Project,
+    name: str,
+    rows: pd.Series,
+    span: Span,
+    undo: bool = False,
+    check: Callable[[], object] = lambda: None,
+) -> int:
+    """Cut or restore those of the recording's `rows` in `span`, and give how many that changed.
+
+    `check` may refuse, once nothing else can change the recording.
+    """
+    with changing_raw(project):
+        check()
+        entry, run = entry_of(project, name), name.partition("/")[2]
         before = cuts_of(entry, name)
         changing = within(rows, [span]) & (within(rows, before) == undo)
         if not changing.any():

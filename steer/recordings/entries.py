@@ -4,7 +4,9 @@ This reads none of them, so it is cheap to import and to call.
 """
 
 import re
-from contextlib import suppress
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,7 @@ from steer.base.yaml import read_yaml
 from steer.project import Project
 
 POINTER = ".dvc"
+POLL_S = 0.2
 # The first member is the log or a tub's file, not compressed, and dated 1 January 1980.
 OUR_ZIP = re.compile(
     rb"PK\x03\x04....\0\0\0\0\x21\0.{16}(driving_log\.csv|catalog_|exclude\.|meta\.|record_)",
@@ -137,6 +140,35 @@ def raw_lock(project: Project) -> FileLock:
     folder = project.root / project.scratch.name
     folder.mkdir(exist_ok=True)
     return FileLock(folder / "raw.lock")
+
+
+@contextmanager
+def changing_raw(project: Project) -> Iterator[None]:
+    """Hold the lock, at a time when no stage that depends on data/raw is running.
+
+    DVC hashes a stage's inputs after it has run, and would take a change for what the stage read.
+    """
+    while True:
+        with raw_lock(project):
+            if not _is_read_by_dvc(project):
+                yield
+                return
+        time.sleep(POLL_S)
+
+
+def _is_read_by_dvc(project: Project) -> bool:
+    locks = project.root / ".dvc/tmp/rwlock"
+    if not locks.is_file() or b"raw" not in locks.read_bytes():  # DVC is slow to import
+        return False
+    from dvc.fs import localfs
+    from dvc.lock import LockError
+    from dvc.rwlock import rwlock
+
+    try:
+        with rwlock(str(locks.parent), localfs, "steer", [], [str(project.raw)], False):
+            return False
+    except LockError:
+        return True
 
 
 def check_recordings_present(project: Project) -> None:

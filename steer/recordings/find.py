@@ -14,7 +14,7 @@ from steer.base.terminal import printable
 from steer.recordings.image_search import LOG_NAME
 from steer.recordings.source import Source
 from steer.recordings.tree import FolderTree, Listing, Tree, TreePath, ZipTree, walk
-from steer.recordings.tub import Tub, is_tub_file, tub_file
+from steer.recordings.tub import Tub, UnusedTub, is_tub_file, tub_file
 from steer.recordings.udacity.cells import read_lines, separator_of
 from steer.recordings.udacity.log import parse_log
 
@@ -29,11 +29,16 @@ _LOG_LIKE_NAME = re.compile(
 _NUMBER_CELL = re.compile(r"[,;|\s][\"']?-?\d+([.,]\d+)?[\"']?([,;|\s]|$)")
 
 
+def check_is_there(path: Path) -> None:
+    if not (path.is_dir() or path.is_file()):
+        shown = printable(str(path))
+        raise SteerError(f"{shown} is not a file or folder. Give a recording's folder, log or zip.")
+
+
 def find_recordings(path: Path) -> list[Source]:
     """Every recording at `path`, each with a name of its own. There is at least one."""
+    check_is_there(path)
     shown = printable(str(path))
-    if not (path.is_dir() or path.is_file()):
-        raise SteerError(f"{shown} is not a file or folder. Give a recording's folder, log or zip.")
     path = Path(abspath(path))  # not resolved: a link's own name is the one the user knows
     if path.is_file() and not _is_zip(path):
         return [_single_log(path)]
@@ -47,7 +52,24 @@ def find_recordings(path: Path) -> list[Source]:
         with closing(tree):
             raise _nothing_found(tree, shown)
     _number_namesakes(sources)
-    return sources
+    return _without_unused_tubs(sources) if len(sources) > 1 else sources
+
+
+def _without_unused_tubs(sources: list[Source]) -> list[Source]:
+    unused = []
+    for tub in (source for source in sources if isinstance(source, Tub)):
+        try:
+            with closing(tub):
+                tub.log()
+        except UnusedTub:
+            unused.append(tub)
+        except SteerError:  # whoever reads it says so, with the place that it is in
+            continue
+    if len(unused) == len(sources):
+        return sources
+    for tub in unused:
+        print(f"warning: passing over {tub.name}, a tub with no usable record.", file=sys.stderr)
+    return [source for source in sources if source not in unused]
 
 
 def _is_zip(path: Path) -> bool:

@@ -13,7 +13,8 @@ IN_ANOTHER_RECORDING = "in another recording"
 END_OF_CLIP = "end of clip"
 BESIDE_VALIDATION = "beside validation"
 DELETED, BY_A_PILOT, UNLISTED = "deleted", "steered by a pilot", "not in the manifest"
-LEFT_OUT_OF_TUB = (DELETED, BY_A_PILOT, UNLISTED)
+POWER_CUT, REPEATED, REVERSING = "lost in a power cut", "repeated frame", "reversing"
+LEFT_OUT_OF_TUB = (DELETED, BY_A_PILOT, UNLISTED, POWER_CUT, REPEATED, REVERSING)
 
 RECORDING_KINDS = ("normal", "recovery", "recovery-left", "recovery-right")
 

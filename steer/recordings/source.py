@@ -23,9 +23,9 @@ from steer.recordings.udacity.cells import MAX_LOG_BYTES
 from steer.recordings.udacity.log import Log, parse_log
 from steer.recordings.udacity.paths import is_path
 
-MAX_IMAGE_BYTES = 4 * 2**20
+MAX_IMAGE_BYTES, LONGEST_SIDE_PX = 4 * 2**20, 4096
 WRONG_SIZE = "wrong size"
-BROKEN = "broken image"
+BROKEN, EMPTY = "broken image", "empty image"
 MOST_THREADS = 4  # decoding releases the GIL, but reading a header does not
 
 Size = tuple[int, int]  # width and height
@@ -35,7 +35,7 @@ _START_OF_SCAN, _END_OF_IMAGE, _PNG = b"\xff\xda", b"\xff\xd9", b"\x89PNG"
 _UNREADABLE = OSError, SyntaxError, ValueError, IndexError
 
 
-def image_problem(jpeg: bytes | None, size: Size = SIMULATORS) -> str:
+def image_problem(jpeg: bytes | None, size: Size | None = SIMULATORS) -> str:
     """Why a JPEG or PNG cannot be trained on, or "". The size is checked before decoding."""
     with warnings.catch_warnings(action="ignore"):  # about metadata, which is never used
         return _problem(jpeg, size)
@@ -52,17 +52,17 @@ def image_problems(jpegs: Sequence[bytes | None], size: Size = SIMULATORS) -> li
         return [problem for problems in found for problem in problems]
 
 
-def _problem(jpeg: bytes | None, size: Size) -> str:
+def _problem(jpeg: bytes | None, size: Size | None) -> str:
     if jpeg is None:
         return "missing image"
     if not jpeg:
-        return "empty image"
+        return EMPTY
     if len(jpeg) > MAX_IMAGE_BYTES:
         return "oversized image"
     is_png = jpeg.startswith(_PNG)
     try:
         image = _opened(jpeg)
-        if image.size != size:
+        if image.size != (size or image.size) or max(image.size) > LONGEST_SIDE_PX:
             return f"{WRONG_SIZE} {image.width}x{image.height}"
         image.draft("L", (1, 1))  # reads all of the data at a fraction of the work
         image.load()
@@ -140,6 +140,13 @@ class Source:
             with suppress(*_UNREADABLE), warnings.catch_warnings(action="ignore"):
                 sizes[_opened(self.image(name) or b"").size] += 1
         return next((size for size, count in sizes.items() if count > len(sample) / 2), None)
+
+    def check_whole(self) -> None:
+        """Refuse a copy that would be misread. What is stored already is never asked."""
+
+    def gaps(self) -> list[str]:
+        """What its own files show to be missing."""
+        return []
 
     def not_followed(self) -> list[str]:
         """Links, and zip entries with `..`, that have been passed over in this recording."""

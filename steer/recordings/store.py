@@ -10,7 +10,7 @@ from steer.base.files import replacing, write_text
 from steer.base.tools import run_git, write_pointer
 from steer.base.yaml import write_yaml
 from steer.project import Project
-from steer.recordings.entries import Entry, list_entries, raw_lock
+from steer.recordings.entries import Entry, changing_raw, list_entries
 from steer.recordings.find import numbered
 from steer.recordings.source import Source
 from steer.recordings.stored import Description, write_zip
@@ -52,7 +52,7 @@ def store(
 
 def remove(project: Project, name: str) -> Path | None:
     """Move an entry to data/aside, since it may be the only copy, and return its new path."""
-    with raw_lock(project):
+    with changing_raw(project):
         entries = {entry.name: entry for entry in list_entries(project.raw)}
         if name not in entries:
             if (folder := name.partition("/")[0]) in entries and name.strip("/") != folder:

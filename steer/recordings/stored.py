@@ -62,6 +62,8 @@ class Recording:
 
     def log(self) -> Log:
         with _naming(self.entry):
+            if not self.entry.tracked:
+                self.source.check_whole()
             self.source.frame_size()
             return self.source.log()
 

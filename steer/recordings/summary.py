@@ -19,6 +19,7 @@ STEERING_EDGES = (-1, -0.5, -0.25, -0.1, -0.02, 0.02, 0.1, 0.25, 0.5, 1)
 
 def summarise(source: Source, clip_gap_s: float) -> dict[str, Any]:
     """The keys are described in docs/reference/logs.md."""
+    source.check_whole()
     log, size = source.log(), source.frame_size()
     parsed = [record for record in log.records if record.drop_reason in ("", DUPLICATE)]
     usable = [record for record in parsed if not record.drop_reason]
@@ -41,6 +42,7 @@ def summarise(source: Source, clip_gap_s: float) -> dict[str, Any]:
         "cameras": [c for c in IMAGES if any(getattr(record, c) for record in usable)],
         "dropped": _grouped((r.drop_reason, r.row) for r in log.records if r.drop_reason),
         "other_lines": log.other_lines,
+        "gaps": source.gaps(),
         "frame_size": size,
         "images": len(source.image_names()),
         "image_problems": _image_problems(source, usable, size) if source.image_names() else [],

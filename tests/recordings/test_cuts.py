@@ -1,12 +1,15 @@
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from steer.base.files import write_json
 from steer.cli import main
 from steer.dataset.filter import filter_notes, filter_rows
 from steer.dataset.table import held_out
 from steer.recordings.cuts import cuts_of, entry_of
-from tests.recordings.builders import write_recording
+from tests.recordings.builders import python, write_recording
 
 NAME = "my <b>lap"
 
@@ -58,3 +61,19 @@ def test_cut_rows_are_neither_trained_on_nor_judged(steer, lap, merged, params_w
     assert filtered.loc[filtered["drop_reason"] == "cut", "row"].tolist() == list(range(10, 21))
     (note,) = filter_notes(filtered, settings)
     assert "names no row" in note
+
+
+def test_a_cut_waits_until_dvc_has_hashed_what_its_stage_read(project, steer, tmp_path):
+    steer("add", write_recording(tmp_path / "lap", 12))
+    stage = "import pathlib, time; pathlib.Path('started').touch(); time.sleep(2)"
+    pipeline = {
+        "stages": {"merge": {"cmd": f'"{sys.executable}" -c "{stage}"', "deps": ["data/raw"]}}
+    }
+    write_json(project.root / "dvc.yaml", pipeline)
+    with ThreadPoolExecutor(1) as pool:
+        run = pool.submit(python, project, "-m", "dvc", "repro", "merge")
+        while not (run.done() or (project.root / "started").exists()):
+            time.sleep(0.05)
+        steer("cut", "lap", "3-5")
+    assert run.result().returncode == 0
+    assert "data/raw" in python(project, "-m", "dvc", "status", "merge").stdout

@@ -100,13 +100,13 @@ def test_no_path_or_link_reads_outside_the_recording(tmp_path):
 
 
 @pytest.mark.parametrize("file", ["record_7.json", "catalog_0.catalog"])
-def test_an_unusable_tub_is_refused_and_hides_no_other_run(tmp_path, steer, capsys, file):
+def test_an_unusable_tub_is_refused_and_hides_no_other_run(tmp_path, steer, file):
     write_recording(tmp_path / "lap", 2)
     (tmp_path / "car").mkdir()
     (tmp_path / "car" / file).write_text("{}")
     with pytest.raises(SystemExit, match="car is a Donkeycar tub with no usable record"):
-        steer("inspect", tmp_path)
-    assert "2 usable" in capsys.readouterr().out
+        steer("inspect", tmp_path / "car")
+    assert "2 usable" in steer("inspect", tmp_path)
 
 
 def test_frames_of_another_size_are_refused(tmp_path, steer):

@@ -11,8 +11,10 @@ from steer.car.images import encode_jpeg
 from steer.experiments.recipes import USUAL
 from steer.params import flatten
 from steer.recordings.entries import left_over
+from steer.recordings.ledger import POWER_CUT
 from tests.conftest import ROOT
 from tests.pipeline.clone import write_winding_road
+from tests.recordings.builders import python
 
 FRAME = encode_jpeg(np.full((120, 160, 3), 128, np.uint8))
 
@@ -44,6 +46,8 @@ def test_every_record_is_used_or_has_its_reason(tmp_path, inspect):
     lines[6] = record(6).replace("user/angle", "user/steering")
     lines[7] = record(7, **{"user/angle": None})
     lines[8] = record(8, **{"user/angle": 25})
+    lines[9] = record(9, **{"user/angle": 1.02})
+    lines[10] = record(10, **{"user/angle": 0.0, "cam/image_array": "\ud800.jpg"})
     lines[19] = lines[19][:40] + "\0" * 99
     tub = write_tub(tmp_path / "data", lines[:10], lines[10:], deleted=[2, 3])
     (tub / "._catalog_0.catalog").write_bytes(b"\0\5\26\7")
@@ -53,13 +57,13 @@ def test_every_record_is_used_or_has_its_reason(tmp_path, inspect):
     (found,) = inspect(tub)
     assert found["dropped"] == {
         "deleted": [2, 3], "steered by a pilot": [5], "no steering": [7],
-        "impossible value": [8], "cut short": [19],
+        "impossible value": [8], "lost in a power cut": [19],
     }  # fmt: skip
     problems = [(each["row"], each["problem"]) for each in found["image_problems"]]
-    assert problems == [(12, "missing image"), (13, "empty image")]
+    assert problems == [(10, "missing image"), (12, "missing image"), (13, "empty image")]
     expected = {
         "usable_rows": 14, "steering_mean": 0.5, "speed_mean": None, "clips": 4, "rate_hz": 20,
-        "cameras": ["center"], "frame_size": [160, 120],
+        "steering_max": 1, "cameras": ["center"], "frame_size": [160, 120],
     }  # fmt: skip
     assert found.items() >= expected.items()
     assert inspect(shutil.make_archive(tmp_path / "data", "zip", tub)) == [found]
@@ -68,9 +72,66 @@ def test_every_record_is_used_or_has_its_reason(tmp_path, inspect):
 def test_a_power_cut_loses_only_the_torn_record(tmp_path, inspect):
     after = [record(index, _session_id="24-05-01_1") for index in (2, 3)]
     tub = write_tub(tmp_path / "tub", [record(0), record(1), record(2)[:30] + after[0], after[1]])
-    (tub / "manifest.json").write_bytes(bytes(300))
     (found,) = inspect(tub)
-    assert (found["usable_rows"], found["clips"], found["dropped"]) == (4, 2, {"cut short": [2]})
+    assert (found["usable_rows"], found["clips"], found["dropped"]) == (4, 2, {POWER_CUT: [2]})
+
+
+def test_the_images_that_a_power_cut_left_unwritten_are_no_fault(tmp_path, inspect):
+    lines = [record(n, _session_id=f"24-05-01_{n // 30}") for n in range(60)]
+    tub = write_tub(tmp_path / "tub", lines)
+    for number, left in ((10, 0), (26, 0), (28, 200), (29, 0), (59, 0)):
+        (tub / f"images/{number}_cam_image_array_.jpg").write_bytes(FRAME[:left])
+    (found,) = inspect(tub)
+    assert (found["usable_rows"], found["dropped"]) == (56, {POWER_CUT: [26, 28, 29, 59]})
+    assert [each["row"] for each in found["image_problems"]] == [10]
+
+
+@pytest.mark.parametrize("kept_bytes", [0, -5, -60])
+def test_a_manifest_cut_short_brings_no_deleted_row_back(tmp_path, project, steer, kept_bytes):
+    tub = write_tub(tmp_path / "tub", [record(n) for n in range(9)], deleted=[3, 4])
+    steer("add", tub)
+    stored, manifest = (project.raw / "tub.zip").read_bytes(), tub / "manifest.json"
+    manifest.write_bytes(manifest.read_bytes()[:kept_bytes])
+    with pytest.raises(SystemExit, match=r"manifest\.json in tub is cut short"):
+        steer("add", tub)
+    assert (project.raw / "tub.zip").read_bytes() == stored
+
+    manifest.unlink()
+    said = steer("add", tub)
+    assert "2 rows that its stored copy has as deleted count again" in said
+    assert "no manifest.json says" in said
+    assert (project.root / "data/aside/tub/tub.zip").read_bytes() == stored
+
+
+def test_a_missing_catalog_is_named(tmp_path, project, steer, merged, capsys):
+    tub = write_tub(tmp_path / "tub", *([record(n), record(n + 1)] for n in (0, 2, 4, 6)))
+    for number in (1, 3):
+        (tub / f"catalog_{number}.catalog").unlink()
+    outputs = [steer("inspect", tub), steer("add", tub)]
+    merged()
+    for said in (*outputs, capsys.readouterr().out):
+        assert "lacks catalog_1.catalog, catalog_3.catalog" in said and "rows 2-3" in said
+
+
+def test_several_paths_are_added_and_an_empty_tub_is_named(tmp_path, project, capsys):
+    write_tub(tmp_path / "data/good", [record(n) for n in range(9)])
+    write_tub(tmp_path / "data/empty", [])
+    other = write_tub(tmp_path / "other", [record(n, **{"user/angle": 0.1}) for n in range(20, 24)])
+    for number in range(20, 24):
+        (other / f"images/{number}_cam_image_array_.jpg").write_bytes(FRAME)
+    done = python(project, "-m", "steer", "add", tmp_path / "data", tmp_path / "nowhere")
+    assert "nowhere is not a file" in done.stderr and not list(project.raw.glob("*.zip"))
+    done = python(project, "-m", "steer", "add", tmp_path / "data", other)
+    assert "passing over empty, a tub with no usable record" in done.stderr
+    assert sorted(path.name for path in project.raw.glob("*.zip")) == ["good.zip", "other.zip"]
+
+
+@pytest.mark.parametrize("junk", ["x", "{}"])
+def test_a_catalog_of_junk_is_refused(tmp_path, steer, junk):
+    tub = write_tub(tmp_path / "tub", [record(0)])
+    (tub / "catalog_0.catalog").write_text(f"{record(0)}\n" + f"{junk}\n" * 3_000_000)
+    with pytest.raises(SystemExit, match="over 10,000 lines that are no Donkeycar's records"):
+        steer("inspect", tub)
 
 
 def test_catalogs_that_the_manifest_lacks_count_only_if_they_follow_on(tmp_path, inspect):
@@ -146,7 +207,7 @@ def test_version_1_goes_by_number_and_keeps_its_exclusions(tmp_path, inspect):
         (tmp_path / fields["cam/image_array"]).write_bytes(FRAME)
     (tmp_path / "exclude.json").write_text("[11]")
     (found,) = inspect(tmp_path / "record_9.json")
-    assert found["dropped"] == {"deleted": [11], "cut short": [15]}
+    assert found["dropped"] == {"deleted": [11], POWER_CUT: [15]}
     assert (found["clips"], found["rate_hz"], found["image_problems"]) == (2, 20, [])
 
 
