@@ -18,6 +18,9 @@ expectations:
   - type: expect_column_values_to_be_between
     kwargs: {column: steering_agreement, min_value: -0.3}
   - type: expect_column_values_to_be_between
+    kwargs: {column: steering_agreement, min_value: 0.25}
+    severity: warning
+  - type: expect_column_values_to_be_between
     kwargs: {column: rate_hz, min_value: 1.5}
   - type: expect_column_values_to_be_between
     kwargs: {column: rate_hz, min_value: 4}

@@ -3,6 +3,7 @@
 # Frames show no true size, so lengths are in heights of the camera above the ground.
 
 format: 1
+# upside_down: false          # true turns the frames; the rows below are those of a turned frame
 # horizon_row: 40             # in the middle column of your own frames, counted from the top
 # field_of_view_deg: 120      # from the left edge of a frame to its right edge
 # fisheye: 0.9                # 0 keeps straight lines straight, and 1 is a full fisheye
@@ -11,8 +12,9 @@ format: 1
 # ahead_heights: 0.5          # how far the camera is in front of the rear axle
 # hidden_rows: 0              # at the bottom of a frame, that the car itself hides
 # turn_radius_heights: 3      # of the circle that the car drives at full lock
+# steering_sign: 1            # -1 if the car turns right on negative steering
 # steering_trim: 0            # the steering at which it goes straight
 # lag_s: 0.2                  # from a command until the car turns
 # speed_heights_per_s: 6      # under throttle; given, it replaces the speed that the ground shows
-# throttle: 0.4               # what the exported pilot holds; the measured one is the driver's usual
+# throttle: 0.4               # what `steer export` holds in place of your usual one; it trains nothing
 # trusted: true               # false turns reprojection and replay off; true overrules a poor fit

@@ -24,8 +24,9 @@ def main() -> None:
             "worst_bad_share": round(result.worst_bad_share, 4),
         },
     )
-    met = result.expectations - len(result.warnings)
-    print(f"{met} of {result.expectations} expectations are met.")
+    print(f"{result.met} of {result.expectations} expectations are met.")
+    if result.unmeasured:
+        print(f"  Not measured, for want of recorded driving: {'; '.join(result.unmeasured)}.")
     for line in result.warnings:
         print(f"  warning: {line}")
     for line in result.bad_rows:

@@ -8,8 +8,6 @@ from urllib.parse import parse_qs, urlsplit
 def from_another_site(environ: Mapping[str, str], own_names: Collection[str]) -> bool:
     """Whether a WSGI request may come from a page that this server did not serve."""
     origin, host = environ.get("HTTP_ORIGIN"), environ.get("HTTP_HOST", "")
-    if origin is None and "HTTP_SEC_WEBSOCKET_KEY" in environ:
-        return False  # a program: a browser always names the origin of a WebSocket
     return (
         origin not in (None, f"http://{host}")
         # A site that points its own name at this machine is same-origin, but under that name.

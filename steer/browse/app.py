@@ -39,6 +39,8 @@ def make_app(project: Project, stack: ExitStack) -> flask.Flask:
     app = flask.Flask(__name__, static_folder="page", static_url_path="/page")
 
     def name() -> str:
+        """Of a recording that is still the one that the page shows."""
+        desk.check_unchanged(request.args["name"], request.args.get("stamp"))
         return request.args["name"]
 
     def position() -> int:
@@ -74,7 +76,10 @@ def make_app(project: Project, stack: ExitStack) -> flask.Flask:
 
     @app.get("/timeline")
     def timeline() -> dict[str, Any]:
-        return desk.reel(name()).timeline() | {"cuts": cuts_of(entry_of(project, name()), name())}
+        name = request.args["name"]
+        stamp = desk.refresh(name)
+        cuts = cuts_of(entry_of(project, name), name)
+        return desk.reel(name).timeline() | {"cuts": cuts, "stamp": stamp}
 
     @app.get("/progress")
     def progress() -> dict[str, Any]:
@@ -92,9 +97,11 @@ def make_app(project: Project, stack: ExitStack) -> flask.Flask:
     @app.post("/cut")
     def cut_rows() -> dict[str, Any]:
         match request.get_json():
+            case {"first": bool()} | {"last": bool()}:  # which Python takes for 0 and 1
+                pass
             case {"first": int(first), "last": int(last), "undo": bool(undo)} if first <= last:
                 rows = desk.reel(name()).rows["row"]
-                changed = cut(project, name(), rows, (first, last), undo)
+                changed = cut(project, name(), rows, (first, last), undo, check=name)
                 return {"changed": changed, "cuts": cuts_of(entry_of(project, name()), name())}
         raise SteerError("give the first and the last row as whole numbers, in that order.")
 

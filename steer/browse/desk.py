@@ -22,12 +22,13 @@ from steer.base_model import BASE
 from steer.browse.reel import Reel, open_reel, packed_reel, survey_alone
 from steer.car.images import decode_jpeg
 from steer.car.path import dead_reckoning, points_of
-from steer.car.rig import check_rig, curvature_of, same_rig
+from steer.car.rig import Rig, check_rig, curvature_of, same_car
 from steer.dataset.augment import brighten
 from steer.dataset.table import CAMERAS, is_sure
 from steer.models.resolve import resolve_model
 from steer.pilot.card import MODEL_FILE
 from steer.project import Project
+from steer.recordings.cuts import entry_of
 from steer.recordings.entries import list_entries
 from steer.recordings.source import SIMULATORS
 from steer.recordings.stored import opened_recordings
@@ -41,6 +42,7 @@ class Desk:
     def __init__(self, project: Project, stack: ExitStack) -> None:
         self.project, self._stack = project, stack
         self._reels: dict[str, Reel] = {}
+        self._stamps: dict[str, tuple[str, str]] = {}  # of each one's files, and of the merged data
         self._networks: dict[str, tuple[Path, Any]] = {}
         self._results: dict[tuple[str, str], dict[str, Any]] = {}
         self._opening, self._loading, self._steering = (threading.Lock() for _ in range(3))
@@ -75,8 +77,33 @@ class Desk:
     def reel(self, name: str) -> Reel:
         with self._opening:
             if name not in self._reels:
+                self._stamps[name] = self._stamps_now(name)
                 self._reels[name] = open_reel(self.project, name, self._stack)
             return self._reels[name]
+
+    def refresh(self, name: str) -> str:
+        """Forget what is known of a recording if that is out of date. Gives its files' stamp."""
+        with self._opening:
+            if name in self._reels:
+                (own, merged), now = self._stamps[name], self._stamps_now(name)
+                uses_merged = self._reels[name].pack == self.project.merged_frames
+                if own != now[0] or (uses_merged and merged != now[1]):
+                    del self._reels[name]
+                    self._results = {k: v for k, v in self._results.items() if k[0] != name}
+        self.reel(name)
+        return self._stamps[name][0]
+
+    def check_unchanged(self, name: str, stamp: str | None) -> None:
+        """`stamp` is that of the page's timeline."""
+        self.reel(name)
+        if self._stamps_now(name)[0] != (stamp or self._stamps[name][0]):
+            raise SteerError(f"{name} has changed since this page read it. Reload the page.")
+        self.refresh(name)
+
+    def _stamps_now(self, name: str) -> tuple[str, str]:
+        path = entry_of(self.project, name).path
+        own = [path, *path.glob("*.csv"), *path.glob("*.catalog")] if path.is_dir() else [path]
+        return _stamp_of(own), _stamp_of([self.project.merged_rows])
 
     def progress(self, name: str, model: str) -> dict[str, Any]:
         """Of the survey, or of a model's trial. The first call starts it."""
@@ -101,7 +128,7 @@ class Desk:
         found["jpegs"] = [base64.b64encode(jpeg).decode() for jpeg in jpegs]
         # Its trial loads a model, so that scrubbing never waits.
         loaded = {model: self._networks[model][1] for model in models if model in self._networks}
-        networks = {model: its for model, its in loaded.items() if same_rig(its.rig, reel.rig)}
+        networks = {model: its for model, its in loaded.items() if same_car(its.rig, reel.rig)}
         if not networks:
             return found
         try:
@@ -112,11 +139,12 @@ class Desk:
             frame = np.asarray(cv2.GaussianBlur(frame, (0, 0), blur_px), np.uint8)
         for number, model in enumerate(models):
             if model in networks and frame.shape[1::-1] == SIMULATORS:  # a tub's, once rectified
-                found["models"][number] = self._path_of(networks[model], frame)
+                found["models"][number] = self._path_of(networks[model], frame, reel.rig)
         return found
 
-    def _path_of(self, network: Any, frame: Any) -> dict[str, Any]:
+    def _path_of(self, network: Any, frame: Any, rig: Rig | None) -> dict[str, Any]:
         with self._steering:
+            network = network.on(rig)
             steering = float(np.nan_to_num(np.clip(network(frame), -1, 1)))
             bearings = network.path(frame) if network.predicts_path else None
         arc = dead_reckoning(ARC_STEPS_M, np.full(len(ARC_STEPS_M), curvature_of(steering)))[0]
@@ -134,15 +162,18 @@ class Desk:
 
     def _make(self, name: str, model: str, result: dict[str, Any]) -> None:
         try:
-            if self._reels[name].pack is None:
+            reel = self.reel(name)
+            if reel.pack is None:
                 scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
                 folder = Path(self._stack.enter_context(scratch))
                 rows = self._worker.apply(survey_alone, (self.project, name, folder))
-                self._reels[name] = packed_reel(rows, folder)
+                with self._opening:
+                    is_current, reel = self._reels.get(name) is reel, packed_reel(rows, folder)
+                    if is_current:
+                        self._reels[name] = reel
             if model:
                 from steer.browse.trial import departures_of, steering_of
 
-                reel = self._reels[name]
                 model_file = self.load(model)
                 check_rig(self._networks[model][1].rig, reel.rig)
                 for job in (steering_of, departures_of):  # the replay takes longer
@@ -161,6 +192,13 @@ class Desk:
     def _work(self) -> None:
         while True:
             self._jobs.get()()
+
+
+def _stamp_of(paths: list[Path]) -> str:
+    states = [
+        (each.st_size, each.st_mtime_ns) for each in map(Path.stat, filter(Path.exists, paths))
+    ]
+    return str(hash(tuple(states)))
 
 
 def _start_worker() -> None:

@@ -21,7 +21,8 @@ GAP_ROWS = 11  # about a second, in which a key's pulses average out
 
 
 def steering_of(rows: pd.DataFrame, pack: Path, model_file: Path) -> dict[str, Any]:
-    frames, network = Frames(pack), Network(model_file)
+    frames = Frames(pack)
+    network = Network(model_file).on(frames.rig)
     seen = rows[rows["center"] != NO_FRAME]
     shown = seen.iloc[:: -(-len(seen) // MOST_FRAMES) or 1]
     steering = pd.Series(predict(network, frames.each(shown["center"])), shown.index)
@@ -33,7 +34,8 @@ def steering_of(rows: pd.DataFrame, pack: Path, model_file: Path) -> dict[str, A
 
 
 def departures_of(rows: pd.DataFrame, pack: Path, model_file: Path) -> dict[str, Any]:
-    frames, network = Frames(pack), Network(model_file)
+    frames = Frames(pack)
+    network = Network(model_file).on(frames.rig)
     departures: list[int] = []
     # Every row, whatever its split, and the cut ones too: they may be restored.
     driven = held_out(rows.assign(split="test", cut=False), "test", skip_mishaps=True)

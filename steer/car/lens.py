@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from steer.car.camera import BONNET_ROW, CENTRE, Matrix, pitched_down, rolled_left, turned_right
 from steer.car.images import Image
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, Rig, frame_shape
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, Rig
 
 WIDEST_RAD = 1.55  # just short of where a tangent ends
 STEPS_PER_PX = 32  # OpenCV's, so that an export can interpolate exactly as it does
@@ -66,23 +66,52 @@ def sources(rig: Rig) -> NDArray[np.float32]:
     grid, last = pixel_grid(FRAME_WIDTH, FRAME_HEIGHT), rig.height_px - rig.hidden_rows - 1
     if rig.trusted:
         rays = np.dstack([grid, np.ones(grid.shape[:2])]) @ CENTRE.pixel_to_ray.T
-        moved_m = CENTRE.position - rig.height_m * np.array([0, 1, rig.ahead_heights])
         drops = np.maximum(0, -rays[..., 1:2])
-        found = Lens(rig).pixels(rays + drops * moved_m / CENTRE.height_m)
+        found = Lens(rig).pixels(rays + drops * _moved_m(rig) / CENTRE.height_m)
     else:
         columns = np.interp(grid[..., 0], (0, FRAME_WIDTH - 1), (0, rig.width_px - 1))
         found = np.dstack([columns, np.interp(grid[..., 1], STRETCHED_ROWS, (0, last))])
-    found = found.clip(0, (rig.width_px - 1, last))
+    found = _upright(found.clip(0, (rig.width_px - 1, last)), rig)
     return (np.round(found * STEPS_PER_PX) / STEPS_PER_PX).astype(np.float32)
 
 
+def _upright(pixels: Matrix, rig: Rig) -> Matrix:
+    """Or back again."""
+    return (rig.width_px - 1, rig.height_px - 1) - pixels if rig.upside_down else pixels
+
+
+@cache
+def sources_in_view(rig: Rig, viewed_by: Rig) -> NDArray[np.float32]:
+    """`sources`, in frames that were rectified by another measurement of the same car."""
+    pixels = _upright(sources(rig).astype(np.float64), viewed_by)
+    if not viewed_by.trusted:
+        last = viewed_by.height_px - viewed_by.hidden_rows - 1
+        columns = np.interp(pixels[..., 0], (0, rig.width_px - 1), (0, FRAME_WIDTH - 1))
+        rows = np.interp(pixels[..., 1], (0, last), STRETCHED_ROWS)
+        return np.dstack([columns, rows]).astype(np.float32)
+    rays = Lens(viewed_by).rays(pixels)
+    drops = np.maximum(0, -rays[..., 1:2])
+    found = (rays - drops * _moved_m(viewed_by) / viewed_by.height_m) @ CENTRE.ray_to_pixel.T
+    found = found[..., :2] / np.maximum(found[..., 2:], 1e-6)
+    return found.clip(0, (FRAME_WIDTH - 1, FRAME_HEIGHT - 1)).astype(np.float32)
+
+
+def _moved_m(rig: Rig) -> Matrix:
+    """From the rig's camera to the simulator's."""
+    return CENTRE.position - rig.height_m * np.array([0, 1, rig.ahead_heights])
+
+
 def rectified(frame: Image, rig: Rig) -> Image:
-    if frame.shape != frame_shape(rig):
+    if frame.shape[:2] != (rig.height_px, rig.width_px):
         raise ValueError(
             f"the frame is {frame.shape[1]}x{frame.shape[0]}, "
-            f"and the model takes {rig.width_px}x{rig.height_px} RGB"
+            f"and the model takes {rig.width_px}x{rig.height_px}"
         )
-    columns, rows = cv2.split(sources(rig))
+    return remapped(np.broadcast_to(np.atleast_3d(frame), (*frame.shape[:2], 3)), sources(rig))
+
+
+def remapped(frame: Image, pixels: NDArray[np.float32]) -> Image:
+    columns, rows = cv2.split(pixels)
     view = cv2.remap(frame, columns, rows, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     return np.asarray(view, np.uint8)
 

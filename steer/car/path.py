@@ -49,9 +49,9 @@ def pursuit_per_m(path: Points, lookahead_m: float) -> float:
     return 2 * math.sin(bearing_rad) / lookahead_m
 
 
-def steering_along(path: Bearings, lookahead_m: float, trim: float = 0.0) -> float:
+def steering_along(path: Bearings, lookahead_m: float, limit: float = 1.0) -> float:
     """What a pilot aims for, before it allows for lag or smooths."""
-    return steering_for(pursuit_per_m(points_of(path), lookahead_m), trim)
+    return steering_for(pursuit_per_m(points_of(path), lookahead_m), limit)
 
 
 def seen_after(points: Points, curvature_per_m: float, distance_m: float) -> Points:

@@ -14,6 +14,7 @@ SAMPLED = 60
 FEWEST_TURNS = 10
 BLACK = 8  # of 255: a frame of which nine tenths are darker shows nothing
 MOVING_MPS = 2.0
+USUAL_MPS = 8.0  # of a small car, scaled
 LONGEST_STEP_S = 0.35  # further apart, two frames share too little
 STEERED = 0.05
 BEND_PER_M = 1 / 300
@@ -26,7 +27,11 @@ def measures_of(rows: pd.DataFrame, frames: Frames) -> dict[str, float]:
         return dict.fromkeys(MEASURES, np.nan)
     after = rows.groupby("clip").shift(-1)
     steps = rows.assign(next=after["center"], step_s=after["time_s"] - rows["time_s"])
-    steps = steps[steps["next"].notna() & (steps["speed_mps"] > MOVING_MPS)]
+    moving = steps["speed_mps"] > MOVING_MPS
+    if frames.rig:  # its speed was read from the frames, so a frozen camera seems to stand still
+        moving |= steps["pedal"] >= abs(frames.rig.throttle) / 2
+        steps["speed_mps"] = steps["speed_mps"].where(steps["speed_mps"] > MOVING_MPS, USUAL_MPS)
+    steps = steps[steps["next"].notna() & moving]
     levels = [np.percentile(frames[n][::4, ::4], 90) for n in _sampled(rows)["center"]]
     checksums = {number: zlib.crc32(frames.jpeg(number)) for number in rows["center"].tolist()}
     gaps_s = np.diff(np.unique(rows["time_s"]))  # sorted, since a log may have been shuffled
@@ -62,6 +67,8 @@ def _agreement(steps: pd.DataFrame, frames: Frames) -> float:
 
 def _seen_bends(steps: pd.DataFrame, frames: Frames) -> pd.Series:
     """The curvature that the frames show at some of the steps, and 0 where they show none."""
+    if steps["curvature_per_m"].notna().any():  # a tub's were found with its rig
+        return steps["curvature_per_m"].fillna(0)
     steps = _sampled(steps[steps["step_s"].between(0, LONGEST_STEP_S, inclusive="right")])
     steps_m = steps["step_s"] * steps["speed_mps"]
     turns_rad = [

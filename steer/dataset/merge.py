@@ -14,13 +14,13 @@ from steer.base.terminal import progress
 from steer.car.rig import MPS_PER_MPH, TOP_SPEED_MPH
 from steer.dataset.frames import packing
 from steer.dataset.scale_model import as_scale_model
+from steer.dataset.split import assign_split, with_enough_validation
 from steer.dataset.table import CAMERAS, MERGED_COLUMNS, NO_FRAME, SNAPSHOT
 from steer.params import Merge
 from steer.recordings.cuts import cuts_of, within
 from steer.recordings.duplicates import CheckedRow, SeenRows, check_images, check_rows
 from steer.recordings.inventory import write_inventory
 from steer.recordings.ledger import (
-    BESIDE_VALIDATION,
     DUPLICATE,
     END_OF_CLIP,
     IN_ANOTHER_RECORDING,
@@ -31,11 +31,6 @@ from steer.recordings.stored import Recording, check_one_car
 from steer.recordings.tub import LONGEST_STEP_S, USUAL_RATE_HZ, Tub
 
 SHORTEST_TRIMMED_CLIP = 10  # rows; shorter clips come from thinned or shuffled logs
-
-BLOCK_S = 15.0
-BLOCKS_PER_CYCLE = 5
-VALIDATION_BLOCK = 2  # the third of each cycle
-GUARD_S = 1.0
 
 
 @dataclass
@@ -76,9 +71,11 @@ def merge(
                 count = rows["row"].between(first, last).sum()
                 what = f"takes out {count:,} rows" if count else "takes out nothing, so check it"
                 merged.notes.append(f"{recording.name}: the cut {first}-{last} {what}")
-            tables.append(_split(recording, rows))
+            merged.notes += [f"warning: {recording.name}: {gap}" for gap in recording.source.gaps()]
+            tables.append(rows.assign(split="test" if recording.description.test_only else "train"))
     if tub_logs:
         tables = as_scale_model(tables, pack, corrections, merged.notes)
+    tables = [_split(*each) for each in zip(recordings, tables, strict=True)]
     write_inventory(pack, recordings)
     for _, rows in simulated.groupby("recording", sort=False):
         tables.append(assign_split(_simulated_rows(rows, merged.frames, params)))
@@ -141,7 +138,7 @@ def unpacked_rows(recording: Recording, params: Merge) -> pd.DataFrame:
 
 def _split(recording: Recording, rows: pd.DataFrame) -> pd.DataFrame:
     is_tub = isinstance(recording.source, Tub)
-    return assign_split(rows, recording.description.test_only, across_clips=is_tub)
+    return with_enough_validation(assign_split(rows, recording.description.test_only, is_tub))
 
 
 def _logged(recording: Recording, log: pd.DataFrame, reasons: list[str]) -> dict[str, Any]:
@@ -216,32 +213,3 @@ def _simulated_rows(rows: pd.DataFrame, first_frame: int, params: Merge) -> pd.D
     clips = clip_numbers(rows["time_s"], params.clip_gap_s)
     clip = np.where(rows["kind"] == SNAPSHOT, np.arange(len(rows)), clips)
     return rows.assign(**frames, clip=clip, simulated=True, drop_reason="")
-
-
-def assign_split(
-    rows: pd.DataFrame, test_only: bool = False, across_clips: bool = False
-) -> pd.DataFrame:
-    """Add `block` and `split` to one recording's rows, and drop training rows in the guards.
-
-    A tub pauses whenever the throttle does, so its blocks are counted `across_clips`.
-    """
-    clips_s = rows.groupby("clip")["time_s"]
-    if across_clips:
-        elapsed_s = clips_s.diff().fillna(0).cumsum()
-    else:
-        elapsed_s = rows["time_s"] - clips_s.transform("first")
-    elapsed_s = elapsed_s.round(3).where(rows["kind"] != SNAPSHOT, 0.0)
-    block = (elapsed_s // BLOCK_S).astype("int64")
-    if test_only:
-        return rows.assign(block=block, split="test")
-
-    laps = rows["kind"] == "normal"
-    held_out = laps & (block % BLOCKS_PER_CYCLE == VALIDATION_BLOCK)
-    into_block_s = elapsed_s % (BLOCK_S * BLOCKS_PER_CYCLE) - VALIDATION_BLOCK * BLOCK_S
-    near = laps & into_block_s.between(-GUARD_S, BLOCK_S + GUARD_S, inclusive="left")
-    guard = near & ~held_out & (rows["drop_reason"] == "")
-    return rows.assign(
-        block=block,
-        split=np.where(held_out, "validation", "train"),
-        drop_reason=rows["drop_reason"].mask(guard, BESIDE_VALIDATION),
-    )

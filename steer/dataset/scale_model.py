@@ -4,8 +4,9 @@ The car is scaled until it turns as tightly as that one, and its frames are bent
 view. So no later stage needs to know of lenses, and all metres keep their meaning.
 """
 
+import io
 import tempfile
-from collections.abc import Mapping
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -13,26 +14,32 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import ValidationError
+import PIL.Image
 
 from steer.base.errors import SteerError
 from steer.base.files import write_text
 from steer.base.pool import ahead
 from steer.base.process import usable_cores
 from steer.base.terminal import progress
-from steer.base.yaml import read_yaml
 from steer.car.images import encode_jpeg
 from steer.car.lens import rectified
-from steer.car.rig import RIG_FILE, Rig, same_rig
+from steer.car.rig import RIG_FILE, Rig
 from steer.dataset.frames import JPEGS, OFFSETS, Frames, packing
-from steer.dataset.table import NO_FRAME
+from steer.dataset.table import MOVING_MPS
+from steer.recordings.ledger import REPEATED, REVERSING
 from steer.recordings.stored import ONE_CAR
-from steer.rigs.measure import Measurement, Seen, describe_quality, look_at, measure
+from steer.rigs.controls import IDLE_THROTTLE
+from steer.rigs.corrections import read_corrections
+from steer.rigs.measure import Measurement, describe_quality, measure, measure_tub
 from steer.rigs.motion import CAMERA
+from steer.rigs.seen import Seen
 from steer.template import CORRECTIONS
 
 PICTURE = "rig.png"  # beside the frames
-FORMAT = 1  # of the corrections
+# Two measurements of one camera differ by less: a share of the frame's height, and a ratio.
+SAME_HORIZON, SAME_SIZE = 0.08, 1.5
+LONGEST_REPEAT_S = 0.22  # of a camera that still takes four frames a second
+USUAL_REPEATS = 0.15  # a share that any camera has, which runs at about the loop's rate
 QUALITY = 92  # the car's own frames will not have been compressed twice
 
 
@@ -43,34 +50,87 @@ def as_scale_model(
     frames = Frames(pack)
     if not len(frames):
         return tables
-    given = _corrections(corrections, *frames[0].shape[:2])
-    usable = (rows[rows["center"] != NO_FRAME] for rows in tables)
-    seen = {
-        its["recording"].iloc[0]: look_at(its, frames.__getitem__) for its in usable if len(its)
-    }
-    found = {name: measure(its, given) for name, its in seen.items()}
+    size = _frame_format(frames)
+    given = read_corrections(corrections, size)
+    tables = [_without_repeats(rows, frames, notes) for rows in tables]
+    seen, found = {}, {}
+    for rows in (rows[rows["drop_reason"] == ""] for rows in tables):
+        for name in rows["recording"].unique():
+            seen[name], found[name] = measure_tub(rows, frames.__getitem__, given)
     chosen = _best(seen, found)
     rig = found[chosen].rig
     for name, its in found.items():
-        if its.rig.trusted and not same_rig(its.rig, rig):
-            raise SteerError(
-                f"{chosen} is from {rig}, and {name} from {its.rig}. {ONE_CAR} If they are one "
-                f"car, give its values in {CORRECTIONS}."
-            )
+        if its.rig.trusted and (difference := _difference(rig, its.rig)):
+            raise SteerError(f"{chosen} and {name} {difference}")
     notes += _described(chosen, found[chosen], len(seen))
     _plot(seen[chosen], found[chosen], frames, pack / PICTURE)
 
     odometry = _odometry(seen, chosen, found[chosen], given, notes) if rig.trusted else {}
     _rectify(frames, pack, rig)
     write_text(pack / RIG_FILE, rig.model_dump_json(indent=2))
+    if (
+        read_corrections(corrections, size) != given
+    ):  # DVC would take the new file for what was read
+        raise SteerError(f"{CORRECTIONS} changed while merge ran. Run `dvc repro` again.")
     return [_moving(rows, odometry.get(rows["recording"].iloc[0]), rig) for rows in tables]
+
+
+def _frame_format(frames: Frames) -> dict[str, Any]:
+    with PIL.Image.open(io.BytesIO(frames.jpeg(0))) as image:
+        channels = 1 if image.mode == "L" else 3
+        return {"width_px": image.width, "height_px": image.height, "channels": channels}
+
+
+def _without_repeats(rows: pd.DataFrame, frames: Frames, notes: list[str]) -> pd.DataFrame:
+    """A camera that is slower than the car's loop gives each frame several times.
+
+    A frame that lasts longer is of a standing car or a frozen camera, which `validate` tells apart.
+    """
+    shown = rows[rows["drop_reason"] == ""]
+    checksums = pd.Series([zlib.crc32(frames.jpeg(n)) for n in shown["center"]], shown.index)
+    repeats = checksums == checksums.groupby(shown["clip"]).shift()
+    times_s = shown["time_s"].groupby((~repeats).cumsum())
+    repeats &= times_s.transform("last") - times_s.transform("first") <= LONGEST_REPEAT_S
+    if repeats.mean() > USUAL_REPEATS:
+        notes.append(
+            f"{rows['recording'].iloc[0]}: {repeats.mean():.0%} of the frames repeat the one "
+            "before, since the camera is slower than the loop. Only those that differ are used"
+        )
+    dropped = repeats.reindex(rows.index, fill_value=False)
+    return rows.assign(drop_reason=rows["drop_reason"].mask(dropped, REPEATED))
+
+
+def _difference(one: Rig, other: Rig) -> str:
+    """Why two tubs cannot share a rig, with the remedy."""
+    for control in ("steering", "throttle"):
+        if getattr(one, f"{control}_sign") != getattr(other, f"{control}_sign"):
+            return (
+                f"were recorded with opposite signs of the {control}, and a pilot can have only "
+                "one. Keep those that match the car as it is now, and `steer remove` the others."
+            )
+    ratios = (
+        one.field_of_view_deg / other.field_of_view_deg,
+        one.turn_radius_heights / other.turn_radius_heights,
+    )
+    if (
+        one.upside_down == other.upside_down
+        and abs(one.horizon_row - other.horizon_row) <= SAME_HORIZON * one.height_px
+        and all(1 / SAME_SIZE <= ratio <= SAME_SIZE for ratio in ratios)
+    ):
+        return ""
+    return (
+        f"differ: the first is from {one}, and the second from {other}. {ONE_CAR} If they are one "
+        f"car, give its values in {CORRECTIONS}."
+    )
 
 
 def _odometry(
     seen: dict[str, Seen], chosen: str, found: Measurement, given: dict[str, Any], notes: list[str]
 ) -> dict[str, pd.DataFrame]:
     """One scale for all, so the others' motion is found again through the chosen camera."""
-    kept = {name: getattr(found.rig, name) for name in (*CAMERA, "turn_radius_heights")}
+    kept = {
+        name: getattr(found.rig, name) for name in (*CAMERA, "turn_radius_heights", "steering_sign")
+    }
     odometry = {chosen: found.odometry}
     for name in sorted(seen.keys() - {chosen}):
         again = measure(seen[name], given | kept)
@@ -81,34 +141,6 @@ def _odometry(
                 f"{name}: {describe_quality(again)} It is neither reprojected nor replayed"
             )
     return odometry
-
-
-def _corrections(file: Path | None, height: int, width: int) -> dict[str, Any]:
-    given = dict(read_yaml(file)) if file and file.is_file() else {}
-    if given.pop("format", FORMAT) != FORMAT:
-        raise SteerError(
-            f"this version of steer reads format {FORMAT} of {CORRECTIONS}. Update steer."
-        )
-    try:
-        size = {"width_px": width, "height_px": height}
-        rig = Rig.model_validate({"horizon_row": 0} | given | size, strict=True)
-    except ValidationError as error:
-        problem = error.errors()[0]
-        raise SteerError(
-            f"correct `{problem['loc'][0]}` in {CORRECTIONS}: {problem['msg']}."
-        ) from None
-    limits: Mapping[str, tuple[float, float]] = {
-        "width_px": (width, width),
-        "height_px": (height, height),
-        "horizon_row": (-height, height),
-        "hidden_rows": (0, height // 2),
-    }
-    for name, (least, most) in limits.items():
-        if name in given and not least <= given[name] <= most:
-            raise SteerError(
-                f"correct `{name}` in {CORRECTIONS}: for these frames it is from {least} to {most}."
-            )
-    return {name: getattr(rig, name) for name in given if name not in size}
 
 
 def _best(seen: dict[str, Seen], found: dict[str, Measurement]) -> str:
@@ -125,8 +157,15 @@ def _described(name: str, found: Measurement, tubs: int) -> list[str]:
     rig, of = found.rig, f" of {name}" * (tubs > 1)
     lag = f"; it turns {rig.lag_s:.2f} s after the steering" * rig.trusted
     lines = [f"The rig{of} is {rig}{lag}", describe_quality(found).removesuffix(".")]
-    if not rig.trusted:
-        lines.append("warning: so nothing is reprojected, and replay abstains")
+    unusual = {
+        "Forward is negative throttle on this car, and so it will be in the export": rig.throttle
+        < 0,
+        "Its steering is reversed: right is negative. The export keeps that sign": rig.steering_sign
+        < 0,
+        "Its frames are upside down, so they are turned, in the export too": rig.upside_down,
+        "warning: no model can be driven on a poor fit, so the gate refuses it": not rig.trusted,
+    }
+    lines += [line for line, holds in unusual.items() if holds]
     return [*lines, f"See it in data/merged/frames/{PICTURE}, and correct it in {CORRECTIONS}"]
 
 
@@ -152,16 +191,29 @@ def _rectify(frames: Frames, pack: Path, rig: Rig) -> None:
 
 def _moving(rows: pd.DataFrame, odometry: pd.DataFrame | None, rig: Rig) -> pd.DataFrame:
     """With no `odometry` the speed is not known, unless the motor is off."""
-    # So 0 is straight ahead, for every label and model. An export adds the trim again.
-    rows = rows.assign(steering=(rows["steering"] - rig.steering_trim).clip(-1, 1))
+    # So 0 is straight ahead and right is positive, for every label and model. An export undoes it.
+    steering = rig.plain_steering(rows["steering"]).clip(-1, 1)
+    rows = rows.assign(steering=steering, pedal=rig.throttle_sign * rows["pedal"] + 0.0)
     if odometry is None:
         has_motor = rows["pedal"].any()
-        return rows.assign(speed_mps=np.where(has_motor & (rows["pedal"] <= 0), 0.0, np.nan))
-    shown = rows[rows["center"] != NO_FRAME]
+        rows = rows.assign(speed_mps=np.where(has_motor & (rows["pedal"] <= 0), 0.0, np.nan))
+        return _without_reversing(rows)
+    shown = rows[rows["drop_reason"] == ""]
     odometry = odometry.reindex(shown.index).groupby(shown["clip"]).ffill()
     speed_mps = (odometry["speed"] * rig.height_m).fillna(0).clip(lower=0)
     step_m = speed_mps * -shown.groupby("clip")["time_s"].diff(-1)
     turn_rad = odometry["turn_rad"].fillna(odometry["steered_rad"])
     curvature_per_m = (turn_rad / step_m.where(step_m > 0)).fillna(0)
-    speed_mps = speed_mps.reindex(rows.index, fill_value=0)
-    return rows.assign(speed_mps=speed_mps, curvature_per_m=curvature_per_m)
+    speed_mps = speed_mps.reindex(rows.index).groupby(rows["clip"]).ffill()
+    return _without_reversing(
+        rows.assign(speed_mps=speed_mps.fillna(0), curvature_per_m=curvature_per_m)
+    )
+
+
+def _without_reversing(rows: pd.DataFrame) -> pd.DataFrame:
+    """Braking stays. The rows after a reversal start a clip, since the car is somewhere else."""
+    shown = rows[rows["drop_reason"] == ""]
+    backing = (shown["pedal"] < -IDLE_THROTTLE) & (shown["speed_mps"] <= MOVING_MPS)
+    restarts = (backing.shift(fill_value=False) & ~backing).reindex(rows.index, fill_value=False)
+    reasons = rows["drop_reason"].mask(backing.reindex(rows.index, fill_value=False), REVERSING)
+    return rows.assign(drop_reason=reasons, clip=rows["clip"] + restarts.cumsum())

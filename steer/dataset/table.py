@@ -10,6 +10,9 @@ CAMERAS = ("center", "left", "right")  # spelt as in the simulator's log
 BEARINGS = tuple(f"bearing_{n}_rad" for n in range(1, 7))  # of the path ahead: see car/path.py
 NO_FRAME = -1
 SNAPSHOT = "snapshot"  # the kind of a simulated frame that belongs to no lap
+MOVING_MPS = 0.5  # time spent slower than this is not driving, and would flatter autonomy
+LEAST_ROAD_S = 30  # of held-out road, on which a model must be driven before it is promoted
+SHORTEST_DRIVE_S = 2.0  # in less, even a car that never steers stays on the road
 ROAD, DRIVER = "road", "driver"  # what a row's label follows
 
 # What a source of driving gives: the simulate stage writes exactly these.

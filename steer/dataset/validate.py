@@ -27,6 +27,8 @@ from steer.template import EXPECTATIONS, template_files
 
 SKIPPED = (DUPLICATE, IN_ANOTHER_RECORDING, *LEFT_OUT_OF_TUB)  # counted neither as good nor as bad
 SOUND = ("", END_OF_CLIP, BESIDE_VALIDATION)
+ENTRY_KEYS = ("type", "kwargs", "severity", "meta", "notes", "description")
+PARAMETER = {"$PARAMETER": "max_bad_share"}
 STRAIGHT_ROWS = 150  # a shorter recording may honestly be one straight
 
 # What a failure means, for each column. It is given the recording's name and its value.
@@ -34,8 +36,8 @@ MEANINGS = {
     "black_share": "{0:.0%} of the frames of {name} are black",
     "frozen_share": "{0:.0%} of the frames of {name} repeat the one before, while the car moves",
     "stuck_wheel_s": "the steering of {name} is stuck at one value for {0:.0f} s of driving",
-    "steering_agreement": "the frames of {name} turn against its steering, whose sign must be "
-    "positive to the right (the agreement is {0:.2f})",
+    "steering_agreement": "the frames of {name} turn against its steering, or not with it (the "
+    "agreement is {0:.2f}). Each row needs its own image, and right must have one sign throughout",
     "rate_hz": "{name} has only {0:.2g} rows a second, which is too few to follow the car",
 }
 REMEDY = f"Take it out with `steer cut` or `steer remove`, or change {EXPECTATIONS}."
@@ -51,6 +53,14 @@ class Validation:
     checks: list[dict[str, Any]] = field(
         default_factory=list
     )  # of each expectation, for the report
+
+    @property
+    def unmeasured(self) -> list[str]:
+        return list(dict.fromkeys(c["unmeasured"] for c in self.checks if c["unmeasured"]))
+
+    @property
+    def met(self) -> int:
+        return sum(not (check["warning"] or check["unmeasured"]) for check in self.checks)
 
 
 def validate(
@@ -83,9 +93,20 @@ def validate(
         )
         if said:
             (cautions if entry.get("severity") in ("warning", "info") else failures).append(said)
-        checks.append(_check(entry, table, max_bad_share) | {"warning": said})
+        unmeasured = _unmeasured(entry["kwargs"]["column"], table, list(real.groups))
+        checks.append(
+            _check(entry, table, max_bad_share) | {"warning": said, "unmeasured": unmeasured}
+        )
     worst = float(table["bad_share"].to_numpy().max(initial=0))
     return Validation(len(suite), failures, list(bad_rows.values()), worst, cautions, checks)
+
+
+def _unmeasured(column: str, table: pd.DataFrame, recordings: list[Any]) -> str:
+    """Great Expectations passes over a missing value, and would call its expectation met."""
+    missing = table.loc[table[column].isna(), "recording"]
+    if names := [name for name in missing if name in recordings]:
+        return f"{column} of {', '.join(names)}"
+    return column if len(missing) == len(table) else ""
 
 
 def _explain(
@@ -131,7 +152,11 @@ def _check(entry: dict[str, Any], table: pd.DataFrame, max_bad_share: float) -> 
 def _read_suite(path: Path, table: pd.DataFrame) -> list[dict[str, Any]]:
     if not path.is_file():
         raise SteerError(f"{EXPECTATIONS} is missing. Restore it from git, or run `steer init .`")
-    suite = read_yaml(path).get("expectations") or []
+    tree = read_yaml(path)
+    if list(tree) != ["expectations"]:
+        found = ", ".join(map(str, tree)) or "none"
+        raise SteerError(f"{EXPECTATIONS} must have the one key `expectations`, and has: {found}.")
+    suite = tree["expectations"] or []
     for number, entry in enumerate(suite if isinstance(suite, list) else [None], 1):
         kwargs = entry.get("kwargs") if isinstance(entry, dict) and "type" in entry else None
         if not isinstance(kwargs, dict) or kwargs.get("column") not in list(table):
@@ -139,6 +164,10 @@ def _read_suite(path: Path, table: pd.DataFrame) -> list[dict[str, Any]]:
                 f"correct expectation {number} in {EXPECTATIONS}: it needs a `type`, and `kwargs` "
                 f"whose `column` is one of {', '.join(table)}."
             )
+        if unknown := [str(key) for key in entry or {} if key not in ENTRY_KEYS]:
+            raise _faulty(number - 1, f"it has `{unknown[0]}`, and takes {', '.join(ENTRY_KEYS)}.")
+        if any(isinstance(value, dict) and value != PARAMETER for value in kwargs.values()):
+            raise _faulty(number - 1, "the only $PARAMETER is max_bad_share.")
     return list(suite)
 
 
@@ -154,7 +183,7 @@ def _summarise(counted: pd.DataFrame, bad: pd.DataFrame, kept: pd.DataFrame) -> 
         judged |= judged.index.isin(pool["recording"].unique())
     columns = {
         "bad_share": bad.groupby("recording").size().reindex(size.index, fill_value=0) / size,
-        "steering_range": (steering.max() - steering.min()).where(judged),
+        "steering_range": (steering.max() - steering.min()).where(lambda r: judged | (r > 0)),
         "train_rows": train.groupby("recording").size().reindex(size.index, fill_value=0),
     }
     return pd.DataFrame(columns, index=size.index).reset_index()

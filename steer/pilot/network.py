@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 from ai_edge_litert.interpreter import Interpreter
@@ -12,9 +13,9 @@ from numpy.typing import NDArray
 from steer.base.errors import SteerError
 from steer.base.terminal import muted_stderr
 from steer.car.images import Image
-from steer.car.lens import rectified
+from steer.car.lens import rectified, remapped, sources_in_view
 from steer.car.path import RANGES_M, Bearings, steering_along
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, Command, Rig, clamp
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, Command, Rig, check_rig, clamp
 from steer.car.rollout import Pilot
 from steer.params import FIRST_CONTROLLER, Controller
 from steer.pilot.card import controller_of, rig_of
@@ -53,12 +54,29 @@ class Network:
             )
         self._input, self._output = inputs[0], outputs[0]
         self.predicts_path = _STEERING_AND_PATH in shapes
+        self._viewed_by: Rig | None = None
+
+    def on(self, rig: Rig | None) -> Self:
+        """For frames that `rig` rectified, which may be a later measurement of its own car.
+
+        It then sees what it would on the car, and its steering counts as the car would take it.
+        """
+        check_rig(self.rig, rig)
+        self._viewed_by = None if rig == self.rig else rig
+        return self
 
     def __call__(self, frame: Image) -> float:
         """The steering that its pilot would give, if this were the first frame."""
+        if self.rig and self._viewed_by:
+            return self._viewed_by.plain_steering(self.rig.own_steering(self.aim(frame)))
+        return clamp(self.aim(frame)) if self.predicts_path else float(self.outputs(frame)[0])
+
+    def aim(self, frame: Image) -> float:
+        """The same, but where it follows a path it may lie past full lock."""
         if self.predicts_path:
-            return steering_along(self.path(frame), self.controller.lookahead_m)
-        return float(self.outputs(frame)[0])
+            return steering_along(self.path(frame), self.controller.lookahead_m, math.inf)
+        steering = float(self.outputs(frame)[0])
+        return clamp(steering) if math.isfinite(steering) else 0.0
 
     def path(self, frame: Image) -> Bearings:
         bearings = self.outputs(frame)[1:]
@@ -70,6 +88,8 @@ class Network:
                 f"the frame is {frame.shape[1]}x{frame.shape[0]}, "
                 f"and the model takes {FRAME_WIDTH}x{FRAME_HEIGHT} RGB"
             )
+        if self.rig and self._viewed_by:
+            frame = remapped(frame, sources_in_view(self.rig, self._viewed_by))
         batch = np.ascontiguousarray(frame[None], self._input["dtype"])
         self._interpreter.set_tensor(self._input["index"], batch)
         self._interpreter.invoke()
@@ -113,6 +133,7 @@ class RigPilot:
 
     network: Network
     rig: Rig
+    throttle: float
 
     def reset(self) -> None:
         """It has no memory."""
@@ -120,12 +141,8 @@ class RigPilot:
     def act(
         self, frame: Image, speed_mps: float = 0, dt_s: float = 0, wheel: float | None = None
     ) -> Command:
-        network, view, trim = self.network, rectified(frame, self.rig), self.rig.steering_trim
-        if network.predicts_path:
-            steering = steering_along(network.path(view), network.controller.lookahead_m, trim)
-        else:
-            steering = clamp(float(predict(network, [view])[0]) + trim)
-        return Command(steering, self.rig.throttle)
+        steering = self.network.aim(rectified(frame, self.rig))
+        return Command(self.rig.own_steering(steering), self.throttle)
 
 
 def pilot_for(network: Network, speed_mps: float, slow_for_bends: bool) -> Pilot:

@@ -20,6 +20,7 @@ ROUNDNESS, FAINTEST = 0.15, 2e-5  # a corner's weaker gradient: against its stro
 LOWER_SHARE = 0.4  # of the rows, in which the car's own body is looked for
 STEADY_SHARE = 0.85  # of an edge's strength, that is left in the mean of many frames
 STEADY_LEVELS = 5.0
+NOISE_LEVELS = 10
 STEADY_PX = 3  # in one row
 
 
@@ -30,7 +31,18 @@ class Corners(NamedTuple):
     after: NDArray[np.float32]
     found: NDArray[np.bool_]
 
-    def of_pairs(self, pairs: slice) -> "Corners":
+    @classmethod
+    def of_all(cls, pairs: Sequence["Corners"]) -> "Corners":
+        if not pairs:
+            nowhere = np.zeros((0, CORNERS, 2), np.float32)
+            return cls(nowhere, nowhere, np.zeros((0, CORNERS), bool))
+        return cls._make(map(np.array, zip(*pairs, strict=True)))
+
+    @property
+    def moved_px(self) -> NDArray[np.float32]:
+        return np.linalg.norm(self.after - self.before, axis=-1)
+
+    def of_pairs(self, pairs: slice | NDArray[np.intp]) -> "Corners":
         return Corners._make(values[pairs] for values in self)
 
 
@@ -39,6 +51,11 @@ def small_grey(frame: Image) -> Image:
     size = WIDTH_PX, max(1, round(height * WIDTH_PX / width))
     grey = cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY)
     return np.asarray(cv2.resize(grey, size, interpolation=cv2.INTER_AREA), np.uint8)
+
+
+def differ(one: Image, other: Image) -> bool:
+    """By more than a standing camera's noise."""
+    return bool(np.percentile(cv2.absdiff(one, other), 99) > NOISE_LEVELS)
 
 
 def hidden_share(greys: Sequence[Image]) -> float:

@@ -2,31 +2,26 @@
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from steer.base.process import usable_cores
-from steer.base.terminal import progress
 from steer.car.camera import Matrix
 from steer.car.images import Image
 from steer.car.rig import TURN_RADIUS_M, Rig, curvature_of
-from steer.rigs.corners import Corners, follow, hidden_share, small_grey
 from steer.rigs.motion import CAMERA, TURN, explain, own_steps
+from steer.rigs.second_look import looked_again
+from steer.rigs.seen import FEWEST_PAIRS, HORIZON_GUESSES, PAIRS_PER_JOB, Seen, look_at
 
-PAIRS_PER_JOB = 200
 FITTED_PAIRS = 240
-HIDING_FRAMES = 200
-FEWEST_PAIRS = 100
-HORIZON_GUESSES = (0.2, 0.35, 0.5)  # shares of the height
+LOW_HORIZON = 0.45  # of the height
 AGREEING = 3.0  # times the noise
 FEWEST_ON_GROUND, FEWEST_CORNERS = 2, 8
 WILD_TURN_RAD = 0.1  # from its neighbours'
 MIRRORED_SHARE = 1 / 3  # of a usual step
-STILL_SHARE = 0.001  # of the frame's width
 STEADY_SHARE = 0.25  # a step that is nearer than this to its neighbours' is believed
 SPEED_ROWS = 15  # over which its median is taken
 MOVING_HEIGHTS_PER_S = 0.5
@@ -43,15 +38,6 @@ class Quality(NamedTuple):
 TRUSTED = Quality(0.5, 0.5, 0.6)
 
 
-class Seen(NamedTuple):
-    """What is taken from the frames, once."""
-
-    pairs: pd.DataFrame  # the rows that another follows in their clip, with its `step_s`
-    corners: Corners
-    hidden_rows: int
-    size: tuple[int, int]
-
-
 @dataclass(frozen=True)
 class Measurement:
     rig: Rig
@@ -62,75 +48,85 @@ class Measurement:
     speed_given: bool = False
 
 
-def look_at(rows: pd.DataFrame, frame: Callable[[int], Image]) -> Seen:
-    """`rows` are one recording's, each with a `center` frame."""
-    after = rows.groupby("clip")[["time_s", "center"]].shift(-1)
-    pairs = rows.assign(step_s=after["time_s"] - rows["time_s"], next=after["center"])
-    pairs = pairs[pairs["step_s"] > 0].astype({"next": "int64"})
-    height, width, _ = frame(rows["center"].iloc[0]).shape
-    some = rows["center"].iloc[:: len(rows) // HIDING_FRAMES + 1]
-    # In a short recording everything may stay put.
-    hidden = hidden_share([small_grey(frame(n)) for n in some]) * (len(pairs) >= FEWEST_PAIRS)
+def measure_tub(
+    rows: pd.DataFrame, frame: Callable[[int], Image], given: Mapping[str, Any]
+) -> tuple[Seen, Measurement]:
+    """A camera looks down at the track, so a low horizon may mean that it hangs upside down."""
+    tried = [_measured(rows, frame, given)]
+    if (
+        "upside_down" not in given
+        and tried[0][1].rig.horizon_row > LOW_HORIZON * given["height_px"]
+    ):
+        tried.append(_measured(rows, frame, {**given, "upside_down": True}))
 
-    def followed(start: int) -> list[Corners]:
-        grey = lru_cache(2)(lambda number: small_grey(frame(number)))  # each serves twice
-        numbers = pairs[["center", "next"]].to_numpy()[start : start + PAIRS_PER_JOB]
-        return [follow(grey(first), grey(second), hidden, width) for first, second in numbers]
+    def likelihood(rig: Rig) -> tuple[bool, float]:
+        """A ceiling can pass for the ground. But it is further off, and reverses the turns."""
+        return rig.trusted, rig.speed_heights_per_s if rig.trusted else rig.steering_sign
 
-    starts = range(0, len(pairs), PAIRS_PER_JOB)
-    with ThreadPoolExecutor(usable_cores()) as pool:
-        jobs = progress(pool.map(followed, starts), "following corners", len(starts))
-        found = [corners for job in jobs for corners in job]
-    corners = Corners._make(np.array([each[part] for each in found]) for part in range(3))
-    return Seen(pairs, corners, round(hidden * height), (width, height))
+    return max(tried, key=lambda each: likelihood(each[1].rig))
+
+
+def _measured(
+    rows: pd.DataFrame, frame: Callable[[int], Image], given: Mapping[str, Any]
+) -> tuple[Seen, Measurement]:
+    seen = look_at(rows, frame, given)
+    first = measure(seen, given)
+    if first.rig.trusted or "trusted" in given or first.rig.speed_heights_per_s == 0:
+        return seen, first
+    again, found = seen, first
+    for _ in range(2):  # the second time, through a lens that is nearly right
+        again = looked_again(seen, frame, found.rig, found.odometry)
+        if not (found := measure(again, given)).rig.trusted:
+            return seen, first
+    return again, found
 
 
 def measure(seen: Seen, given: Mapping[str, Any]) -> Measurement:
     """The `given` values are taken as they are, and the others are fitted around them."""
-    (width, height), pairs = seen.size, seen.pairs
-    forward = pairs.loc[pairs["pedal"] > 0, "pedal"].clip(upper=1)
-    usual = {
-        "horizon_row": HORIZON_GUESSES[1] * height,
-        "hidden_rows": seen.hidden_rows,
-        "throttle": forward.quantile(0.5, "lower") if len(forward) else 0.0,
-    }
-    rig = Rig.model_validate({"width_px": width, "height_px": height, **usual, **given})
-    if len(pairs) < FEWEST_PAIRS:
+    rig, pairs = seen.rig.model_copy(update=given), seen.pairs
+    if pairs["moving"].sum() < FEWEST_PAIRS:
         nothing = pd.DataFrame(np.nan, pairs.index, ["turn_rad", "step", "speed", "steered_rad"])
-        return Measurement(rig.model_copy(update={"trusted": False}), Quality(), nothing)
-
+        return _rounded(Measurement(rig, Quality(), nothing), {"trusted": False})
     rig = _with_camera(seen, rig, [name for name in CAMERA if name not in given])
     speed_given = "speed_heights_per_s" in given
     odometry, corners_share = _odometry(seen, rig, given.get("speed_heights_per_s"))
     rig = _with_steering(pairs, odometry, rig, given)
     odometry["steered_rad"] = _steered_rad(pairs, odometry["speed"], rig)
-    turns = odometry[odometry["turn_rad"].notna()]
+
+    turns = odometry[odometry["turn_rad"].notna() & pairs["moving"]]
     unexplained = (turns["turn_rad"] - turns["steered_rad"]).var() / (
         turns["turn_rad"].var() + 1e-12
     )
-    driven = odometry[pairs["pedal"] > 0] if len(forward) else odometry
+    driven = odometry[pairs["moving"] & ((pairs["pedal"] > 0) | (rig.throttle == 0))]
     speeds = driven["step"] / pairs.loc[driven.index, "step_s"]
     steady = (speeds - driven["speed"]).abs() <= STEADY_SHARE * driven["speed"].abs()
     shares = corners_share, steady.mean(), 1 - unexplained
     quality = Quality(*np.nan_to_num(shares).clip(0, 1).round(3).tolist())
+    speed = max(0.0, float(driven["speed"].median()))
     found = {
-        "speed_heights_per_s": max(0.0, float(driven["speed"].median())),
+        "speed_heights_per_s": speed,
         "trusted": quality.corners_share >= TRUSTED.corners_share
         and quality.turning_share >= TRUSTED.turning_share
         and (quality.speed_share >= TRUSTED.speed_share or speed_given)
+        and speed > MOVING_HEIGHTS_PER_S
         and LEAST_RADIUS < rig.turn_radius_heights < MOST_RADIUS,
     }
-    values = rig.model_dump() | found | dict(given)
+    return _rounded(Measurement(rig, quality, odometry, speed_given), found | dict(given))
+
+
+def _rounded(found: Measurement, more: Mapping[str, Any]) -> Measurement:
+    values = found.rig.model_dump() | dict(more)
     if not values["trusted"]:
         values["steering_trim"] = 0.0  # the network then learns the driver's steering as it is
     rounded = {name: round(v, 3) if isinstance(v, float) else v for name, v in values.items()}
-    return Measurement(Rig.model_validate(rounded), quality, odometry, speed_given)
+    return replace(found, rig=Rig.model_validate(rounded))
 
 
 def _with_camera(seen: Seen, rig: Rig, free: list[str]) -> Rig:
     if not free:
         return rig
-    corners = seen.corners.of_pairs(slice(None, None, len(seen.pairs) // FITTED_PAIRS + 1))
+    moving = np.flatnonzero(seen.pairs["moving"])
+    corners = seen.corners.of_pairs(moving[:: len(moving) // FITTED_PAIRS + 1])
     if "horizon_row" in free:
         guesses = [
             rig.model_copy(update={"horizon_row": s * rig.height_px}) for s in HORIZON_GUESSES
@@ -171,14 +167,15 @@ def _odometry(seen: Seen, rig: Rig, given_speed: float | None) -> tuple[pd.DataF
 
 def _steps(seen: Seen, own: Matrix) -> pd.Series:
     """Each pair's, from those of its corners."""
-    steps, is_driven = pd.DataFrame(own, seen.pairs.index), seen.pairs["pedal"] > 0
+    steps, is_driven = (
+        pd.DataFrame(own, seen.pairs.index),
+        seen.pairs["moving"] & (seen.pairs["pedal"] > 0),
+    )
     # What a shiny floor mirrors is far off, and so it hardly slides.
     least = MIRRORED_SHARE * pd.Series(own[is_driven].ravel()).quantile(0.75)
     steps = steps.mask((own < least) & is_driven.to_numpy()[:, None])
     step = steps.median(axis=1).where(steps.count(axis=1) >= FEWEST_ON_GROUND)
-    before, after, found = seen.corners
-    moved_px = pd.DataFrame(np.linalg.norm(after - before, axis=-1), steps.index).where(found)
-    return step.mask(moved_px.quantile(0.8, axis=1) < STILL_SHARE * seen.size[0], 0.0)
+    return step.where(seen.pairs["moving"], 0.0)
 
 
 def _smoothed(values: pd.Series, pairs: pd.DataFrame, rows: int) -> pd.Series:
@@ -195,7 +192,7 @@ def _with_steering(
     if used.sum() < FEWEST_PAIRS:
         return rig
     steps, turns_rad = (odometry["speed"] * pairs["step_s"]).to_numpy(), odometry["turn_rad"][used]
-    locks = _locks(pairs)
+    locks = _locks(pairs, rig)
 
     def fitted(lag_s: float) -> tuple[float, float, float, float]:
         terms = np.c_[locks(lag_s) * steps, steps][used]
@@ -204,28 +201,29 @@ def _with_steering(
 
     _, lag_s, gain, bias = min(map(fitted, [given["lag_s"]] if "lag_s" in given else LAGS_S))
     radius = float(np.clip(1 / max(gain, 1e-9), LEAST_RADIUS, MOST_RADIUS))
-    trim = float(np.clip(-bias * radius, -0.5, 0.5))
+    trim = rig.steering_sign * float(np.clip(-bias * radius, -0.5, 0.5))
     found = {"lag_s": float(lag_s), "turn_radius_heights": radius, "steering_trim": trim}
     return rig.model_copy(update=found | dict(given))
 
 
-def _locks(pairs: pd.DataFrame) -> Callable[[float], Matrix]:
+def _locks(pairs: pd.DataFrame, rig: Rig) -> Callable[[float], Matrix]:
     """For a lag, the curvature that the steering then asked for, as a share of full lock's."""
     # Laid end to end, with room between, the clips' times can be searched as one.
     ends = pairs["clip"].diff().fillna(0) != 0
     time_s = (pairs["step_s"].shift(fill_value=0) + ends * 100).cumsum()
-    locks = pairs["steering"].map(curvature_of) * TURN_RADIUS_M
+    locks = (rig.steering_sign * pairs["steering"]).map(curvature_of) * TURN_RADIUS_M
     return lambda lag_s: np.interp(time_s - lag_s, time_s, locks)
 
 
 def _steered_rad(pairs: pd.DataFrame, speed: pd.Series, rig: Rig) -> pd.Series:
-    per_height = (_locks(pairs)(rig.lag_s) - rig.steering_trim) / rig.turn_radius_heights
+    locks = _locks(pairs, rig)(rig.lag_s) - rig.steering_sign * rig.steering_trim
+    per_height = locks / rig.turn_radius_heights
     return speed * pairs["step_s"] * per_height
 
 
 def describe_quality(found: Measurement) -> str:
-    if len(found.odometry) < FEWEST_PAIRS:
-        return f"The fit is poor: it needs {FEWEST_PAIRS} rows that follow one another."
+    if found.odometry["speed"].isna().all():
+        return f"The fit is poor: it needs {FEWEST_PAIRS} rows in which the picture moves."
     corners, speed, turning = found.quality
     shown = f"and the ground shows the speed in {speed:.0%} of the rows"
     return (

@@ -89,8 +89,8 @@ def explain(corners: Corners, rig: Rig, free: Sequence[str] = (), repeats: int =
 def own_steps(corners: Corners, rig: Rig, motions: Matrix) -> Matrix:
     """The step that each corner would give if it alone were heeded; NaN off the ground."""
     pixels, further = corners.before.astype(np.float64), NUDGE * (np.arange(4) == STEP)
-    there = _predicted(pixels, rig, motions)[0]
-    slide = (_predicted(pixels, rig, motions + further)[0] - there) / NUDGE
+    there = predicted(pixels, rig, motions)[0]
+    slide = (predicted(pixels, rig, motions + further)[0] - there) / NUDGE
     more = ((corners.after - there) * slide).sum(axis=-1) / ((slide**2).sum(axis=-1) + 1e-12)
     return np.where(_on_ground(corners, rig), motions[:, STEP, None] + more, np.nan)
 
@@ -100,7 +100,7 @@ def _on_ground(corners: Corners, rig: Rig) -> NDArray[np.bool_]:
     return corners.found & (-up > GROUND_DROP) & (np.abs(right) < TRACK_HEIGHTS * -up)
 
 
-def _predicted(pixels: Matrix, rig: Rig, motions: Matrix) -> tuple[Matrix, Matrix]:
+def predicted(pixels: Matrix, rig: Rig, motions: Matrix) -> tuple[Matrix, Matrix]:
     """Where they would go if far off or on the ground, and the way that they slide."""
     lens, (turn, step, pitch, roll) = Lens(rig), motions.T
     rays, zero, one = lens.rays(pixels), np.zeros_like(turn), np.ones_like(turn)
@@ -119,11 +119,10 @@ def _predicted(pixels: Matrix, rig: Rig, motions: Matrix) -> tuple[Matrix, Matri
 
 
 def _misses(corners: Corners, rig: Rig, motions: Matrix, on_ground: NDArray[np.bool_]) -> Matrix:
-    there, way = _predicted(corners.before.astype(np.float64), rig, motions)
+    there, way = predicted(corners.before.astype(np.float64), rig, motions)
     miss = corners.after - there
     across = miss[..., 0] * way[..., 1] - miss[..., 1] * way[..., 0]
     along = (miss * way).sum(axis=-1)
-    moved_px = np.linalg.norm(corners.after - corners.before, axis=-1)
-    noise_px = NOISE_PX * rig.width_px / WIDTH_PX + NOISE_SHARE * moved_px
+    noise_px = NOISE_PX * rig.width_px / WIDTH_PX + NOISE_SHARE * corners.moved_px
     weights = np.where(on_ground, 1, SKY_WEIGHT)
     return np.stack([across, along * weights], -1) * (corners.found / noise_px)[..., None]

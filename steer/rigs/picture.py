@@ -13,7 +13,8 @@ from steer.car.camera import BONNET_ROW
 from steer.car.images import Image
 from steer.car.lens import Lens, rectified
 from steer.car.rig import Rig
-from steer.rigs.measure import Measurement, Seen, describe_quality
+from steer.rigs.measure import Measurement, describe_quality
+from steer.rigs.seen import Seen, upright
 
 SHOWN_FRAMES, SHOWN_ROWS = 3, 400
 SEEN, FITTED, HORIZON = "#e69f00", "#0072b2", "#ff40ff"
@@ -27,7 +28,7 @@ def plot_rig(seen: Seen, found: Measurement, frame: Callable[[int], Image], path
         pair = int((column + 0.5) * len(seen.pairs) / SHOWN_FRAMES)
         image = frame(seen.pairs["center"].iloc[pair])
         raw, view = (figure.add_subplot(grid[row, column], xticks=[]) for row in (0, 1))
-        raw.imshow(image)
+        raw.imshow(upright(image, found.rig))
         _draw_ground(raw, found.rig)
         before, after, followed = (part[pair] for part in seen.corners)
         raw.plot(*np.stack([before[followed].T, after[followed].T], axis=1), color=SEEN, lw=1)

@@ -84,7 +84,7 @@ class DriveServer:
     def _guarded(
         self, environ: dict[str, Any], start_response: Callable[..., object]
     ) -> Iterable[bytes]:
-        if not from_another_site(environ, self._own_names):
+        if _is_a_programs_link(environ) or not from_another_site(environ, self._own_names):
             return self._app(environ, start_response)
         self._console.warn(
             "refused a request from another site's page, or under another host name. "
@@ -166,3 +166,13 @@ def _listen(host: str, port: int) -> socket.socket:
             f"cannot listen on {host}:{port} ({error}). Give --host an address of this machine, "
             "and --port a number from 1024 to 65535."
         ) from None
+
+
+def _is_a_programs_link(environ: dict[str, Any]) -> bool:
+    """A simulator may call this machine by any name. A browser always gives its link's origin."""
+    return (
+        "HTTP_ORIGIN" not in environ
+        and environ.get("HTTP_UPGRADE", "").lower() == "websocket"
+        and environ.get("PATH_INFO", "").startswith("/socket.io")
+        and "transport=websocket" in environ.get("QUERY_STRING", "").split("&")
+    )

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from steer.car.path import FOLLOWED_M, bearings_of
 from steer.car.rig import HALF_TRACK_M
 from steer.dataset.frames import Frames
+from steer.dataset.split import training_spans
 from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, SURE_M
 from steer.survey.line import STEP_M, CentreLine, bridged, centre_line
 from steer.survey.mishaps import mishaps_of, reversing
@@ -40,7 +41,7 @@ def survey_clip(clip: pd.DataFrame, frames: Frames, pool: Executor) -> pd.DataFr
     # Dead reckoning knows no reverse, so each run forward is surveyed on its own.
     backing = reversing(clip)
     runs = clip[~backing].groupby(np.cumsum(backing)[~backing])
-    roads = [_road(Stretch(run, frames), pool).set_axis(run.index) for _, run in runs]
+    roads = [_road(run, frames, pool) for _, run in runs]
     road = pd.concat(roads or [pd.DataFrame()]).reindex(clip.index, columns=ROAD_COLUMNS)
     beyond_m = road["centre_m"].abs() + HALF_TRACK_M - road["half_width_m"]
     off_road = (beyond_m > OFF_ROAD_M) & (road["centre_error_m"] < ROUGH_M)
@@ -50,14 +51,29 @@ def survey_clip(clip: pd.DataFrame, frames: Frames, pool: Executor) -> pd.DataFr
     return road.assign(curvature_per_m=clip["curvature_per_m"], mishap=mishaps)
 
 
-def _road(stretch: Stretch, pool: Executor) -> pd.DataFrame:
-    rows, cameras, seen = sightings(stretch, pool)
+def _road(run: pd.DataFrame, frames: Frames, pool: Executor) -> pd.DataFrame:
+    """Held-out rows get the best road there is. Training rows get what their own frames show."""
+    whole = Stretch(run, frames)
+    rows, cameras, seen = sightings(whole, pool)
+    road = _sighted_road(whole, rows, cameras, seen)
+    for first, end in training_spans(run) if (run["split"] != "train").any() else []:
+        its, stretch = (rows >= first) & (rows < end), Stretch(run.iloc[first:end], frames)
+        road[first:end] = np.nan
+        if its.any():
+            sighted = rows[its] - first, cameras[its], Sighting._make(each[its] for each in seen)
+            road[first:end] = _sighted_road(stretch, *sighted)
+    return pd.DataFrame(road, run.index, ROAD_COLUMNS)
+
+
+def _sighted_road(
+    stretch: Stretch, rows: NDArray[np.int64], cameras: NDArray[np.int64], seen: Sighting
+) -> NDArray[np.float64]:
     line = centre_line(stretch, rows, cameras, seen)
     if np.median(np.interp(stretch.distance_m, line.along_m, line.error_m)) > STRANGE_M:
         line = replace(line, error_m=np.maximum(line.error_m, ROUGH_M))
     across = (line.right_m, line.half_width_m, line.error_m)
     at_rows = [np.interp(stretch.distance_m, line.along_m, values) for values in across]
-    return pd.DataFrame(np.column_stack([*at_rows, _paths(stretch, line)]), columns=ROAD_COLUMNS)
+    return np.column_stack([*at_rows, _paths(stretch, line)])
 
 
 def sightings(

@@ -23,7 +23,9 @@ def lane_of(clips: list[pd.DataFrame], survey: pd.DataFrame, frames: Frames) -> 
     sure = is_sure(lane)
     if sure.mean() >= LEAST_SURE_SHARE and abs(lane["centre_m"][sure].median()) <= MOST_ASIDE_M:
         return lane
-    stretches = (Stretch(clip, frames) for clip in clips)
+    # A path ends where the split changes, so that no training row learns of a held-out one.
+    runs = (clip.groupby((clip["split"] != clip["split"].shift()).cumsum()) for clip in clips)
+    stretches = (Stretch(run, frames) for its in runs for _, run in its)
     paths = [paths_along(its.points, its.headings_rad, its.distance_m) for its in stretches]
     lane[list(BEARINGS)] = np.concatenate(paths)
     return lane.assign(centre_m=0.0, centre_error_m=0.0)

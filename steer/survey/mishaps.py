@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from steer.survey.stretch import MOVING_MPS
+from steer.dataset.table import MOVING_MPS
 
 Marks = NDArray[np.bool_]
 

@@ -13,6 +13,7 @@ from steer.base.process import usable_cores
 from steer.base.terminal import progress
 from steer.car.rig import Rig, curvature_of
 from steer.dataset.frames import Frames, open_merged
+from steer.dataset.split import with_enough_validation
 from steer.dataset.table import CAMERAS, NO_FRAME, SNAPSHOT, SURVEYED_COLUMNS, is_sure, write_table
 from steer.fingerprint import code_hash
 from steer.project import Project
@@ -35,6 +36,13 @@ def surveyed(rows: pd.DataFrame, frames: Frames, project: Project) -> pd.DataFra
     rows.loc[laps, "centre_error_m"] = 0.0
     rows.loc[laps, "curvature_per_m"] = rows.loc[laps, "steering"].map(curvature_of).astype(float)
 
+    rows = _with_roads(rows, frames, project)
+    # Only now is it known which of the held-out road is lost to mishaps.
+    enough = with_enough_validation(rows)
+    return rows if enough["split"].equals(rows["split"]) else _with_roads(enough, frames, project)
+
+
+def _with_roads(rows: pd.DataFrame, frames: Frames, project: Project) -> pd.DataFrame:
     usable = _recorded(rows)
     clips = [its for _, its in usable.groupby(["recording", "clip"]) if len(its) >= FEWEST_ROWS]
     clips = [clip for clip in clips if not frames.rig or clip["curvature_per_m"].notna().all()]
@@ -132,7 +140,9 @@ def _digest(code: str, clip: pd.DataFrame, frames: Frames) -> str:
         f"{code} {clip['kind'].iloc[0]}".encode() + (numbers != NO_FRAME).tobytes()
     )
     motion = ["time_s", "steering", "speed_mps", "pedal"] + ["curvature_per_m"] * bool(frames.rig)
-    digest.update(clip[motion].to_numpy().tobytes())
+    digest.update(
+        clip[motion].to_numpy().tobytes() + (clip["split"] == "train").to_numpy().tobytes()
+    )
     for number in numbers[numbers != NO_FRAME].tolist():
         digest.update(frames.jpeg(number))
     return digest.hexdigest()[:24]

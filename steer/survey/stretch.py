@@ -10,9 +10,7 @@ from steer.car.path import dead_reckoning
 from steer.car.rig import curvature_of
 from steer.car.yaw import seen_turn_rad
 from steer.dataset.frames import Frames
-from steer.dataset.table import CAMERAS
-
-MOVING_MPS = 0.5  # time spent slower than this is not driving, and would flatter autonomy
+from steer.dataset.table import CAMERAS, MOVING_MPS
 
 
 class Stretch:

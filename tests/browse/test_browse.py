@@ -15,10 +15,12 @@ from steer.car.images import decode_jpeg
 from steer.dataset.table import CAMERAS
 from steer.recordings.add import add
 from steer.recordings.cuts import cuts_of, entry_of
+from steer.recordings.store import remove
 from steer.sim.record import record
 from steer.sim.scenarios import Scenario
 from tests.browser import PHONE, browser, open_page  # noqa: F401
 from tests.conftest import ROOT
+from tests.recordings.builders import write_recording
 from tests.serve.unity import Server
 
 NAME = "<img src=x onerror=alert(1)> #&"
@@ -86,10 +88,27 @@ def test_only_its_own_page_may_cut_and_bad_input_is_explained(client, project):
     rows = {"first": 5, "last": 9, "undo": False}
     assert post(rows, Origin="http://example.org").status_code == 403
     assert post(rows, Host="example.org").status_code == 403
-    assert "whole numbers" in post(rows | {"last": "9"}).json["error"]
+    assert post(rows, Host="example.org", **{"Sec-WebSocket-Key": "a"}).status_code == 403
+    for wrong in ({"last": "9"}, {"first": True}, {"first": 0, "last": True}):
+        assert "whole numbers" in post(rows | wrong).json["error"]
     assert "no recording is called" in get(client, "/timeline", name="../x").json["error"]
     assert cuts_of(entry_of(project, NAME), NAME) == []
     assert post(rows).json == {"changed": 5, "cuts": [[5, 9]]}
+
+
+def test_a_page_that_shows_a_replaced_recording_cuts_nothing(client, project, tmp_path):
+    def post(timeline):
+        query, rows = {"name": NAME, "stamp": timeline["stamp"]}, {"first": 5, "last": 9}
+        return client.post("/cut", query_string=query, json=rows | {"undo": False}).json
+
+    old = get(client, "/timeline").json
+    remove(project, NAME)
+    assert "no recording is called" in post(old)["error"]
+    list(add(project, write_recording(tmp_path / "other", 12), NAME, None, None))
+    assert "Reload the page" in get(client, "/row", at=3).json["error"]
+    new = get(client, "/timeline").json
+    assert len(new["row"]) == 12 and "Reload the page" in post(old)["error"]
+    assert post(new)["changed"] == 5
 
 
 @pytest.mark.slow
@@ -126,6 +145,16 @@ def test_the_page_scrubs_plays_jumps_cuts_and_restores(browser, project, lap):  
         shows("where", "^11 of")
         page.click("#restore")
         shows("message", "Restored 11 rows")
+        for key in ("Home", "[", "Shift+ArrowRight", "]", "Home"):
+            keys.press(key)
+        # A jump to a single row, as to a departure, leaves nothing selected.
+        page.select_option("#kind", "steering")
+        steering = page.request.get(f"{address}timeline", params={"name": NAME}).json()["steering"]
+        page.fill("#limit", str(sorted(map(abs, steering[1:]))[-1] - 1e-4))
+        page.click("#next")
+        keys.press("x")
+        shows("message", "Select some rows first")
+        assert cuts_of(entry_of(project, NAME), NAME) == []
         keys.press(" ")
         shows("where", r"^(\d+) of \1$")
         page.click("#whole", position={"x": 1, "y": 9})

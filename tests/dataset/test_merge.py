@@ -35,12 +35,12 @@ def test_frame_numbers_lead_to_each_rows_own_images(project, merged):
 
 
 def test_the_third_block_of_five_is_held_out_with_a_second_each_side(project, merged):
-    write_recording(project.raw / "lap", 260, rate_hz=2, cameras=CENTRE)
+    write_recording(project.raw / "lap", 520, rate_hz=4, cameras=CENTRE)
     rows = merged()
-    half_s = rows["row"] - 1
-    assert list(half_s[rows["split"] == "validation"]) == [*range(60, 90), *range(210, 240)]
-    guards = [58, 59, 90, 91, 208, 209, 240, 241]
-    assert list(half_s[rows["drop_reason"] == "beside validation"]) == guards
+    quarter_s = rows["row"] - 1
+    assert list(quarter_s[rows["split"] == "validation"]) == [*range(120, 180), *range(420, 480)]
+    guards = [first + n for first in (116, 180, 416, 480) for n in range(4)]
+    assert list(quarter_s[rows["drop_reason"] == "beside validation"]) == guards
 
 
 @pytest.mark.parametrize("timed", [True, False])

@@ -85,7 +85,34 @@ def test_a_sound_recording_meets_every_expectation_and_each_was_measured(drive):
     rows, frames, _ = drive
     result = validate(rows, 0.05, frames)
     assert not result.failures and not result.warnings
-    assert all(check["least"] is not None for check in result.checks)
+    assert (result.met, result.unmeasured) == (result.expectations, [])
+
+
+def test_an_unmeasured_check_is_not_met(drive):
+    rows, frames, _ = drive
+    result = validate(pd.concat([rows, rows[:9].assign(recording="brief")]), 0.05, frames)
+    assert result.met == 3 and "frozen_share of brief" in result.unmeasured
+
+
+def test_steering_that_has_nothing_to_do_with_the_frames_is_not_passed_in_silence(drive):
+    rows, frames, _ = drive
+    unrelated = np.random.default_rng(0).uniform(-0.3, 0.3, len(rows))
+    result = validate(rows.assign(steering=unrelated), 0.05, frames)
+    assert "or not with it" in "".join(result.warnings + result.failures)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("expectation: []", "the one key `expectations`, and has: expectation"),
+        ("expectations: [{type: a, kwargs: {column: rate_hz}, severty: warning}]", "`severty`"),
+        ("expectations: [{type: a, kwargs: {column: rate_hz, b: {$PARAMETER: c}}}]", "only .PARAM"),
+    ],
+)
+def test_a_misspelt_suite_is_an_error(tmp_path, text, cause):
+    (tmp_path / "suite.yaml").write_text(text)
+    with pytest.raises(SteerError, match=cause):
+        validate(lap(), 0.05, suite_file=tmp_path / "suite.yaml")
 
 
 @pytest.mark.parametrize("cause", FAULTS)
@@ -116,6 +143,10 @@ def test_the_stage_prints_its_own_lines_only(project):
             append(encode_jpeg(np.full((160, 320, 3), level, np.uint8)))
     done = python(project, "-m", "stages.validate")
     assert (done.returncode, done.stderr) == (0, "")
-    assert done.stdout.splitlines()[1:] == ["  Dropped from lap: missing image in row 1."]
+    assert done.stdout.splitlines() == [
+        "8 of 10 expectations are met.",
+        "  Not measured, for want of recorded driving: steering_agreement of lap.",
+        "  Dropped from lap: missing image in row 1.",
+    ]
     metrics = json.loads(project.metrics_of("validate").read_text())
     assert metrics["rows_in"] == metrics["rows_kept"] + metrics["dropped_missing_image"] == 200

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,12 @@ import pytest
 
 from benchmarks.rigs import turn_error
 from steer.base.errors import SteerError
+from steer.base_model import BASE_FOLDER
 from steer.car.camera import CENTRE
 from steer.car.images import decode_jpeg, encode_jpeg
 from steer.car.lens import Lens, pixel_grid, rectified, sources, taps
 from steer.car.path import paths_along, steering_along
-from steer.car.rig import Command, check_rig, rig_in, same_rig
+from steer.car.rig import Command, check_rig, rig_in, same_car
 from steer.dataset.balance import make_samples, mark_unused
 from steer.dataset.filter import filter_rows
 from steer.dataset.frames import Frames
@@ -21,6 +23,9 @@ from steer.dataset.paths import with_lap_paths
 from steer.dataset.table import BEARINGS, CAMERAS, is_sure
 from steer.judge.replay import ReplayWorld
 from steer.judge.road import road_courses
+from steer.params import Controller
+from steer.pilot.card import MODEL_FILE, store_settings
+from steer.pilot.network import Network, RigPilot
 from steer.sim.record_tub import record_tub
 from steer.sim.scenarios import scenarios
 from steer.sim.small_car import SMALL_CARS, SmallCarWorld
@@ -74,10 +79,29 @@ def test_a_lens_and_the_view_that_it_is_bent_into(rig):
 
 def test_a_model_drives_only_its_own_car():
     wide = RIGS["wide"]
-    assert same_rig(wide, wide.model_copy(update={"horizon_row": 41, "lag_s": 0.25}))
-    for other in (None, RIGS["tall"], RIGS["narrow"], wide.model_copy(update={"trusted": False})):
+    for measured_again in ({"horizon_row": 60, "turn_radius_heights": 9}, {"trusted": False}):
+        assert same_car(wide, wide.model_copy(update=measured_again))
+    unlike = (wide.model_copy(update=each) for each in ({"throttle": -0.4}, {"channels": 1}))
+    for other in (None, RIGS["tall"], *unlike):
         with pytest.raises(SteerError, match="is for a car with 160x120 frames"):
             check_rig(wide, other)
+
+
+@pytest.mark.parametrize(
+    "earlier",
+    [{"horizon_row": 44, "field_of_view_deg": 140}, {"trusted": False}, {"steering_sign": -1}],
+)
+@pytest.mark.parametrize("now", [{"steering_trim": 0.1}, {"trusted": False, "steering_trim": 0}])
+def test_a_model_of_an_earlier_rig_is_judged_as_it_would_drive(tub, tmp_path, earlier, now):
+    earlier, now = (RIGS["wide"].model_copy(update=each) for each in (earlier, now))
+    store_settings(
+        file := Path(shutil.copy(BASE_FOLDER / MODEL_FILE, tmp_path)), Controller(), earlier
+    )
+    on_the_car, judged = RigPilot(Network(file), earlier, 0.4), Network(file).on(now)
+    frames = [decode_jpeg(path.read_bytes()) for path in sorted(tub.glob("images/*0_cam*"))]
+    sent = np.array([on_the_car.act(frame).steering for frame in frames])
+    replayed = np.array([now.own_steering(judged(rectified(frame, now))) for frame in frames])
+    assert np.median(np.abs(replayed - sent)) < 0.03 < np.std(sent) / 2
 
 
 def test_the_rig_and_the_motion_are_measured_and_replay_has_the_lag(tub, project, steer, merged):
@@ -111,6 +135,7 @@ def test_the_rig_and_the_motion_are_measured_and_replay_has_the_lag(tub, project
 def test_a_survey_must_be_sure_and_agree_with_the_driver(aside_m, sure_share, believed):
     at = np.arange(100)
     motion = {"time_s": at / 20, "speed_mps": 10.0, "curvature_per_m": 0.0, "mishap": ""}
+    motion["split"] = "train"
     clip = pd.DataFrame(motion | dict.fromkeys(CAMERAS, 0))
     found = pd.DataFrame(dict.fromkeys(BEARINGS, 0.1), at).assign(
         centre_m=aside_m, half_width_m=5.0, centre_error_m=np.where(at < 100 * sure_share, 0.2, 2)

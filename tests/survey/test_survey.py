@@ -81,3 +81,18 @@ def test_a_car_that_never_moves_or_a_clip_of_one_row_is_no_error(lap, tmp_path):
     parked = [lap[0]._replace(speed_mps=0.0)] * 20
     rows = survey(merged(tmp_path, ("parked", parked, 3), ("single", lap[:1], 3)))
     assert rows["centre_m"].notna().tolist() == [True] * 20 + [False]
+
+
+def test_no_training_label_rests_on_a_held_out_frame(lap, tmp_path):
+    def labels(name, instants):
+        project = merged(tmp_path / name, ("lap", instants, 1))
+        rows = pd.read_parquet(project.merged_rows)
+        split = np.where(rows["row"].between(61, 100), "validation", "train")
+        write_table(project.merged_rows, rows.assign(split=split), MERGED_COLUMNS)
+        return survey(project)[["centre_m", *BEARINGS]].to_numpy()
+
+    others = [at._replace(jpegs=other.jpegs) for at, other in zip(lap[60:100], lap, strict=False)]
+    true, altered = labels("true", lap), labels("altered", [*lap[:60], *others, *lap[100:]])
+    training = np.r_[:60, 100 : len(lap)]
+    assert np.array_equal(true[training], altered[training], equal_nan=True)
+    assert np.abs(true[60:100, 0] - altered[60:100, 0]).max() > 0.5

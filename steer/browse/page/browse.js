@@ -32,6 +32,8 @@ function positionOf(row) {  // of the first line from `row` on
   const found = view.timeline.row.findIndex((each) => each >= row);
   return found < 0 ? view.timeline.row.length : found;
 }
+// The stamp lets the server refuse a page that shows a recording which has since been replaced.
+const shown = ({ name, timeline }) => ({ name, stamp: timeline.stamp });
 const spanOf = ([first, last, what]) => [positionOf(first), positionOf(last + 1) - 1, what];
 const around = (spans) => spans.find(([first, last]) => first <= view.at && view.at <= last);
 const models = () => [0, 1].map((n) => byId(`model-${n}`).value);
@@ -58,6 +60,7 @@ async function open(name) {
 async function load(opened) {
   const timeline = await json("timeline", { name: opened.name });
   if (view !== opened) return;
+  if (view.timeline && view.timeline.stamp !== timeline.stamp) return open(opened.name);
   view.timeline = timeline;
   Object.assign(view, { mishaps: timeline.mishaps.map(spanOf), cuts: timeline.cuts.map(spanOf) });
   document.querySelector("main").hidden = false;
@@ -70,7 +73,7 @@ async function follow(opened, model, doing, take) {
   try {
     for (let result = {}; !result.done && view === opened; await sleep(result.done ? 0 : POLL_MS)) {
       write("working", [...opened.waiting].map((text) => `${text}…`).join(" "));
-      result = await json("progress", { name: opened.name, model });
+      result = await json("progress", { ...shown(opened), model });
       if (result.error) throw new Error(result.error);
       if (view === opened && take(result) === false) return;
     }
@@ -125,7 +128,7 @@ async function showFrames() {
   try {
     while (stale && view.timeline) {
       stale = false;
-      const query = { name: view.name, at: view.at }, gain = byId("gain").value, blur = byId("blur").value;
+      const query = { ...shown(view), at: view.at }, gain = byId("gain").value, blur = byId("blur").value;
       const wanted = [...Object.entries({ ...query, gain, blur }), ...models().map((model) => ["model", model])];
       const lines = await json("row", wanted), [centre, left, right] = await Promise.all(lines.jpegs.map(pictureOf));
       const altered = gain !== "1" || blur !== "0";  // even a filter that changes nothing is slow
@@ -187,8 +190,8 @@ function jump(onward) {
   const found = onward ? targets().find(([first]) => first > view.at) : targets().findLast(([first]) => first < view.at);
   const needsModel = ["departure", "disagreement"].includes(byId("kind").value) && !models().some(Boolean);
   if (!found) return say(needsModel ? "Choose a model first." : `There is none ${onward ? "after" : "before"} this row.`, 2500);
-  if (found[1] > found[0]) select(found[0], found[1]);
-  go(found[0]);
+  view.at = found[0];
+  select(found[1] > found[0] ? found[0] : null, found[1]);  // never what was selected elsewhere
 }
 
 function select(one, other) {
@@ -200,7 +203,7 @@ function select(one, other) {
 async function cut(undo) {
   if (!view.selection) return say("Select some rows first: drag with Shift, or mark them with [ and ].", 4000);
   const opened = view, [first, last] = view.selection.map((at) => view.timeline.row[at]);
-  const { changed, cuts } = await json("cut", { name: view.name }, { first, last, undo });
+  const { changed, cuts } = await json("cut", shown(view), { first, last, undo });
   if (view !== opened) return;
   view.cuts = cuts.map(spanOf);
   const nothing = undo ? "None of those rows is cut." : "Those rows are cut already.";
