@@ -9,11 +9,13 @@ from steer.models.resolve import resolve_model
 from steer.pilot.card import rig_of
 from steer.pilot.network import Network, RigPilot
 from steer.project import Project
+from steer.rigs.corrections import throttle_for
 
 
 def load_pilot(model: str | os.PathLike[str], speed_mph: float | None = None) -> Pilot:
     """`model` is named as for `stages/drive.py --model`. A file or a folder needs no project."""
-    found = resolve_model(Project.find_or(Path.cwd()), os.fspath(model))
+    project = Project.find_or(Path.cwd())
+    found = resolve_model(project, os.fspath(model))
     if rig := rig_of(found.model_file.read_bytes()):
-        return RigPilot(Network(found.model_file), rig)
+        return RigPilot(Network(found.model_file), rig, throttle_for(rig, project.rig_corrections))
     return Piloting.of(found, speed_mph, steady=False).new_pilot()

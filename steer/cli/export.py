@@ -3,26 +3,50 @@
 import argparse
 from pathlib import Path
 
+from steer.base.errors import SteerError
 from steer.base.terminal import command_line
-from steer.models.export import SUFFIXES, export
+from steer.models.export import SUFFIXES, check_passed, export
 from steer.models.resolve import resolve_model
+from steer.pilot.card import as_rig
 from steer.project import Project
+from steer.rigs.corrections import throttle_for
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="production, base, a version or a folder")
     parser.add_argument("out", type=Path, metavar="OUT", help="the file to write")
     parser.add_argument("--format", choices=SUFFIXES, required=True)
+    parser.add_argument(
+        "--throttle", type=float, help="for a Donkeycar; default: data/rig.yaml's, or the driver's"
+    )
+    parser.add_argument("--force", action="store_true", help="even if it has not passed the gate")
 
 
 def run(args: argparse.Namespace) -> None:
-    model = resolve_model(Project.find(), args.model)
-    difference = export(model, args.format, args.out.expanduser())
+    if args.throttle is not None and args.format != "donkeycar":
+        raise SteerError("--throttle goes with --format donkeycar. The others give only steering.")
+    project, out = Project.find(), args.out.expanduser()
+    model = resolve_model(project, args.model)
+    rig = as_rig(model.card.rig) if model.card else None
+    throttle = throttle_for(rig, project.rig_corrections, args.throttle) if rig else 0.0
+    if not args.force:
+        check_passed(project, model)
+    difference = export(model, args.format, out, throttle)
     print(f"Wrote {args.out}. Its own runtime steers within {difference:.1g} of {model.label}.")
-    if args.format == "donkeycar":
+    if rig:
+        print(f"Steering: {_sign(rig.steering_sign)} is to the right, as in your tubs.")
+    if rig and args.format == "donkeycar":
+        usual = (
+            "" if throttle == rig.throttle else f" It was judged at your usual {rig.throttle:g}."
+        )
+        print(f"Throttle: a steady {throttle:g}, and {_sign(throttle)} is forward.{usual}")
         drive = "python", "manage.py", "drive", "--type", "tflite_linear", "--model", args.out.name
         print(f"Copy it to the car's folder, and run there: {command_line(*drive)}")
     else:
         print(
             "It gives the steering for one frame. docs/how-to/hand-over.md has what the pilot adds."
         )
+
+
+def _sign(value: float) -> str:
+    return "negative" if value < 0 else "positive"

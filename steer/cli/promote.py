@@ -1,6 +1,7 @@
 """`steer promote`: put a version to the gate, or make it Production outright."""
 
 import argparse
+import sys
 
 from steer.project import Project
 
@@ -13,4 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from steer.models.promote import promote_by_hand
 
-    print(*promote_by_hand(Project.find(), args.model, args.force).lines, sep="\n")
+    outcome = promote_by_hand(Project.find(), args.model, args.force)
+    print(*outcome.lines, sep="\n", flush=True)
+    if not outcome.is_production:
+        sys.exit(1)

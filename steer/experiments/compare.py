@@ -10,7 +10,7 @@ from matplotlib.ticker import FormatStrFormatter
 
 from steer.base.errors import SteerError
 from steer.base.files import replacing
-from steer.car.rig import rig_in, same_rig
+from steer.car.rig import rig_in, same_car
 from steer.judge.metrics import METRICS
 from steer.pilot.card import as_rig
 from steer.project import Project
@@ -38,7 +38,7 @@ def default_models(project: Project) -> dict[str, str]:
 
         def fits(version: Version) -> bool:
             scorecard = catalog.scorecard(version)
-            return not scorecard or same_rig(as_rig(scorecard.rig), rig)
+            return not scorecard or same_car(as_rig(scorecard.rig), rig)
 
         production = production if production and fits(production) else None
         labels = {str(v.number): label_of(v) for v in catalog.versions.all()[-NEWEST:] if fits(v)}

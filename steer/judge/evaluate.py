@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from steer.base.files import sha256_of
-from steer.car.rig import MPS_PER_MPH, check_rig
+from steer.car.rig import MPS_PER_MPH, Rig
 from steer.car.rollout import Pilot
 from steer.dataset.table import CAMERAS, NO_FRAME, held_out, in_mishap, is_cut
 from steer.fingerprint import code_hash
@@ -86,14 +86,13 @@ class Judges:
         return self.scorecard(model_file, trained_on_simulated, validation, test)
 
     def examine(self, model_file: Path, split: str) -> Findings:
-        findings, network = Findings(rows=self._rows[split]), Network(model_file)
-        check_rig(network.rig, self.rig)
+        findings, network = Findings(rows=self._rows[split]), Network(model_file).on(self.rig)
         if not findings.rows.empty:
             self._examine_offline(network, findings)
 
         # Not a method: it may be sent to another machine, and `self` holds open files.
         slows = self._settings.slow_for_bends
-        pilot_of = partial(pilot_for, speed_mps=self._speed_mps, slow_for_bends=slows)
+        pilot_of = partial(_pilot_on, self.rig, self._speed_mps, slows)
         for judge, courses, measure in self._trials(split):
             driving = self.drive_tracks if judge == "track" else drive_here
             drives = driving(courses, model_file, pilot_of, f"{judge}, {split}")
@@ -162,3 +161,7 @@ class Judges:
 
     def _never_steering(self) -> Pilot:
         return SteeringPilot(never_steer, self._speed_mps)
+
+
+def _pilot_on(rig: Rig | None, speed_mps: float, slow_for_bends: bool, network: Network) -> Pilot:
+    return pilot_for(network.on(rig), speed_mps, slow_for_bends)

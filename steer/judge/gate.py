@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 
+from steer.dataset.table import LEAST_ROAD_S, SHORTEST_DRIVE_S
 from steer.judge.cost import DEPARTURE_COST, Figures, Gating, by_group, cost_of, figures_of
 from steer.judge.drive import autonomy
 from steer.params import Promote
 from steer.pilot.card import Scorecard, UnitScore
 
-LEAST_ROAD_S = 30  # a judge with less abstains
 LEAST_STEERING_SPREAD = 1e-3  # below this standard deviation, the output is a constant
+
+FIRST, UNDER_FLOOR, NOT_JUDGED = "first", "below the floor", "not judged"
+SEE_REPORT = "See where it failed, and what to record next: steer report {}"
 
 # For each recording or grade, by how much a model's figures exceed the best earlier Production's.
 Behind = Mapping[str, Sequence[float]]
@@ -24,6 +27,7 @@ class Verdict:
     reason: str
     warning: str = ""
     behind: Behind = field(default_factory=dict)  # the candidate's, to keep if it is promoted
+    remedy: str = ""  # for a refusal; {} stands for the model's version
 
 
 def decide(
@@ -33,73 +37,72 @@ def decide(
     behind: Behind | None = None,
 ) -> Verdict:
     """`behind` is Production's, which keeps small losses from adding up over promotions."""
-    if candidate.metrics.get("offline.steering_std", 1) < LEAST_STEERING_SPREAD:
-        return Verdict(False, "rejected offline", "it gives the same steering for every frame")
-    judges = {judge: its for judge, its in candidate.gating.items() if _road_s(its) >= LEAST_ROAD_S}
-    if not judges and candidate.rig and "offline.mse" in candidate.metrics:
-        return _by_error_alone(candidate, drive_production)
-    if not judges:
-        reason = f"no judge had {LEAST_ROAD_S} s of held-out road; "
-        reason += "record at least three unbroken minutes"
-        if not candidate.rig:
-            reason += ", or train with simulated data and enough evaluate.tracks and track_m"
-        return Verdict(False, "not judged", reason)
-    under_floor = _under_floor(judges, rules.min_autonomy)
-    if drive_production is None:
-        if under_floor and _halves_the_strays(candidate):
-            reason = (
-                "it strays at most half as often as never steering, and there was no Production"
-            )
-            warning = f"It is under the floor: {under_floor}. Try it slowly."
-            return Verdict(True, "first", reason, warning)
-        if under_floor:
-            return Verdict(False, "below the floor", under_floor)
-        return Verdict(True, "first", "it clears the floor, and there was no Production model")
-
-    production = drive_production().units
+    alone = on_its_own(candidate, rules)
+    if drive_production is None or alone.outcome not in (FIRST, UNDER_FLOOR):
+        return alone
+    judges, production = _judges(candidate), drive_production().units
     rivals = {judge: production[judge] for judge in judges}
-    verdict = _compare(judges, rivals, rules, behind or {})
-    if not (under_floor and verdict.promote):
+    verdict = _compare(judges, rivals, rules, behind or {}, "Production's")
+    if alone.promote or not verdict.promote:
         return verdict
     if cost_of(judges) >= cost_of(rivals):
-        return Verdict(False, "below the floor", f"{under_floor}, and no better than Production")
-    warning = f"It drives better than Production did, but is under the floor: {under_floor}."
-    return Verdict(True, verdict.outcome, verdict.reason, warning, verdict.behind)
+        return replace(alone, reason=f"{alone.reason}, and no better than Production")
+    warning = f"It drives better than Production did, but is under the floor: {alone.reason}."
+    return replace(verdict, warning=warning)
 
 
-def _halves_the_strays(candidate: Scorecard) -> bool:
-    """Of a small car. Its road is the driver's line, which even a perfect pilot keeps leaving."""
-    its, blind = (
-        candidate.metrics.get(f"replay.{who}departures", 0) for who in ("", "never_steer.")
-    )
-    return bool(candidate.rig) and its <= blind / 2
+def on_its_own(candidate: Scorecard, rules: Promote) -> Verdict:
+    """Whether it was driven far enough, and well enough, to be a first Production."""
+    if candidate.metrics.get("offline.steering_std", 1) < LEAST_STEERING_SPREAD:
+        reason = "it gives the same steering for every frame"
+        return Verdict(False, "rejected offline", reason, remedy=SEE_REPORT)
+    judges = _judges(candidate)
+    if (most_s := max(map(_road_s, judges.values()), default=0)) < LEAST_ROAD_S:
+        reason = f"it was driven on {most_s} s of held-out road, and the gate needs {LEAST_ROAD_S}"
+        return Verdict(False, NOT_JUDGED, reason, remedy=_for_more_road(candidate))
+    if under_floor := _under_floor(judges, rules.min_autonomy):
+        return Verdict(False, UNDER_FLOOR, under_floor, remedy=SEE_REPORT)
+    return Verdict(True, FIRST, "it clears the floor, and there was no Production model")
 
 
-def _by_error_alone(
-    candidate: Scorecard, drive_production: Callable[[], Scorecard] | None
-) -> Verdict:
-    """For a small car that replay cannot judge, and that no track can stand in for."""
-    error = candidate.metrics["offline.mse"]
-    whose, bar = "never steering's", candidate.metrics["offline.never_steer.mse"]
-    if drive_production:
-        rivals = drive_production().metrics["offline.mse"]
-        whose, bar = ("Production's", rivals) if rivals < bar else (whose, bar)
-    reason = f"its held-out error is {error:.4f}, and {whose} is {bar:.4f}"
-    if error >= bar:
-        return Verdict(False, "rejected offline", reason)
-    warning = (
-        f"Replay had under {LEAST_ROAD_S} s of road, and a low error does not show that a model "
-        "drives. Try it slowly."
-    )
-    return Verdict(True, "not driven", reason, warning)
+def against_parent(candidate: Scorecard, parent: Scorecard, name: str, rules: Promote) -> Verdict:
+    """With no Production. `parent` has the same judges, and counts only if it would pass itself."""
+    alone = on_its_own(candidate, rules)
+    if not on_its_own(parent, rules).promote:
+        return alone
+    verdict = _compare(_judges(candidate), _judges(parent), rules, {}, f"{name}'s")
+    if not verdict.promote:
+        return replace(verdict, outcome="worse than its parent")
+    # What it lost against its parent counts, as it would have if that had been Production.
+    reason = f"{alone.reason}; it is no worse than {name}, which it was tuned from"
+    return replace(alone, reason=reason, behind=verdict.behind) if alone.promote else alone
+
+
+def _judges(candidate: Scorecard) -> Gating:
+    """One with little road cannot pass a model by itself, but what it saw counts against one."""
+    return {judge: units for judge, units in candidate.gating.items() if units}
+
+
+def _for_more_road(candidate: Scorecard) -> str:
+    if candidate.rig and not candidate.rig["trusted"]:
+        return (
+            "The rig's fit is poor, so nothing can be replayed. See data/merged/frames/rig.png, "
+            "and give what it got wrong in data/rig.yaml: most often that is the speed."
+        )
+    more = "Record 90 s or more of unbroken driving, and `steer add` it"
+    if candidate.rig:
+        return f"{more}."
+    return f"{more}; or train with simulated data and enough evaluate.tracks and track_m."
 
 
 def _under_floor(judges: Gating, floor: float) -> str:
     """Why, if it is. The tracks count together, and each recording on its own as well."""
     recordings = by_group({"replay": judges.get("replay", [])})
     for name, units in {**recordings, **judges}.items():
-        score = autonomy(sum(u.interventions for u in units), sum(u.driven_s for u in units))
-        if score < floor and _road_s(units) >= LEAST_ROAD_S:
+        road_s, driven_s = sum(u.road_s for u in units), sum(u.driven_s for u in units)
+        # A short road counts as if the model had driven what it lacks without a fault.
+        driven_s *= max(1, LEAST_ROAD_S / road_s)
+        if (score := autonomy(sum(u.interventions for u in units), driven_s)) < floor:
             worst = max(units, key=lambda unit: unit.interventions)
             return (
                 f"{name} has an autonomy of {score:.0%}, and the floor is {floor:.0%}; "
@@ -108,7 +111,9 @@ def _under_floor(judges: Gating, floor: float) -> str:
     return ""
 
 
-def _compare(candidate: Gating, production: Gating, rules: Promote, behind: Behind) -> Verdict:
+def _compare(
+    candidate: Gating, production: Gating, rules: Promote, behind: Behind, whose: str
+) -> Verdict:
     rivals, still_behind = _compared(production), dict(behind)
     reasons: dict[str, list[str]] = {"worse": [], "better": [], "no clear difference": []}
     for name, units in _compared(candidate).items():
@@ -119,7 +124,7 @@ def _compare(candidate: Gating, production: Gating, rules: Promote, behind: Behi
         best = Figures(*(max(0, now - more) for now, more in zip(rival, lost, strict=True)))
         # A mean over a short road is noisier.
         margin_m = rules.offset_margin_m * math.sqrt(max(1, LEAST_ROAD_S / max(1, _road_s(units))))
-        outcome, reason = "no clear difference", _against(name, its, rival, "Production's")
+        outcome, reason = "no clear difference", _against(name, its, rival, whose)
         if _is_worse(its, rival, rules.confidence, margin_m):
             outcome = "worse"
         elif its.cost > rival.cost and _is_worse(its, best, rules.confidence, margin_m):
@@ -133,8 +138,9 @@ def _compare(candidate: Gating, production: Gating, rules: Promote, behind: Behi
     outcome = next(outcome for outcome, found in reasons.items() if found)
     if outcome == "no clear difference" and len(reasons[outcome]) > 1:
         its, rival = (figures_of([*chain(*each.values())]) for each in (candidate, production))
-        reasons[outcome] = [_against("in all", its, rival, "Production's")]
-    return Verdict(outcome != "worse", outcome, "; ".join(reasons[outcome]), "", still_behind)
+        reasons[outcome] = [_against("in all", its, rival, whose)]
+    reason = "; ".join(reasons[outcome])
+    return Verdict(outcome != "worse", outcome, reason, "", still_behind, SEE_REPORT)
 
 
 def _compared(gating: Gating) -> dict[str, Sequence[UnitScore]]:
@@ -169,4 +175,4 @@ def _against(name: str, its: Figures, other: Figures, whose: str) -> str:
 
 def _road_s(units: Sequence[UnitScore]) -> int:
     """Rounded, since a 15 s block's first and last rows are a little less than that apart."""
-    return sum(round(unit.road_s) for unit in units)
+    return sum(round(unit.road_s) for unit in units if unit.road_s >= SHORTEST_DRIVE_S)

@@ -91,7 +91,7 @@ def describe(scorecard: Scorecard) -> list[str]:
         lines.append(
             f"Held-out squared error: {metrics['offline.mse']:.4f} (never steering: "
             f"{metrics['offline.never_steer.mse']:.4f})"
-            + (". Distances are scaled to a full-sized car" if lines else ". Replay abstains")
+            + (". Distances are scaled to a full-sized car" if lines else ". It was not driven")
         )
     return lines or ["It was not driven: there is no held-out road."]
 

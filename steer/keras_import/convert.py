@@ -5,7 +5,7 @@ import json
 import subprocess
 import sys
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from pydantic import TypeAdapter
@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 import steer
 from steer.base.errors import SteerError, message_in
 from steer.base.files import sha256_of, write_text
-from steer.keras_import.guess import Guess, offer, range_problem
+from steer.keras_import.guess import Guess, is_likely, offer, range_problem
 from steer.keras_import.pair import model_files
 from steer.keras_import.preprocessing import OPTIONS_HELP, OPTIONS_PARAM, Preprocessing, in_force
 from steer.keras_import.read import OldModel, read_old_model
@@ -25,6 +25,10 @@ from steer.project import Project
 
 CONVERTER_VERSION = 2  # raise it when a file would convert differently, to leave the cache behind
 SEARCH_VERSION = 1  # likewise, when a search would find something else
+USUAL_SCALES = (
+    "the usual ones are --divide-by 255, alone or with --offset -0.5, and "
+    "--divide-by 127.5 --offset -1."
+)
 NO_RECORDING = (
     "With a recording of its track in the project (`steer add PATH`, not test-only), this "
     "command finds the likely options."
@@ -42,6 +46,10 @@ def converted_model(project: Project, path: Path, given: Preprocessing) -> Path:
         raise SteerError(f"cannot convert {path.name}: {error}\n{advice}".rstrip()) from None
     model_file = _convert_once(project, path, given)
 
+    sample = _sample(project)
+    steering = _steering(model_file, sample)
+    if given.divide_by is None and (problem := range_problem(steering)):
+        return _scaled(project, path, model, given, sample, problem)
     halves = f" ({files[0].name} with {files[1].name})" if len(files) == 2 else ""
     print(f"Preprocessing for {path.name}{halves}: {options.as_options()}", flush=True)
     unscaled = given.divide_by is None and all(layer.kind != "Rescaling" for layer in model.layers)
@@ -51,13 +59,39 @@ def converted_model(project: Project, path: Path, given: Preprocessing) -> Path:
             f"anything else, say so:\n{OPTIONS_HELP}",
             flush=True,
         )
-    sample = _sample(project)
-    steering = _steering(model_file, sample)
     doubtful = _warn_of_range(path.name, steering)
     if sample.can_correlate or doubtful or unscaled:
         guess = Guess.of(options, steering, sample.steering) if sample.can_correlate else None
         print(_advice(project, path, model, sample, guess), flush=True)
     return model_file
+
+
+def _scaled(
+    project: Project,
+    path: Path,
+    model: OldModel,
+    given: Preprocessing,
+    sample: RecordedFrames,
+    problem: str,
+) -> Path:
+    """A model that cannot drive on unscaled pixels, with the options that the search finds."""
+    cause = f"on unscaled pixels {path.name} {problem}"
+    guesses = (
+        _search_once(project, path, sample) if sample.can_correlate and framings_for(model) else []
+    )
+    stated = {name: value for name, value in asdict(given).items() if value is not None}
+    for guess in guesses:
+        found = replace(guess.options, **stated)
+        if found.divide_by is None or not is_likely(guess, len(sample.steering)):
+            continue
+        steering = _steering(_convert_once(project, path, found), sample)
+        if not range_problem(steering) and is_likely(
+            Guess.of(found, steering, sample.steering), len(steering)
+        ):
+            print(f"Since {cause}, it gets the options that follow your recordings best.")
+            return converted_model(project, path, found)
+    advice = _advice(project, path, model, sample, None)
+    raise SteerError(f"{cause}. Say how it scales them: {USUAL_SCALES}\n{advice}".rstrip())
 
 
 def describe_imported(label: str, model_file: Path, card: ModelCard) -> None:
@@ -99,9 +133,8 @@ def _steering(model_file: Path, sample: RecordedFrames) -> list[float]:
 def _warn_of_range(name: str, steering: list[float]) -> bool:
     if problem := range_problem(steering):
         print(
-            f"warning: on ordinary frames, {name} {problem}. Its scale is probably wrong: the "
-            "usual ones are --divide-by 255, alone or with --offset -0.5, and "
-            "--divide-by 127.5 --offset -1.",
+            f"warning: on ordinary frames, {name} {problem}. Its scale is probably wrong: "
+            + USUAL_SCALES,
             flush=True,
         )
     return bool(problem)
@@ -110,7 +143,7 @@ def _warn_of_range(name: str, steering: list[float]) -> bool:
 def _advice(
     project: Project, path: Path, model: OldModel, sample: RecordedFrames, given: Guess | None
 ) -> str:
-    """What the recordings say about the options. It is offered, and never applied."""
+    """What the recordings say about the options."""
     if not framings_for(model):
         return ""
     if not sample.can_correlate:

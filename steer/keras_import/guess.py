@@ -47,9 +47,17 @@ def range_problem(steering: ArrayLike) -> str:
     return ""
 
 
+def is_likely(guess: Guess, frames: int) -> bool:
+    return guess.correlation >= _least_correlation(frames)
+
+
+def _least_correlation(frames: int) -> float:
+    return max(LEAST_CORRELATION, 3.5 / math.sqrt(frames))  # the best of many tries has luck
+
+
 def offer(guesses: list[Guess], frames: int, in_force: Guess | None) -> str:
     """The search's result in words. `guesses` come best first."""
-    least = max(LEAST_CORRELATION, 3.5 / math.sqrt(frames))  # the best of many tries has luck
+    least = _least_correlation(frames)
     likely = [guess for guess in guesses if guess.correlation >= least]
     lines = []
     if in_force:

@@ -16,6 +16,7 @@ from steer.registry.location import database_file
 from steer.registry.production import Production
 from steer.registry.store import Store, open_store
 from steer.registry.tracking import project_store, run_of
+from steer.registry.turns import turn_to_move
 from steer.registry.versions import DamagedModel, Version, Versions
 
 NOT_PULLED = (
@@ -53,8 +54,8 @@ class Catalog:
     def take_in_copy(self) -> None:
         """Register the model in models/production; as Production, if the store never had one."""
         folder = self.project.production
-        with self.store.lock:
-            if self.moves.is_new:
+        with turn_to_move(self.store) if self.lacks_pull else self.store.lock:
+            if self.moves.is_new and not self.moves.refresh():  # another clone may have come first
                 if production_copy.check_out(self.project):
                     held, behind = production_copy.read_notes(self.project)
                     version = self._restore(folder)
@@ -171,7 +172,7 @@ class Catalog:
 
         Afterwards models/production is a copy of whatever is Production.
         """
-        with self.store.lock:
+        with turn_to_move(self.store):
             has_moved, before = self.moves.refresh(), self.production()
             cut_short = self.moves.cut_short
             differed = before and production_copy.difference(self.project, before.sha256)

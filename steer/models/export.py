@@ -7,21 +7,24 @@ import numpy as np
 
 from steer.base.errors import SteerError
 from steer.base.files import replacing
+from steer.judge.gate import on_its_own
 from steer.models.parent import view_of
 from steer.models.resolve import ResolvedModel
 from steer.pilot.card import CARD_FILE, KERAS_FILE, Parent
 from steer.pilot.network import Network, RigPilot, predict
+from steer.project import Project
+from steer.registry.location import database_file
 
 SUFFIXES = {"keras": ".keras", "litert": ".tflite", "onnx": ".onnx", "donkeycar": ".tflite"}
 
 
-def export(model: ResolvedModel, form: str, out: Path) -> float:
+def export(model: ResolvedModel, form: str, out: Path, throttle: float = 0.0) -> float:
     """Write it, if its own runtime steers as the judged file does. Gives the largest difference."""
-    _check(model, form, out)
+    _check(model, form, out, throttle)
     # Imported here, so that a mistake is reported before TensorFlow loads.
     from steer.train.export import TOLERANCE, donkeycar_model, probe_frames, steering_model
     from steer.train.inherit import inherited_network
-    from steer.train.runtimes import RUNTIMES
+    from steer.train.runtimes import RUNTIMES, check_outputs
 
     assert model.card
     judged, view = Network(model.model_file), view_of(model.card)
@@ -29,9 +32,12 @@ def export(model: ResolvedModel, form: str, out: Path) -> float:
     save, load = RUNTIMES[form]
     rig, frames = judged.rig, probe_frames(judged.rig)
     if rig:
-        expected = np.array([RigPilot(judged, rig).act(frame).steering for frame in frames])
-        build = donkeycar_model if form == "donkeycar" else steering_model
-        exported = build(network, view, judged.controller, rig)
+        pilot = RigPilot(judged, rig, throttle)
+        expected = np.array([pilot.act(frame).steering for frame in frames])
+        if form == "donkeycar":
+            exported = donkeycar_model(network, view, judged.controller, rig, throttle)
+        else:
+            exported = steering_model(network, view, judged.controller, rig)
     else:
         expected, exported = (
             predict(judged, frames),
@@ -45,10 +51,40 @@ def export(model: ResolvedModel, form: str, out: Path) -> float:
                 f"the {form} file steers up to {difference:.3g} differently from {model.label}, so "
                 "it was not saved. `make setup extras` installs versions that agree."
             )
+        if form == "donkeycar":
+            check_outputs(scratch, frames[0], pilot.act(frames[0]))
     return difference
 
 
-def _check(model: ResolvedModel, form: str, out: Path) -> None:
+def check_passed(project: Project, model: ResolvedModel) -> None:
+    """Stop unless it was driven, cleared the floor, and has not been refused by the gate."""
+    if refusal := model.refusal or _refusal_in_store(project, model):
+        cause = f"the gate refused {model.label} ({refusal})"
+    elif not model.scorecard:
+        cause = f"{model.label} has never been driven"
+    elif not (verdict := on_its_own(model.scorecard, project.params().promote)).promote:
+        cause = f"{model.label} would not pass the gate ({verdict.outcome}: {verdict.reason})"
+    else:
+        return
+    raise SteerError(
+        f"{cause}, so nothing was written. Export one that has passed, as `steer models` shows; "
+        "or add --force, and keep a hand on the throttle."
+    )
+
+
+def _refusal_in_store(project: Project, model: ResolvedModel) -> str:
+    """Of a model that was given by its folder."""
+    database = database_file(project.home)
+    if model.version or not model.card or (database and not database.is_file()):
+        return ""
+    from steer.models.catalog import open_catalog
+
+    with open_catalog(project, reading=True) as catalog:
+        version = catalog.versions.with_hash(model.card.sha256)
+    return version.refusal if version else ""
+
+
+def _check(model: ResolvedModel, form: str, out: Path, throttle: float) -> None:
     if out.suffix != SUFFIXES[form] or out.is_dir():
         raise SteerError(f"give OUT as a file's name that ends in {SUFFIXES[form]}.")
     if (out.parent / CARD_FILE).is_file() and out.stem == "model":
@@ -65,10 +101,10 @@ def _check(model: ResolvedModel, form: str, out: Path) -> None:
             f"{model.label} is for the Udacity simulator's car, and would not drive a Donkeycar. "
             "Train one on that car's tubs: `steer add ~/mycar/data`, then `dvc repro`."
         )
-    if form == "donkeycar" and model.card.rig and not model.card.rig["throttle"]:
+    if form == "donkeycar" and not throttle:
         raise SteerError(
-            "its tubs recorded no forward throttle, so the car would stand still. Give a "
-            "`throttle` in data/rig.yaml, and run `dvc repro`."
+            "its tubs recorded no forward throttle, so the car would stand still. Give "
+            "--throttle, with the sign that takes this car forward."
         )
     if form == "onnx" and not all(map(find_spec, ("tf2onnx", "onnxruntime"))):
         raise SteerError(

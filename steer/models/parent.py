@@ -1,6 +1,5 @@
 """The model that a training starts from, which `train.start_from` names."""
 
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,13 @@ from steer.params import Params, Train, View, flatten
 from steer.pilot.card import KERAS_FILE, MODEL_FILE, ModelCard, Parent
 from steer.project import Project
 
+SCHEDULE_PARTS = ("epochs", "samples_per_epoch"), ("learning_rate",)
+# Those of the recipes tune and donkeycar, which steer writes into params.yaml; and scratch's.
+TUNING_SCHEDULES = (
+    {"epochs": 4, "samples_per_epoch": 10000, "learning_rate": 0.0001},
+    {"epochs": 4, "samples_per_epoch": 2500, "learning_rate": 0.0004},
+)
+NEW_SCHEDULE = {"epochs": 10, "samples_per_epoch": 50000, "learning_rate": 0.002}
 LAGS_AHEAD = 3.2  # pure pursuit is unstable under 2, and near 3 its corner-cutting cancels the lag
 
 
@@ -26,20 +32,34 @@ def starting_point(project: Project, params: Params) -> tuple[Params, Parent | N
     params = _looking_past_the_lag(params, rig_in(project.merged_frames))
     parent = find_parent(project, params.train)
     if parent is None:
-        return params, None
+        # Only an untouched schedule, since a published recipe may share some values with it.
+        untouched = all(_is_a_tunings(params.train, keys) for keys in SCHEDULE_PARTS)
+        return _scheduled_anew(params) if untouched else params, None
     inherited = _shape_of(parent.card)
     asked, its = _dotted(params.train), _dotted(params.train.model_copy(update=inherited))
     differences = ", ".join(f"{name} {its[name]}" for name in its if its[name] != asked[name])
     if differences and params.train.start_from == BASE:
         print(
-            f"warning: training from scratch, since base has {differences}. A new network needs "
-            "a far longer schedule than a tuning, which `steer recipe scratch` has. "
-            "To tune base instead, run `steer recipe tune --apply`.",
-            file=sys.stderr,
+            f"Training from scratch, since base has {differences}. To tune base instead, run "
+            "`steer recipe tune --apply`."
         )
-        return params.with_train(start_from=SCRATCH), None
+        return _scheduled_anew(params.with_train(start_from=SCRATCH)), None
     print(f"Tuning {parent.label}" + f", and keeping its {differences}" * bool(differences) + ".")
     return params.with_train(**inherited), parent
+
+
+def _scheduled_anew(params: Params) -> Params:
+    """A tuning's schedule is far too short and gentle for a new network."""
+    unset = [key for keys in SCHEDULE_PARTS if _is_a_tunings(params.train, keys) for key in keys]
+    values = {key: NEW_SCHEDULE[key] for key in unset}
+    if values:
+        listed = ", ".join(f"train.{key} {value:g}" for key, value in values.items())
+        print(f"A new network needs more than a tuning, so it gets {listed}.")
+    return params.with_train(**values)
+
+
+def _is_a_tunings(settings: Train, keys: tuple[str, ...]) -> bool:
+    return any(all(getattr(settings, key) == its[key] for key in keys) for its in TUNING_SCHEDULES)
 
 
 def _looking_past_the_lag(params: Params, rig: Rig | None) -> Params:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from steer.car.rig import MPS_PER_MPH, TOP_SPEED_MPH, Rig, check_rig
+from steer.car.rig import MPS_PER_MPH, TOP_SPEED_MPH, Rig
 from steer.car.rollout import Pilot
 from steer.judge.metrics import speed_warning
 from steer.models.resolve import ResolvedModel
@@ -23,8 +23,7 @@ class Piloting:
         cls, model: ResolvedModel, speed_mph: float | None, steady: bool, rig: Rig | None = None
     ) -> "Piloting":
         """As its judges drove it, but for what the arguments change. `rig` is the frames'."""
-        network, scorecard = Network(model.model_file), model.scorecard
-        check_rig(network.rig, rig)
+        network, scorecard = Network(model.model_file).on(rig), model.scorecard
         if speed_mph is None:
             speed_mph = scorecard.speed_mph if scorecard else TOP_SPEED_MPH
         slows = bool(scorecard and scorecard.slow_for_bends) and network.predicts_path

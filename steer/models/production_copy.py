@@ -3,7 +3,6 @@
 import hashlib
 import json
 import logging
-import os
 import shutil
 import sqlite3
 import subprocess
@@ -11,8 +10,9 @@ import sys
 from pathlib import Path
 
 from steer.base.errors import SteerError
-from steer.base.files import read_versioned, sha256_of, write_text, write_versioned
+from steer.base.files import read_versioned, sha256_of, write_versioned
 from steer.base.tools import try_git, write_pointer
+from steer.models.experiment_commits import carry_in_experiments
 from steer.pilot.card import MODEL_FILE, SCORECARD_FILE, Scorecard, copy_model
 from steer.project import Project
 
@@ -22,14 +22,7 @@ NOT_COPIED = (
     "the store has the new Production, but DVC could not take its copy ({}). "
     "Mend that and run `steer promote production`."
 )
-HOOK = """#!/bin/sh
-# Added by steer, and safe to delete. It only warns.
-if [ -f .steer/production.dvc ] &&
-    ! git show :models/production.dvc 2>/dev/null | cmp -s - .steer/production.dvc; then
-    echo "warning: this commit's models/production.dvc is not the store's Production." >&2
-    echo "A clone would get another model. To mend it: steer promote production, and commit." >&2
-fi
-"""
+OLD_HOOK = "#!/bin/sh\n# Added by steer, and safe to delete."
 
 Behind = dict[str, list[float]]
 
@@ -86,17 +79,10 @@ def write(
         _remove(draft, old)
     if write_pointer(project.production, md5, None, **measures):
         try_git(project.root, "add", "--", pointer_of(project))
-    _watch_commits(project)
-
-
-def _watch_commits(project: Project) -> None:
-    """`dvc exp apply` brings an old pointer back, and no code of ours runs before it is pushed."""
-    write_text(project.scratch / "production.dvc", pointer_of(project).read_text("utf-8"))
-    hook = project.root / ".git/hooks/pre-commit"
-    if (project.root / ".git").is_dir() and not os.path.lexists(hook):
-        write_text(hook, HOOK)
-        hook.chmod(0o755)
-        print("Added a git hook that warns of committing an outdated Production.", file=sys.stderr)
+    carry_in_experiments(pointer_of(project))
+    hook = project.root / ".git/hooks/pre-commit"  # release 0.3's, beside which `dvc install` fails
+    if hook.is_file() and hook.read_bytes().startswith(OLD_HOOK.encode()):
+        hook.unlink()
 
 
 def _dvc_hash(folder: Path) -> str:

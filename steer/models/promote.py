@@ -2,17 +2,20 @@
 
 import json
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 from steer.base.errors import SteerError
 from steer.base.terminal import command_line
-from steer.car.rig import same_rig
+from steer.base_model import BASE
+from steer.car.rig import same_car
 from steer.judge.cost import Figures
-from steer.judge.gate import Behind, Verdict, decide
+from steer.judge.gate import NOT_JUDGED, Behind, Verdict, against_parent, decide, on_its_own
 from steer.judge.metrics import describe
 from steer.models import scores
+from steer.models.ancestry import parent_as_driver
 from steer.models.catalog import (
     BEHIND_TAG,
     NOT_PULLED,
@@ -26,7 +29,7 @@ from steer.models.idle import Outcome, inputs_hash, remember
 from steer.models.inputs import check_made_from_today
 from steer.models.names import is_version
 from steer.params import Params
-from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard, as_rig, checked_card
+from steer.pilot.card import MODEL_FILE, ModelCard, Parent, Scorecard, as_rig, checked_card
 from steer.project import Project
 from steer.registry import runs, tracking
 from steer.registry.production import ROLLBACK
@@ -35,6 +38,7 @@ from steer.registry.versions import Version
 DRIVE = "Drive it: python stages/drive.py"
 EXPORT = "Take it to the car: steer export production --format donkeycar pilot.tflite"
 TAG_CHARACTERS = 5000
+REMEDY_TAG = "remedy"
 
 
 class Candidate(NamedTuple):
@@ -63,9 +67,28 @@ class Decision:
     @cached_property
     def verdict(self) -> Verdict:
         """Reached when first asked for: that may take a drive, and an idle run never asks."""
-        drive_rival = self._drive_rival if self.rival else None
-        behind = behind_of(self.rival) if self.rival else {}
-        return decide(self.scorecard, drive_rival, self._params.promote, behind)
+        rules = self._params.promote
+        if self.rival:
+            return decide(self.scorecard, self._drive_rival, rules, behind_of(self.rival))
+        if self._parent:
+            parent, scorecard = self._parent
+            return against_parent(self.scorecard, scorecard, parent.label, rules)
+        return on_its_own(self.scorecard, rules)
+
+    @cached_property
+    def _parent(self) -> tuple[Parent, Scorecard] | None:
+        """What a tuning must not be worse than where it has no rival, with its scores."""
+        catalog, alone = self._catalog, on_its_own(self.scorecard, self._params.promote)
+        if self.rival or self.is_production or alone.outcome == NOT_JUDGED:
+            return None
+        folder, card = catalog.fetch(self.version)
+        if not (parent := parent_as_driver(catalog, folder, card)):
+            return None
+        known = scores.scores_beside(catalog.project, self.scorecard, parent.card.sha256, None)
+        scorecard = known or self._drive(parent.folder, f"its parent, {parent.label},")
+        gating = {judge: scorecard.units[judge] for judge in self.scorecard.gating}
+        reported = {judge: its for judge, its in scorecard.units.items() if judge not in gating}
+        return parent, replace(scorecard, gating=gating, reported=reported)
 
     @property
     def outcome(self) -> Outcome:
@@ -111,7 +134,8 @@ class Decision:
         versions.tag(version, "gate", self._summary[:TAG_CHARACTERS])
         versions.tag(version, "refused_on", "" if self.verdict.promote else self._grounds)
         if not self.verdict.promote:
-            return self._refusal()
+            versions.tag(version, REMEDY_TAG, self.verdict.remedy.format(version.number))
+            return [*self._refusal(), *self._promote_base()]
         versions.tag(version, BEHIND_TAG, _fitting(self.verdict.behind))
         self._catalog.moves.move_to(version, hold)
         replaced = f" in place of {label_of(self.rival)}" if self.rival else ""
@@ -122,6 +146,27 @@ class Decision:
                 f"{label_of(self.production).capitalize()} is for another car, so it was no rival."
             )
         return [said, *warning, next_step(self.scorecard.rig)]
+
+    def _promote_base(self) -> list[str]:
+        """In place of a tuning that spoilt it, so that the project still has a driver."""
+        catalog, moves = self._catalog, self._catalog.moves
+        if not self._parent or self._parent[0].label != BASE:
+            return []
+        base, scorecard = self._parent
+        if not (verdict := on_its_own(scorecard, self._params.promote)).promote:
+            return []
+        version = catalog.register(
+            base.folder, tracking.run_of(catalog.store, base.card, name=BASE)
+        )
+        if moves.is_held(version) or moves.is_withdrawn(version):
+            return []
+        catalog.note_scores(version, scorecard)
+        catalog.versions.tag(version, "gate", f"{verdict.outcome}: {verdict.reason}")
+        moves.move_to(version)
+        # This refusal was reached against that very model, so it stands.
+        catalog.versions.tag(self.version, "refused_on", self._grounds_against(version))
+        said = f"Promoted base to Production in its place, as version {version.number}."
+        return [said, next_step(scorecard.rig)]
 
     def remember(self) -> None:
         """Leave the note that spares the next `dvc repro` the store."""
@@ -137,7 +182,7 @@ class Decision:
         with suppress(SteerError):
             if self.production:
                 its = self._catalog.fetch(self.production)[1].rig
-                return same_rig(as_rig(its), as_rig(self.scorecard.rig))
+                return same_car(as_rig(its), as_rig(self.scorecard.rig))
         return True
 
     @property
@@ -146,31 +191,38 @@ class Decision:
 
     @property
     def _grounds(self) -> str:
+        return self._grounds_against(self.rival)
+
+    def _grounds_against(self, rival: Version | None) -> str:
         """A refusal stands until these change."""
-        rival = self.rival and self.rival.sha256
-        return runs.digest(self.scorecard, self._params.promote.model_dump(), rival)
+        rules = self._params.promote.model_dump()
+        return runs.digest(self.scorecard, rules, rival and rival.sha256)
 
     def _refusal(self, opening: str = "") -> list[str]:
-        number = self.version.number
+        number, tags = self.version.number, self.version.tags
         return [
-            f"{opening}Version {number} was not promoted ({self.version.tags['gate']}).",
-            f"`steer models` compares. To promote it anyway: steer promote {number} --force",
+            f"{opening}Version {number} was not promoted ({tags['gate']}).",
+            tags.get(REMEDY_TAG, "`steer models` compares the versions."),
+            f"To promote it anyway: steer promote {number} --force",
         ]
 
     def _drive_rival(self) -> Scorecard:
         assert self.rival
         if not self.is_new and (known := self.rival_scorecard()):
             return known
+        folder = self._catalog.fetch(self.rival)[0]
+        return self._drive(folder, f"Production, {label_of(self.rival)},")
+
+    def _drive(self, folder: Path, who: str) -> Scorecard:
         catalog = self._catalog
         judges = scores.todays_judges(catalog.project, self._params)
         if judges.scenarios != self.scorecard.scenarios:
             raise SteerError(
                 "the scenarios have changed since the model was judged. Run `dvc repro`."
             )
-        print(f"Driving Production, {label_of(self.rival)}, on the same scenarios.", flush=True)
+        print(f"Driving {who} on the same scenarios.", flush=True)
         simulated = catalog.fetch(self.version)[1].trained_on_simulated  # so the same judges gate
-        model_file = catalog.fetch(self.rival)[0] / MODEL_FILE
-        return scores.drive_and_keep(catalog.project, judges, model_file, simulated, False)
+        return scores.drive_and_keep(catalog.project, judges, folder / MODEL_FILE, simulated, False)
 
 
 def next_step(rig: object) -> str:

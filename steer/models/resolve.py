@@ -37,6 +37,7 @@ class ResolvedModel:
     version: int | None = None
     card: ModelCard | None = None
     scorecard: Scorecard | None = None
+    refusal: str = ""  # the gate's, of a version
 
     @property
     def identity(self) -> tuple[int | None, str | None]:
@@ -133,4 +134,6 @@ def _from_store(project: Project, reference: str) -> ResolvedModel:
         if not (is_production(reference) and database and not database.exists() and copy.is_file()):
             raise
         return _from_file(project, copy, "models/production, since no store can be made here")
-    return ResolvedModel(folder / MODEL_FILE, label, version.number, card, scorecard)
+    return ResolvedModel(
+        folder / MODEL_FILE, label, version.number, card, scorecard, version.refusal
+    )

@@ -12,7 +12,7 @@ from ai_edge_litert.interpreter import Interpreter
 from numpy.typing import ArrayLike, NDArray
 
 PURSUIT_FILE = "pursuit.json"  # ranges_m, lookahead_m, wheelbase_m and full_lock_rad
-RIG_ARRAYS = "rig.npz"  # only for a small car: how its frames are rectified, and its trim
+RIG_ARRAYS = "rig.npz"  # only for a small car: how its frames are rectified, its sign and trim
 
 
 class Steering:
@@ -40,19 +40,19 @@ class Steering:
                 f"uint8 of shape {shape}, or a batch of them."
             )
         with self._turn:
-            steering = np.clip([self._steering(frame) for frame in batch], -1, 1)
-        return np.array(np.clip(steering + self._rig.get("trim", 0), -1, 1), np.float32)
+            steering = np.array([self._steering(frame) for frame in batch])
+        own = self._rig.get("sign", 1) * steering + self._rig.get("trim", 0)
+        return np.array(np.clip(own, -1, 1), np.float32)
 
     def _steering(self, frame: NDArray[Any]) -> float:
         if self._rig:
-            frame = (
-                (frame.reshape(-1, 3)[self._rig["pixels"]] * self._rig["weights"]).sum(0).round()
-            )
+            listed = np.broadcast_to(frame, (*frame.shape[:2], 3)).reshape(-1, 3)
+            frame = (listed[self._rig["pixels"]] * self._rig["weights"]).sum(0).round()
         self._interpreter.set_tensor(self._input["index"], frame[None].astype(self._input["dtype"]))
         self._interpreter.invoke()
         steering, *bearings_rad = self._interpreter.get_tensor(self._output["index"])[0].tolist()
         if not bearings_rad:
-            return float(steering)
+            return float(np.clip(steering, -1, 1))
         car, lookahead_m = self._pursuit, self._pursuit["lookahead_m"]
         bearing_rad = np.nan_to_num(np.interp(lookahead_m, car["ranges_m"], bearings_rad))
         curvature_per_m = 2 * math.sin(bearing_rad) / lookahead_m

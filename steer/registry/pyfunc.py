@@ -61,7 +61,12 @@ def _with_pursuit(folder: Path, target: Path) -> None:
 
         (pixels, weights), shape = taps(rig), frame_shape(rig)
         np.savez_compressed(
-            target / RIG_ARRAYS, pixels=pixels, weights=weights, shape=shape, trim=rig.steering_trim
+            target / RIG_ARRAYS,
+            pixels=pixels,
+            weights=weights,
+            shape=shape,
+            sign=rig.steering_sign,
+            trim=rig.steering_trim,
         )
 
 

@@ -43,6 +43,11 @@ class Version:
         return self.tags.get("experiments", "").splitlines()
 
     @property
+    def refusal(self) -> str:
+        """The gate's verdict, if the last one was against it."""
+        return self.tags.get("gate", "") if self.tags.get("refused_on") else ""
+
+    @property
     def drives(self) -> list[dict[str, float]]:
         return [json.loads(self.tags[key]) for key in sorted(self.tags) if key.startswith("drive.")]
 

@@ -14,6 +14,7 @@ from steer.base.terminal import command_line
 from steer.dataset.balance import mark_unused
 from steer.dataset.frames import open_merged
 from steer.dataset.scale_model import PICTURE
+from steer.judge.gate import SEE_REPORT
 from steer.models.catalog import Catalog, label_of
 from steer.models.names import bare_name, is_production, is_version
 from steer.models.promote import Candidate, Decision
@@ -146,7 +147,7 @@ def _report_version(catalog: Catalog, version: Version) -> Report:
     run = tracking.run_of(catalog.store, card)
     title = f"Version {version.number}: {run.name}"
     facts = Facts(title, card, scorecard, conclusion, drive_log(scorecard, *findings), None)
-    html = render_report(facts, Network(model_file))
+    html = render_report(facts, Network(model_file).on(judges.rig))
     return reports.log(catalog.store, run, reports.OWN_FILE, html, "", None)
 
 
@@ -166,7 +167,8 @@ def _conclusion(decision: Decision) -> Conclusion:
         )
         next_step = said, f"steer promote {number}"
     else:
-        said = f"Version {number} did not pass the gate. To promote it anyway:"
+        remedy = "" if verdict.remedy == SEE_REPORT else f"{verdict.remedy} "
+        said = f"Version {number} did not pass the gate. {remedy}To promote it anyway:"
         next_step = said, f"steer promote {number} --force"
     if verdict.warning:
         reason = f"{reason}. {verdict.warning.removesuffix('.')}"

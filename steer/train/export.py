@@ -51,6 +51,8 @@ def _rectified(frame: keras.KerasTensor, rig: Rig, view: View) -> keras.KerasTen
         each[:, view.crop_top : FRAME_HEIGHT - view.crop_bottom] for each in taps(rig)
     )
     levels = keras.layers.Rescaling(1.0 if frame.dtype == "uint8" else 255.0, name="levels")(frame)
+    if rig.channels == 1:
+        levels = keras.layers.Concatenate(name="as_colour")([levels] * 3)
     listed = keras.layers.Reshape((-1, 3), name="listed")(levels)
     around = keras.ops.take(listed, pixels.reshape(4, -1), axis=1)
     mixed = keras.ops.sum(keras.ops.multiply(around, weights.reshape(1, 4, -1, 1)), axis=1)
@@ -58,15 +60,16 @@ def _rectified(frame: keras.KerasTensor, rig: Rig, view: View) -> keras.KerasTen
 
 
 def donkeycar_model(
-    network: keras.Model, view: View, controller: Controller, rig: Rig
+    network: keras.Model, view: View, controller: Controller, rig: Rig, throttle: float
 ) -> keras.Model:
     """Donkeycar takes the outputs in the order of their names: the steering, then the throttle."""
     frame = keras.Input(frame_shape(rig), name="img_in")
     steering = steering_model(network, view, controller, rig, frame).output
     # A constant, but the converter would break a plain one.
     beyond = keras.layers.Rescaling(1.0, 3.0, name="beyond")(steering)
-    throttle = keras.layers.ReLU(max_value=rig.throttle, name="throttle")(beyond)
-    return keras.Model(frame, {"n_outputs0": steering, "n_outputs1": throttle}, name="steer")
+    one = keras.layers.ReLU(max_value=1.0, name="one")(beyond)
+    steady = keras.layers.Rescaling(throttle, name="throttle")(one)
+    return keras.Model(frame, {"n_outputs0": steering, "n_outputs1": steady}, name="steer")
 
 
 def steering_model(
@@ -93,8 +96,8 @@ def steering_model(
     within_lock = keras.layers.ReLU(max_value=2.0, name="lock")(curve(pieces(model.output)))
     pieces.set_weights([np.outer(mix, np.ones(len(knots))), -knots])
     slopes = np.r_[0, np.diff(steering) / np.diff(knots), 0]
-    trim = rig.steering_trim if rig else 0.0
-    curve.set_weights([np.diff(slopes)[:, None], steering[:1] + trim + 1])
+    sign, trim = (rig.steering_sign, rig.steering_trim) if rig else (1, 0.0)
+    curve.set_weights([sign * np.diff(slopes)[:, None], sign * steering[:1] + trim + 1])
     output = keras.layers.Rescaling(1.0, -1.0, name="steering")(within_lock)
     return keras.Model(model.input, output, name="steer")
 
@@ -134,8 +137,8 @@ def quietly() -> Iterator[None]:
 
 
 def probe_frames(rig: Rig | None = None) -> NDArray[np.uint8]:
-    height, width, _ = frame_shape(rig)
-    noise = np.random.default_rng(0).integers(0, 256, (4, height, width, 3), np.uint8)
+    height, width, channels = frame_shape(rig)
+    noise = np.random.default_rng(0).integers(0, 256, (4, height, width, channels), np.uint8)
     blocks = noise[:, ::16, ::16].repeat(16, axis=1).repeat(16, axis=2)[:, :height, :width]
     return np.concatenate([noise[:1], blocks[1:]])
 

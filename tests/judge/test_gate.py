@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from steer.judge.cost import cost_of, figures_of
-from steer.judge.gate import decide
+from steer.judge.gate import against_parent, decide
 from steer.pilot.card import Scorecard, UnitScore
 
 
@@ -44,32 +44,44 @@ def test_the_judges_are_never_pooled(outcome):
     assert outcome(candidate) == (False, "below the floor")
 
 
-def test_a_judge_with_under_30_s_of_road_abstains(outcome):
-    assert outcome(card(replay=units([9]), track=units())) == (True, "first")
+def test_under_30_s_of_road_passes_no_model(outcome):
     assert outcome(card(replay=units([0]))) == (False, "not judged")
     assert outcome(card(replay=units([0, 0], road_s=14.9))) == (True, "first")
+    assert outcome(card(replay=units([0] * 60, road_s=0.9))) == (False, "not judged")
     assert outcome(card()) == (False, "not judged")
 
 
-def test_a_small_car_that_replay_cannot_judge_goes_by_its_error(outcome):
-    def unjudged(error, rig):
-        metrics = {"offline.mse": error, "offline.never_steer.mse": 0.2}
-        return replace(card(replay=[]), metrics=metrics, rig=rig)
+def test_what_a_judge_saw_on_a_short_road_still_counts_against_a_model(outcome):
+    def drove(departures):
+        return card(replay=units([departures], departures=[departures]), track=units())
 
-    good, poor, useless = (unjudged(error, {"trusted": False}) for error in (0.05, 0.1, 0.2))
-    assert outcome(poor) == outcome(good, poor) == (True, "not driven")
-    assert outcome(useless) == outcome(poor, good) == (False, "rejected offline")
-    assert outcome(unjudged(0.05, rig=None)) == (False, "not judged")
+    assert outcome(drove(7)) == (True, "first")
+    assert outcome(drove(8)) == (False, "below the floor")  # even had it driven 15 s more cleanly
+    assert outcome(drove(2), drove(0)) == (False, "worse")
 
 
-def test_a_small_cars_first_model_need_only_stray_half_as_often_as_never_steering(outcome):
-    def straying(count, rig):
-        metrics = {"replay.departures": count, "replay.never_steer.departures": 60}
-        return replace(card(replay=units([count // 6] * 6)), metrics=metrics, rig=rig)
+@pytest.mark.parametrize("rig", [None, {"trusted": True}, {"trusted": False}])
+def test_every_car_has_the_same_gate(outcome, params_with, rig):
+    metrics = {"offline.mse": 0.01, "offline.never_steer.mse": 0.2}
+    metrics |= {"replay.departures": 30, "replay.never_steer.departures": 600}
+    undriven, straying = (
+        replace(card(replay=its), metrics=metrics, rig=rig) for its in ([], units([5] * 6))
+    )
+    assert outcome(undriven) == outcome(undriven, straying) == (False, "not judged")
+    assert outcome(straying) == (False, "below the floor")
+    remedy = decide(undriven, None, params_with().promote).remedy
+    assert ("data/rig.yaml" if rig == {"trusted": False} else "Record 90 s") in remedy
 
-    assert outcome(straying(30, {"trusted": True})) == (True, "first")
-    assert outcome(straying(36, {"trusted": True})) == (False, "below the floor")
-    assert outcome(straying(30, None)) == (False, "below the floor")
+
+def test_a_tuning_faces_only_a_parent_that_would_pass(params_with):
+    def outcome(candidate, parent):
+        verdict = against_parent(candidate, parent, "base", params_with().promote)
+        return verdict.promote, verdict.outcome
+
+    clean, fair, bad, awful = (card(replay=units([count] * 6)) for count in (0, 1, 5, 9))
+    assert outcome(fair, clean) == (False, "worse than its parent")
+    assert outcome(clean, fair) == outcome(fair, fair) == outcome(fair, bad) == (True, "first")
+    assert outcome(bad, awful) == (False, "below the floor")
 
 
 def test_a_constant_output_is_refused_even_on_a_straight_road(outcome):

@@ -91,7 +91,7 @@ def test_output_that_cannot_be_steering_is_told_from_a_hard_turn():
 
 def test_every_start_states_the_preprocessing_and_warns(tmp_path, capsys):
     path = OldNet(KERAS_2_0, (66, 200, 3)).save(tmp_path / "m.h5")
-    project, given = Project(tmp_path), options("--crop", "60", "25")
+    project, given = Project(tmp_path), options("--crop", "60", "25", "--divide-by", "1")
     [model] = models_to_drive(project, [str(path)], given)
     outputs = [capsys.readouterr().out]
     for reference, args in ((path, given), (model.model_file.parent, options())):
@@ -101,6 +101,12 @@ def test_every_start_states_the_preprocessing_and_warns(tmp_path, capsys):
     for output in outputs:
         assert "--crop 60 25 --size 200x66 --colour rgb --divide-by 1\n" in output
         assert "far outside -1..1" in output
+
+
+def test_a_model_that_needs_scaling_is_never_driven_unscaled(tmp_path):
+    path = OldNet(KERAS_2_0, (66, 200, 3)).save(tmp_path / "m.h5")
+    with pytest.raises(SteerError, match=r"far outside -1\.\.1\. Say how it scales them"):
+        models_to_drive(Project(tmp_path), [str(path)], options("--crop", "60", "25"))
 
 
 def test_test_only_frames_are_never_sampled(tmp_path):
@@ -173,7 +179,9 @@ def test_the_search_finds_what_a_model_was_trained_with(trained):
 
 
 @pytest.mark.slow
-def test_options_are_offered_straight_after_add_and_never_applied(trained, tmp_path, capsys):
+def test_options_are_offered_straight_after_add_and_applied_only_to_scale(
+    trained, tmp_path, capsys
+):
     project, path = new_project(tmp_path), trained / "model.h5"
     assert not python(project, "-m", "steer", "add", trained / "raw/lap").returncode
     script = (
@@ -186,6 +194,9 @@ def test_options_are_offered_straight_after_add_and_never_applied(trained, tmp_p
     assert "Trying" in done.stdout and done.stdout.endswith("False\n")
 
     converted_model(project, path, preprocessing_of(options("--crop", "60", "25")))
+    scaled = capsys.readouterr().out
+    assert "Since on unscaled pixels" in scaled and f"model.h5: {TRAINED_WITH}\n" in scaled
+    converted_model(project, path, Preprocessing(divide_by=1, crop=(60, 25)))
     wrong = capsys.readouterr().out
     assert "model.h5: --crop 60 25 --size 64x32 --colour rgb --divide-by 1\n" in wrong
     assert TRAINED_WITH in wrong and "Trying" not in wrong

@@ -3,7 +3,6 @@
 import json
 import resource
 import shutil
-import subprocess
 
 import pytest
 
@@ -60,25 +59,40 @@ def test_production_is_found_on_a_full_disk(bench, promoted):
     assert exit_code_of(read) == 0
 
 
-def test_an_old_pointer_is_noticed_by_steer_and_at_a_commit(bench, promoted, capsys):
-    def commit():
-        command = "git -c user.name=t -c user.email=t@example.com commit -a --allow-empty -m Save"
-        return subprocess.run(
-            command.split(), cwd=bench.root, capture_output=True, text=True
-        ).stderr
-
+def test_an_old_pointer_is_noticed_and_mended(bench, promoted, capsys):
     promoted(1)
     old = (pointer := bench.root / "models/production.dvc").read_text()
     promoted(2)
-    capsys.readouterr()
-    bench.production()
-    assert not capsys.readouterr().err and not commit()
-    pointer.write_text(old)  # as `dvc exp apply` does
-    assert "not the store's Production" in commit()
+    new = pointer.read_text()
+    pointer.write_text(old)  # as checking out an old commit does
     bench.production()
     assert "models/production.dvc does not name it" in capsys.readouterr().err
     promote_by_hand(bench.project, "production", force=False)
-    assert not commit()
+    assert pointer.read_text() == new
+
+
+@pytest.mark.parametrize("committed", [False, True])
+def test_an_applied_experiment_carries_no_old_production(bench, promoted, committed):
+    promoted(1)
+    (bench.root / "dvc.yaml").write_text("stages: {note: {cmd: git log -1 > note.txt}}\n")
+    bench.git("add", "-A")
+    bench.git("commit", "-m", "First")
+    bench.python("-m", "dvc", "exp", "run", "--temp", "--name=longer", "-S", "train.epochs=77")
+    second = bench.repro(0.2)
+    pointer = (bench.root / "models/production.dvc").read_text()
+    if committed:
+        bench.git("commit", "-am", "Second")
+    bench.python("-m", "dvc", "exp", "apply", "longer")
+    assert bench.params.train.epochs == 77
+    assert (bench.root / "models/production.dvc").read_text() == pointer
+    assert bench.copied() == second
+
+
+def test_dvc_can_install_its_hooks(bench, promoted):
+    promoted(1)
+    (bench.root / ".git/hooks/pre-commit").write_text(f"{production_copy.OLD_HOOK} It only warns.")
+    bench.repro(0.2)
+    bench.python("-m", "dvc", "install")
 
 
 def test_the_retry_of_an_interrupted_rollback_goes_back_only_one(

@@ -6,9 +6,10 @@ from dataclasses import replace
 import pytest
 
 from steer.base.errors import SteerError
+from steer.base.yaml import read_yaml
 from steer.base_model import BASE_FOLDER
 from steer.experiments.recipes import read_recipe
-from steer.models.parent import starting_point
+from steer.models.parent import NEW_SCHEDULE, starting_point
 from steer.models.piloting import Piloting
 from steer.models.resolve import base_model, resolve_model
 from steer.params import flatten
@@ -66,7 +67,27 @@ def test_another_network_or_view_than_bases_trains_from_scratch_and_says_so(
     params, parent = start(Project(tmp_path), params_with, **change)
     assert parent is None
     assert params == start(Project(tmp_path), params_with, start_from="scratch", **change)[0]
-    assert f"from scratch, since base has train.{next(iter(change))}" in capsys.readouterr().err
+    assert f"from scratch, since base has train.{next(iter(change))}" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("tuning", ["tune", "donkeycar"])
+def test_a_new_network_gets_a_schedule_that_fits_but_for_what_was_set(
+    params_with, tmp_path, tuning
+):
+    def recipe(name):
+        values = read_yaml(ROOT / f"recipes/{name}.yaml")["train"]
+        return {key: values[key] for key in NEW_SCHEDULE if key in values}
+
+    def schedule(**change):
+        train = start(Project(tmp_path), params_with, **recipe(tuning) | change)[0].train
+        return train.model_dump(include=set(NEW_SCHEDULE))
+
+    scratch, usual = recipe("scratch"), {"epochs": 4} | recipe(tuning)
+    assert schedule() == usual
+    assert schedule(network="nvidia") == schedule(start_from="scratch") == scratch
+    assert schedule(network="nvidia", learning_rate=0.01) == scratch | {"learning_rate": 0.01}
+    assert schedule(network="nvidia", epochs=2) == usual | {"epochs": 2, "learning_rate": 0.002}
+    assert schedule(start_from="scratch", epochs=2) == usual | {"epochs": 2}  # as a recipe may
 
 
 @pytest.mark.parametrize("reference", [1, "models:/steer/1", "production", "models/production"])

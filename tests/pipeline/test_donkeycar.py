@@ -11,7 +11,7 @@ from steer.car.images import decode_jpeg
 from steer.driving import load_pilot
 from steer.pilot.donkeycar import DonkeycarPilot
 from steer.registry.pyfunc import _load_pyfunc
-from tests.pipeline.clone import SMALL, Clone, write_winding_road
+from tests.pipeline.clone import SMALL, Clone, stages_run, write_winding_road
 
 pytestmark = pytest.mark.slow
 
@@ -60,6 +60,22 @@ def test_the_export_drives_the_true_car(car):
     output = car.run("steer", "sim", "--car", "wide", "--pilot", "pilot.tflite", "--laps", 2)
     ours, never_steering = re.search(r"departures +(\d+) +(\d+)", output).groups()
     assert (int(ours), int(never_steering) > 5) == (0, True)
+
+
+def test_a_throttle_takes_effect_at_once_and_trains_nothing(car):
+    def exported(*options):
+        said = car.run("steer", "export", "2", "--format", "donkeycar", "slow.tflite", *options)
+        assert "positive is to the right" in said and "positive is forward" in said
+        return DonkeycarPilot(car.root / "slow.tflite").act(car.frames[0]).throttle
+
+    corrections = car.root / "data/rig.yaml"
+    before = corrections.read_text()
+    corrections.write_text(f"{before}throttle: 0.2\n")
+    try:
+        assert (exported(), exported("--throttle", 0.25)) == pytest.approx((0.2, 0.25))
+        assert stages_run(car.run("dvc", "repro")) == ["merge", "promote"]
+    finally:
+        corrections.write_text(before)
 
 
 def test_donkeycars_own_loader_gets_our_steering(car, tmp_path):

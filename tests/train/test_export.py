@@ -5,16 +5,26 @@ import numpy as np
 import pytest
 
 from steer.base.errors import SteerError
+from steer.base.files import sha256_of
 from steer.base.yaml import read_yaml
 from steer.car.path import RANGES_M
-from steer.car.rig import Rig, steering_for
+from steer.car.rig import Command, Rig, steering_for
 from steer.keras_import.preprocessing import Preprocessing
 from steer.keras_import.rebuild import convert
 from steer.params import View, flatten
+from steer.pilot.card import ModelCard
 from steer.pilot.network import Network, RigPilot, pilot_for
+from steer.registry.pyfunc import _load_pyfunc
 from steer.train.backend import keras
-from steer.train.export import export_model, frame_model, steering_model
+from steer.train.export import (
+    donkeycar_model,
+    export_model,
+    frame_model,
+    probe_frames,
+    steering_model,
+)
 from steer.train.networks import NETWORKS, USUAL_BEARING_RAD, build_network
+from steer.train.runtimes import RUNTIMES, check_outputs
 from tests.conftest import ROOT
 from tests.keras_import.old_files import frames
 
@@ -111,6 +121,29 @@ def test_a_car_that_pulls_still_reaches_both_locks(side, tmp_path):
     bias.assign(np.full(len(RANGES_M), side * 1.5 / USUAL_BEARING_RAD))
     export_model(network, VIEW, tmp_path, rig=rig)
     judged = Network(tmp_path / "model.tflite")
-    assert RigPilot(judged, rig).act(frame).steering == side
+    assert RigPilot(judged, rig, 0.3).act(frame).steering == side
     exported = steering_model(network, VIEW, judged.controller, rig)
     assert float(exported(frame[None])[0, 0]) == pytest.approx(side)
+    ModelCard(sha256_of(tmp_path / "model.tflite"), "small", 1, False, "", {}, 0, 0).save(tmp_path)
+    assert _load_pyfunc(str(tmp_path)).predict(frame) == [side]
+
+
+def test_a_donkeycars_file_keeps_the_cars_signs_frames_and_order_of_outputs(tmp_path):
+    plain = Rig(width_px=32, height_px=24, horizon_row=8, steering_trim=0.2)
+    odd = {"channels": 1, "upside_down": True, "steering_sign": -1, "steering_trim": -0.2}
+    rig, network = plain.model_copy(update=odd), build_network("small", VIEW, True)
+    rng = np.random.default_rng(0)  # a new network's path is straight ahead
+    network.set_weights([each + rng.normal(0, 0.08, each.shape) for each in network.get_weights()])
+    export_model(network, VIEW, tmp_path, rig=rig)
+    judged, file = Network(tmp_path / "model.tflite"), tmp_path / "pilot.tflite"
+    RUNTIMES["donkeycar"][0](donkeycar_model(network, VIEW, judged.controller, rig, -0.3), file)
+    ModelCard(sha256_of(tmp_path / "model.tflite"), "small", 1, False, "", {}, 0, 0).save(tmp_path)
+
+    for frame in probe_frames(rig):
+        upright = frame[::-1, ::-1].repeat(3, axis=2)
+        steering = -RigPilot(judged, plain, 0).act(upright).steering
+        assert abs(steering + 0.2) > 2e-3
+        check_outputs(file, frame, Command(steering, -0.3))
+        assert _load_pyfunc(str(tmp_path)).predict(frame) == pytest.approx([steering], abs=1e-3)
+    with pytest.raises(SteerError, match="its steering and then its throttle"):
+        check_outputs(file, frame, Command(-0.3, steering))

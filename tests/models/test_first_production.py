@@ -1,0 +1,90 @@
+"""With no Production a tuning faces its parent, and only what has passed is exported."""
+
+import sys
+from collections import defaultdict
+from dataclasses import replace
+
+import pytest
+
+from steer.base.errors import SteerError
+from steer.base_model import BASE_FOLDER
+from steer.car.rig import Rig
+from steer.cli import main
+from steer.models.export import check_passed
+from steer.models.promote import promote_by_hand
+from steer.pilot.card import MODEL_FILE, ModelCard, rig_of
+
+BASE = ModelCard.load(BASE_FOLDER).sha256
+
+
+def tune(bench, interventions, bases, rig=None):
+    card = replace(bench.write_candidate(0.1), parent="base", parent_sha256=BASE, rig=rig)
+    card.save(bench.project.candidate)
+    bench.judges.interventions = defaultdict(lambda: bases)
+    replace(bench.judge(card, interventions), rig=rig).save(bench.project.scorecard)
+    return card.sha256, bench.promote()
+
+
+def test_a_tuning_that_is_no_worse_than_base_is_promoted(bench):
+    tuned, said = tune(bench, 1, bases=1)
+    assert "no worse than base" in said and bench.production() == tuned
+    assert len(bench.versions()) == 1
+
+
+def test_base_is_promoted_in_place_of_a_tuning_that_spoilt_it(bench):
+    _, said = tune(bench, 1, bases=0)
+    assert "not promoted (worse than its parent" in said and "Promoted base" in said
+    assert bench.production() == bench.copied() == BASE
+    bench.judges.driven.clear()
+    assert "Nothing to do" in bench.promote() and bench.judges.driven == []
+
+
+def test_base_takes_the_rig_of_a_small_car(bench):
+    rig = Rig(width_px=160, height_px=120, horizon_row=40, throttle=-0.3)
+    tune(bench, 1, bases=0, rig=rig.model_dump())
+    content = (bench.project.production / MODEL_FILE).read_bytes()
+    assert rig_of(content) == rig and content.startswith((BASE_FOLDER / MODEL_FILE).read_bytes())
+
+
+def test_a_base_under_the_floor_is_not_promoted_either(bench):
+    _, said = tune(bench, 9, bases=5)
+    assert "below the floor" in said and "steer report 1" in said and "Promoted" not in said
+
+
+def test_a_corrected_rig_frees_no_candidate_from_its_rival(bench):
+    rig = Rig(width_px=160, height_px=120, horizon_row=40)
+    first, _ = tune(bench, 0, bases=0, rig=rig.model_dump())
+    corrected = rig.model_copy(update={"horizon_row": 70, "field_of_view_deg": 50}).model_dump()
+    scorecard = bench.judge(bench.write_candidate(0.2), 1)
+    replace(scorecard, rig=corrected).save(bench.project.scorecard)
+    assert "not promoted (worse" in bench.promote() and bench.production() == first
+
+
+def test_steer_promote_fails_when_it_refuses(bench, promoted, monkeypatch, capsys):
+    promoted(1)
+    bench.repro(0.2, interventions=2)
+    monkeypatch.setattr(sys, "argv", ["steer", "promote", "2"])
+    with pytest.raises(SystemExit, match="1"):
+        main()
+    assert "was not promoted" in capsys.readouterr().out
+
+
+def test_only_a_model_that_was_driven_and_passed_is_exported(bench, promoted):
+    def check(reference):
+        check_passed(bench.project, bench.resolve(reference))
+
+    promoted(1)
+    bench.repro(0.2, interventions=2)
+    check("production")
+    check("base")
+    promote_by_hand(bench.project, "2", force=True)
+    for reference in ("2", "production", "models/candidate", "models/production"):
+        with pytest.raises(SteerError, match=r"the gate refused .*worse.*--force"):
+            check(reference)
+    card = bench.write_candidate(0.3)
+    with pytest.raises(SteerError, match="never been driven"):
+        check("models/candidate")
+    for judged, cause in (({"road_s": 3}, "not judged"), ({"interventions": 9}, "below the floor")):
+        bench.judge(card, **judged)
+        with pytest.raises(SteerError, match=cause):
+            check("models/candidate")
