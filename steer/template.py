@@ -1,9 +1,11 @@
 """The repository's own files that make a project. A wheel carries them as steer/template/."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 from steer.base.errors import SteerError
-from steer.base.files import read_versioned, sha256_of, write_versioned
+from steer.base.files import sha256_of
+from steer.base.stored import read_stored, write_stored
 
 PIPELINE = ("dvc.yaml", "stages/dvc.yaml", "stages/*.py")  # these must fit the library
 EXPECTATIONS, CORRECTIONS = "data/expectations.yaml", "data/rig.yaml"
@@ -15,6 +17,11 @@ SETTINGS = (
 IN_WHEEL = "template"
 RECORD = ".steer-init.json"  # the hash of each file as it was shipped, which tells a user's edits
 FORMAT_VERSION = 1
+
+
+@dataclass
+class _Record:
+    files: dict[str, str]
 
 
 def template_files(patterns: tuple[str, ...] = PIPELINE + SETTINGS) -> dict[str, Path]:
@@ -29,11 +36,11 @@ def read_record(root: Path) -> dict[str, str] | None:
     """None where `steer init` has written no files, as in a clone of steer itself."""
     if not (root / RECORD).exists():
         return None
-    return read_versioned(root / RECORD, FORMAT_VERSION, ["files"], "Restore it from git.")["files"]
+    return read_stored(root / RECORD, _Record, FORMAT_VERSION, "Restore it from git.").files
 
 
 def write_record(root: Path, hashes: dict[str, str]) -> None:
-    write_versioned(root / RECORD, FORMAT_VERSION, {"files": hashes})
+    write_stored(root / RECORD, _Record(hashes), FORMAT_VERSION)
 
 
 def check_fits_library(root: Path) -> None:

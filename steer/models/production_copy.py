@@ -7,10 +7,12 @@ import shutil
 import sqlite3
 import subprocess
 import sys
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from steer.base.errors import SteerError
-from steer.base.files import read_versioned, sha256_of, write_versioned
+from steer.base.files import sha256_of
+from steer.base.stored import read_stored, write_stored
 from steer.base.tools import try_git, write_pointer
 from steer.models.experiment_commits import carry_in_experiments
 from steer.pilot.card import MODEL_FILE, SCORECARD_FILE, Scorecard, copy_model
@@ -27,6 +29,12 @@ OLD_HOOK = "#!/bin/sh\n# Added by steer, and safe to delete."
 Behind = dict[str, list[float]]
 
 
+@dataclass
+class _Notes:
+    held: list[str]
+    behind: Behind = field(default_factory=dict)
+
+
 def pointer_of(project: Project) -> Path:
     return project.production.with_suffix(".dvc")
 
@@ -41,9 +49,8 @@ def check_out(project: Project) -> bool:
 
 def read_notes(project: Project) -> tuple[list[str], Behind]:
     """The hashes that are held, and what the gate has let this model lose."""
-    keys = ["held", "behind"]
-    notes = read_versioned(project.production / HELD_FILE, FORMAT_VERSION, keys, behind={})
-    return notes["held"], notes["behind"]
+    notes = read_stored(project.production / HELD_FILE, _Notes, FORMAT_VERSION)
+    return notes.held, notes.behind
 
 
 def difference(project: Project, sha256: str) -> str:
@@ -69,7 +76,7 @@ def write(
         copy_model(folder, draft)
         if scorecard:
             scorecard.save(draft / SCORECARD_FILE)
-        write_versioned(draft / HELD_FILE, FORMAT_VERSION, {"held": held, "behind": behind})
+        write_stored(draft / HELD_FILE, _Notes(held, behind), FORMAT_VERSION)
         md5, measures = _cache(project, draft)
         if _contents(draft) != _contents(project.production):
             if project.production.exists():

@@ -3,12 +3,13 @@
 import io
 import shutil
 import zipfile
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from steer.base.errors import SteerError
-from steer.base.files import read_versioned, replacing, sha256_of, write_versioned
+from steer.base.files import replacing, sha256_of
+from steer.base.stored import read_stored, write_stored
 from steer.car.rig import RIG_FILE, Rig
 from steer.params import FIRST_CONTROLLER, Controller
 
@@ -44,13 +45,11 @@ class ModelCard:
     rig: dict[str, Any] | None = None  # the values of another car's Rig
 
     def save(self, folder: Path) -> None:
-        write_versioned(folder / CARD_FILE, CARD_VERSION, asdict(self))
+        write_stored(folder / CARD_FILE, self, CARD_VERSION)
 
     @classmethod
     def load(cls, folder: Path) -> "ModelCard":
-        path, keys = folder / CARD_FILE, [each.name for each in fields(cls)]
-        absent: dict[str, Any] = {"parent": "", "parent_sha256": "", "recordings": [], "rig": None}
-        return cls(**read_versioned(path, CARD_VERSION, keys, **absent))
+        return read_stored(folder / CARD_FILE, cls, CARD_VERSION)
 
 
 @dataclass(frozen=True)
@@ -104,23 +103,11 @@ class Scorecard:
         return {f"headline.{name.replace('.', '_')}": self.metrics[name] for name in found}
 
     def save(self, path: Path) -> None:
-        write_versioned(path, SCORECARD_VERSION, asdict(self))
+        write_stored(path, self, SCORECARD_VERSION)
 
     @classmethod
     def load(cls, path: Path) -> "Scorecard":
-        keys = [each.name for each in fields(cls)]
-        absent: dict[str, Any] = {
-            "slow_for_bends": False,
-            "reported": {},
-            "recordings": {},
-            "rig": None,
-        }
-        stored = read_versioned(path, SCORECARD_VERSION, keys, **absent)
-        for key in ("gating", "reported"):
-            stored[key] = {
-                judge: [UnitScore(**unit) for unit in units] for judge, units in stored[key].items()
-            }
-        return cls(**stored)
+        return read_stored(path, cls, SCORECARD_VERSION)
 
 
 def store_settings(model_file: Path, controller: Controller, rig: Rig | None = None) -> None:

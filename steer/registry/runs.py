@@ -6,11 +6,12 @@ import re
 import time
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from steer.base.errors import SteerError
+from steer.base.stored import as_json
 from steer.pilot.card import Scorecard
 from steer.registry.backend import mlflow
 from steer.registry.store import NAME, Store, uri_of
@@ -46,7 +47,7 @@ def now_ms() -> int:
 
 def digest(scorecard: Scorecard, *more: object) -> str:
     """A short name for a scorecard and whatever else a decision rests on."""
-    text = json.dumps([asdict(scorecard), *more], sort_keys=True)
+    text = json.dumps([as_json(scorecard), *more], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
