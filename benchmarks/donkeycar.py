@@ -29,7 +29,8 @@ from steer.base.files import write_json
 from steer.car.camera import turned_right
 from steer.car.images import Image, decode_jpeg
 from steer.car.lens import Lens, pixel_grid
-from steer.car.rig import Command, Rig
+from steer.car.pilot import Command
+from steer.car.rig import Rig
 from steer.car.rollout import State, rollout
 from steer.cli.track_options import add_track_options, chosen_scenario
 from steer.dataset.table import held_out
@@ -37,7 +38,7 @@ from steer.judge.drive import DriveScore, total
 from steer.judge.replay import ReplayWorld, pieces_of
 from steer.judge.road import surveyed_line
 from steer.pilot.donkeycar import DonkeycarPilot
-from steer.pilot.network import SteeringPilot, never_steer
+from steer.pilot.network import never_steering
 from steer.project import Project
 from steer.recordings.find import find_recordings
 from steer.recordings.ledger import BESIDE_VALIDATION
@@ -100,7 +101,11 @@ class RawReplay(ReplayWorld):
     rig: Rig
 
     def step(self, command: Command) -> State:
-        return super().step(command._replace(steering=command.steering - self.rig.steering_trim))
+        return super().step(
+            command._replace(
+                steering=self.rig.steering_sign * (command.steering - self.rig.steering_trim)
+            )
+        )
 
     def frame(self) -> Image:
         rig, lens, row = self.rig, Lens(self.rig), self._row
@@ -130,11 +135,10 @@ def on_held_out_rows(pilot: DonkeycarPilot | None, project: Project, tub: Path) 
     steering = [pilot.act(frame()).steering if pilot else 0.0 for frame in raw.values()]
     figures = {"held-out squared error": ((driver - steering) ** 2).mean()}
     scores = []
-    assert frames.rig
     for _, piece, stretch in pieces_of(rows, frames, by_block=True):
         world = RawReplay(stretch, line=surveyed_line(piece, stretch))
         world.raw, world.rig = [raw[row] for row in piece["row"]], frames.rig
-        steps = rollout(world, pilot or SteeringPilot(never_steer, 0), blind=not pilot)
+        steps = rollout(world, pilot or never_steering(0), blind=not pilot)
         scores.append(DriveScore.of(steps))
     if (score := total(scores)).time_s:
         figures |= {"replay s": score.time_s, "departures": score.departures}

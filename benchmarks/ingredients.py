@@ -16,15 +16,13 @@ from tabulate import tabulate
 from steer.base.errors import run_main
 from steer.base.tools import run_dvc
 from steer.car.images import Image
-from steer.car.rig import MPS_PER_MPH, Command
+from steer.car.pilot import MPS_PER_MPH, Autopilot, Command, Controller
 from steer.car.rollout import Pilot
 from steer.experiments.recipes import apply_recipe, experiment_names, run_recipe
 from steer.judge.drive import drive_here
 from steer.judge.track import track_courses, track_metrics
 from steer.models.resolve import resolve_model
 from steer.models.scores import todays_judges, todays_scorecard
-from steer.params import Controller
-from steer.pilot.control import PathPilot
 from steer.pilot.network import Network
 from steer.project import Project
 from steer.sim.scenarios import scenarios
@@ -60,17 +58,17 @@ COLUMNS = {
 UNSMOOTHED = Controller(smoothing_m=0)
 
 
-class LagUnseen(PathPilot):
+class LagUnseen(Autopilot):
     def act(
-        self, frame: Image, speed_mps: float, dt_s: float, wheel: float | None = None
+        self, frame: Image, speed_mps: float = 0, dt_s: float = 0, wheel: float | None = None
     ) -> Command:
         return super().act(frame, speed_mps, dt_s)
 
 
 PILOTS: dict[str, tuple[Callable[[Network], Pilot], float]] = {  # each with its delay in seconds
-    "no steering filter": (lambda network: PathPilot(network.path, SPEED_MPS, True, UNSMOOTHED), 0),
-    "no slowing": (lambda network: PathPilot(network.path, SPEED_MPS, False), 0),
-    "200 ms late": (lambda network: PathPilot(network.path, SPEED_MPS, True), 0.2),
+    "no steering filter": (lambda network: Autopilot(network.path, SPEED_MPS, True, UNSMOOTHED), 0),
+    "no slowing": (lambda network: Autopilot(network.path, SPEED_MPS, False), 0),
+    "200 ms late": (lambda network: Autopilot(network.path, SPEED_MPS, True), 0.2),
     "200 ms late, not allowed for": (lambda network: LagUnseen(network.path, SPEED_MPS, True), 0.2),
 }
 

@@ -16,12 +16,12 @@ from tabulate import tabulate
 
 from steer.base.errors import run_main
 from steer.car.images import decode_jpeg
-from steer.car.rig import MPS_PER_MPH
+from steer.car.pilot import MPS_PER_MPH
 from steer.experiments.ray import connected, drive_on_ray
 from steer.judge.drive import LEADS_S, Drive, drive_here
 from steer.judge.track import track_courses, track_metrics
 from steer.models.resolve import resolve_model
-from steer.pilot.network import pilot_for
+from steer.pilot.network import Network
 from steer.project import Project
 from steer.sim.grades import GRADES
 from steer.sim.scenarios import scenarios
@@ -53,7 +53,7 @@ def main() -> None:
     chosen = scenarios(args.split, math.ceil(args.km * 1000 / TRACK_M), (args.grade,), args.seed)
     courses = track_courses(chosen, TRACK_M, speed_mps, args.delay)
     courses = [replace(course, also_strict=not args.departures_only) for course in courses]
-    pilot_of = partial(pilot_for, speed_mps=speed_mps, slow_for_bends=args.slow_for_bends)
+    pilot_of = partial(Network.pilot, speed_mps=speed_mps, slow_for_bends=args.slow_for_bends)
     driving = drive_on_ray if args.ray else drive_here
     drives: list[Drive] = []
     with connected(args.ray) if args.ray else nullcontext():

@@ -23,8 +23,17 @@ from benchmarks.survey import surveyed_lap
 from steer.base.errors import run_main
 from steer.car.camera import BONNET_ROW, CENTRE, DRIVING, RECORDING_CAMERAS
 from steer.car.images import Image
-from steer.car.path import RANGES_M, Bearings, Points, dead_reckoning, points_of, pursuit_per_m
-from steer.car.rig import HALF_TRACK_M, TOP_SPEED_MPH, TOP_SPEED_MPS, steering_for
+from steer.car.path import dead_reckoning
+from steer.car.pilot import (
+    RANGES_M,
+    Autopilot,
+    Bearings,
+    Points,
+    points_of,
+    pursuit_per_m,
+    steering_for,
+)
+from steer.car.rig import HALF_TRACK_M, TOP_SPEED_MPH, TOP_SPEED_MPS
 from steer.car.rollout import Observed, Step, rollout
 from steer.car.warp import nearest_camera, reproject
 from steer.dataset.augment import steering_back
@@ -35,8 +44,7 @@ from steer.judge.gate import decide
 from steer.judge.replay import LIMIT_M, ReplayWorld
 from steer.params import Params
 from steer.pilot.card import Scorecard
-from steer.pilot.control import PathPilot
-from steer.pilot.network import SteeringPilot, never_steer
+from steer.pilot.network import never_steering
 from steer.project import Project
 from steer.sim import record
 from steer.sim.scenarios import Scenario, scenarios
@@ -68,9 +76,9 @@ def drift(figure: Figure, params: Params) -> None:
         return label + STEERING_ERROR
 
     frames: list[Image] = []
-    pilot = Observed(SteeringPilot(copies, TOP_SPEED_MPS), frames.append)
+    pilot = Observed(Autopilot(copies, TOP_SPEED_MPS), frames.append)
     drifting = list(takewhile(lambda step: not step.intervened, rollout(world, pilot)))
-    steady = list(rollout(world, SteeringPilot(steers_back, TOP_SPEED_MPS), blind=True))
+    steady = list(rollout(world, Autopilot(steers_back, TOP_SPEED_MPS), blind=True))
 
     axes = figure.subplot_mosaic("ABC;ooo", height_ratios=(1, 1.5))
     plot, edge_m = axes["o"], world.half_width_m - HALF_TRACK_M
@@ -142,7 +150,7 @@ def pure_pursuit(figure: Figure, params: Params) -> None:
             return self.place(0, 2.0)
 
     moving = Displaced(SCENARIO, 50, TOP_SPEED_MPS)
-    pilot = PathPilot(lambda frame: moving.track.path(moving.position), TOP_SPEED_MPS, False)
+    pilot = Autopilot(lambda frame: moving.track.path(moving.position), TOP_SPEED_MPS, False)
     plot.axhline(0, color=GREY, linestyle="--")
     plot.plot(*_offsets(list(rollout(moving, pilot, blind=True))), color=ORANGE)
     plot.set(xlabel="distance driven, m", ylabel="offset to the right, m", title="every frame")
@@ -156,7 +164,7 @@ def replay(figure: Figure, params: Params) -> None:
             numbers = [[pack(jpeg) for jpeg in instant.jpegs] for instant in lap]
         rows = pd.DataFrame(lap).join(pd.DataFrame(numbers, columns=CAMERAS))
         world = ReplayWorld(Stretch(rows, Frames(Path(folder))))
-        pilot = Observed(SteeringPilot(never_steer, TOP_SPEED_MPS), views.append)
+        pilot = Observed(never_steering(TOP_SPEED_MPS), views.append)
         steps = list(rollout(world, pilot, LIMIT_M))
         del world  # its files must be closed before Windows deletes them
 
@@ -215,7 +223,7 @@ def _scorecard(params: Params, error_rad: float, seed: int) -> Scorecard:
         marks_m = np.arange(0, params.evaluate.track_m, ERROR_LASTS_M)
         policy = _misreading(world, marks_m, rng.normal(0, error_rad, len(marks_m)))
         course = Course(scenario.name, lambda w=world: w, math.inf, (scenario.grade,))  # type: ignore[misc]
-        drives.append(drive(course, PathPilot(policy, TOP_SPEED_MPS, True), blind=True))
+        drives.append(drive(course, Autopilot(policy, TOP_SPEED_MPS, True), blind=True))
     return Scorecard("", "", TOP_SPEED_MPH, {}, {"track": units_of(drives)})
 
 

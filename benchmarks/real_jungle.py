@@ -22,17 +22,17 @@ from tabulate import tabulate
 from steer.base.errors import SteerError, run_main
 from steer.car.camera import BONNET_ROW
 from steer.car.images import Image
-from steer.car.path import FOLLOWED_M, RANGES_M, UNKNOWN, Bearings, bearings_of, points_of
-from steer.car.rig import FRAME_HEIGHT, HALF_TRACK_M, MPS_PER_MPH, TOP_SPEED_MPS
+from steer.car.path import FOLLOWED_M, UNKNOWN, bearings_of
+from steer.car.pilot import FIRST_CONTROLLER, MPS_PER_MPH, RANGES_M, Autopilot, Bearings, points_of
+from steer.car.rig import FRAME_HEIGHT, HALF_TRACK_M, TOP_SPEED_MPS
 from steer.car.rollout import Observed, Pilot, rollout
 from steer.dataset.frames import Frames, packing
 from steer.dataset.table import CAMERAS, NO_FRAME
 from steer.judge.drive import LEADS_S, DriveScore
 from steer.judge.replay import ReferenceLine, ReplayWorld
 from steer.models.resolve import resolve_model
-from steer.params import FIRST_CONTROLLER, parse_exclusion
-from steer.pilot.control import PathPilot
-from steer.pilot.network import Network, SteeringPilot, never_steer, pilot_for
+from steer.params import parse_exclusion
+from steer.pilot.network import Network, never_steering
 from steer.project import Project
 from steer.recordings.ledger import clip_numbers
 from steer.recordings.stored import opened_sources
@@ -121,8 +121,8 @@ def read_lap(
 def baselines(lap: Lap) -> Iterator[tuple[str, int]]:
     world = lap.world()
     for name, pilot in (
-        ("pure pursuit of the line", PathPilot(lambda _: world.path(), TOP_SPEED_MPS, False)),
-        ("never steering", SteeringPilot(never_steer, TOP_SPEED_MPS)),
+        ("pure pursuit of the line", Autopilot(lambda _: world.path(), TOP_SPEED_MPS, False)),
+        ("never steering", never_steering(TOP_SPEED_MPS)),
     ):
         steps = rollout(world, pilot, blind=True)
         yield name, DriveScore.of(steps).departures
@@ -184,7 +184,7 @@ def main() -> None:
             counts = [(who, count, np.nan) for who, count in baselines(lap)]
             for place, model in enumerate(models, 1):
                 network = Network(model.model_file)
-                found = list(departures(lap, pilot_for(network, TOP_SPEED_MPS, False)))
+                found = list(departures(lap, network.pilot(TOP_SPEED_MPS, False)))
                 errors_rad = [*bearing_errors_rad(lap, network)] if network.predicts_path else []
                 counts.append((model.label, len(found), 1000 * pd.Series(errors_rad).mean()))
                 if args.sheets and found:

@@ -13,7 +13,7 @@ from tabulate import tabulate
 from steer.base.errors import run_main
 from steer.car.camera import CENTRE, RECORDING_CAMERAS
 from steer.car.images import encode_jpeg
-from steer.car.rig import curvature_of
+from steer.car.pilot import curvature_of
 from steer.car.rollout import NO_PICTURE
 from steer.car.warp import nearest_camera, reproject
 from steer.dataset.frames import Frames, packing

@@ -8,7 +8,8 @@ import pandas as pd
 from tabulate import tabulate
 
 from steer.base.errors import run_main
-from steer.car.rig import TURN_RADIUS_M, Rig, curvature_of, rig_in
+from steer.car.pilot import curvature_of
+from steer.car.rig import TURN_RADIUS_M, Rig, rig_in
 from steer.dataset.merge import merge
 from steer.dataset.table import SOURCE_COLUMNS
 from steer.project import Project

@@ -11,7 +11,7 @@ from multiprocessing.synchronize import Event
 
 import websocket
 
-from steer.car.rig import Command
+from steer.car.pilot import Command
 from steer.serve import wire
 from steer.serve.client import fragments
 

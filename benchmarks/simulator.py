@@ -10,7 +10,7 @@ import time
 
 import cv2
 
-from steer.car.rig import MPS_PER_MPH
+from steer.car.pilot import MPS_PER_MPH
 from steer.car.rollout import rollout
 from steer.sim.drivers import Expert
 from steer.sim.generate import SNAPSHOTS_PER_TRACK, snapshots

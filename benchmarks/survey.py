@@ -18,6 +18,7 @@ from tabulate import tabulate
 from benchmarks.real_jungle import ROAD_WIDTH_M, Lap, read_lap
 from steer.base.errors import run_main
 from steer.base.process import usable_cores
+from steer.car.pilot import Autopilot
 from steer.car.rig import TOP_SPEED_MPS
 from steer.car.rollout import Pilot, rollout
 from steer.dataset.frames import Frames, packing
@@ -26,8 +27,7 @@ from steer.judge.drive import DriveScore
 from steer.judge.replay import ReferenceLine, ReplayWorld, pieces_of
 from steer.judge.road import surveyed_line
 from steer.models.resolve import resolve_model
-from steer.pilot.control import PathPilot
-from steer.pilot.network import Network, SteeringPilot, never_steer, pilot_for
+from steer.pilot.network import Network, never_steering
 from steer.project import Project
 from steer.sim.record import drive
 from steer.sim.scenarios import Scenario, scenarios
@@ -94,10 +94,10 @@ def _pilot(
     name: str, networks: dict[str, Network], world: ReplayWorld, paint: ReplayWorld
 ) -> Pilot:
     if name in networks:
-        return pilot_for(networks[name], TOP_SPEED_MPS, False)
+        return networks[name].pilot(TOP_SPEED_MPS)
     if name == "never steering":
-        return SteeringPilot(never_steer, TOP_SPEED_MPS)
-    return PathPilot(lambda _: world.path(paint), TOP_SPEED_MPS, False)
+        return never_steering(TOP_SPEED_MPS)
+    return Autopilot(lambda _: world.path(paint), TOP_SPEED_MPS, False)
 
 
 def main() -> None:

@@ -18,7 +18,7 @@ def main() -> None:
     settings = project.params().balance
     rng = np.random.default_rng(0)
     rows, rig = pd.read_parquet(project.filtered_rows), open_merged(project)[1].rig
-    rows = mark_unused(with_lap_paths(rows, by_seen_turns=bool(rig)), settings)
+    rows = mark_unused(with_lap_paths(rows, by_seen_turns=rig.lag_s > 0), settings)
     kept = rows[rows["drop_reason"] == ""]
     samples = make_samples(kept, settings, rng)
     write_table(project.samples, samples, SAMPLE_COLUMNS)

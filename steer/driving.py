@@ -7,7 +7,6 @@ from steer.car.rollout import Pilot
 from steer.models.piloting import Piloting
 from steer.models.resolve import resolve_model
 from steer.pilot.card import rig_of
-from steer.pilot.network import Network, RigPilot
 from steer.project import Project
 from steer.rigs.corrections import throttle_for
 
@@ -16,6 +15,7 @@ def load_pilot(model: str | os.PathLike[str], speed_mph: float | None = None) ->
     """`model` is named as for `stages/drive.py --model`. A file or a folder needs no project."""
     project = Project.find_or(Path.cwd())
     found = resolve_model(project, os.fspath(model))
-    if rig := rig_of(found.model_file.read_bytes()):
-        return RigPilot(Network(found.model_file), rig, throttle_for(rig, project.rig_corrections))
-    return Piloting.of(found, speed_mph, steady=False).new_pilot()
+    rig = rig_of(found.model_file.read_bytes())
+    piloting = Piloting.of(found, speed_mph, steady=False, rig=rig)
+    piloting.network.on_its_car(throttle_for(rig, project.rig_corrections))
+    return piloting.new_pilot()

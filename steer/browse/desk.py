@@ -21,8 +21,9 @@ from steer.base.pool import start_worker
 from steer.base_model import BASE
 from steer.browse.reel import Reel, open_reel, packed_reel, survey_alone
 from steer.car.images import decode_jpeg
-from steer.car.path import dead_reckoning, points_of
-from steer.car.rig import Rig, check_rig, curvature_of, same_car
+from steer.car.path import dead_reckoning
+from steer.car.pilot import curvature_of, points_of
+from steer.car.rig import Rig
 from steer.dataset.augment import brighten
 from steer.dataset.table import CAMERAS, is_sure
 from steer.models.resolve import resolve_model
@@ -128,7 +129,7 @@ class Desk:
         found["jpegs"] = [base64.b64encode(jpeg).decode() for jpeg in jpegs]
         # Its trial loads a model, so that scrubbing never waits.
         loaded = {model: self._networks[model][1] for model in models if model in self._networks}
-        networks = {model: its for model, its in loaded.items() if same_car(its.rig, reel.rig)}
+        networks = {model: its for model, its in loaded.items() if its.rig.is_same_car(reel.rig)}
         if not networks:
             return found
         try:
@@ -142,7 +143,7 @@ class Desk:
                 found["models"][number] = self._path_of(networks[model], frame, reel.rig)
         return found
 
-    def _path_of(self, network: Any, frame: Any, rig: Rig | None) -> dict[str, Any]:
+    def _path_of(self, network: Any, frame: Any, rig: Rig) -> dict[str, Any]:
         with self._steering:
             network = network.on(rig)
             steering = float(np.nan_to_num(np.clip(network(frame), -1, 1)))
@@ -175,7 +176,7 @@ class Desk:
                 from steer.browse.trial import departures_of, steering_of
 
                 model_file = self.load(model)
-                check_rig(self._networks[model][1].rig, reel.rig)
+                self._networks[model][1].rig.check_drives(reel.rig)
                 for job in (steering_of, departures_of):  # the replay takes longer
                     result |= self._worker.apply(job, (reel.rows, reel.pack, model_file))
         except Exception as error:  # the page would otherwise wait for ever

@@ -14,7 +14,8 @@ import pandas as pd
 from steer.base.errors import SteerError
 from steer.browse.index import indexed_rows
 from steer.car.path import dead_reckoning
-from steer.car.rig import MPS_PER_MPH, Rig, curvature_of
+from steer.car.pilot import MPS_PER_MPH, curvature_of
+from steer.car.rig import UDACITY, Rig
 from steer.dataset.frames import Frames
 from steer.dataset.merge import merge, unpacked_rows
 from steer.dataset.table import CAMERAS, NO_FRAME, SOURCE_COLUMNS, SURVEYED_COLUMNS, is_sure
@@ -33,7 +34,7 @@ class Reel:
     rows: pd.DataFrame  # SURVEYED_COLUMNS, numbered from 0
     jpeg: Callable[[int, str], bytes | None]  # by position and camera
     pack: Path | None = None  # of its frames, once it is surveyed
-    rig: Rig | None = None  # of that pack
+    rig: Rig = UDACITY  # of that pack
 
     def timeline(self) -> dict[str, Any]:
         rows = self.rows

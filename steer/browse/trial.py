@@ -13,7 +13,7 @@ from steer.dataset.frames import Frames
 from steer.dataset.table import NO_FRAME, held_out
 from steer.judge.replay import ReplayWorld, pieces_of
 from steer.judge.road import surveyed_line
-from steer.pilot.network import Network, pilot_for, predict
+from steer.pilot.network import Network, predict
 
 MOST_FRAMES = 4000  # that the model steers; the rows between are interpolated
 LARGE_GAP = 0.25  # of full lock, averaged over
@@ -41,6 +41,6 @@ def departures_of(rows: pd.DataFrame, pack: Path, model_file: Path) -> dict[str,
     driven = held_out(rows.assign(split="test", cut=False), "test", skip_mishaps=True)
     for _, piece, stretch in pieces_of(driven, frames, by_block=False):
         world = ReplayWorld(stretch, line=surveyed_line(piece, stretch))
-        steps = rollout(world, pilot_for(network, TOP_SPEED_MPS, slow_for_bends=False))
+        steps = rollout(world, network.pilot(TOP_SPEED_MPS))
         departures += piece.index[1:][np.array([s.reached.off_road for s in steps])].tolist()
     return {"departures": sorted(departures)}

@@ -4,7 +4,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-Image = NDArray[np.uint8]  # height x width x RGB
+from steer.car.pilot import Image
+
 UNITY_QUALITY = 75
 
 

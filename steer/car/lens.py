@@ -5,6 +5,7 @@ Axes are those of steer.car.camera. Arrays hold a pixel or a direction on their 
 
 import math
 from functools import cache
+from typing import Any
 
 import cv2
 import numpy as np
@@ -12,7 +13,8 @@ from numpy.typing import NDArray
 
 from steer.car.camera import BONNET_ROW, CENTRE, Matrix, pitched_down, rolled_left, turned_right
 from steer.car.images import Image
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, Rig
+from steer.car.pilot import VIEW_SHAPE, Car
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, UDACITY, Rig
 
 WIDEST_RAD = 1.55  # just short of where a tangent ends
 STEPS_PER_PX = 32  # OpenCV's, so that an export can interpolate exactly as it does
@@ -80,7 +82,6 @@ def _upright(pixels: Matrix, rig: Rig) -> Matrix:
     return (rig.width_px - 1, rig.height_px - 1) - pixels if rig.upside_down else pixels
 
 
-@cache
 def sources_in_view(rig: Rig, viewed_by: Rig) -> NDArray[np.float32]:
     """`sources`, in frames that were rectified by another measurement of the same car."""
     pixels = _upright(sources(rig).astype(np.float64), viewed_by)
@@ -102,12 +103,8 @@ def _moved_m(rig: Rig) -> Matrix:
 
 
 def rectified(frame: Image, rig: Rig) -> Image:
-    if frame.shape[:2] != (rig.height_px, rig.width_px):
-        raise ValueError(
-            f"the frame is {frame.shape[1]}x{frame.shape[0]}, "
-            f"and the model takes {rig.width_px}x{rig.height_px}"
-        )
-    return remapped(np.broadcast_to(np.atleast_3d(frame), (*frame.shape[:2], 3)), sources(rig))
+    """What the pilot's `Car.view` gives, but quick enough for a whole recording."""
+    return remapped(frame, sources(rig))
 
 
 def remapped(frame: Image, pixels: NDArray[np.float32]) -> Image:
@@ -116,10 +113,34 @@ def remapped(frame: Image, pixels: NDArray[np.float32]) -> Image:
     return np.asarray(view, np.uint8)
 
 
-def taps(rig: Rig) -> tuple[NDArray[np.int32], NDArray[np.float32]]:
-    """`rectified` for other runtimes: four of the frame's pixels for each, and their weights."""
-    whole, part = np.divmod(sources(rig), 1)
+@cache
+def car_of(rig: Rig) -> Car:
+    """As its pilot meets it on the track."""
+    taps = () if rig == UDACITY else _taps(sources(rig), rig.frame_shape)
+    controls = rig.model_dump(include={"steering_sign", "steering_trim", "tells_speed", "throttle"})
+    return Car(rig.frame_shape, *taps)._replace(**controls)
+
+
+@cache
+def car_in_replay(rig: Rig, recorded: Rig) -> Car:
+    """A replay's frames and steering are as `recorded` made them, which may be a later measurement.
+
+    The pilot still sees what it would on the track, and its steering counts as the car takes it.
+    """
+    taps = () if rig == recorded else _taps(sources_in_view(rig, recorded), VIEW_SHAPE)
+    return Car(VIEW_SHAPE, *taps)._replace(
+        steering_sign=recorded.steering_sign * rig.steering_sign,
+        steering_trim=recorded.steering_sign * (rig.steering_trim - recorded.steering_trim),
+        tells_speed=rig.tells_speed,
+        throttle=abs(rig.throttle),
+    )
+
+
+def _taps(places: NDArray[np.float32], shape: tuple[int, ...]) -> tuple[Any, Any]:
+    """The four pixels around each place in a frame of that shape, and their weights."""
+    height, width, _ = shape
+    whole, part = np.divmod(places, 1)
     corners = np.array([(0, 0), (1, 0), (0, 1), (1, 1)])[:, None, None]
-    pixels = np.minimum(whole + corners, (rig.width_px - 1, rig.height_px - 1))
+    pixels = np.minimum(whole + corners, (width - 1, height - 1))
     weights = np.where(corners, part, 1 - part).prod(axis=-1, keepdims=True)
-    return (pixels @ (1, rig.width_px)).astype(np.int32), weights.astype(np.float32)
+    return (pixels @ (1, width)).astype(np.int32), weights.astype(np.float32)

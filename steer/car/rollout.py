@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from steer.car.images import Image
-from steer.car.rig import Command
+from steer.car.pilot import Command
 
 NO_PICTURE: Image = np.zeros((0, 0, 3), np.uint8)
 
@@ -54,9 +54,12 @@ class State:
 
 
 class World(Protocol):
-    """Deterministic: the same commands after `reset` give the same states and frames."""
+    """A generated track, a replay, or a simulator at the other end of a link."""
 
     def reset(self) -> State: ...
+
+    def state(self) -> State:
+        """Now. A world that runs by itself has moved on since the last `step`."""
 
     def step(self, command: Command) -> State: ...
 
@@ -83,12 +86,12 @@ def rollout(
     `blind` skips rendering, for a pilot that never looks at its frames.
     """
     pilot.reset()
-    state, dt_s = world.reset(), 0.0
-    while not state.finished:
+    acted_s = world.reset().time_s
+    while not (state := world.state()).finished:
         frame = NO_PICTURE if blind else world.frame()
-        command = pilot.act(frame, state.speed_mps, dt_s, state.wheel)
-        reached = world.step(command)
+        command = pilot.act(frame, state.speed_mps, state.time_s - acted_s, state.wheel)
+        acted_s, reached = state.time_s, world.step(command)
         intervened = reached.off_road or reached.astray or abs(reached.offset_m) > max_offset_m
         yield Step(state, command, reached, intervened)
-        dt_s = reached.time_s - state.time_s
-        state = world.recentre() if intervened else reached
+        if intervened:
+            world.recentre()

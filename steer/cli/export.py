@@ -5,9 +5,9 @@ from pathlib import Path
 
 from steer.base.errors import SteerError
 from steer.base.terminal import command_line
+from steer.car.rig import UDACITY
 from steer.models.export import SUFFIXES, check_passed, export
 from steer.models.resolve import resolve_model
-from steer.pilot.card import as_rig
 from steer.project import Project
 from steer.rigs.corrections import throttle_for
 
@@ -27,15 +27,14 @@ def run(args: argparse.Namespace) -> None:
         raise SteerError("--throttle goes with --format donkeycar. The others give only steering.")
     project, out = Project.find(), args.out.expanduser()
     model = resolve_model(project, args.model)
-    rig = as_rig(model.card.rig) if model.card else None
-    throttle = throttle_for(rig, project.rig_corrections, args.throttle) if rig else 0.0
+    rig = model.card.rig if model.card else UDACITY
+    throttle = throttle_for(rig, project.rig_corrections, args.throttle)
     if not args.force:
         check_passed(project, model)
     difference = export(model, args.format, out, throttle)
     print(f"Wrote {args.out}. Its own runtime steers within {difference:.1g} of {model.label}.")
-    if rig:
-        print(f"Steering: {_sign(rig.steering_sign)} is to the right, as in your tubs.")
-    if rig and args.format == "donkeycar":
+    print(f"Steering: {_sign(rig.steering_sign)} is to the right, as in your recordings.")
+    if args.format == "donkeycar":
         usual = (
             "" if throttle == rig.throttle else f" It was judged at your usual {rig.throttle:g}."
         )

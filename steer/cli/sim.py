@@ -11,12 +11,13 @@ from tabulate import tabulate
 
 from steer.base.errors import SteerError
 from steer.base.terminal import command_line, progress
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, MPS_PER_MPH, TOP_SPEED_MPH
+from steer.car.pilot import MPS_PER_MPH
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, TOP_SPEED_MPH
 from steer.car.rollout import Observed, Step, rollout
 from steer.cli.track_options import add_track_options, chosen_scenario, within
 from steer.judge.drive import LANE_M, DriveScore
 from steer.pilot.donkeycar import DonkeycarPilot
-from steer.pilot.network import SteeringPilot, never_steer
+from steer.pilot.network import never_steering
 from steer.serve.client import remote_pilot
 from steer.serve.wire import DEFAULT_PORT
 from steer.sim.drivers import DRIVERS
@@ -98,7 +99,7 @@ def _run_small_car(args: argparse.Namespace) -> None:
         return
     pilot = DonkeycarPilot(args.pilot)
     score = DriveScore.of(progress(rollout(world, pilot), "frames"))
-    blind = SteeringPilot(never_steer, world.usual_mps)
+    blind = never_steering(world.usual_mps)
     _print_scores("the pilot", score, DriveScore.of(rollout(world, blind, blind=True)), False)
 
 
@@ -124,7 +125,7 @@ def _drive(scenario: Scenario, distance_m: float, args: argparse.Namespace) -> N
         score = DriveScore.of(progress(_moving(steps), "frames"))
 
     speed_mps = score.distance_m / score.time_s
-    straight = TrackWorld(scenario, distance_m, speed_mps), SteeringPilot(never_steer, speed_mps)
+    straight = TrackWorld(scenario, distance_m, speed_mps), never_steering(speed_mps)
     baseline = DriveScore.of(rollout(*straight, limit_m, blind=True))
     _print_scores("the server", score, baseline, args.strict)
     if args.video:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from steer.base.errors import SteerError
 from steer.base.terminal import progress
-from steer.car.rig import TOP_SPEED_MPH, rig_in
+from steer.car.rig import TOP_SPEED_MPH, UDACITY, rig_in
 from steer.cli.model_options import add_keras_options, models_to_drive
 from steer.cli.track_options import add_track_options, chosen_scenario, within
 from steer.dataset.frames import open_merged
@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> None:
     out = args.out or project.root / "build/drive.mp4"
     _check(args, out)
     [model] = models_to_drive(project, [args.model], args)
-    rig = None if args.replay is None else rig_in(project.merged_frames)
+    rig = UDACITY if args.replay is None else rig_in(project.merged_frames)
     piloting = Piloting.of(model, args.speed, bool(args.steady), rig)
     filmed: Iterator[VideoFrame] = video_frames(
         _drives(project, args, piloting), piloting.new_pilot(), model.label

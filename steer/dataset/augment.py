@@ -9,8 +9,9 @@ import pandas as pd
 
 from steer.car.camera import CENTRE, FOCAL_PX, RECORDING_CAMERAS
 from steer.car.images import Image
-from steer.car.path import RANGES_M, UNKNOWN, Bearings, bearings_of, points_of
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, clamp, curvature_of, steering_for
+from steer.car.path import UNKNOWN, bearings_of
+from steer.car.pilot import RANGES_M, Bearings, clamp, curvature_of, points_of, steering_for
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
 from steer.car.warp import Window, look_through, nearest_camera, reproject
 from steer.dataset.balance import ANY_CAMERA, SIDE_SIGNS
 from steer.dataset.frames import Frames

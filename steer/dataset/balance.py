@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from steer.base.errors import SteerError
-from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, ROAD, SNAPSHOT
+from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, NOTHING, ROAD, SNAPSHOT, rests_on
 from steer.params import Balance, parse_share
 
 UNUSED, STRAIGHT = "share is 0", "straight"  # reasons to drop a row
@@ -67,7 +67,7 @@ def make_samples(rows: pd.DataFrame, settings: Balance, rng: np.random.Generator
     straight = rows["label"].abs() < settings.straight_below
     samples = rows.assign(
         weight=rows["share"] * np.where(straight, settings.straight_keep, 1),
-        on_path=((rows["kind"] == "normal") & rows["speed_mps"].notna())
+        on_path=((rows["kind"] == "normal") & ~rests_on(rows, NOTHING))
         | ((rows["follows"] == ROAD) & (rows["kind"] != SNAPSHOT)),
         fill=False,
     )

@@ -5,10 +5,19 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from steer.base.errors import SteerError
-from steer.car.path import RANGES_M, Bearings, steering_along
-from steer.car.rig import MPS_PER_MPH
-from steer.dataset.table import BEARINGS, DRIVER, ROAD, SNAPSHOT, in_mishap, is_cut, is_sure
-from steer.params import FIRST_CONTROLLER, Filter, parse_exclusion
+from steer.car.pilot import FIRST_CONTROLLER, MPS_PER_MPH, RANGES_M, Bearings, steering_along
+from steer.dataset.table import (
+    BEARINGS,
+    DRIVER,
+    NOTHING,
+    ROAD,
+    SNAPSHOT,
+    in_mishap,
+    is_cut,
+    is_sure,
+    rests_on,
+)
+from steer.params import Filter, parse_exclusion
 from steer.recordings.ledger import BESIDE_VALIDATION, IN_ANOTHER_RECORDING
 
 OUTWARD = "outward steering"
@@ -24,13 +33,8 @@ Values = NDArray[np.float64]
 
 def filter_rows(rows: pd.DataFrame, params: Filter) -> pd.DataFrame:
     """The surveyed rows, all of them, with what each `follows`, a `label` and more drop reasons."""
-    if (params.follow == ROAD or params.drop_mishaps) and "mishap" not in rows:
-        raise SteerError(
-            "filter.follow and filter.drop_mishaps need the survey, which stages/filter.py does "
-            "not read. Take this release's script, as `steer init .` says, or set filter.follow "
-            "to driver and filter.drop_mishaps to false."
-        )
-    laps, by_road = rows["kind"] != SNAPSHOT, _follows_road(rows, params)
+    laps = rows["kind"] != SNAPSHOT
+    by_road = laps & _follows_road(rows, params)
     paths = rows[list(BEARINGS)].where(by_road | ~laps)
     has_path = by_road & paths[BEARINGS[1]].notna()
     if by_road.any():  # where the road is not sure the path is the driver's, and may lead outward
@@ -56,9 +60,7 @@ def filter_rows(rows: pd.DataFrame, params: Filter) -> pd.DataFrame:
 def filter_notes(rows: pd.DataFrame, params: Filter) -> list[str]:
     """Where the filtered rows are not what the parameters asked for."""
     by_driver = rows.loc[(rows["follows"] != params.follow) & (rows["kind"] != SNAPSHOT)]
-    by_driver = by_driver[
-        ~by_driver["recording"].isin(rows.loc[rows["speed_mps"].isna(), "recording"])
-    ]
+    by_driver = by_driver[~rests_on(by_driver, NOTHING)]
     notes = [
         f"{name}: the survey is sure of too little of its road, so training follows its driver."
         for name in by_driver.loc[by_driver["split"] == "train", "recording"].unique()

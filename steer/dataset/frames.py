@@ -10,7 +10,7 @@ import pandas as pd
 
 from steer.base.errors import SteerError
 from steer.car.images import Image, decode_jpeg
-from steer.car.rig import RIG_FILE, rig_in
+from steer.car.rig import RIG_FILE, UDACITY, rig_in
 from steer.project import Project
 
 JPEGS = "jpegs.bin"
@@ -44,7 +44,7 @@ class Frames:
         # Plain reads, since the pages of a memory map would count as this process's memory.
         self._files = [(folder / JPEGS).open("rb", buffering=0) for folder in folders]
         self._offsets = [np.load(folder / OFFSETS) for folder in folders]
-        self.rig = rig_in(folders[0]) if folders else None  # whose frames were bent into these
+        self.rig = rig_in(folders[0]) if folders else UDACITY  # whose frames were bent into these
         self._lock = threading.Lock()
         self._decoded: dict[int, Image] = {}
         self._room_bytes = cache_mb * 10**6

@@ -7,6 +7,7 @@ import pandas as pd
 
 from steer.car.yaw import seen_turn_rad
 from steer.dataset.frames import Frames
+from steer.dataset.table import ASSUMED_MPS
 
 MEASURES = ("black_share", "frozen_share", "stuck_wheel_s", "steering_agreement", "rate_hz")
 FEWEST_ROWS = 30  # with fewer, none is taken
@@ -14,7 +15,6 @@ SAMPLED = 60
 FEWEST_TURNS = 10
 BLACK = 8  # of 255: a frame of which nine tenths are darker shows nothing
 MOVING_MPS = 2.0
-USUAL_MPS = 8.0  # of a small car, scaled
 LONGEST_STEP_S = 0.35  # further apart, two frames share too little
 STEERED = 0.05
 BEND_PER_M = 1 / 300
@@ -28,9 +28,9 @@ def measures_of(rows: pd.DataFrame, frames: Frames) -> dict[str, float]:
     after = rows.groupby("clip").shift(-1)
     steps = rows.assign(next=after["center"], step_s=after["time_s"] - rows["time_s"])
     moving = steps["speed_mps"] > MOVING_MPS
-    if frames.rig:  # its speed was read from the frames, so a frozen camera seems to stand still
+    if frames.rig.speed_source != "logged":  # read from the frames, a frozen camera's speed is 0
         moving |= steps["pedal"] >= abs(frames.rig.throttle) / 2
-        steps["speed_mps"] = steps["speed_mps"].where(steps["speed_mps"] > MOVING_MPS, USUAL_MPS)
+        steps["speed_mps"] = steps["speed_mps"].where(steps["speed_mps"] > MOVING_MPS, ASSUMED_MPS)
     steps = steps[steps["next"].notna() & moving]
     levels = [np.percentile(frames[n][::4, ::4], 90) for n in _sampled(rows)["center"]]
     checksums = {number: zlib.crc32(frames.jpeg(number)) for number in rows["center"].tolist()}
@@ -67,7 +67,7 @@ def _agreement(steps: pd.DataFrame, frames: Frames) -> float:
 
 def _seen_bends(steps: pd.DataFrame, frames: Frames) -> pd.Series:
     """The curvature that the frames show at some of the steps, and 0 where they show none."""
-    if steps["curvature_per_m"].notna().any():  # a tub's were found with its rig
+    if steps["curvature_per_m"].notna().any():  # they were found as the rig was measured
         return steps["curvature_per_m"].fillna(0)
     steps = _sampled(steps[steps["step_s"].between(0, LONGEST_STEP_S, inclusive="right")])
     steps_m = steps["step_s"] * steps["speed_mps"]

@@ -11,7 +11,8 @@ import pandas as pd
 
 from steer.base.errors import SteerError
 from steer.base.terminal import progress
-from steer.car.rig import MPS_PER_MPH, TOP_SPEED_MPH
+from steer.car.pilot import MPS_PER_MPH
+from steer.car.rig import TOP_SPEED_MPH
 from steer.dataset.frames import packing
 from steer.dataset.scale_model import as_scale_model
 from steer.dataset.split import assign_split, with_enough_validation

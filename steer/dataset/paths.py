@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from steer.car.path import RANGES_M, dead_reckoning, paths_along
-from steer.car.rig import curvature_of
-from steer.dataset.table import BEARINGS, DRIVER
+from steer.car.path import dead_reckoning, paths_along
+from steer.car.pilot import RANGES_M, curvature_of
+from steer.dataset.table import BEARINGS, DRIVER, NOTHING, rests_on
 from steer.recordings.ledger import BESIDE_VALIDATION
 
 
@@ -14,7 +14,7 @@ def with_lap_paths(rows: pd.DataFrame, by_seen_turns: bool = False) -> pd.DataFr
     """The filtered rows, with bearings for each normal lap that follows its driver.
 
     A path ends at any row that is held out or was dropped, so it learns nothing from those.
-    `by_seen_turns` is for a small car, whose steering runs ahead of its turns.
+    `by_seen_turns` is for a car whose steering runs ahead of its turns.
     """
     usable = (
         (rows["kind"] == "normal")
@@ -31,7 +31,7 @@ def with_lap_paths(rows: pd.DataFrame, by_seen_turns: bool = False) -> pd.DataFr
 
 def _bearings(run: pd.DataFrame, by_seen_turns: bool) -> NDArray[np.float64]:
     steered_per_m = run["label"].map(curvature_of)
-    if run["speed_mps"].isna().any():
+    if rests_on(run, NOTHING).any():
         # The arc of its steering, so that pure pursuit gives that steering back.
         sines = np.outer(steered_per_m, RANGES_M) / 2
         return np.arcsin(np.where(np.abs(sines) < 1, sines, np.nan))

@@ -25,14 +25,14 @@ from steer.car.images import encode_jpeg
 from steer.car.lens import rectified
 from steer.car.rig import RIG_FILE, Rig
 from steer.dataset.frames import JPEGS, OFFSETS, Frames, packing
-from steer.dataset.table import MOVING_MPS
+from steer.dataset.kept_tub import KeptTub
+from steer.dataset.table import ASSUMED_MPS, MOVING_MPS, NOTHING
 from steer.recordings.ledger import REPEATED, REVERSING
 from steer.recordings.stored import ONE_CAR
 from steer.rigs.controls import IDLE_THROTTLE
 from steer.rigs.corrections import read_corrections
-from steer.rigs.measure import Measurement, describe_quality, measure, measure_tub
+from steer.rigs.measure import Measurement, describe_quality
 from steer.rigs.motion import CAMERA
-from steer.rigs.seen import Seen
 from steer.template import CORRECTIONS
 
 PICTURE = "rig.png"  # beside the frames
@@ -44,7 +44,11 @@ QUALITY = 92  # the car's own frames will not have been compressed twice
 
 
 def as_scale_model(
-    tables: list[pd.DataFrame], pack: Path, corrections: Path | None, notes: list[str]
+    tables: list[pd.DataFrame],
+    pack: Path,
+    corrections: Path | None,
+    notes: list[str],
+    scratch: Path | None = None,
 ) -> list[pd.DataFrame]:
     """The tubs' rows, with their speed and curvature. Their frames in `pack` are replaced."""
     frames = Frames(pack)
@@ -53,19 +57,20 @@ def as_scale_model(
     size = _frame_format(frames)
     given = read_corrections(corrections, size)
     tables = [_without_repeats(rows, frames, notes) for rows in tables]
-    seen, found = {}, {}
-    for rows in (rows[rows["drop_reason"] == ""] for rows in tables):
-        for name in rows["recording"].unique():
-            seen[name], found[name] = measure_tub(rows, frames.__getitem__, given)
-    chosen = _best(seen, found)
+    usable = (rows[rows["drop_reason"] == ""] for rows in tables)
+    tubs = {
+        rows["recording"].iloc[0]: KeptTub(rows, frames, scratch) for rows in usable if len(rows)
+    }
+    found = {name: tub.measured(given) for name, tub in tubs.items()}
+    chosen = _best(tubs, found)
     rig = found[chosen].rig
     for name, its in found.items():
         if its.rig.trusted and (difference := _difference(rig, its.rig)):
             raise SteerError(f"{chosen} and {name} {difference}")
-    notes += _described(chosen, found[chosen], len(seen))
-    _plot(seen[chosen], found[chosen], frames, pack / PICTURE)
+    notes += _described(chosen, found[chosen], len(tubs))
+    _plot(tubs[chosen], given, pack / PICTURE)
 
-    odometry = _odometry(seen, chosen, found[chosen], given, notes) if rig.trusted else {}
+    odometry = _odometry(tubs, chosen, found[chosen], given, notes) if rig.trusted else {}
     _rectify(frames, pack, rig)
     write_text(pack / RIG_FILE, rig.model_dump_json(indent=2))
     if (
@@ -125,15 +130,19 @@ def _difference(one: Rig, other: Rig) -> str:
 
 
 def _odometry(
-    seen: dict[str, Seen], chosen: str, found: Measurement, given: dict[str, Any], notes: list[str]
+    tubs: dict[str, KeptTub],
+    chosen: str,
+    found: Measurement,
+    given: dict[str, Any],
+    notes: list[str],
 ) -> dict[str, pd.DataFrame]:
     """One scale for all, so the others' motion is found again through the chosen camera."""
     kept = {
         name: getattr(found.rig, name) for name in (*CAMERA, "turn_radius_heights", "steering_sign")
     }
     odometry = {chosen: found.odometry}
-    for name in sorted(seen.keys() - {chosen}):
-        again = measure(seen[name], given | kept)
+    for name in sorted(tubs.keys() - {chosen}):
+        again = tubs[name].measured_again(given, kept)
         if again.rig.trusted:
             odometry[name] = again.odometry
         else:
@@ -143,14 +152,14 @@ def _odometry(
     return odometry
 
 
-def _best(seen: dict[str, Seen], found: dict[str, Measurement]) -> str:
+def _best(tubs: dict[str, KeptTub], found: dict[str, Measurement]) -> str:
     """The longest of those whose fit is trusted. Test rows serve only if there are no others."""
 
     def merit(name: str) -> tuple[bool, bool, int]:
-        pairs = seen[name].pairs
-        return bool((pairs["split"] != "test").any()), found[name].rig.trusted, len(pairs)
+        is_test = (tubs[name].rows["split"] == "test").all()
+        return not is_test, found[name].rig.trusted, len(found[name].odometry)
 
-    return max(seen, key=merit)
+    return max(tubs, key=merit)
 
 
 def _described(name: str, found: Measurement, tubs: int) -> list[str]:
@@ -169,10 +178,10 @@ def _described(name: str, found: Measurement, tubs: int) -> list[str]:
     return [*lines, f"See it in data/merged/frames/{PICTURE}, and correct it in {CORRECTIONS}"]
 
 
-def _plot(seen: Seen, found: Measurement, frames: Frames, path: Path) -> None:
+def _plot(tub: KeptTub, given: dict[str, Any], path: Path) -> None:
     from steer.rigs.picture import plot_rig  # and so Matplotlib, which is slow to import
 
-    plot_rig(seen, found, frames.__getitem__, path)
+    plot_rig(*tub.seen_and_measured(given), tub.frame, path)
 
 
 def _rectify(frames: Frames, pack: Path, rig: Rig) -> None:
@@ -190,14 +199,14 @@ def _rectify(frames: Frames, pack: Path, rig: Rig) -> None:
 
 
 def _moving(rows: pd.DataFrame, odometry: pd.DataFrame | None, rig: Rig) -> pd.DataFrame:
-    """With no `odometry` the speed is not known, unless the motor is off."""
+    """With no `odometry` a speed is assumed, unless the motor is off."""
     # So 0 is straight ahead and right is positive, for every label and model. An export undoes it.
-    steering = rig.plain_steering(rows["steering"]).clip(-1, 1)
+    steering = (rig.steering_sign * (rows["steering"] - rig.steering_trim)).clip(-1, 1)
     rows = rows.assign(steering=steering, pedal=rig.throttle_sign * rows["pedal"] + 0.0)
     if odometry is None:
         has_motor = rows["pedal"].any()
-        rows = rows.assign(speed_mps=np.where(has_motor & (rows["pedal"] <= 0), 0.0, np.nan))
-        return _without_reversing(rows)
+        speed_mps = np.where(has_motor & (rows["pedal"] <= 0), 0.0, ASSUMED_MPS)
+        return _without_reversing(rows.assign(speed_mps=speed_mps, reference=NOTHING))
     shown = rows[rows["drop_reason"] == ""]
     odometry = odometry.reindex(shown.index).groupby(shown["clip"]).ffill()
     speed_mps = (odometry["speed"] * rig.height_m).fillna(0).clip(lower=0)

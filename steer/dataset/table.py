@@ -11,9 +11,12 @@ BEARINGS = tuple(f"bearing_{n}_rad" for n in range(1, 7))  # of the path ahead: 
 NO_FRAME = -1
 SNAPSHOT = "snapshot"  # the kind of a simulated frame that belongs to no lap
 MOVING_MPS = 0.5  # time spent slower than this is not driving, and would flatter autonomy
+ASSUMED_MPS = 8.0  # usual for a small car, once it is scaled
 LEAST_ROAD_S = 30  # of held-out road, on which a model must be driven before it is promoted
 SHORTEST_DRIVE_S = 2.0  # in less, even a car that never steers stays on the road
 ROAD, DRIVER = "road", "driver"  # what a row's label follows
+# A row's reference is what its line rests on: one of these, or the DRIVER.
+TRUTH, SURVEY, NOTHING = "truth", "survey", "nothing"
 
 # What a source of driving gives: the simulate stage writes exactly these.
 SOURCE_COLUMNS = {
@@ -22,7 +25,7 @@ SOURCE_COLUMNS = {
     "row": "int64",  # line number in the recording's log, from 1
     "time_s": "float64",  # only differences inside a clip have meaning
     "steering": "float64",  # as recorded; never changed
-    "speed_mps": "float64",  # NaN in a tub whose frames do not show it
+    "speed_mps": "float64",  # the rig says how it is known
     **dict.fromkeys(CAMERAS, "int64"),  # frame numbers, or NO_FRAME
     # The road, which only the simulator knows until the survey. Its edges are as far to each side.
     **dict.fromkeys(BEARINGS, "float64"),  # of its centre line; after balance, of the label's path
@@ -34,6 +37,7 @@ MERGED_COLUMNS = SOURCE_COLUMNS | {
     "pedal": "float64",  # the throttle less the brake, and 0 where the log has neither
     # Of the car's step to the next row, as the frames show it. Only a tub has it before the survey.
     "curvature_per_m": "float64",
+    "reference": "str",  # NOTHING where the car's motion is not known, so no line can be drawn
     "simulated": "bool",
     "clip": "int64",  # unbroken driving, numbered inside its recording
     "block": "int64",  # 15 s of a clip, numbered inside its clip
@@ -42,7 +46,7 @@ MERGED_COLUMNS = SOURCE_COLUMNS | {
     "drop_reason": "str",  # empty for a row that is kept
 }
 SURVEYED_COLUMNS = MERGED_COLUMNS | {
-    "centre_error_m": "float64",  # the mean error to expect
+    "centre_error_m": "float64",  # the mean error to expect of the survey
     "mishap": "str",  # empty, or what befell the driver around here
 }
 # After filter, which keeps every row and only adds reasons to drop training rows.
@@ -63,7 +67,12 @@ def in_mishap(rows: pd.DataFrame) -> pd.Series:
 
 
 def is_sure(rows: pd.DataFrame) -> pd.Series:
-    return rows["centre_error_m"] < SURE_M
+    """Whether the line that a row is labelled and judged by can be relied on."""
+    return rests_on(rows, TRUTH, DRIVER) | (rows["centre_error_m"] < SURE_M)
+
+
+def rests_on(rows: pd.DataFrame, *references: str) -> pd.Series:
+    return rows.reindex(columns=["reference"])["reference"].isin(references)
 
 
 def write_table(path: Path, table: pd.DataFrame, columns: dict[str, str]) -> None:

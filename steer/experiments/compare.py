@@ -10,9 +10,8 @@ from matplotlib.ticker import FormatStrFormatter
 
 from steer.base.errors import SteerError
 from steer.base.files import replacing
-from steer.car.rig import rig_in, same_car
+from steer.car.rig import rig_in
 from steer.judge.metrics import METRICS
-from steer.pilot.card import as_rig
 from steer.project import Project
 
 NEWEST = 12  # room for one run of every recipe
@@ -38,7 +37,7 @@ def default_models(project: Project) -> dict[str, str]:
 
         def fits(version: Version) -> bool:
             scorecard = catalog.scorecard(version)
-            return not scorecard or same_car(as_rig(scorecard.rig), rig)
+            return not scorecard or scorecard.rig.is_same_car(rig)
 
         production = production if production and fits(production) else None
         labels = {str(v.number): label_of(v) for v in catalog.versions.all()[-NEWEST:] if fits(v)}

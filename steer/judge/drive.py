@@ -10,7 +10,7 @@ from pathlib import Path
 from steer.base.process import usable_cores
 from steer.base.terminal import progress
 from steer.car.images import Image, encode_jpeg
-from steer.car.rig import curvature_of
+from steer.car.pilot import curvature_of
 from steer.car.rollout import Observed, Pilot, Step, World, rollout
 from steer.pilot.card import UnitScore
 from steer.pilot.network import Network

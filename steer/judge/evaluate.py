@@ -10,9 +10,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from steer.base.files import sha256_of
-from steer.car.rig import MPS_PER_MPH, Rig
+from steer.car.pilot import MPS_PER_MPH
+from steer.car.rig import Rig
 from steer.car.rollout import Pilot
-from steer.dataset.table import CAMERAS, NO_FRAME, held_out, in_mishap, is_cut
+from steer.dataset.table import CAMERAS, DRIVER, NO_FRAME, held_out, in_mishap, is_cut, rests_on
 from steer.fingerprint import code_hash
 from steer.judge.drive import Course, Drive, Driving, drive_all, drive_here, units_of
 from steer.judge.offline import offline_errors, side_response
@@ -21,9 +22,13 @@ from steer.judge.road import road_courses, road_metrics
 from steer.judge.track import group_metrics, track_courses, track_metrics
 from steer.params import Params
 from steer.pilot.card import Scorecard
-from steer.pilot.network import Network, SteeringPilot, never_steer, pilot_for, predict
+from steer.pilot.network import (
+    Network,
+    never_steering,
+    predict,
+)
 from steer.project import Project
-from steer.sim.scenarios import scenarios
+from steer.sim.scenarios import TRACKS_RIG, scenarios
 from steer.survey.rows import open_surveyed
 
 DECODED_FRAMES_MB = 300  # each block is replayed up to eleven times
@@ -57,11 +62,14 @@ class Judges:
     def __init__(self, project: Project, params: Params) -> None:
         rows, self._frames = open_surveyed(project, DECODED_FRAMES_MB)
         self._settings, self.rig = params.evaluate, self._frames.rig
+        self._drives_tracks = self.rig.is_same_car(TRACKS_RIG)
         skip = params.evaluate.skip_mishaps
         self._rows = {split: held_out(rows, split, skip) for split in ("validation", "test")}
         recorded = rows[~rows["simulated"] & (rows["drop_reason"] == "")]
         self._left_out = recorded[["split", "recording"]].assign(
-            cut_share=is_cut(recorded), mishap_share=in_mishap(recorded) & skip
+            cut_share=is_cut(recorded),
+            mishap_share=in_mishap(recorded) & skip,
+            drivers_line_share=rests_on(recorded, DRIVER),
         )
         self._speed_mps = params.evaluate.speed_mph * MPS_PER_MPH
         self.drive_tracks: Driving = drive_here  # replay needs the frames, so it always stays
@@ -96,7 +104,9 @@ class Judges:
         for judge, courses, measure in self._trials(split):
             driving = self.drive_tracks if judge == "track" else drive_here
             drives = driving(courses, model_file, pilot_of, f"{judge}, {split}")
-            baseline = drive_all(courses, self._never_steering, "never steering", blind=True)
+            baseline = drive_all(
+                courses, partial(never_steering, self._speed_mps), "never steering", blind=True
+            )
             findings.drives.setdefault(judge, drives)
             for prefix, driven in ((judge, drives), (f"{judge}.never_steer", baseline)):
                 findings.note(prefix, measure(driven))
@@ -113,7 +123,7 @@ class Judges:
         units = {judge: units_of(validation.drives.get(judge, [])) for judge in ("replay", "track")}
         gates = {
             "replay": not self._rows["validation"]["simulated"].all(),
-            "track": trained_on_simulated and not self.rig,
+            "track": trained_on_simulated and self._drives_tracks,
         }
         return Scorecard(
             sha256_of(model_file),
@@ -124,7 +134,7 @@ class Judges:
             slow_for_bends=self._settings.slow_for_bends,
             reported={judge: its for judge, its in units.items() if not gates[judge]},
             recordings={"validation": validation.recordings, "test": test.recordings},
-            rig=self.rig.model_dump() if self.rig else None,
+            rig=self.rig,
         )
 
     def _examine_offline(self, network: Network, findings: Findings) -> None:
@@ -149,7 +159,7 @@ class Judges:
         """Each judge's first is the one that the gate reads."""
         settings, rows, by_block = self._settings, self._rows[split], split == "validation"
         count = settings.tracks if by_block else settings.test_tracks
-        chosen = [] if self.rig else scenarios(split, count, settings.grades)
+        chosen = scenarios(split, count, settings.grades) if self._drives_tracks else []
         tracks = track_courses(chosen, settings.track_m, self._speed_mps, settings.delay_s)
         by_the_driver = block_courses if by_block else clip_courses
         trials = [
@@ -159,9 +169,6 @@ class Judges:
         ]
         return [trial for trial in trials if trial.courses]
 
-    def _never_steering(self) -> Pilot:
-        return SteeringPilot(never_steer, self._speed_mps)
 
-
-def _pilot_on(rig: Rig | None, speed_mps: float, slow_for_bends: bool, network: Network) -> Pilot:
-    return pilot_for(network.on(rig), speed_mps, slow_for_bends)
+def _pilot_on(rig: Rig, speed_mps: float, slow_for_bends: bool, network: Network) -> Pilot:
+    return network.on(rig).pilot(speed_mps, slow_for_bends)

@@ -10,6 +10,7 @@ from steer.judge.cost import DEPARTURE_COST, Figures, Gating, by_group, cost_of,
 from steer.judge.drive import autonomy
 from steer.params import Promote
 from steer.pilot.card import Scorecard, UnitScore
+from steer.sim.scenarios import TRACKS_RIG
 
 LEAST_STEERING_SPREAD = 1e-3  # below this standard deviation, the output is a constant
 
@@ -84,13 +85,13 @@ def _judges(candidate: Scorecard) -> Gating:
 
 
 def _for_more_road(candidate: Scorecard) -> str:
-    if candidate.rig and not candidate.rig["trusted"]:
+    if candidate.rig.speed_source == "assumed":
         return (
             "The rig's fit is poor, so nothing can be replayed. See data/merged/frames/rig.png, "
             "and give what it got wrong in data/rig.yaml: most often that is the speed."
         )
     more = "Record 90 s or more of unbroken driving, and `steer add` it"
-    if candidate.rig:
+    if not candidate.rig.is_same_car(TRACKS_RIG):
         return f"{more}."
     return f"{more}; or train with simulated data and enough evaluate.tracks and track_m."
 

@@ -87,13 +87,9 @@ def describe(scorecard: Scorecard) -> list[str]:
             )
     if warning := speed_warning(scorecard, scorecard.speed_mph):
         lines.append(f"warning: {warning}")
-    if scorecard.rig and "offline.mse" in (metrics := scorecard.metrics):
-        lines.append(
-            f"Held-out squared error: {metrics['offline.mse']:.4f} (never steering: "
-            f"{metrics['offline.never_steer.mse']:.4f})"
-            + (". Distances are scaled to a full-sized car" if lines else ". It was not driven")
-        )
-    return lines or ["It was not driven: there is no held-out road."]
+    if lines and not scorecard.rig.true_size:
+        lines.append("Distances are scaled to a full-sized car.")
+    return lines or ["It was not driven: there is no held-out road that can be replayed."]
 
 
 def speed_warning(scorecard: Scorecard, speed_mph: float) -> str:
@@ -108,7 +104,7 @@ def speed_warning(scorecard: Scorecard, speed_mph: float) -> str:
         for name, mph in speeds_mph.items()
         if speed_mph > MUCH_FASTER * mph
     ]
-    if not slow or scorecard.rig:  # a small car keeps its recorded throttle
+    if not slow or not scorecard.rig.tells_speed:  # that pilot keeps the recorded throttle
         return ""
     return (
         f"it will drive at up to {speed_mph:g} mph, but replay judged it at the recorded speed: "

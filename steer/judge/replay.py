@@ -11,10 +11,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from steer.car.images import Image
-from steer.car.path import FOLLOWED_M, Bearings, Points, bearings_of
-from steer.car.rig import Command, curvature_of
+from steer.car.path import FOLLOWED_M, bearings_of
+from steer.car.pilot import Bearings, Command, Points, curvature_of
 from steer.car.rollout import State
 from steer.dataset.frames import Frames
+from steer.dataset.table import NOTHING, rests_on
 from steer.judge.drive import Course, Drive, total
 from steer.judge.pictures import Pictures
 from steer.survey.stretch import Stretch
@@ -59,7 +60,7 @@ class ReplayWorld:
             self.centre = self.centre + 1j * line.right_m * self.directions
             self.directions = _directions_of(self.centre, stretch)
         rig, step_s = stretch.frames.rig, stretch.duration_s / max(1, (stretch.steps_m > 0).sum())
-        self._lag_rows = round(rig.lag_s / step_s) if rig and step_s else 0
+        self._lag_rows = round(rig.lag_s / step_s) if step_s else 0
         self.reset()
 
     def reset(self) -> State:
@@ -80,7 +81,7 @@ class ReplayWorld:
         step_m = min(max(0.0, -self._from_line().real / gain), MOST_STEPS * recorded_m)
         self._point += cmath.rect(step_m, self._heading_rad + curvature_per_m * step_m / 2)
         self._heading_rad += curvature_per_m * step_m
-        return self._state()
+        return self.state()
 
     def frame(self) -> Image:
         return self._pictures.seen_from(self._point, self._heading_rad, self._row)
@@ -104,13 +105,13 @@ class ReplayWorld:
         self._heading_rad = cmath.phase(direction) + heading_rad
         # Until the pilot's first command reaches the wheels, they follow the driver's.
         self._pending = deque(self.stretch.curvatures_per_m[self._row :][: self._lag_rows].tolist())
-        return self._state()
+        return self.state()
 
     def _from_line(self) -> complex:
         """Metres ahead of this row's point of the line, plus j times metres to its right."""
         return (self._point - self.centre[self._row]) / self.directions[self._row]
 
-    def _state(self) -> State:
+    def state(self) -> State:
         stretch, row, offset_m = self.stretch, self._row, float(self._from_line().imag)
         beyond, reliable = abs(offset_m) > self.line.limit_m[row], self.line.reliable[row]
         return State(
@@ -158,7 +159,7 @@ def pieces_of(
 ) -> Iterator[tuple[str, pd.DataFrame, Stretch]]:
     """Each unbroken piece of the held-out rows in which the car moves, with its name."""
     keys = ["recording", "clip", *["block"] * by_block, *["piece"] * ("piece" in rows)]
-    for _, piece in rows.groupby(keys):
+    for _, piece in rows[~rests_on(rows, NOTHING)].groupby(keys):
         if (stretch := Stretch(piece, frames)).duration_s > 0:
             yield stretch_name(piece), piece, stretch
 

@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from steer.car.rig import HALF_TRACK_M, MPS_PER_MPH
+from steer.car.pilot import MPS_PER_MPH
+from steer.car.rig import HALF_TRACK_M
 from steer.dataset.frames import Frames
 from steer.dataset.table import is_sure
 from steer.judge.drive import Course, Drive, total

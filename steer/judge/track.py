@@ -5,7 +5,7 @@ from functools import partial
 
 from steer.car.camera import Camera
 from steer.car.images import Image, decode_jpeg, encode_jpeg
-from steer.car.rig import MPS_PER_MPH
+from steer.car.pilot import MPS_PER_MPH
 from steer.judge.drive import Course, Drive, total
 from steer.sim.scenarios import Scenario
 from steer.sim.world import TrackWorld

@@ -7,15 +7,13 @@ from pathlib import Path
 from steer.base.errors import SteerError
 from steer.base.files import replacing, sha256_of
 from steer.base_model import BASE, BASE_FOLDER
-from steer.car.rig import same_car
+from steer.car.pilot import controller_of
 from steer.models.catalog import Catalog, label_of
 from steer.pilot.card import (
     MODEL_FILE,
     ModelCard,
     Parent,
-    as_rig,
     checked_card,
-    controller_of,
     copy_model,
     store_settings,
 )
@@ -23,8 +21,8 @@ from steer.pilot.card import (
 
 def parent_as_driver(catalog: Catalog, folder: Path, card: ModelCard) -> Parent | None:
     """Of the model in `folder`. None if it had none, if that is gone, or if it is another car's."""
-    parent, rig = _find(catalog, card), as_rig(card.rig)
-    if parent is None or same_car(as_rig(parent.card.rig), rig):
+    parent, rig = _find(catalog, card), card.rig
+    if parent is None or parent.card.rig.is_same_car(rig):
         return parent
     if parent.label != BASE:
         return None

@@ -11,7 +11,7 @@ from steer.judge.gate import on_its_own
 from steer.models.parent import view_of
 from steer.models.resolve import ResolvedModel
 from steer.pilot.card import CARD_FILE, KERAS_FILE, Parent
-from steer.pilot.network import Network, RigPilot, predict
+from steer.pilot.network import Network, predict
 from steer.project import Project
 from steer.registry.location import database_file
 
@@ -30,19 +30,13 @@ def export(model: ResolvedModel, form: str, out: Path, throttle: float = 0.0) ->
     judged, view = Network(model.model_file), view_of(model.card)
     network = inherited_network(Parent(model.label, model.model_file.parent, model.card), view)
     save, load = RUNTIMES[form]
-    rig, frames = judged.rig, probe_frames(judged.rig)
-    if rig:
-        pilot = RigPilot(judged, rig, throttle)
-        expected = np.array([pilot.act(frame).steering for frame in frames])
-        if form == "donkeycar":
-            exported = donkeycar_model(network, view, judged.controller, rig, throttle)
-        else:
-            exported = steering_model(network, view, judged.controller, rig)
+    rig, pilot = judged.rig, judged.on_its_car(throttle).pilot(speed_mps=0)
+    frames = probe_frames(rig)
+    expected = predict(judged, frames)
+    if form == "donkeycar":
+        exported = donkeycar_model(network, view, judged.controller, rig, throttle)
     else:
-        expected, exported = (
-            predict(judged, frames),
-            steering_model(network, view, judged.controller),
-        )
+        exported = steering_model(network, view, judged.controller, rig)
     with replacing(out) as scratch:
         save(exported, scratch)
         difference = float(np.abs([*map(load(scratch), frames)] - expected).max())
@@ -96,9 +90,9 @@ def _check(model: ResolvedModel, form: str, out: Path, throttle: float) -> None:
             f"{model.label} cannot be exported without its {KERAS_FILE} and its card. Give a "
             "version, or a model's whole folder."
         )
-    if form == "donkeycar" and not model.card.rig:
+    if form == "donkeycar" and model.card.rig.car != form:
         raise SteerError(
-            f"{model.label} is for the Udacity simulator's car, and would not drive a Donkeycar. "
+            f"{model.label} is for {model.card.rig}, and would not drive a Donkeycar. "
             "Train one on that car's tubs: `steer add ~/mycar/data`, then `dvc repro`."
         )
     if form == "donkeycar" and not throttle:

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from steer.base.errors import SteerError
+from steer.car.rig import Rig
 
 PRODUCTION = "models:/steer/Production"
 KERAS_SUFFIXES = (".h5", ".hdf5", ".json", ".keras")
@@ -38,3 +39,16 @@ def checked_name(name: str) -> str:
             "that does not read as a version or a file, such as vgg-long."
         )
     return name
+
+
+def way_to_use(rig: Rig, model: str) -> tuple[str, str]:
+    """What to do with a model for that car, and the command for it."""
+    option = "" if is_production(model) else f" --model {model}"
+    ways = {
+        "udacity": ("Drive it", f"python stages/drive.py{option}"),
+        "donkeycar": (
+            "Take it to the car",
+            f"steer export {model} --format donkeycar pilot.tflite",
+        ),
+    }
+    return ways[rig.car]

@@ -5,7 +5,7 @@ from typing import Any
 
 from steer.base.errors import SteerError
 from steer.base_model import BASE, SCRATCH
-from steer.car.path import RANGES_M
+from steer.car.pilot import RANGES_M
 from steer.car.rig import Rig, rig_in
 from steer.models.names import path_of
 from steer.models.resolve import base_model, resolve_model
@@ -62,9 +62,9 @@ def _is_a_tunings(settings: Train, keys: tuple[str, ...]) -> bool:
     return any(all(getattr(settings, key) == its[key] for key in keys) for its in TUNING_SCHEDULES)
 
 
-def _looking_past_the_lag(params: Params, rig: Rig | None) -> Params:
-    """A small car's pilot cannot allow for its lag, and weaves if it aims too near."""
-    if not (rig and rig.trusted):
+def _looking_past_the_lag(params: Params, rig: Rig) -> Params:
+    """A pilot that is told no speed cannot allow for its lag, and weaves if it aims too near."""
+    if rig.tells_speed or rig.speed_source == "assumed":
         return params
     lag_m = rig.lag_s * rig.speed_heights_per_s * rig.height_m
     controller = params.train.controller

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from steer.car.rig import MPS_PER_MPH, TOP_SPEED_MPH, Rig
+from steer.car.pilot import MPS_PER_MPH
+from steer.car.rig import TOP_SPEED_MPH, UDACITY, Rig
 from steer.car.rollout import Pilot
 from steer.judge.metrics import speed_warning
 from steer.models.resolve import ResolvedModel
-from steer.pilot.network import Network, pilot_for
+from steer.pilot.network import Network
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Piloting:
 
     @classmethod
     def of(
-        cls, model: ResolvedModel, speed_mph: float | None, steady: bool, rig: Rig | None = None
+        cls, model: ResolvedModel, speed_mph: float | None, steady: bool, rig: Rig = UDACITY
     ) -> "Piloting":
         """As its judges drove it, but for what the arguments change. `rig` is the frames'."""
         network, scorecard = Network(model.model_file).on(rig), model.scorecard
@@ -32,7 +33,9 @@ class Piloting:
 
     @property
     def pace(self) -> str:
-        return f"at {'up to ' * self.slows_for_bends}{self.speed_mps / MPS_PER_MPH:g} mph"
+        return (
+            f"{'at up to' if self.slows_for_bends else 'at'} {self.speed_mps / MPS_PER_MPH:g} mph"
+        )
 
     def new_pilot(self) -> Pilot:
-        return pilot_for(self.network, self.speed_mps, self.slows_for_bends)
+        return self.network.pilot(self.speed_mps, self.slows_for_bends)

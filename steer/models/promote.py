@@ -10,7 +10,7 @@ from typing import NamedTuple
 from steer.base.errors import SteerError
 from steer.base.terminal import command_line
 from steer.base_model import BASE
-from steer.car.rig import same_car
+from steer.car.rig import Rig
 from steer.judge.cost import Figures
 from steer.judge.gate import NOT_JUDGED, Behind, Verdict, against_parent, decide, on_its_own
 from steer.judge.metrics import describe
@@ -27,16 +27,14 @@ from steer.models.catalog import (
 )
 from steer.models.idle import Outcome, inputs_hash, remember
 from steer.models.inputs import check_made_from_today
-from steer.models.names import is_version
+from steer.models.names import is_version, way_to_use
 from steer.params import Params
-from steer.pilot.card import MODEL_FILE, ModelCard, Parent, Scorecard, as_rig, checked_card
+from steer.pilot.card import MODEL_FILE, ModelCard, Parent, Scorecard, checked_card
 from steer.project import Project
 from steer.registry import runs, tracking
 from steer.registry.production import ROLLBACK
 from steer.registry.versions import Version
 
-DRIVE = "Drive it: python stages/drive.py"
-EXPORT = "Take it to the car: steer export production --format donkeycar pilot.tflite"
 TAG_CHARACTERS = 5000
 REMEDY_TAG = "remedy"
 
@@ -182,7 +180,7 @@ class Decision:
         with suppress(SteerError):
             if self.production:
                 its = self._catalog.fetch(self.production)[1].rig
-                return same_car(as_rig(its), as_rig(self.scorecard.rig))
+                return its.is_same_car(self.scorecard.rig)
         return True
 
     @property
@@ -225,8 +223,8 @@ class Decision:
         return scores.drive_and_keep(catalog.project, judges, folder / MODEL_FILE, simulated, False)
 
 
-def next_step(rig: object) -> str:
-    return EXPORT if rig else DRIVE
+def next_step(rig: Rig) -> str:
+    return ": ".join(way_to_use(rig, "production"))
 
 
 def register_candidate(catalog: Catalog, params: Params) -> Candidate:

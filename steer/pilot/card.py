@@ -1,24 +1,23 @@
 """A model's folder: the export that drives, its Keras source, its card and its scorecard."""
 
-import io
 import shutil
 import zipfile
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from steer.base.errors import SteerError
 from steer.base.files import replacing, sha256_of
 from steer.base.stored import read_stored, write_stored
-from steer.car.rig import RIG_FILE, Rig
-from steer.params import FIRST_CONTROLLER, Controller
+from steer.car.pilot import CONTROLLER_FILE, FIRST_CONTROLLER, Controller, member_of
+from steer.car.rig import RIG_FILE, UDACITY, Rig, StoredRig
 
 MODEL_FILE = "model.tflite"  # its SHA-256 is the model's identity
 KERAS_FILE = "model.keras"
 CARD_FILE = "card.json"
 SCORECARD_FILE = "scorecard.json"  # present once the model is registered
-# LiteRT lets a zip of files follow a model. There, the settings are part of the model's hash.
-CONTROLLER_FILE = "controller.json"
 CARD_VERSION = 1  # its later keys are optional, so every release reads it
 SCORECARD_VERSION = 2
 HEADLINE = (
@@ -42,7 +41,7 @@ class ModelCard:
     recordings: list[dict[str, Any]] = field(
         default_factory=list
     )  # name, md5, kind and rows by use
-    rig: dict[str, Any] | None = None  # the values of another car's Rig
+    rig: StoredRig = UDACITY
 
     def save(self, folder: Path) -> None:
         write_stored(folder / CARD_FILE, self, CARD_VERSION)
@@ -90,7 +89,7 @@ class Scorecard:
     reported: dict[str, list[UnitScore]] = field(default_factory=dict)  # and of each that does not
     # For each split and each of its recordings, the metrics of that recording alone.
     recordings: dict[str, dict[str, dict[str, float]]] = field(default_factory=dict)
-    rig: dict[str, Any] | None = None  # that of the scenarios, if it is another car's
+    rig: StoredRig = UDACITY  # that of the scenarios
 
     @property
     def units(self) -> dict[str, list[UnitScore]]:
@@ -110,38 +109,19 @@ class Scorecard:
         return read_stored(path, cls, SCORECARD_VERSION)
 
 
-def store_settings(model_file: Path, controller: Controller, rig: Rig | None = None) -> None:
-    members = {
-        CONTROLLER_FILE: None if controller == FIRST_CONTROLLER else controller,
-        RIG_FILE: rig,
-    }
-    for name, settings in members.items():
-        if settings:
+def store_settings(model_file: Path, controller: Controller, rig: Rig = UDACITY) -> None:
+    """In a zip after the network. The first ones are left out, as they were before any others."""
+    members = (CONTROLLER_FILE, controller, FIRST_CONTROLLER), (RIG_FILE, rig, UDACITY)
+    for name, settings, first in members:
+        if settings != first:
             with zipfile.ZipFile(model_file, "a") as archive:
                 member = zipfile.ZipInfo(name)  # of a fixed date, so the hash repeats
                 member.create_system = 3  # Unix, whichever system writes it
-                archive.writestr(member, settings.model_dump_json())
+                archive.writestr(member, TypeAdapter(type(settings)).dump_json(settings))
 
 
-def controller_of(content: bytes) -> Controller:
-    stored = _member(content, CONTROLLER_FILE)
-    return Controller.model_validate_json(stored) if stored else FIRST_CONTROLLER
-
-
-def rig_of(content: bytes) -> Rig | None:
-    return Rig.model_validate_json(stored) if (stored := _member(content, RIG_FILE)) else None
-
-
-def as_rig(values: dict[str, Any] | None) -> Rig | None:
-    return Rig(**values) if values else None
-
-
-def _member(content: bytes, name: str) -> bytes:
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            return archive.read(name)
-    except (zipfile.BadZipFile, KeyError):
-        return b""
+def rig_of(content: bytes) -> Rig:
+    return Rig.model_validate_json(stored) if (stored := member_of(content, RIG_FILE)) else UDACITY
 
 
 def checked_card(folder: Path) -> ModelCard:

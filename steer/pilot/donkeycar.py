@@ -8,7 +8,7 @@ from ai_edge_litert.interpreter import Interpreter
 from steer.base.errors import SteerError
 from steer.base.terminal import muted_stderr
 from steer.car.images import Image
-from steer.car.rig import Command
+from steer.car.pilot import Command
 
 INPUT = "img_in"
 

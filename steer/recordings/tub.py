@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from steer.base.errors import SteerError
 from steer.base.terminal import printable
-from steer.car.rig import clamp
+from steer.car.pilot import clamp
 from steer.recordings.image_search import find_images
 from steer.recordings.ledger import BY_A_PILOT, DELETED, POWER_CUT, UNLISTED
 from steer.recordings.source import (

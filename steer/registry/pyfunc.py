@@ -7,21 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from steer.base.files import write_json
-from steer.car.path import RANGES_M
-from steer.car.rig import FULL_LOCK_RAD, WHEELBASE_M, frame_shape
-from steer.pilot.card import MODEL_FILE, controller_of, copy_model, rig_of
+from steer.car import pilot
+from steer.pilot.card import MODEL_FILE, copy_model, rig_of
 
-LOADER = "steer_model"
-PURSUIT_FILE = "pursuit.json"
-RIG_ARRAYS = "rig.npz"
+LOADER = "steer_pilot"
 PACKAGES = ("ai-edge-litert", "numpy")
 
 
 def save_mlflow_model(folder: Path, target: Path) -> None:
     from steer.registry.backend import mlflow  # not on loading: it sets MLflow up for steer's use
 
-    shape = frame_shape(rig_of((folder / MODEL_FILE).read_bytes()))
+    car = _car_in(folder)
+    shape = car.frame_shape
     schema, tensor = mlflow.types.Schema, mlflow.types.TensorSpec
     signature = mlflow.models.ModelSignature(
         schema([tensor(np.dtype(np.uint8), (-1, *shape))]),
@@ -32,8 +29,9 @@ def save_mlflow_model(folder: Path, target: Path) -> None:
     signature._is_signature_from_type_hint = True
     with tempfile.TemporaryDirectory() as scratch:
         data, code = Path(scratch, "steer"), Path(scratch, f"{LOADER}.py")
-        _with_pursuit(folder, data)
-        shutil.copyfile(Path(__file__).with_name("loader.py"), code)
+        copy_model(folder, data)
+        np.savez_compressed(data / pilot.CAR_FILE, **car._asdict())
+        shutil.copyfile(pilot.__file__, code)
         mlflow.pyfunc.save_model(
             target,
             loader_module=LOADER,
@@ -46,34 +44,12 @@ def save_mlflow_model(folder: Path, target: Path) -> None:
         )
 
 
-def _with_pursuit(folder: Path, target: Path) -> None:
-    copy_model(folder, target)
-    content = (folder / MODEL_FILE).read_bytes()
-    pursuit = {
-        "ranges_m": RANGES_M.tolist(),
-        "lookahead_m": controller_of(content).lookahead_m,
-        "wheelbase_m": WHEELBASE_M,
-        "full_lock_rad": FULL_LOCK_RAD,
-    }
-    write_json(target / PURSUIT_FILE, pursuit)
-    if rig := rig_of(content):
-        from steer.car.lens import taps  # and so OpenCV, which the store's process does without
-
-        (pixels, weights), shape = taps(rig), frame_shape(rig)
-        np.savez_compressed(
-            target / RIG_ARRAYS,
-            pixels=pixels,
-            weights=weights,
-            shape=shape,
-            sign=rig.steering_sign,
-            trim=rig.steering_trim,
-        )
+def _load_pyfunc(data_path: str) -> pilot.Steering:
+    """The models that release 0.2 stored name this module, and have no pilot of their own."""
+    return pilot.Steering(Path(data_path), _car_in(Path(data_path)))
 
 
-def _load_pyfunc(data_path: str) -> object:
-    """The models that release 0.2 stored name this module, and have no loader of their own."""
-    from steer.registry import loader  # and so LiteRT, which the store's process does without
+def _car_in(folder: Path) -> pilot.Car:
+    from steer.car.lens import car_of  # and so OpenCV, which the store's process does without
 
-    with tempfile.TemporaryDirectory() as scratch:
-        _with_pursuit(Path(data_path), Path(scratch))
-        return loader.Steering(Path(scratch))
+    return car_of(rig_of((folder / MODEL_FILE).read_bytes()))

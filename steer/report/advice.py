@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from steer.car.rig import steering_for
+from steer.car.pilot import steering_for
 from steer.dataset.balance import STRAIGHT, UNUSED
 from steer.dataset.filter import CUT, EXCLUDED, MISHAP, OUTWARD
+from steer.dataset.table import NOTHING, rests_on
 from steer.recordings.ledger import BESIDE_VALIDATION, LEFT_OUT_OF_TUB
 from steer.report.drives import BEND_PER_M, InterventionSite, Road
 from steer.report.facts import Facts, TrainingFacts
@@ -176,7 +177,7 @@ def _too_little_recorded(facts: Facts, training: TrainingFacts) -> Advice | None
             "Every figure here is from the built-in simulator. Record three minutes or more of "
             "the road that you want driven, and take them in with `steer add PATH`.",
         )
-    if facts.card.rig and training.recorded["speed_mps"].isna().any():
+    if rests_on(training.recorded, NOTHING).any():
         return Advice(
             "Let the frames show how the car moves",
             "The rig fits them poorly, so nothing was reprojected or replayed. Lay short dashes of "

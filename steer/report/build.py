@@ -16,7 +16,7 @@ from steer.dataset.frames import open_merged
 from steer.dataset.scale_model import PICTURE
 from steer.judge.gate import SEE_REPORT
 from steer.models.catalog import Catalog, label_of
-from steer.models.names import bare_name, is_production, is_version
+from steer.models.names import bare_name, is_production, is_version, way_to_use
 from steer.models.promote import Candidate, Decision
 from steer.models.scores import todays_judges
 from steer.params import Params
@@ -156,11 +156,9 @@ def _conclusion(decision: Decision) -> Conclusion:
     outcome, reason = verdict.outcome, verdict.reason
     if verdict.promote and decision.production and decision.production.number == number:
         outcome, reason = "production", "it clears the floor on these scenarios"
-    drive = f"python stages/drive.py --model {number}"
-    if decision.scorecard.rig:
-        drive = f"steer export {number} --format donkeycar pilot.tflite"
     if decision.is_production:
-        next_step = f"When this was written, version {number} was Production. Drive it:", drive
+        what, command = way_to_use(decision.scorecard.rig, str(number))
+        next_step = f"When this was written, version {number} was Production. {what}:", command
     elif verdict.promote:
         said = (
             f"Version {number} would have passed the gate, but was not Production. To promote it:"

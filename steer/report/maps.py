@@ -75,8 +75,9 @@ def _road(judge: str, split: str, drives: list[Drive], held_out: pd.DataFrame) -
         name, first, last = parse_exclusion(course.unit)
         rows = held_out[(held_out["recording"] == name) & held_out["row"].between(first, last)]
         bends_per_m, points, line = world.stretch.curvatures_per_m, world.centre[1:], world.line
-        # A small car's motor is unknown, and its track is taken to be flat.
-        slopes = np.zeros(len(points)) if world.stretch.frames.rig else logged_slopes(rows)[1:]
+        # Only an exact speed shows a hill.
+        is_exact = world.stretch.frames.rig.speed_source == "logged"
+        slopes = logged_slopes(rows)[1:] if is_exact else np.zeros(len(points))
         limits_m = np.minimum(line.limit_m, course.limit_m)
         across = {
             "half_widths_m": (limits_m[1:][shown] + HALF_TRACK_M).round(1).tolist(),

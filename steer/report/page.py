@@ -11,7 +11,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from steer.car.images import Image, decode_jpeg
-from steer.car.rig import MPS_PER_MPH
+from steer.car.pilot import MPS_PER_MPH
 from steer.dataset.table import is_cut
 from steer.judge.metrics import METRICS, speed_warning
 from steer.pilot.saliency import overlay, saliency
@@ -114,7 +114,7 @@ def _recording_scores(facts: Facts) -> list[dict[str, Any]]:
             about = split
             if "replay.km" in own:
                 about += f", {own['replay.km']:.2f} km"
-                if not facts.scorecard.rig or own["replay.sure_share"] < 1:  # else by the driver
+                if not own.get("replay.drivers_line_share"):
                     about += f", sure of {own['replay.sure_share']:.0%}"
             for key, what in (("cut_share", "cut by you"), ("mishap_share", "left out as mishaps")):
                 if share := own.get(f"replay.{key}"):

@@ -101,7 +101,7 @@ class Comparison:
         if "replay.km" in row:
             share = row["replay.sure_share"]
             sure = f", of which the survey is sure of {share:.0%}"
-            by_driver = self._first.rig and share == 1
+            by_driver = row.get("replay.drivers_line_share")
             parts.append(f"By the road: {row['replay.km']:.2f} km{'' if by_driver else sure}.")
         if "track.km" in row:
             speed_mph = self._first.speed_mph

@@ -12,6 +12,7 @@ from steer.car.rig import Rig
 from steer.template import CORRECTIONS
 
 FORMAT = 1
+NOT_GIVEN = ("car", "tells_speed", "speed_source", "true_size")  # these follow from the source
 
 
 def read_corrections(file: Path | None, frames: Mapping[str, Any]) -> dict[str, Any]:
@@ -26,6 +27,8 @@ def throttle_for(rig: Rig, file: Path, asked: float | None = None) -> float:
 
     A positive one is a size, and gets the sign of this car's forward.
     """
+    if rig.tells_speed:  # so its pilot sets the throttle
+        return rig.throttle
     throttle = _read(file).get("throttle") if asked is None else asked
     if throttle is None:
         return rig.throttle
@@ -46,7 +49,7 @@ def _read(file: Path | None) -> dict[str, Any]:
         raise SteerError(
             f"this version of steer reads format {FORMAT} of {CORRECTIONS}. Update steer."
         )
-    if unknown := [name for name in given if name not in Rig.model_fields]:
+    if unknown := [name for name in given if name not in Rig.model_fields or name in NOT_GIVEN]:
         raise SteerError(f"correct `{unknown[0]}` in {CORRECTIONS}: a rig has no such value.")
     return given
 

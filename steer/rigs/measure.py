@@ -11,7 +11,8 @@ import pandas as pd
 from steer.base.process import usable_cores
 from steer.car.camera import Matrix
 from steer.car.images import Image
-from steer.car.rig import TURN_RADIUS_M, Rig, curvature_of
+from steer.car.pilot import curvature_of
+from steer.car.rig import TURN_RADIUS_M, Rig
 from steer.rigs.motion import CAMERA, TURN, explain, own_steps
 from steer.rigs.second_look import looked_again
 from steer.rigs.seen import FEWEST_PAIRS, HORIZON_GUESSES, PAIRS_PER_JOB, Seen, look_at
@@ -116,7 +117,10 @@ def measure(seen: Seen, given: Mapping[str, Any]) -> Measurement:
 
 def _rounded(found: Measurement, more: Mapping[str, Any]) -> Measurement:
     values = found.rig.model_dump() | dict(more)
+    if found.speed_given:
+        values["speed_source"] = "given"
     if not values["trusted"]:
+        values["speed_source"] = "assumed"
         values["steering_trim"] = 0.0  # the network then learns the driver's steering as it is
     rounded = {name: round(v, 3) if isinstance(v, float) else v for name, v in values.items()}
     return replace(found, rig=Rig.model_validate(rounded))

@@ -11,7 +11,7 @@ from websocket import ABNF
 
 from steer.base.errors import SteerError
 from steer.car.images import Image, encode_jpeg
-from steer.car.rig import Command
+from steer.car.pilot import Command
 from steer.serve import wire
 
 FRAGMENT_BYTES = 1016  # as Unity cuts its messages

@@ -14,7 +14,7 @@ from typing import Any
 
 import flask
 
-from steer.car.rig import MPS_PER_MPH
+from steer.car.pilot import MPS_PER_MPH
 from steer.serve.session import Session, Settings
 from steer.serve.unity import eventlet
 from steer.serve.wire import DEFAULT_PORT

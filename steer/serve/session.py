@@ -3,13 +3,14 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from steer.base.terminal import Console
-from steer.car.rig import MPS_PER_MPH, Command
-from steer.car.rollout import Pilot
+from steer.car.images import Image
+from steer.car.pilot import MPS_PER_MPH, Command
+from steer.car.rollout import Pilot, State, Step, rollout
 from steer.serve import wire
 from steer.serve.repeats import Repeats
 
@@ -89,6 +90,30 @@ class Moment(NamedTuple):
     latency_s: float
 
 
+class LinkedWorld:
+    """The simulator at the other end of a link, as its latest telemetry shows it.
+
+    It tells no offset, so the car is never off the road, and never put back.
+    """
+
+    def __init__(self) -> None:
+        self.telemetry: wire.Telemetry
+        self.time_s = 0.0
+
+    def state(self) -> State:
+        speed_mps, wheel = self.telemetry.speed_mps, self.telemetry.wheel
+        return State(self.time_s, 0.0, speed_mps, 0.0, off_road=False, finished=False, wheel=wheel)
+
+    reset = recentre = state
+
+    def step(self, command: Command) -> State:
+        """The session sends the command, as its reply."""
+        return self.state()
+
+    def frame(self) -> Image:
+        return self.telemetry.frame
+
+
 class Session:
     def __init__(
         self,
@@ -104,7 +129,8 @@ class Session:
         self.latest: Moment | None = None
         self.fault = ""  # what was wrong with the last frame
         self.settings, self._console, self._step_s, self._clock = settings, console, step_s, clock
-        self._pilot = settings.new_pilot()
+        self._world, self._pilot = LinkedWorld(), settings.new_pilot()
+        self._steps: Iterator[Step] | None = None  # the rollout under way
         self._mark = "."
         self._manual = False
         self._repeats = Repeats()
@@ -135,6 +161,7 @@ class Session:
                 self._close_tally("until the change of model")
         finally:  # or a failure would come again with every frame
             self.settings, self._pilot, self.tally, self._reply = settings, pilot, Tally(), None
+            self._steps = None
 
     def answer(self, payload: object) -> Reply:
         reply, self._reply = self._reply, None  # so that a failure leaves no stale one
@@ -202,10 +229,12 @@ class Session:
 
     def _act(self, telemetry: wire.Telemetry) -> Command:
         dt_s, self._unseen_s = self._unseen_s, 0.0
-        if dt_s >= LONGEST_GAP_S:  # the car has been where the pilot's memory has not
-            self._pilot.reset()
-            dt_s = 0.0
-        return self._pilot.act(telemetry.frame, telemetry.speed_mps, dt_s, telemetry.wheel)
+        steps, self._steps = self._steps, None  # a failure ends the rollout
+        if steps is None or dt_s >= LONGEST_GAP_S:  # the car has been where the pilot has not
+            steps, dt_s = rollout(self._world, self._pilot), 0.0
+        self._world.telemetry, self._world.time_s = telemetry, self._world.time_s + dt_s
+        command, self._steps = next(steps).command, steps
+        return command
 
     def _coast(self, problem: str) -> Reply:
         self.tally.bad_frames += 1

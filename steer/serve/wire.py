@@ -12,7 +12,8 @@ from PIL.JpegImagePlugin import JpegImageFile
 
 from steer.base.terminal import muted_stderr
 from steer.car.images import Image, decode_jpeg
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, FULL_LOCK_RAD, MPS_PER_MPH, Command, clamp
+from steer.car.pilot import FULL_LOCK_RAD, MPS_PER_MPH, Command, clamp
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
 
 DEFAULT_PORT = 4567  # fixed in the Unity simulator
 UNITY_AGENT = "websocket-sharp/1.0"

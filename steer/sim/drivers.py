@@ -6,7 +6,8 @@ from functools import partial
 from random import Random
 
 from steer.car.images import Image
-from steer.car.rig import HALF_TRACK_M, Command, clamp
+from steer.car.pilot import Command, clamp
+from steer.car.rig import HALF_TRACK_M
 from steer.sim.world import DRAG_PER_S, FULL_THROTTLE_MPS2, GRAVITY_MPS2, RATE_HZ, TrackWorld
 
 KEY_PRESSED_PER_S = 2.5  # how fast Unity turns the wheel while a key is down

@@ -14,7 +14,7 @@ import pandas as pd
 from steer.base.pool import in_order
 from steer.base.terminal import progress
 from steer.car.images import Image, encode_jpeg
-from steer.car.path import Bearings
+from steer.car.pilot import Bearings
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, TOP_SPEED_MPS
 from steer.car.warp import Window
 from steer.dataset.frames import JPEGS, packing

@@ -5,8 +5,7 @@ from dataclasses import replace
 from random import Random
 
 from steer.car.camera import CENTRE, Camera
-from steer.car.path import RANGES_M
-from steer.car.rig import clamp
+from steer.car.pilot import RANGES_M, clamp
 from steer.sim.body import Load, carried
 from steer.sim.grades import Grade, happens
 from steer.sim.track import Place, Track

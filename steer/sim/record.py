@@ -11,8 +11,7 @@ from steer.base.errors import SteerError
 from steer.base.files import write_text
 from steer.car.camera import RECORDING_CAMERAS
 from steer.car.images import encode_jpeg
-from steer.car.path import Bearings
-from steer.car.rig import MPS_PER_MPH
+from steer.car.pilot import MPS_PER_MPH, Bearings
 from steer.dataset.table import CAMERAS
 from steer.sim.drivers import DRIVERS
 from steer.sim.scenarios import Scenario

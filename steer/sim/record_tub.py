@@ -9,7 +9,7 @@ from steer.base.errors import SteerError
 from steer.base.files import write_text
 from steer.base.terminal import progress
 from steer.car.images import Image, encode_jpeg
-from steer.car.rig import Command, clamp, curvature_of
+from steer.car.pilot import Command, clamp, curvature_of
 from steer.car.rollout import Observed, rollout
 from steer.sim.record import check_can_be_made
 from steer.sim.small_car import RATE_HZ, SmallCarWorld

@@ -4,12 +4,15 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from steer.base.errors import SteerError
+from steer.car.rig import UDACITY
 from steer.sim.grades import GRADES
 
 JUDGED_GRADES = ("lake", "rolling", "jungle")
 # Five shares no factor with their count, so cycling over both meets every pair.
 WEATHERS = ("clear", "overcast", "dusk", "fog", "rain")
 SPLITS = ("train", "validation", "test")
+
+TRACKS_RIG = UDACITY  # the car that drives them
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,8 @@ import numpy as np
 from steer.car.camera import FOCAL_PX, Camera, Matrix
 from steer.car.images import Image, decode_jpeg, encode_jpeg
 from steer.car.lens import Lens, pixel_grid
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, HALF_TRACK_M, Command, Rig, clamp
+from steer.car.pilot import Command, clamp
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, HALF_TRACK_M, Rig
 from steer.car.rollout import State
 from steer.car.warp import Window
 from steer.sim.grades import GRADES, Shape, Star
@@ -87,7 +88,7 @@ class SmallCarWorld:
         self._pose = along_arc(self._pose, curvature_per_m, self._speed_mps / RATE_HZ)
         self.position = self.track.locate(self._pose, self.position.along_m)
         self._steps += 1
-        return self._state()
+        return self.state()
 
     def frame(self) -> Image:
         shake = Random(f"{self._steps} {self.scenario.seed}")
@@ -136,9 +137,9 @@ class SmallCarWorld:
         self.position, self._pose = place, self.track.pose(place)
         held = self.steering_for(self.track.curvature_at(place.along_m))
         self._steering = deque([held] * round(self.rig.lag_s * RATE_HZ))
-        return self._state()
+        return self.state()
 
-    def _state(self) -> State:
+    def state(self) -> State:
         along_m, offset_m, _ = self.position
         distance_m, time_s = along_m - self.start.along_m, self._steps / RATE_HZ
         return State(

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from steer.car.camera import Matrix
-from steer.car.path import FOLLOWED_M, Bearings, bearings_of
-from steer.car.rig import steering_for
+from steer.car.path import FOLLOWED_M, bearings_of
+from steer.car.pilot import Bearings, steering_for
 
 BRIDGE = (12 / 64, 16 / 64)  # where every lap crosses water, as shares of its length
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from steer.car.camera import DRIVING, Camera
 from steer.car.images import Image
-from steer.car.rig import HALF_TRACK_M, MPS_PER_MPH, Command, clamp, curvature_of
+from steer.car.pilot import MPS_PER_MPH, Command, clamp, curvature_of
+from steer.car.rig import HALF_TRACK_M
 from steer.car.rollout import State
 from steer.sim.body import Load, carried
 from steer.sim.grades import GRADES
@@ -99,7 +100,7 @@ class TrackWorld:
         """Put the car `along_m` from the start, right of the centre line and turned right."""
         self.position = Place(along_m, offset_m, heading_rad)
         self._pose, self._load = self.track.pose(self.position), Load()
-        return self._state()
+        return self.state()
 
     def recentre(self) -> State:
         return self.place(self.position.along_m)
@@ -113,7 +114,7 @@ class TrackWorld:
         self._drive(newer, (1 - self._late_share) / RATE_HZ)
         self.position = self.track.locate(self._pose, self.position.along_m)
         self._steps, self._wheel = self._steps + 1, newer.steering
-        return self._state()
+        return self.state()
 
     def frame(self, camera: Camera | None = None) -> Image:
         body, place = self._grade.body, self.position
@@ -136,7 +137,7 @@ class TrackWorld:
             load = Load((self._speed_mps - before_mps) / dt_s, clamp(cornering_mps2, GRIP_MPS2))
             self._load = self._load.towards(load, dt_s)
 
-    def _state(self) -> State:
+    def state(self) -> State:
         along_m, offset_m, _ = self.position
         time_s = self._steps / RATE_HZ
         return State(

@@ -33,7 +33,7 @@ _own = threading.local()
 
 def survey_clip(clip: pd.DataFrame, frames: Frames, pool: Executor) -> pd.DataFrame:
     """ROAD_COLUMNS, the curvature and any mishap, for each of its rows."""
-    if not frames.rig:  # a small car's turns were measured with its rig
+    if clip["curvature_per_m"].isna().any():  # else the turns were found as the rig was measured
         pieces = (clip.iloc[at : at + ROWS_PER_JOB + 1] for at in range(0, len(clip), ROWS_PER_JOB))
         curvatures_per_m = pool.map(lambda piece: seen_curvatures(piece, frames), pieces)
         clip = clip.assign(curvature_per_m=np.concatenate([*curvatures_per_m, [0.0]]))
@@ -46,8 +46,8 @@ def survey_clip(clip: pd.DataFrame, frames: Frames, pool: Executor) -> pd.DataFr
     beyond_m = road["centre_m"].abs() + HALF_TRACK_M - road["half_width_m"]
     off_road = (beyond_m > OFF_ROAD_M) & (road["centre_error_m"] < ROUGH_M)
     off_road &= clip["kind"] == "normal"  # a recovery lap is meant to start at the edge
-    off_road &= not frames.rig  # the width of a small car's track is not known
-    mishaps = mishaps_of(clip, off_road.to_numpy(), exact_speed=not frames.rig)
+    off_road &= frames.rig.true_size  # or the road's width is not known
+    mishaps = mishaps_of(clip, off_road.to_numpy(), exact_speed=frames.rig.speed_source == "logged")
     return road.assign(curvature_per_m=clip["curvature_per_m"], mishap=mishaps)
 
 

@@ -14,7 +14,7 @@ from scipy.linalg import solveh_banded
 from scipy.ndimage import gaussian_filter1d
 
 from steer.car.camera import RECORDING_CAMERAS
-from steer.car.path import Points
+from steer.car.pilot import Points
 from steer.survey.stretch import Stretch
 from steer.survey.surveyor import PROBES_M, Sighting
 

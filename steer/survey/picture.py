@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from steer.base.files import replacing
 from steer.car.camera import BONNET_ROW, CENTRE
 from steer.car.images import Image
-from steer.car.path import Points, dead_reckoning
+from steer.car.path import dead_reckoning
+from steer.car.pilot import Points
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
 from steer.dataset.frames import Frames
 from steer.dataset.table import is_sure

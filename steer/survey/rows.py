@@ -11,10 +11,23 @@ import pandas as pd
 from steer.base.files import replacing, sha256_of
 from steer.base.process import usable_cores
 from steer.base.terminal import progress
-from steer.car.rig import Rig, curvature_of
+from steer.car.pilot import curvature_of
+from steer.car.rig import UDACITY, Rig
 from steer.dataset.frames import Frames, open_merged
 from steer.dataset.split import with_enough_validation
-from steer.dataset.table import CAMERAS, NO_FRAME, SNAPSHOT, SURVEYED_COLUMNS, is_sure, write_table
+from steer.dataset.table import (
+    CAMERAS,
+    DRIVER,
+    NO_FRAME,
+    NOTHING,
+    SNAPSHOT,
+    SURVEY,
+    SURVEYED_COLUMNS,
+    TRUTH,
+    is_sure,
+    rests_on,
+    write_table,
+)
 from steer.fingerprint import code_hash
 from steer.project import Project
 from steer.recordings.ledger import BESIDE_VALIDATION, name_rows
@@ -33,22 +46,25 @@ def survey(project: Project) -> pd.DataFrame:
 def surveyed(rows: pd.DataFrame, frames: Frames, project: Project) -> pd.DataFrame:
     rows = rows.reindex(columns=list(SURVEYED_COLUMNS)).assign(mishap="")
     laps = rows["simulated"] & (rows["kind"] != SNAPSHOT) & rows["centre_m"].notna()
-    rows.loc[laps, "centre_error_m"] = 0.0
+    unsaid = rows["reference"].astype("str").fillna(SURVEY)
+    rows["reference"] = unsaid.mask(rows["simulated"], TRUTH)
     rows.loc[laps, "curvature_per_m"] = rows.loc[laps, "steering"].map(curvature_of).astype(float)
 
-    rows = _with_roads(rows, frames, project)
+    found = _with_roads(rows, frames, project)
     # Only now is it known which of the held-out road is lost to mishaps.
-    enough = with_enough_validation(rows)
-    return rows if enough["split"].equals(rows["split"]) else _with_roads(enough, frames, project)
+    enough = with_enough_validation(found)
+    if enough["split"].equals(found["split"]):
+        return found
+    return _with_roads(rows.assign(**enough[["split", "drop_reason"]]), frames, project)
 
 
 def _with_roads(rows: pd.DataFrame, frames: Frames, project: Project) -> pd.DataFrame:
-    usable = _recorded(rows)
+    rows, usable = rows.copy(), _recorded(rows)
     clips = [its for _, its in usable.groupby(["recording", "clip"]) if len(its) >= FEWEST_ROWS]
-    clips = [clip for clip in clips if not frames.rig or clip["curvature_per_m"].notna().all()]
+    clips = [clip for clip in clips if not rests_on(clip, NOTHING).any()]
     if clips:
         found = _surveys(clips, frames, project.scratch / "surveys")
-        if frames.rig:
+        if not frames.rig.true_size:
             found = _lanes(clips, found, frames)
         rows.loc[found.index, found.columns] = found
     return rows
@@ -83,25 +99,29 @@ def count_survey(rows: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def describe_survey(rows: pd.DataFrame, rig: Rig | None = None) -> list[str]:
+def describe_survey(rows: pd.DataFrame, rig: Rig = UDACITY) -> list[str]:
     lines = []
     for name, its in _recorded(rows).groupby("recording", sort=False):
-        sure = its[is_sure(its)]
-        lines.append(f"{name}: sure of the road in {len(sure) / len(its):.0%} of its rows.")
-        if rig and not sure["centre_m"].any():
-            how = "its driver's line stands for the road" if len(sure) else "no line is known"
-            lines[-1] = f"{name}: {how}."
-        elif len(sure):
-            wide = f"It is {2 * sure['half_width_m'].median():.1f} m wide, and the"
-            lines[-1] += (
-                f" {'The' if rig else wide} driver was "
-                f"{sure['centre_m'].abs().mean():.1f} m from its centre on average."
-            )
+        lines.append(f"{name}: {_describe_line(its, rig)}")
         lines += [
             f"  {each.what.capitalize()} in {name_rows(range(each.first, each.last + 1))}."
             for each in listed(its)
         ]
     return lines or ["There is no recording to survey."]
+
+
+def _describe_line(rows: pd.DataFrame, rig: Rig) -> str:
+    if rests_on(rows, NOTHING).any():
+        return "no line is known."
+    if rests_on(rows, DRIVER).any():
+        return "its driver's line stands for the road."
+    sure = rows[is_sure(rows)]
+    said = f"sure of the road in {len(sure) / len(rows):.0%} of its rows."
+    if sure.empty:
+        return said
+    wide = f"It is {2 * sure['half_width_m'].median():.1f} m wide, and the"
+    aside = f"driver was {sure['centre_m'].abs().mean():.1f} m from its centre on average."
+    return f"{said} {wide if rig.true_size else 'The'} {aside}"
 
 
 def _recorded(rows: pd.DataFrame) -> pd.DataFrame:
@@ -137,11 +157,12 @@ def _digest(code: str, clip: pd.DataFrame, frames: Frames) -> str:
     """Of all that its survey is made from. A frame's number is not, since others move it."""
     numbers = clip[list(CAMERAS)].to_numpy()
     digest = hashlib.sha256(
-        f"{code} {clip['kind'].iloc[0]}".encode() + (numbers != NO_FRAME).tobytes()
+        f"{code} {clip['kind'].iloc[0]} {frames.rig.true_size} {frames.rig.speed_source}".encode()
+        + (numbers != NO_FRAME).tobytes()
     )
-    motion = ["time_s", "steering", "speed_mps", "pedal"] + ["curvature_per_m"] * bool(frames.rig)
+    motion = ["time_s", "steering", "speed_mps", "pedal", "curvature_per_m"]
     digest.update(
-        clip[motion].to_numpy().tobytes() + (clip["split"] == "train").to_numpy().tobytes()
+        clip[motion].to_numpy(float).tobytes() + (clip["split"] == "train").to_numpy().tobytes()
     )
     for number in numbers[numbers != NO_FRAME].tolist():
         digest.update(frames.jpeg(number))

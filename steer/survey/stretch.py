@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from steer.car.path import dead_reckoning
-from steer.car.rig import curvature_of
+from steer.car.pilot import curvature_of
 from steer.car.yaw import seen_turn_rad
 from steer.dataset.frames import Frames
 from steer.dataset.table import CAMERAS, MOVING_MPS

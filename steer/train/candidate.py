@@ -12,6 +12,7 @@ import pandas as pd
 import steer
 from steer.base.errors import SteerError
 from steer.base.files import sha256_of
+from steer.car.pilot import Controller
 from steer.car.rig import TOP_SPEED_MPS
 from steer.dataset.frames import JPEGS, open_merged
 from steer.dataset.table import held_out, is_cut
@@ -22,11 +23,11 @@ from steer.judge.road import road_courses
 from steer.judge.track import track_courses
 from steer.params import Params
 from steer.pilot.card import MODEL_FILE, ModelCard, Parent, lineage
-from steer.pilot.network import pilot_for
+from steer.pilot.network import Network
 from steer.project import Project
 from steer.recordings.inventory import merged_recordings
 from steer.registry.tracking import JUDGING_SECTIONS
-from steer.sim.scenarios import scenarios
+from steer.sim.scenarios import TRACKS_RIG, scenarios
 from steer.train.export import export_model
 from steer.train.feed import Feed
 from steer.train.fit import Checkpoint, fit, use_threads
@@ -50,6 +51,7 @@ class Training:
         self._rows = held_out(rows, "validation", skip_mishaps=True)
         self._recordings = _with_uses(merged_recordings(project), rows, samples)
         self._feed = Feed(samples, self._rows, self._frames, params.balance, params.train)
+        self._controller = Controller(**params.train.controller.model_dump())
         self._simulated = bool(samples["simulated"].any())
         self.data_sha256 = _data_sha256(project)
         self._checkpoint_file = _checkpoint_file(project, params, self.data_sha256, parent)
@@ -62,9 +64,9 @@ class Training:
                 "early stopping needs validation rows, and no clip is longer than 30 s. "
                 "Record for longer, or set train.checkpoint to last."
             )
-        if settings.checkpoint == "best_driver" and self._frames.rig and not self._courses:
+        if settings.checkpoint == "best_driver" and not self._courses:
             raise SteerError(
-                "replay abstains on these tubs, so no epoch can be chosen by its driving. "
+                "these recordings cannot be replayed, so no epoch can be chosen by its driving. "
                 "Set train.checkpoint to last."
             )
         use_threads(settings.threads)
@@ -74,7 +76,7 @@ class Training:
     def export(self, network: Any, state: Checkpoint) -> ModelCard:
         params, folder, rig = self._params, self._project.candidate, self._frames.rig
         card = ModelCard(
-            sha256=export_model(network, params.train.view, folder, params.train.controller, rig),
+            sha256=export_model(network, params.train.view, folder, self._controller, rig),
             network=params.train.network,
             weights=trainable_weights(network),
             trained_on_simulated=self._simulated,
@@ -88,7 +90,7 @@ class Training:
             train_s=round(state.seconds, 1),
             **lineage(self._parent),
             recordings=self._recordings,
-            rig=rig.model_dump() if rig else None,
+            rig=rig,
         )
         card.save(folder)
         self._checkpoint_file.unlink(missing_ok=True)
@@ -99,7 +101,7 @@ class Training:
         """Of each judge that would gate."""
         replays = road_courses(self._rows[~self._rows["simulated"]], self._frames, by_block=True)
         judges = {"replay": replays} if replays else {}
-        if (self._simulated or not replays) and not self._frames.rig:
+        if (self._simulated or not replays) and self._frames.rig.is_same_car(TRACKS_RIG):
             chosen = scenarios("validation", TRACKS, CHOOSING_GRADES)
             judges["track"] = track_courses(chosen, TRACK_M, TOP_SPEED_MPS)
         return judges
@@ -107,11 +109,9 @@ class Training:
     def _drive(self, network: Any) -> list[float]:
         """Its cost under those judges, as the gate counts it."""
         settings = self._params.train
-        pilot_of = partial(pilot_for, speed_mps=TOP_SPEED_MPS, slow_for_bends=False)
+        pilot_of = partial(Network.pilot, speed_mps=TOP_SPEED_MPS)
         with tempfile.TemporaryDirectory() as folder:
-            export_model(
-                network, settings.view, Path(folder), settings.controller, self._frames.rig
-            )
+            export_model(network, settings.view, Path(folder), self._controller, self._frames.rig)
             gating = {
                 judge: units_of(drive_here(its, Path(folder, MODEL_FILE), pilot_of, judge))
                 for judge, its in self._courses.items()

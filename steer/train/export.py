@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from steer.base.errors import SteerError
 from steer.base.files import replacing, sha256_of
 from steer.base.terminal import muted_stderr
-from steer.car.lens import taps
-from steer.car.path import RANGES_M
-from steer.car.rig import FRAME_HEIGHT, FULL_LOCK_RAD, WHEELBASE_M, Rig, frame_shape
-from steer.params import FIRST_CONTROLLER, Controller, View
+from steer.car.lens import car_of
+from steer.car.pilot import FIRST_CONTROLLER, RANGES_M, Car, Controller, aim_of
+from steer.car.rig import FRAME_HEIGHT, UDACITY, Rig
+from steer.params import View
 from steer.pilot.card import KERAS_FILE, MODEL_FILE, store_settings
 from steer.pilot.network import Network
 from steer.train.backend import keras
@@ -26,15 +26,15 @@ PURSUIT_KNOTS = 257  # the curve is then within a ten-thousandth of full lock
 
 
 def frame_model(
-    network: keras.Model, view: View, rig: Rig | None = None, frame: keras.KerasTensor = None
+    network: keras.Model, view: View, rig: Rig = UDACITY, frame: keras.KerasTensor = None
 ) -> keras.Model:
     """`network` behind the view's crop and resize: the steering, and then any bearings.
 
-    With a rig it takes that car's own frames; as floats in 0..1 if `frame` is such an input.
+    It takes that car's own frames; as floats in 0..1 if `frame` is such an input.
     """
-    frame = keras.Input(frame_shape(rig), dtype="uint8", name="frame") if frame is None else frame
+    frame = keras.Input(rig.frame_shape, dtype="uint8", name="frame") if frame is None else frame
     crop, *layers = frame_layers(view)
-    tensor = _rectified(frame, rig, view) if rig else crop(frame)
+    tensor = _rectified(frame, car, view) if (car := car_of(rig)).pixels.size else crop(frame)
     for layer in layers:
         tensor = layer(tensor)
     output = network.outputs[0]
@@ -45,13 +45,14 @@ def frame_model(
     return keras.Model(frame, uncompiled(tensor), name="steer")
 
 
-def _rectified(frame: keras.KerasTensor, rig: Rig, view: View) -> keras.KerasTensor:
+def _rectified(frame: keras.KerasTensor, car: Car, view: View) -> keras.KerasTensor:
     """Only the rows that the view keeps."""
     pixels, weights = (
-        each[:, view.crop_top : FRAME_HEIGHT - view.crop_bottom] for each in taps(rig)
+        each[:, view.crop_top : FRAME_HEIGHT - view.crop_bottom]
+        for each in (car.pixels, car.weights)
     )
     levels = keras.layers.Rescaling(1.0 if frame.dtype == "uint8" else 255.0, name="levels")(frame)
-    if rig.channels == 1:
+    if car.frame_shape[2] == 1:
         levels = keras.layers.Concatenate(name="as_colour")([levels] * 3)
     listed = keras.layers.Reshape((-1, 3), name="listed")(levels)
     around = keras.ops.take(listed, pixels.reshape(4, -1), axis=1)
@@ -63,7 +64,7 @@ def donkeycar_model(
     network: keras.Model, view: View, controller: Controller, rig: Rig, throttle: float
 ) -> keras.Model:
     """Donkeycar takes the outputs in the order of their names: the steering, then the throttle."""
-    frame = keras.Input(frame_shape(rig), name="img_in")
+    frame = keras.Input(rig.frame_shape, name="img_in")
     steering = steering_model(network, view, controller, rig, frame).output
     # A constant, but the converter would break a plain one.
     beyond = keras.layers.Rescaling(1.0, 3.0, name="beyond")(steering)
@@ -76,7 +77,7 @@ def steering_model(
     network: keras.Model,
     view: View,
     controller: Controller,
-    rig: Rig | None = None,
+    rig: Rig = UDACITY,
     frame: keras.KerasTensor = None,
 ) -> keras.Model:
     """From the raw frame to one number: the steering that the pilot aims for.
@@ -90,13 +91,13 @@ def steering_model(
         lookahead_m, ranges = controller.lookahead_m, np.eye(len(RANGES_M))
         mix = np.r_[0, [np.interp(lookahead_m, RANGES_M, each) for each in ranges]]
         knots = np.linspace(-np.pi, np.pi, PURSUIT_KNOTS)
-        steering = np.arctan(2 * np.sin(knots) / lookahead_m * WHEELBASE_M) / FULL_LOCK_RAD
+        steering = np.array([aim_of(np.full(len(RANGES_M), knot), lookahead_m) for knot in knots])
     pieces = keras.layers.Dense(len(knots), "relu", trainable=False, name="pieces")
     curve = keras.layers.Dense(1, trainable=False, name="pursuit")
     within_lock = keras.layers.ReLU(max_value=2.0, name="lock")(curve(pieces(model.output)))
     pieces.set_weights([np.outer(mix, np.ones(len(knots))), -knots])
     slopes = np.r_[0, np.diff(steering) / np.diff(knots), 0]
-    sign, trim = (rig.steering_sign, rig.steering_trim) if rig else (1, 0.0)
+    sign, trim = rig.steering_sign, rig.steering_trim
     curve.set_weights([sign * np.diff(slopes)[:, None], sign * steering[:1] + trim + 1])
     output = keras.layers.Rescaling(1.0, -1.0, name="steering")(within_lock)
     return keras.Model(model.input, output, name="steer")
@@ -107,7 +108,7 @@ def export_model(
     view: View,
     folder: Path,
     controller: Controller = FIRST_CONTROLLER,
-    rig: Rig | None = None,
+    rig: Rig = UDACITY,
 ) -> str:
     """Write model.tflite and model.keras, if they agree, and return the former's SHA-256."""
     model = frame_model(network, view)
@@ -136,8 +137,8 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def probe_frames(rig: Rig | None = None) -> NDArray[np.uint8]:
-    height, width, channels = frame_shape(rig)
+def probe_frames(rig: Rig = UDACITY) -> NDArray[np.uint8]:
+    height, width, channels = rig.frame_shape
     noise = np.random.default_rng(0).integers(0, 256, (4, height, width, channels), np.uint8)
     blocks = noise[:, ::16, ::16].repeat(16, axis=1).repeat(16, axis=2)[:, :height, :width]
     return np.concatenate([noise[:1], blocks[1:]])

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from steer.base.errors import SteerError
 from steer.base.files import replacing
 from steer.base.terminal import progress_bar
-from steer.car.path import steering_along
+from steer.car.pilot import steering_along
 from steer.params import Train
 from steer.pilot.card import Parent
 from steer.train.backend import keras, tf

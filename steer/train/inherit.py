@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from steer.base.errors import SteerError
-from steer.car.path import RANGES_M
+from steer.car.pilot import RANGES_M
 from steer.params import View
 from steer.pilot.card import KERAS_FILE, MODEL_FILE, Parent
 from steer.pilot.network import Network

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from steer.base.errors import SteerError
-from steer.car.path import RANGES_M
+from steer.car.pilot import RANGES_M
 from steer.fingerprint import network_files
 from steer.params import View
 from steer.train.backend import keras

@@ -10,7 +10,7 @@ from ai_edge_litert.interpreter import Interpreter
 from steer.base.errors import SteerError
 from steer.base.terminal import muted_stderr
 from steer.car.images import Image
-from steer.car.rig import Command
+from steer.car.pilot import Command
 from steer.pilot.donkeycar import DonkeycarPilot
 from steer.train.backend import keras, tf
 from steer.train.export import TOLERANCE, quietly, save_keras, save_litert

@@ -13,7 +13,8 @@ from PIL import ImageDraw, ImageFont
 from steer.car.camera import BONNET_ROW, Camera
 from steer.car.images import Image
 from steer.car.path import dead_reckoning
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, MPS_PER_MPH, clamp, curvature_of
+from steer.car.pilot import MPS_PER_MPH, clamp, curvature_of
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
 
 ZOOM = 2
 VIEW_HEIGHT = ZOOM * FRAME_HEIGHT

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 from steer.car.camera import CENTRE
-from steer.car.path import RANGES_M
-from steer.car.rig import curvature_of
+from steer.car.pilot import RANGES_M, curvature_of
 from steer.car.warp import WHOLE_FRAME
 from steer.dataset.augment import Sample, augment, cast_shadow, path_from, steering_back
 from steer.dataset.balance import ANY_CAMERA

@@ -6,8 +6,7 @@ import pytest
 from stages import filter as stage
 from steer.base.errors import SteerError
 from steer.base.files import sha256_of
-from steer.car.path import RANGES_M
-from steer.car.rig import steering_for
+from steer.car.pilot import RANGES_M, steering_for
 from steer.dataset.filter import filter_notes, filter_rows
 from steer.dataset.frames import packing
 from steer.dataset.paths import with_lap_paths

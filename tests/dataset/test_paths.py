@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from steer.car.camera import CENTRE
-from steer.car.path import RANGES_M, points_of, seen_after
-from steer.car.rig import steering_for
+from steer.car.pilot import RANGES_M, points_of, seen_after, steering_for
 from steer.car.warp import WHOLE_FRAME
 from steer.dataset.augment import Sample, augment
 from steer.dataset.balance import ANY_CAMERA

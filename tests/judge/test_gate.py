@@ -3,9 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from steer.car.rig import UDACITY, Rig
 from steer.judge.cost import cost_of, figures_of
 from steer.judge.gate import against_parent, decide
 from steer.pilot.card import Scorecard, UnitScore
+
+SMALL = Rig(width_px=160, height_px=120, horizon_row=40)
 
 
 def units(interventions=(0,) * 6, offsets_m=0.3, road_s=15, departures=None, group="lap"):
@@ -60,7 +63,9 @@ def test_what_a_judge_saw_on_a_short_road_still_counts_against_a_model(outcome):
     assert outcome(drove(2), drove(0)) == (False, "worse")
 
 
-@pytest.mark.parametrize("rig", [None, {"trusted": True}, {"trusted": False}])
+@pytest.mark.parametrize(
+    "rig", [UDACITY, SMALL, SMALL.model_copy(update={"speed_source": "assumed"})]
+)
 def test_every_car_has_the_same_gate(outcome, params_with, rig):
     metrics = {"offline.mse": 0.01, "offline.never_steer.mse": 0.2}
     metrics |= {"replay.departures": 30, "replay.never_steer.departures": 600}
@@ -70,7 +75,7 @@ def test_every_car_has_the_same_gate(outcome, params_with, rig):
     assert outcome(undriven) == outcome(undriven, straying) == (False, "not judged")
     assert outcome(straying) == (False, "below the floor")
     remedy = decide(undriven, None, params_with().promote).remedy
-    assert ("data/rig.yaml" if rig == {"trusted": False} else "Record 90 s") in remedy
+    assert ("data/rig.yaml" if rig.speed_source == "assumed" else "Record 90 s") in remedy
 
 
 def test_a_tuning_faces_only_a_parent_that_would_pass(params_with):

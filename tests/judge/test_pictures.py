@@ -6,7 +6,7 @@ import pytest
 from steer.car.camera import BONNET_ROW, CENTRE, RECORDING_CAMERAS, turned_right
 from steer.car.images import encode_jpeg
 from steer.car.path import dead_reckoning
-from steer.car.rig import steering_for
+from steer.car.pilot import steering_for
 from steer.car.warp import reproject
 from steer.dataset.frames import Frames, packing
 from steer.dataset.table import CAMERAS, NO_FRAME

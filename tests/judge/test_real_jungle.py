@@ -14,7 +14,7 @@ from benchmarks.real_jungle import (
     read_lap,
 )
 from steer.base.errors import SteerError
-from steer.pilot.network import SteeringPilot
+from steer.car.pilot import Autopilot
 from steer.sim.record import LOG, record
 from steer.sim.scenarios import Scenario
 
@@ -42,7 +42,7 @@ def files(tmp_path_factory):
 def test_departures_and_kilometres_count_only_where_the_line_is_reliable(files, tmp_path):
     lap = read_lap(tmp_path, 8.4, *files)
     assert lap.reliable_km == pytest.approx(49 * 13 / 15 / 1000, rel=0.02)
-    found = list(departures(lap, SteeringPilot(lambda _: 1.0, 10)))
+    found = list(departures(lap, Autopilot(lambda _: 1.0, 10)))
     rows = [int(place.split()[1].rstrip(",")) for place, _ in found]
     assert len(rows) > 3 and 40 < max(rows) <= 50
     assert contact_sheet(found, Straight()).shape == (160 * len(found), 3 * 320, 3)

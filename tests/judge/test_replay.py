@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from steer.car.rig import curvature_of, steering_for
+from steer.car.pilot import Autopilot, curvature_of, steering_for
 from steer.car.rollout import rollout
 from steer.judge.drive import DriveScore, drive_all, units_of
 from steer.judge.offline import offline_errors, side_response
@@ -15,8 +15,7 @@ from steer.judge.replay import (
     replay_metrics,
 )
 from steer.judge.road import road_courses
-from steer.pilot.control import PathPilot
-from steer.pilot.network import SteeringPilot, never_steer
+from steer.pilot.network import never_steering
 from steer.survey.stretch import Stretch
 from tests.scenes import line_follower, road_frames, road_rows
 
@@ -27,17 +26,17 @@ def frames(tmp_path_factory):
 
 
 def judged(courses, policy):
-    return drive_all(courses, lambda: SteeringPilot(policy, 10), "replay")
+    return drive_all(courses, lambda: Autopilot(policy, 10), "replay")
 
 
 def test_steering_as_recorded_stays_on_the_path(frames):
     world = ReplayWorld(Stretch(road_rows(steering=0.2), frames))
-    steps = rollout(world, SteeringPilot(lambda _: 0.2, 10), blind=True)
+    steps = rollout(world, Autopilot(lambda _: 0.2, 10), blind=True)
     assert max(abs(step.reached.offset_m) for step in steps) < 1e-9
 
 
 def test_extra_steering_traces_a_circle_to_the_right(frames):
-    pilot = SteeringPilot(lambda _: steering_for(1 / 100), 10)
+    pilot = Autopilot(lambda _: steering_for(1 / 100), 10)
     *_, last = rollout(ReplayWorld(Stretch(road_rows(2), frames)), pilot, blind=True)
     assert last.reached.offset_m == pytest.approx(100 - math.sqrt(100**2 - 20**2), abs=1e-3)
 
@@ -45,20 +44,20 @@ def test_extra_steering_traces_a_circle_to_the_right(frames):
 def test_never_steering_is_put_back_as_often_as_geometry_says(frames):
     # On a 100 m radius the car is 2 m out after 19.8 m of road, and 1 m out after 14.1 m.
     rows = road_rows(21, steering=steering_for(1 / 100))
-    metrics = replay_metrics(judged(clip_courses(rows, frames), never_steer))
+    metrics = replay_metrics(judged(clip_courses(rows, frames), lambda frame: 0.0))
     assert (metrics["interventions_2m"], metrics["interventions_1m"]) == (10, 14)
     assert metrics["autonomy_2m"] == 0
 
 
 def test_a_car_that_misses_a_hairpin_goes_along_its_tangent(frames):
     world = ReplayWorld(Stretch(road_rows(0.8, steering=steering_for(1 / 10)), frames))
-    *_, last = rollout(world, SteeringPilot(never_steer, 10), blind=True)
+    *_, last = rollout(world, never_steering(10), blind=True)
     assert last.reached.offset_m == pytest.approx(10 - 10 / math.cos(0.8), abs=0.01)
 
 
 def test_the_inside_of_a_hairpin_takes_the_steering_of_its_own_radius(frames):
     world = ReplayWorld(Stretch(road_rows(8, steering=steering_for(1 / 10)), frames), offset_m=2)
-    steps = rollout(world, SteeringPilot(lambda _: steering_for(1 / 8), 10), blind=True)
+    steps = rollout(world, Autopilot(lambda _: steering_for(1 / 8), 10), blind=True)
     assert [step.reached.offset_m for step in steps] == pytest.approx([2] * 80, abs=0.02)
 
 
@@ -74,13 +73,13 @@ def weaving_world(frames, reliable=True):
 
 
 def test_offsets_are_from_the_line_however_the_driver_weaves(frames):
-    steps = rollout(weaving_world(frames), SteeringPilot(never_steer, 10), blind=True)
+    steps = rollout(weaving_world(frames), never_steering(10), blind=True)
     assert max(abs(step.reached.offset_m) for step in steps) < 1e-6
 
 
 def test_a_wheel_over_the_edge_is_a_departure_and_the_car_is_put_back_along_the_line(frames):
     steering = iter([0.1] * 10 + [0.0] * 190)
-    pilot = SteeringPilot(lambda _: next(steering), 10)
+    pilot = Autopilot(lambda _: next(steering), 10)
     steps = list(rollout(weaving_world(frames), pilot, blind=True))
     [left] = [step for step in steps if step.reached.off_road]
     assert left.seen.offset_m < 3.2 < left.reached.offset_m
@@ -89,7 +88,7 @@ def test_a_wheel_over_the_edge_is_a_departure_and_the_car_is_put_back_along_the_
 
 
 def test_where_the_line_is_a_guess_a_limit_puts_the_car_back_and_it_is_no_departure(frames):
-    pilot = SteeringPilot(lambda _: 0.1, 10)
+    pilot = Autopilot(lambda _: 0.1, 10)
     score = DriveScore.of(rollout(weaving_world(frames, reliable=False), pilot, 3.2, blind=True))
     assert score.interventions > 5 and score.departures == 0
 
@@ -98,7 +97,7 @@ def test_pure_pursuit_of_the_line_stays_on_the_road_through_hairpins(frames):
     steering = np.where(np.arange(201) // 30 % 2, steering_for(1 / 12), steering_for(-1 / 12))
     line = ReferenceLine(np.full(201, -2.0), np.full(201, True), np.full(201, 3.2))
     world = ReplayWorld(Stretch(road_rows(20, steering=steering), frames), line=line)
-    pursuit, straight = PathPilot(lambda _: world.path(), 10, False), SteeringPilot(never_steer, 10)
+    pursuit, straight = Autopilot(lambda _: world.path(), 10, False), never_steering(10)
     assert DriveScore.of(rollout(world, pursuit, blind=True)).departures == 0
     assert DriveScore.of(rollout(world, straight, blind=True)).departures > 15
 
@@ -114,7 +113,7 @@ def test_a_line_follower_recovers_from_every_start_and_its_mirror_image_does_not
 
 def test_each_block_is_a_unit(frames):
     rows = road_rows(4, block=np.arange(41) // 21)
-    units = units_of(judged(road_courses(rows, frames, by_block=True), never_steer))
+    units = units_of(judged(road_courses(rows, frames, by_block=True), lambda frame: 0.0))
     assert [unit.name for unit in units] == ["road:1-21", "road:22-41"]
     assert (units[0].road_s, units[0].driven_s) == pytest.approx((2, 2))
 
@@ -131,7 +130,7 @@ def test_autonomy_charges_six_seconds_for_an_intervention():
 
 def test_jerk_is_the_rate_of_change_of_lateral_acceleration(frames):
     steering = iter([0.01, -0.01] * 50)
-    pilot = SteeringPilot(lambda _: next(steering), 10)
+    pilot = Autopilot(lambda _: next(steering), 10)
     world = ReplayWorld(Stretch(road_rows(10), frames))
     score = DriveScore.of(rollout(world, pilot, blind=True))
     assert score.jerk_mps3 == pytest.approx(2 * 10**2 * curvature_of(0.01) / 0.1, rel=0.01)
@@ -170,5 +169,5 @@ def test_the_warp_response_exposes_a_policy_that_reads_the_warp(frames):
 
 def test_a_crawl_counts_as_stalled(frames):
     rows = road_rows(10, speed_mps=np.where(np.arange(101) > 70, 1.0, 10.0))
-    steps = rollout(ReplayWorld(Stretch(rows, frames)), SteeringPilot(never_steer, 10), blind=True)
+    steps = rollout(ReplayWorld(Stretch(rows, frames)), never_steering(10), blind=True)
     assert DriveScore.of(steps).stalled_s == pytest.approx(3)

@@ -3,13 +3,12 @@
 import numpy as np
 import pytest
 
-from steer.car.rig import Command
+from steer.car.pilot import Autopilot, Command
 from steer.dataset.table import held_out
 from steer.judge.drive import drive, drive_all
 from steer.judge.metrics import describe
 from steer.judge.road import road_courses, road_metrics
 from steer.pilot.card import Scorecard
-from steer.pilot.network import SteeringPilot, never_steer
 from tests.scenes import road_frames, road_rows
 
 
@@ -26,7 +25,7 @@ def lane(unsure=(), **columns):
 
 def metrics_of(rows, frames, steering=0.0):
     courses = road_courses(rows, frames, by_block=False)
-    return road_metrics(drive_all(courses, lambda: SteeringPilot(lambda _: steering, 10), "", True))
+    return road_metrics(drive_all(courses, lambda: Autopilot(lambda _: steering, 10), "", True))
 
 
 def test_the_middle_of_the_road_is_no_fault_even_across_a_short_doubt(frames):
@@ -36,12 +35,12 @@ def test_the_middle_of_the_road_is_no_fault_even_across_a_short_doubt(frames):
 
 
 def test_a_departure_is_where_a_wheel_meets_the_edge(frames):
-    class Drifting(SteeringPilot):
+    class Drifting(Autopilot):
         def act(self, *_):
             return Command(0.01, 0.0)
 
     [course] = road_courses(lane(), frames, by_block=False)
-    first, *_ = drive(course, Drifting(never_steer, 10), blind=True).interventions
+    first, *_ = drive(course, Drifting(lambda frame: 0.0, 10), blind=True).interventions
     assert first.off_road and first.offset_m == pytest.approx(3.2, abs=0.1)
 
 

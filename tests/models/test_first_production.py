@@ -8,7 +8,7 @@ import pytest
 
 from steer.base.errors import SteerError
 from steer.base_model import BASE_FOLDER
-from steer.car.rig import Rig
+from steer.car.rig import UDACITY, Rig
 from steer.cli import main
 from steer.models.export import check_passed
 from steer.models.promote import promote_by_hand
@@ -17,7 +17,7 @@ from steer.pilot.card import MODEL_FILE, ModelCard, rig_of
 BASE = ModelCard.load(BASE_FOLDER).sha256
 
 
-def tune(bench, interventions, bases, rig=None):
+def tune(bench, interventions, bases, rig=UDACITY):
     card = replace(bench.write_candidate(0.1), parent="base", parent_sha256=BASE, rig=rig)
     card.save(bench.project.candidate)
     bench.judges.interventions = defaultdict(lambda: bases)
@@ -41,7 +41,7 @@ def test_base_is_promoted_in_place_of_a_tuning_that_spoilt_it(bench):
 
 def test_base_takes_the_rig_of_a_small_car(bench):
     rig = Rig(width_px=160, height_px=120, horizon_row=40, throttle=-0.3)
-    tune(bench, 1, bases=0, rig=rig.model_dump())
+    tune(bench, 1, bases=0, rig=rig)
     content = (bench.project.production / MODEL_FILE).read_bytes()
     assert rig_of(content) == rig and content.startswith((BASE_FOLDER / MODEL_FILE).read_bytes())
 
@@ -53,8 +53,8 @@ def test_a_base_under_the_floor_is_not_promoted_either(bench):
 
 def test_a_corrected_rig_frees_no_candidate_from_its_rival(bench):
     rig = Rig(width_px=160, height_px=120, horizon_row=40)
-    first, _ = tune(bench, 0, bases=0, rig=rig.model_dump())
-    corrected = rig.model_copy(update={"horizon_row": 70, "field_of_view_deg": 50}).model_dump()
+    first, _ = tune(bench, 0, bases=0, rig=rig)
+    corrected = rig.model_copy(update={"horizon_row": 70, "field_of_view_deg": 50})
     scorecard = bench.judge(bench.write_candidate(0.2), 1)
     replace(scorecard, rig=corrected).save(bench.project.scorecard)
     assert "not promoted (worse" in bench.promote() and bench.production() == first

@@ -14,14 +14,14 @@ import pytest
 from steer.base.errors import SteerError
 from steer.base.files import sha256_of
 from steer.base_model import BASE_FOLDER
+from steer.car import pilot
+from steer.car.pilot import Controller, Steering
 from steer.driving import load_pilot
 from steer.models.export import SUFFIXES, export
 from steer.models.resolve import base_model
-from steer.params import Controller
 from steer.pilot.card import MODEL_FILE, ModelCard, store_settings
 from steer.pilot.network import Network, predict
 from steer.registry.backend import mlflow
-from steer.registry.loader import Steering
 from steer.registry.pyfunc import _load_pyfunc, save_mlflow_model
 from tests.scenes import road_picture
 from tests.team.servers import free_ports
@@ -77,8 +77,8 @@ def test_the_controller_is_part_of_the_model_and_of_its_hash(tmp_path):
 
 
 def test_a_model_without_settings_of_its_own_keeps_those_of_release_0_2():
-    settings = Network(BASE_FOLDER / MODEL_FILE).controller.model_dump()
-    assert list(settings.values()) == [8.5, 1.75, 5.0, 3.0, 5.0, 0.35, 0.15]
+    settings = Network(BASE_FOLDER / MODEL_FILE).controller
+    assert list(vars(settings).values()) == [8.5, 1.75, 5.0, 3.0, 5.0, 0.35, 0.15]
 
 
 @SLOW
@@ -113,3 +113,18 @@ def test_the_mlflow_model_serves_from_its_own_requirements_alone(tmp_path):
     finally:
         server.terminate()
         server.wait()
+
+
+def test_the_pilots_file_drives_with_nothing_of_steer_beside_it(tmp_path):
+    shutil.copy(pilot.__file__, tmp_path / "pilot.py")
+    np.save(tmp_path / "frames.npy", FRAMES)
+    script = (
+        "import sys; sys.modules.update(steer=None, cv2=None, pydantic=None); "
+        "import numpy, pilot; model = pilot.Model(open(sys.argv[1], 'rb').read()); "
+        "its = pilot.Autopilot(model, 9, True); "
+        "print([list(map(float, its.act(f, 8, 0.1))) for f in numpy.load('frames.npy')])"
+    )
+    command = [sys.executable, "-c", script, BASE_FOLDER / MODEL_FILE]
+    printed = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True).stdout
+    judged = Network(BASE_FOLDER / MODEL_FILE).pilot(9, slow_for_bends=True)
+    assert json.loads(printed) == [list(judged.act(frame, 8, 0.1)) for frame in FRAMES]

@@ -6,8 +6,7 @@ from collections import deque
 import numpy as np
 import pytest
 
-from steer.car.rig import MPS_PER_MPH
-from steer.pilot.speed import HARDEST_BRAKING, RELEASE, SpeedControl
+from steer.car.pilot import HARDEST_BRAKING, MPS_PER_MPH, RELEASE, SpeedControl
 
 PHYSICS_S = 0.02
 

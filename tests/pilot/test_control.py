@@ -3,19 +3,26 @@
 import numpy as np
 import pytest
 
-from steer.car.path import RANGES_M, points_of
-from steer.car.rig import MPS_PER_MPH, curvature_of
+from steer.car.pilot import (
+    FIRST_CONTROLLER,
+    MPS_PER_MPH,
+    RANGES_M,
+    Autopilot,
+    Controller,
+    Lag,
+    curvature_of,
+    points_of,
+    sharpest_per_m,
+)
 from steer.car.rollout import rollout
 from steer.judge.drive import DriveScore
-from steer.params import FIRST_CONTROLLER, Controller
-from steer.pilot.control import Lag, PathPilot, sharpest_per_m
 from steer.sim.scenarios import Scenario
 from steer.sim.world import TrackWorld
 
 TOP_MPS = 30 * MPS_PER_MPH
 
 
-class Deaf(PathPilot):
+class Deaf(Autopilot):
     def act(self, frame, speed_mps, dt_s, wheel=None):
         return super().act(frame, speed_mps, dt_s)
 
@@ -24,7 +31,7 @@ def circle(radius_m):
     return np.arcsin(RANGES_M / (2 * radius_m))
 
 
-def drive(grade="lake", delay_s=0.0, slow=False, noise_m=0.0, kind=PathPilot, **options):
+def drive(grade="lake", delay_s=0.0, slow=False, noise_m=0.0, kind=Autopilot, **options):
     world = TrackWorld(Scenario(1, grade, "clear"), 700, TOP_MPS, delay_s)
     rng = np.random.default_rng(0)
 
@@ -36,7 +43,7 @@ def drive(grade="lake", delay_s=0.0, slow=False, noise_m=0.0, kind=PathPilot, **
 
 @pytest.mark.parametrize("radius_m", [15, -40])
 def test_on_a_circle_it_steers_that_circle(radius_m):
-    command = PathPilot(lambda _: circle(radius_m), TOP_MPS, False).act(None, TOP_MPS, 0)
+    command = Autopilot(lambda _: circle(radius_m), TOP_MPS, False).act(None, TOP_MPS, 0)
     assert curvature_of(command.steering) == pytest.approx(1 / radius_m, rel=0.01)
 
 
@@ -77,7 +84,7 @@ def test_a_bend_is_read_from_the_path_and_not_from_the_car_s_place():
 
 
 def test_a_path_of_nonsense_slows_the_car_and_does_not_stop_it():
-    pilot = PathPilot(lambda _: np.array([1, -1] * 3), TOP_MPS, True)
+    pilot = Autopilot(lambda _: np.array([1, -1] * 3), TOP_MPS, True)
     assert (
         pilot.act(None, 8, 0).throttle
         < 0
@@ -88,7 +95,7 @@ def test_a_path_of_nonsense_slows_the_car_and_does_not_stop_it():
 def test_it_turns_its_wheels_alike_at_any_frame_rate_and_when_standing():
     def after_a_fifth_of_a_second(rate_hz, speed_mps):
         paths = iter([np.zeros(6)] + [circle(30)] * 99)
-        pilot = PathPilot(lambda _: next(paths), TOP_MPS, False)
+        pilot = Autopilot(lambda _: next(paths), TOP_MPS, False)
         return [pilot.act(None, speed_mps, 1 / rate_hz) for _ in range(rate_hz // 5 + 1)][-1]
 
     assert after_a_fifth_of_a_second(10, 9) == pytest.approx(after_a_fifth_of_a_second(120, 9))

@@ -2,8 +2,7 @@ import math
 
 import pytest
 
-from steer.pilot.network import SteeringPilot
-from steer.pilot.speed import HARDEST_BRAKING, SpeedControl
+from steer.car.pilot import HARDEST_BRAKING, Autopilot, SpeedControl
 
 STEP_S = 1 / 15
 
@@ -60,4 +59,4 @@ def test_a_pause_and_a_reset_leave_no_trace():
 
 @pytest.mark.parametrize(("wanted", "sent"), [(0.3, 0.3), (-7, -1), (math.nan, 0), (math.inf, 0)])
 def test_steering_is_finite_and_within_full_lock(wanted, sent):
-    assert SteeringPilot(lambda frame: wanted, 9.0).act(None, 9.0, STEP_S).steering == sent
+    assert Autopilot(lambda frame: wanted, 9.0).act(None, 9.0, STEP_S).steering == sent

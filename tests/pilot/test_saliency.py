@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from steer.pilot.network import Network, never_steer
+from steer.pilot.network import Network
 from steer.pilot.saliency import overlay, saliency
 from tests.serve.parts import write_model
 
@@ -38,7 +38,7 @@ def test_an_exported_model_that_steers_by_red_against_blue_ignores_green(frame, 
     assert heat[:, 160:].max() < 0.01
 
 
-@pytest.mark.parametrize("policy", [never_steer, lambda image: float("nan")])
+@pytest.mark.parametrize("policy", [lambda frame: 0.0, lambda image: float("nan")])
 def test_a_model_that_looks_at_nothing_has_no_heat(frame, policy):
     assert not saliency(policy, frame).any()
 

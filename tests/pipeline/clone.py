@@ -18,7 +18,7 @@ from ruamel.yaml import YAML
 
 from steer.car.camera import RECORDING_CAMERAS
 from steer.car.images import encode_jpeg
-from steer.car.rig import steering_for
+from steer.car.pilot import steering_for
 from steer.dataset.table import CAMERAS
 from tests.scenes import road_picture
 from tests.serve.unity import Unity, drive_server

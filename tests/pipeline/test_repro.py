@@ -3,13 +3,12 @@
 import pytest
 
 from steer.car.images import decode_jpeg, encode_jpeg
-from steer.car.path import steering_along
-from steer.car.rig import MPS_PER_MPH, steering_for
+from steer.car.pilot import MPS_PER_MPH, steering_along, steering_for
 from steer.car.rollout import Observed, rollout
 from steer.models.resolve import base_model
 from steer.params import load_params
 from steer.pilot.card import ModelCard
-from steer.pilot.network import Network, pilot_for
+from steer.pilot.network import Network
 from steer.serve.client import remote_pilot
 from steer.sim.scenarios import scenarios
 from steer.sim.world import RATE_HZ, TrackWorld
@@ -89,7 +88,7 @@ def test_the_server_drives_a_lagging_car_exactly_as_the_judges_do(promoted):
         steps = list(rollout(world, Observed(remote, frames.append)))
 
     # On the same frames: in drives of their own, the wire's rounding would soon change a pixel.
-    judged = pilot_for(network, SPEED_MPS, slow_for_bends=True)
+    judged = network.pilot(SPEED_MPS, slow_for_bends=True)
     for frame, step in zip(frames, steps, strict=True):
         wired, dt_s = decode_jpeg(encode_jpeg(frame)), 1 / RATE_HZ if step.seen.time_s else 0.0
         command = judged.act(wired, step.seen.speed_mps, dt_s, step.seen.wheel)

@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 
 from steer.car.images import decode_jpeg
-from steer.car.rig import steering_for
+from steer.car.pilot import steering_for
 from steer.judge.drive import LEADS_S, MOST_FILMED, Intervention, drive, drive_all
 from steer.judge.evaluate import Findings
 from steer.judge.replay import STARTS, block_courses, clip_courses
 from steer.judge.track import track_courses
-from steer.pilot.network import SteeringPilot, never_steer
+from steer.pilot.network import never_steering
 from steer.report.drives import DriveLog
 from steer.report.maps import drive_log
 from steer.report.pictures import LABEL_PX, label_places
@@ -32,7 +32,7 @@ def frames(tmp_path):
 
 def replayed(rows, frames, courses=clip_courses):
     """Of a car that never steers."""
-    drives = drive_all(courses(rows, frames), lambda: SteeringPilot(never_steer, 10), "replay")
+    drives = drive_all(courses(rows, frames), lambda: never_steering(10), "replay")
     steering = pd.DataFrame({"model": np.zeros(len(rows))})
     return Findings(rows=rows, steering=steering, drives={"replay": drives})
 
@@ -72,7 +72,7 @@ def test_five_starts_that_fail_at_one_place_are_one_site(frames):
 
 def test_a_tracks_map_is_its_centre_line():
     [course] = track_courses(scenarios("validation", 1, ["hills"]), 200, 10)
-    driven = drive(course, SteeringPilot(never_steer, 10), blind=True)
+    driven = drive(course, never_steering(10), blind=True)
     [road] = log_of(Findings(drives={"track": [driven]})).roads
     track = course.build().track
     assert len(road.sites) > 3 and not any(site.strict for site in road.sites)

@@ -13,9 +13,10 @@ from steer.base.errors import SteerError
 from steer.base_model import BASE_FOLDER
 from steer.car.camera import CENTRE
 from steer.car.images import decode_jpeg, encode_jpeg
-from steer.car.lens import Lens, pixel_grid, rectified, sources, taps
-from steer.car.path import paths_along, steering_along
-from steer.car.rig import Command, check_rig, rig_in, same_car
+from steer.car.lens import Lens, car_of, pixel_grid, rectified, sources
+from steer.car.path import paths_along
+from steer.car.pilot import Command, Controller, steering_along
+from steer.car.rig import UDACITY, rig_in
 from steer.dataset.balance import make_samples, mark_unused
 from steer.dataset.filter import filter_rows
 from steer.dataset.frames import Frames
@@ -23,9 +24,8 @@ from steer.dataset.paths import with_lap_paths
 from steer.dataset.table import BEARINGS, CAMERAS, is_sure
 from steer.judge.replay import ReplayWorld
 from steer.judge.road import road_courses
-from steer.params import Controller
 from steer.pilot.card import MODEL_FILE, store_settings
-from steer.pilot.network import Network, RigPilot
+from steer.pilot.network import Network
 from steer.sim.record_tub import record_tub
 from steer.sim.scenarios import scenarios
 from steer.sim.small_car import SMALL_CARS, SmallCarWorld
@@ -70,21 +70,24 @@ def test_a_lens_and_the_view_that_it_is_bent_into(rig):
     assert sources(rig)[row, column] == pytest.approx(expected, abs=1)
 
     frame = np.random.default_rng(0).integers(0, 256, (*grid.shape[:2], 3), np.uint8)
-    pixels, weights = taps(rig)
-    by_taps = (frame.reshape(-1, 3)[pixels] * weights).sum(axis=0)
-    assert np.abs(by_taps - rectified(frame, rig)).max() <= 0.51
+    assert np.abs(car_of(rig).view(frame).astype(int) - rectified(frame, rig)).max() <= 1
     with pytest.raises(ValueError, match=f"320x160, and the model takes {rig.width_px}x"):
-        rectified(np.zeros((160, 320, 3), np.uint8), rig)
+        car_of(rig).view(np.zeros((160, 320, 3), np.uint8))
+
+
+def test_udacitys_rig_is_the_view_that_all_others_are_bent_into():
+    grid = pixel_grid(320, 160)
+    assert np.abs(sources(UDACITY) - grid).max() < 0.5
 
 
 def test_a_model_drives_only_its_own_car():
     wide = RIGS["wide"]
     for measured_again in ({"horizon_row": 60, "turn_radius_heights": 9}, {"trusted": False}):
-        assert same_car(wide, wide.model_copy(update=measured_again))
+        assert wide.is_same_car(wide.model_copy(update=measured_again))
     unlike = (wide.model_copy(update=each) for each in ({"throttle": -0.4}, {"channels": 1}))
-    for other in (None, RIGS["tall"], *unlike):
+    for other in (UDACITY, RIGS["tall"], *unlike):
         with pytest.raises(SteerError, match="is for a car with 160x120 frames"):
-            check_rig(wide, other)
+            wide.check_drives(other)
 
 
 @pytest.mark.parametrize(
@@ -97,10 +100,10 @@ def test_a_model_of_an_earlier_rig_is_judged_as_it_would_drive(tub, tmp_path, ea
     store_settings(
         file := Path(shutil.copy(BASE_FOLDER / MODEL_FILE, tmp_path)), Controller(), earlier
     )
-    on_the_car, judged = RigPilot(Network(file), earlier, 0.4), Network(file).on(now)
+    on_the_car, judged = Network(file).on_its_car(0.4).pilot(0), Network(file).on(now)
     frames = [decode_jpeg(path.read_bytes()) for path in sorted(tub.glob("images/*0_cam*"))]
     sent = np.array([on_the_car.act(frame).steering for frame in frames])
-    replayed = np.array([now.own_steering(judged(rectified(frame, now))) for frame in frames])
+    replayed = np.array([car_of(now).steering(judged(rectified(frame, now))) for frame in frames])
     assert np.median(np.abs(replayed - sent)) < 0.03 < np.std(sent) / 2
 
 
@@ -144,6 +147,7 @@ def test_a_survey_must_be_sure_and_agree_with_the_driver(aside_m, sure_share, be
     assert set(lane["half_width_m"]) == {HALF_WIDTH_M}
     assert set(lane["centre_m"]) == {aside_m * believed}
     assert lane.loc[0, list(BEARINGS)].tolist() == pytest.approx([0.1 * believed] * len(BEARINGS))
+    assert set(lane["reference"]) == {"survey" if believed else "driver"}
     assert is_sure(lane).mean() == (sure_share if believed else 1)
 
 
@@ -195,7 +199,7 @@ def test_tubs_of_one_car_share_the_longest_ones_rig(tub, tmp_path, project, stee
     speeds_mps = merged().groupby("recording")["speed_mps"].median()
     assert "The rig of laps is" in capsys.readouterr().out
     assert speeds_mps["0.5 laps"] == pytest.approx(speeds_mps["laps"], rel=0.15)
-    assert np.isnan(speeds_mps["0.001 laps"])
+    assert set(survey(project).query("recording == '0.001 laps'")["reference"]) == {"nothing"}
     assert set(survey(project).dropna(subset="centre_m")["recording"]) == {"laps", "0.5 laps"}
 
 

@@ -1,7 +1,7 @@
 """A drive server whose commands depend on everything that its pilot is told."""
 
 from steer.base.terminal import Console
-from steer.car.rig import Command
+from steer.car.pilot import Command
 from steer.serve.server import DriveServer
 from steer.serve.session import Settings
 

@@ -10,7 +10,7 @@ from wsproto import ConnectionType, WSConnection, events
 
 from steer.base.errors import SteerError
 from steer.car.images import decode_jpeg
-from steer.car.rig import MPS_PER_MPH
+from steer.car.pilot import MPS_PER_MPH
 from steer.serve.client import remote_pilot
 from tests.serve.test_protocol import NOISY
 

@@ -8,9 +8,8 @@ import pytest
 
 from steer.base.errors import SteerError
 from steer.base.terminal import REPEAT_S, WARNINGS_PER_REPEAT, Console
-from steer.car.rig import MPS_PER_MPH, Command
-from steer.pilot.control import Lag
-from steer.pilot.network import SteeringPilot, never_steer
+from steer.car.pilot import MPS_PER_MPH, Autopilot, Command, Lag
+from steer.pilot.network import never_steering
 from steer.serve.frame_folder import FrameFolder
 from steer.serve.session import ABANDONED_S, Latencies, Session, Settings
 from steer.serve.store_link import keeping_drives
@@ -28,13 +27,13 @@ class Clock:
 
 
 def drive_with(policy, clock, step_s=None, **settings):
-    settings = Settings(lambda: SteeringPilot(policy, 10.0), **settings)
+    settings = Settings(lambda: Autopilot(policy, 10.0), **settings)
     return Session("Drive 1", settings, Console(clock), step_s, clock)
 
 
 def test_a_drive_adds_up_time_distance_and_takeovers(capsys):
     clock, kept = Clock(), []
-    drive = drive_with(never_steer, clock, on_end=kept.append)
+    drive = drive_with(lambda frame: 0.0, clock, on_end=kept.append)
     for payload in [NEXT] + ([FRAME, NEXT] * 5 + [None] * 5) * 2:
         drive.answer(payload)
         clock.now_s += 0.05
@@ -48,7 +47,7 @@ def test_a_drive_adds_up_time_distance_and_takeovers(capsys):
 
 def test_a_stated_step_replaces_the_clock_and_marks_the_drive():
     kept = []
-    drive = drive_with(never_steer, Clock(), step_s=0.1, on_end=kept.append)
+    drive = drive_with(lambda frame: 0.0, Clock(), step_s=0.1, on_end=kept.append)
     for _ in range(11):
         drive.answer(FRAME)
     drive.end()
@@ -65,12 +64,12 @@ def test_the_pilot_hears_of_lost_frames_and_starts_afresh_after_a_takeover_or_a_
     clock.now_s += 60
     drive.answer(FRAME)
     heard = [arguments[2] if name == "act" else name for name, arguments, _ in pilot.mock_calls]
-    assert heard == [0, 0.25, 0.5, "reset", 0, 0.25, "reset", 0]
+    assert heard == ["reset", 0, 0.25, 0.5, "reset", 0, 0.25, "reset", 0]
 
 
 def test_a_drive_without_frames_is_not_kept():
     kept = []
-    drive_with(never_steer, Clock(), on_end=kept.append).end()
+    drive_with(lambda frame: 0.0, Clock(), on_end=kept.append).end()
     assert kept == []
 
 
@@ -112,8 +111,8 @@ def test_a_repeated_picture_runs_the_network_and_counts_once_even_if_it_is_bad()
 @pytest.mark.parametrize("rate_hz", [20, 60])
 def test_a_parked_car_s_identical_frames_all_count(capsys, messages, rate_hz):
     clock, throttles = Clock(), []
-    drive = drive_with(never_steer, clock)
-    drive.use(Settings(lambda: SteeringPilot(never_steer, 0.5)))
+    drive = drive_with(lambda frame: 0.0, clock)
+    drive.use(Settings(lambda: never_steering(0.5)))
     for _ in range(3 * rate_hz):
         replies = [drive.answer({**FRAME, "speed": "0.0000"}) for _ in range(messages)]
         throttles.append(float(replies[-1][1]["throttle"]))
@@ -161,10 +160,10 @@ def test_only_a_client_in_real_time_abandons_a_drive_by_its_silence(step_s):
 
 
 def test_a_change_of_model_goes_through_though_the_old_figures_cannot_be_kept():
-    drive = drive_with(never_steer, Clock(), on_end=Mock(side_effect=OSError))
+    drive = drive_with(lambda frame: 0.0, Clock(), on_end=Mock(side_effect=OSError))
     drive.answer(FRAME)
     with pytest.raises(OSError):
-        drive.use(Settings(lambda: SteeringPilot(lambda _: 0.5, 10.0)))
+        drive.use(Settings(lambda: Autopilot(lambda _: 0.5, 10.0)))
     assert float(drive.answer(FRAME)[1]["steering_angle"]) == 0.5
 
 

@@ -6,11 +6,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from steer.car.rig import MPS_PER_MPH
+from steer.car.pilot import MPS_PER_MPH, Autopilot
 from steer.car.rollout import rollout
 from steer.judge.drive import DriveScore
 from steer.judge.track import WiredWorld
-from steer.pilot.network import Network, SteeringPilot
+from steer.pilot.network import Network
 from steer.serve.client import remote_pilot
 from steer.sim.scenarios import scenarios
 from steer.sim.world import RATE_HZ, TrackWorld
@@ -30,7 +30,7 @@ def test_over_the_socket_a_model_drives_as_it_does_in_process(
     printed = steer("sim", "--port", server.port, "--distance", 80, "--video", "a.mp4", *options)
     policy = Network(write_model(tmp_path / "same.tflite"))
     world = WiredWorld(scenarios("test", 1)[0], 80, 0.0)
-    score = DriveScore.of(rollout(world, SteeringPilot(policy, 20 * MPS_PER_MPH), limit_m))
+    score = DriveScore.of(rollout(world, Autopilot(policy, 20 * MPS_PER_MPH), limit_m))
     assert score.interventions
     assert re.search(rf"{count} +{score.interventions} +\d", printed)
     offset_m = float(re.search(r"mean offset +([\d.]+) m", printed)[1])

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from socketio import packet
 
-from steer.car.rig import MPS_PER_MPH, Command
+from steer.car.pilot import MPS_PER_MPH, Command
 from steer.serve import wire
 from steer.serve.unity import TolerantPacket
 from tests.serve.parts import picture

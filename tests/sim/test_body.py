@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from steer.car.camera import CENTRE
-from steer.car.rig import Command
+from steer.car.pilot import Command
 from steer.sim.body import FRONT_AXLE_M, REAR_AXLE_M, Load, carried
 from steer.sim.grades import Body
 from steer.sim.scenarios import Scenario

@@ -9,12 +9,11 @@ import pytest
 
 from steer.base.errors import SteerError
 from steer.car.camera import CENTRE, pitched_down
-from steer.car.path import RANGES_M, points_of
-from steer.car.rig import MPS_PER_MPH, TOP_SPEED_MPS
+from steer.car.pilot import MPS_PER_MPH, RANGES_M, Autopilot, points_of
+from steer.car.rig import TOP_SPEED_MPS
 from steer.car.rollout import rollout
 from steer.judge.drive import DriveScore
 from steer.params import GradeName
-from steer.pilot.control import PathPilot
 from steer.sim import layout
 from steer.sim.grades import GRADES
 from steer.sim.poses import random_place
@@ -57,7 +56,7 @@ def test_a_shape_that_no_track_fits_is_explained(monkeypatch):
 @pytest.mark.parametrize("scenario", [JUNGLE, CANYON], ids=lambda s: s.name)
 def test_the_true_path_can_be_driven_briskly(scenario):
     world = TrackWorld(scenario, track_of(scenario).length_m, TOP_SPEED_MPS)
-    pilot = PathPilot(lambda _: world.track.path(world.position), TOP_SPEED_MPS, True)
+    pilot = Autopilot(lambda _: world.track.path(world.position), TOP_SPEED_MPS, True)
     score = DriveScore.of(rollout(world, pilot, blind=True))
     assert score.interventions == score.stalled_s == 0
     assert score.distance_m / score.time_s > 18 * MPS_PER_MPH

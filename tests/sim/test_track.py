@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from steer.base.errors import SteerError
-from steer.car.rig import FULL_LOCK_RAD
+from steer.car.pilot import FULL_LOCK_RAD
 from steer.sim.grades import GRADES
 from steer.sim.render.look import random_look
 from steer.sim.scenarios import JUDGED_GRADES, SPLITS, WEATHERS, Scenario, scenarios

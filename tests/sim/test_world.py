@@ -4,10 +4,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from steer.car.rig import MPS_PER_MPH, Command
+from steer.car.pilot import MPS_PER_MPH, Autopilot, Command
 from steer.car.rollout import rollout
 from steer.judge.drive import LANE_M, DriveScore
-from steer.pilot.network import SteeringPilot, never_steer
+from steer.pilot.network import never_steering
 from steer.sim.drivers import DRIVERS, Expert
 from steer.sim.scenarios import Scenario, scenarios
 from steer.sim.track import Pose
@@ -80,7 +80,7 @@ def test_a_placed_car_drifts_as_it_points_and_is_off_the_road_when_a_wheel_is():
 
 
 def test_a_car_that_stands_still_does_not_drive_for_ever():
-    steps = list(rollout(TrackWorld(LAKE, 20, 1.0), SteeringPilot(never_steer, 0), blind=True))
+    steps = list(rollout(TrackWorld(LAKE, 20, 1.0), never_steering(0), blind=True))
     assert steps[-1].reached.distance_m < 20
 
 
@@ -109,8 +109,8 @@ def test_the_expert_stays_in_lane_for_more_than_a_lap(scenario):
 @each_track
 def test_never_steering_and_a_flipped_sign_fail(scenario):
     world = TrackWorld(scenario, 600, SPEED_MPS)
-    flipped = SteeringPilot(lambda _: -world.track.pursue(world.position, 5), SPEED_MPS)
-    for pilot in (SteeringPilot(never_steer, SPEED_MPS), flipped):
+    flipped = Autopilot(lambda _: -world.track.pursue(world.position, 5), SPEED_MPS)
+    for pilot in (never_steering(SPEED_MPS), flipped):
         assert score(world, pilot).interventions >= 5
         assert score(world, pilot, LANE_M).autonomy < 0.3
 

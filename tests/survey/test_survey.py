@@ -7,10 +7,19 @@ import pandas as pd
 import pytest
 
 from steer.car.images import encode_jpeg
-from steer.car.path import RANGES_M
+from steer.car.pilot import RANGES_M
 from steer.dataset.frames import packing
 from steer.dataset.paths import with_lap_paths
-from steer.dataset.table import BEARINGS, CAMERAS, MERGED_COLUMNS, NO_FRAME, is_sure, write_table
+from steer.dataset.split import assign_split
+from steer.dataset.table import (
+    BEARINGS,
+    CAMERAS,
+    MERGED_COLUMNS,
+    NO_FRAME,
+    held_out,
+    is_sure,
+    write_table,
+)
 from steer.project import Project
 from steer.sim.record import drive
 from steer.sim.scenarios import Scenario
@@ -96,3 +105,27 @@ def test_no_training_label_rests_on_a_held_out_frame(lap, tmp_path):
     training = np.r_[:60, 100 : len(lap)]
     assert np.array_equal(true[training], altered[training], equal_nan=True)
     assert np.abs(true[60:100, 0] - altered[60:100, 0]).max() > 0.5
+
+
+def test_each_row_says_what_its_line_rests_on(lap, tmp_path):
+    project = merged(tmp_path, *((name, lap[:20], 1) for name in ("real", "made", "blurred")))
+    rows = pd.read_parquet(project.merged_rows)
+    rows["simulated"] = rows["recording"] == "made"
+    rows.loc[rows["recording"] == "blurred", "reference"] = "nothing"
+    write_table(project.merged_rows, rows, MERGED_COLUMNS)
+    rows = survey(project)
+    references = rows.groupby("recording")["reference"].unique().map(list).to_dict()
+    assert references == {"real": ["survey"], "made": ["truth"], "blurred": ["nothing"]}
+    assert "blurred: no line is known." in describe_survey(rows)
+    assert rows.loc[rows["recording"] == "blurred", "centre_m"].isna().all()
+
+
+def test_a_mishap_in_the_held_out_blocks_costs_the_gate_no_road(lap, tmp_path):
+    project = merged(tmp_path, ("lap", (lap[:1] * 390), 1))
+    rows = pd.read_parquet(project.merged_rows).assign(time_s=np.arange(390) / 3, speed_mps=1.0)
+    is_stuck = rows["time_s"].between(36, 38)
+    rows = rows.assign(pedal=1.0, speed_mps=rows["speed_mps"].mask(is_stuck, 0.0))
+    write_table(project.merged_rows, assign_split(rows), MERGED_COLUMNS)
+    rows = survey(project)
+    assert set(rows.loc[is_stuck, "mishap"]) == {"stuck"}
+    assert len(held_out(rows, "validation", skip_mishaps=True)) > 30 * 3

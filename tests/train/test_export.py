@@ -7,13 +7,14 @@ import pytest
 from steer.base.errors import SteerError
 from steer.base.files import sha256_of
 from steer.base.yaml import read_yaml
-from steer.car.path import RANGES_M
-from steer.car.rig import Command, Rig, steering_for
+from steer.car.lens import car_of
+from steer.car.pilot import RANGES_M, Command, aim_of, steering_for
+from steer.car.rig import Rig
 from steer.keras_import.preprocessing import Preprocessing
 from steer.keras_import.rebuild import convert
 from steer.params import View, flatten
 from steer.pilot.card import ModelCard
-from steer.pilot.network import Network, RigPilot, pilot_for
+from steer.pilot.network import Network
 from steer.registry.pyfunc import _load_pyfunc
 from steer.train.backend import keras
 from steer.train.export import (
@@ -79,7 +80,7 @@ def test_a_path_model_steers_by_its_path_and_so_does_its_keras_file(tmp_path):
     export_model(network, view, tmp_path)
     exported, frame = Network(tmp_path / "model.tflite"), frames(1)[0]
     assert exported(frame) == pytest.approx(steering_for(1 / 30), abs=1e-3)
-    assert pilot_for(exported, 10, True).act(frame, 10, 0).steering == exported(frame)
+    assert exported.pilot(10, True).act(frame, 10, 0).steering == exported(frame)
 
     convert(tmp_path / "model.keras", Preprocessing(), tmp_path / "again")
     again = Network(tmp_path / "again/model.tflite")
@@ -121,7 +122,7 @@ def test_a_car_that_pulls_still_reaches_both_locks(side, tmp_path):
     bias.assign(np.full(len(RANGES_M), side * 1.5 / USUAL_BEARING_RAD))
     export_model(network, VIEW, tmp_path, rig=rig)
     judged = Network(tmp_path / "model.tflite")
-    assert RigPilot(judged, rig, 0.3).act(frame).steering == side
+    assert judged.on_its_car(0.3).pilot(0).act(frame).steering == side
     exported = steering_model(network, VIEW, judged.controller, rig)
     assert float(exported(frame[None])[0, 0]) == pytest.approx(side)
     ModelCard(sha256_of(tmp_path / "model.tflite"), "small", 1, False, "", {}, 0, 0).save(tmp_path)
@@ -133,7 +134,7 @@ def test_a_donkeycars_file_keeps_the_cars_signs_frames_and_order_of_outputs(tmp_
     odd = {"channels": 1, "upside_down": True, "steering_sign": -1, "steering_trim": -0.2}
     rig, network = plain.model_copy(update=odd), build_network("small", VIEW, True)
     rng = np.random.default_rng(0)  # a new network's path is straight ahead
-    network.set_weights([each + rng.normal(0, 0.08, each.shape) for each in network.get_weights()])
+    network.set_weights([rng.normal(0, 0.12, each.shape) for each in network.get_weights()])
     export_model(network, VIEW, tmp_path, rig=rig)
     judged, file = Network(tmp_path / "model.tflite"), tmp_path / "pilot.tflite"
     RUNTIMES["donkeycar"][0](donkeycar_model(network, VIEW, judged.controller, rig, -0.3), file)
@@ -141,7 +142,7 @@ def test_a_donkeycars_file_keeps_the_cars_signs_frames_and_order_of_outputs(tmp_
 
     for frame in probe_frames(rig):
         upright = frame[::-1, ::-1].repeat(3, axis=2)
-        steering = -RigPilot(judged, plain, 0).act(upright).steering
+        steering = -car_of(plain).steering(aim_of(judged.model(car_of(plain).view(upright)), 8.5))
         assert abs(steering + 0.2) > 2e-3
         check_outputs(file, frame, Command(steering, -0.3))
         assert _load_pyfunc(str(tmp_path)).predict(frame) == pytest.approx([steering], abs=1e-3)

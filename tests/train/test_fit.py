@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from steer.base.errors import SteerError
-from steer.car.path import RANGES_M
+from steer.car.pilot import RANGES_M
 from steer.car.warp import look_through
 from steer.dataset.augment import window_of
 from steer.dataset.balance import make_samples, mark_unused

@@ -8,12 +8,12 @@ import pytest
 from PIL import Image
 
 from steer.car.camera import BONNET_ROW, CENTRE
-from steer.car.rig import curvature_of
+from steer.car.pilot import Autopilot, curvature_of
 from steer.dataset.frames import open_merged, packing
 from steer.dataset.table import NO_FRAME
 from steer.judge.drive import drive
 from steer.judge.track import track_courses
-from steer.pilot.network import SteeringPilot, never_steer
+from steer.pilot.network import never_steering
 from steer.project import Project
 from steer.sim.scenarios import scenarios
 from steer.video import overlay
@@ -69,7 +69,7 @@ def test_the_marker_moves_with_the_offset_and_stops_at_the_end_of_its_gauge():
 
 
 def test_a_track_is_driven_as_the_judge_drives_it():
-    scenario, pilot = scenarios("test", 1)[0], SteeringPilot(lambda frame: 0.2, 12.0)
+    scenario, pilot = scenarios("test", 1)[0], Autopilot(lambda frame: 0.2, 12.0)
     filmed = list(video_frames([track_drive(scenario, 40, 12.0, 0.1)], pilot, "model"))
     judged = drive(track_courses([scenario], 40, 12.0, 0.1)[0], pilot, blind=True)
     offsets_m = [0.0 if put_back else offset_m for _, offset_m, put_back, *_ in judged.trace]
@@ -85,9 +85,7 @@ def test_a_track_is_driven_as_the_judge_drives_it():
 
 def test_a_replay_plays_in_real_time_beside_the_row_s_own_steering(merged):
     def film(stretch):
-        return list(
-            video_frames(replay_drives(*merged, stretch), SteeringPilot(never_steer, 9), "model")
-        )
+        return list(video_frames(replay_drives(*merged, stretch), never_steering(9), "model"))
 
     assert [len(film(stretch)) for stretch in (NAME, f"{NAME}:11-31", "")] == [60, 30, 15]
     for video_frame in film(""):

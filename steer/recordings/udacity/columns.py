@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
 
-from steer.car.rig import MPS_PER_MPH
+from steer.car.pilot import MPS_PER_MPH
 from steer.recordings.udacity.cells import (
     AMBIGUOUS,
     SEPARATORS,
