@@ -19,14 +19,10 @@ def save_mlflow_model(folder: Path, target: Path) -> None:
 
     car = _car_in(folder)
     shape = car.frame_shape
-    schema, tensor = mlflow.types.Schema, mlflow.types.TensorSpec
-    signature = mlflow.models.ModelSignature(
-        schema([tensor(np.dtype(np.uint8), (-1, *shape))]),
-        schema([tensor(np.dtype(np.float32), (-1,))]),
-    )
-    # MLflow's mark of a model that checks its own input. Its check would refuse a list of frames,
-    # or a single one, which the loader takes.
-    signature._is_signature_from_type_hint = True
+    steering = mlflow.types.TensorSpec(np.dtype(np.float32), (-1,))
+    # It names no input, or MLflow would refuse a single frame and a list of them. The loader checks
+    # the input, and the example and the metadata describe it.
+    signature = mlflow.models.ModelSignature(outputs=mlflow.types.Schema([steering]))
     with tempfile.TemporaryDirectory() as scratch:
         data, code = Path(scratch, "steer"), Path(scratch, f"{LOADER}.py")
         copy_model(folder, data)

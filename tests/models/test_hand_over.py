@@ -55,11 +55,13 @@ def test_the_mlflow_models_own_loader_steers_alike():
     assert loaded.predict(FRAMES) == pytest.approx(JUDGED, abs=1e-6)
 
 
-def test_the_mlflow_model_has_a_signature_and_takes_frames_in_any_form(tmp_path):
+def test_the_mlflow_model_describes_itself_and_takes_frames_in_any_form(tmp_path):
     save_mlflow_model(BASE_FOLDER, tmp_path / "model")
     model = mlflow.pyfunc.load_model(str(tmp_path / "model"))
-    [frames] = model.metadata.signature.inputs
-    assert (frames.type, frames.shape) == (np.uint8, (-1, 160, 320, 3))
+    [steering] = model.metadata.signature.outputs
+    assert (steering.type, steering.shape) == (np.float32, (-1,))
+    assert np.shape(model.input_example) == (1, 160, 320, 3)
+    assert "(160, 320, 3)" in model.metadata.metadata["input"]
     for given in (FRAMES, list(FRAMES), FRAMES.tolist()):
         assert model.predict(given) == pytest.approx(JUDGED, abs=1e-6)
     assert model.predict(FRAMES[0]) == pytest.approx(JUDGED[:1], abs=1e-6)
@@ -108,8 +110,9 @@ def test_the_mlflow_model_serves_from_its_own_requirements_alone(tmp_path):
             except URLError:
                 time.sleep(1)
         assert len(example) == 1
-        steering = ask(json.dumps({"inputs": FRAMES.tolist()}).encode())
-        assert steering == pytest.approx(JUDGED, abs=1e-4)
+        for key in ("inputs", "instances"):
+            steering = ask(json.dumps({key: FRAMES.tolist()}).encode())
+            assert steering == pytest.approx(JUDGED, abs=1e-4)
     finally:
         server.terminate()
         server.wait()
