@@ -30,16 +30,20 @@ class Verdict:
     behind: Behind = field(default_factory=dict)  # the candidate's, to keep if it is promoted
     remedy: str = ""  # for a refusal; {} stands for the model's version
 
+    @property
+    def summary(self) -> str:
+        return f"{self.outcome}: {self.reason}"
+
 
 def decide(
     candidate: Scorecard,
-    drive_production: Callable[[], Scorecard] | None,
+    drive_production: Callable[[], Scorecard],
     rules: Promote,
     behind: Behind | None = None,
 ) -> Verdict:
     """`behind` is Production's, which keeps small losses from adding up over promotions."""
     alone = on_its_own(candidate, rules)
-    if drive_production is None or alone.outcome not in (FIRST, UNDER_FLOOR):
+    if alone.outcome not in (FIRST, UNDER_FLOOR):
         return alone
     judges, production = _judges(candidate), drive_production().units
     rivals = {judge: production[judge] for judge in judges}
@@ -152,18 +156,16 @@ def _compared(gating: Gating) -> dict[str, Sequence[UnitScore]]:
 
 def _is_worse(one: Figures, other: Figures, confidence: float, margin_m: float) -> bool:
     """It costs more, and one of its figures is worse by more than luck explains."""
+    from scipy.special import bdtr  # here, since a `dvc repro` with nothing to do never compares
+
     counts = (
         (DEPARTURE_COST * one.departures, DEPARTURE_COST * other.departures),
         (one.faults, other.faults),
     )
-    unlikely = any(_chance_of(round(more), round(fewer)) < 1 - confidence for more, fewer in counts)
+    # The chance that a tossed coin gives one of two equally good models so few of their faults.
+    chance = min(bdtr(round(fewer), round(more) + round(fewer), 0.5) for more, fewer in counts)
+    unlikely = chance < 1 - confidence
     return one.cost > other.cost and (unlikely or one.offset_m > other.offset_m + margin_m)
-
-
-def _chance_of(more: int, fewer: int) -> float:
-    """That a tossed coin gives one of two equally good models so many of their faults."""
-    tosses = more + fewer
-    return sum(math.comb(tosses, count) for count in range(fewer + 1)) / 2**tosses
 
 
 def _against(name: str, its: Figures, other: Figures, whose: str) -> str:

@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -5,7 +6,7 @@ import pytest
 
 from steer.car.rig import UDACITY, Rig
 from steer.judge.cost import cost_of, figures_of
-from steer.judge.gate import against_parent, decide
+from steer.judge.gate import against_parent, decide, on_its_own
 from steer.pilot.card import Scorecard, UnitScore
 
 SMALL = Rig(width_px=160, height_px=120, horizon_row=40)
@@ -31,7 +32,9 @@ def outcome(params_with):
     rules = params_with().promote
 
     def outcome(candidate, production=None):
-        verdict = decide(candidate, production and (lambda: production), rules)
+        verdict = on_its_own(candidate, rules)
+        if production:
+            verdict = decide(candidate, lambda: production, rules)
         return verdict.promote, verdict.outcome
 
     return outcome
@@ -74,7 +77,7 @@ def test_every_car_has_the_same_gate(outcome, params_with, rig):
     )
     assert outcome(undriven) == outcome(undriven, straying) == (False, "not judged")
     assert outcome(straying) == (False, "below the floor")
-    remedy = decide(undriven, None, params_with().promote).remedy
+    remedy = on_its_own(undriven, params_with().promote).remedy
     assert ("data/rig.yaml" if rig.speed_source == "assumed" else "Record 90 s") in remedy
 
 
@@ -103,6 +106,18 @@ def test_twelve_interventions_on_two_tracks_are_refused_and_three_on_three_are_n
     clean = card(track=units([0] * 9))
     assert outcome(card(track=units([6, 6] + [0] * 7)), clean) == (False, "worse")
     assert outcome(card(track=units([1] * 3 + [0] * 6)), clean) == (True, "no clear difference")
+
+
+@pytest.mark.parametrize("confidence", [0.51, 0.75, 0.875, 0.9, 0.99])
+def test_luck_is_that_of_a_tossed_coin(params_with, confidence):
+    rules = params_with({"promote.confidence": confidence, "promote.min_autonomy": 0.0}).promote
+    for fewer in range(12):
+        production = card(track=units([fewer], road_s=90))
+        for more in range(fewer, 30):
+            ways = sum(math.comb(more + fewer, count) for count in range(fewer + 1))
+            is_luck = ways / 2 ** (more + fewer) >= 1 - confidence
+            verdict = decide(card(track=units([more], road_s=90)), lambda p=production: p, rules)
+            assert verdict.promote == is_luck
 
 
 def test_a_departure_is_not_hidden_among_strays(outcome):
