@@ -17,7 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("out", type=Path, metavar="OUT", help="the file to write")
     parser.add_argument("--format", choices=SUFFIXES, required=True)
     parser.add_argument(
-        "--throttle", type=float, help="for a Donkeycar; default: data/rig.yaml's, or the driver's"
+        "--throttle", type=float, help="for a Donkeycar (default: data/rig.yaml), else the driver's"
     )
     parser.add_argument("--force", action="store_true", help="even if it has not passed the gate")
 
