@@ -1,7 +1,7 @@
 """`steer models`: the registered versions, their scores and their drives over the socket."""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from tabulate import tabulate
@@ -50,21 +50,15 @@ def run(args: argparse.Namespace) -> None:
     if project.scorecard.is_file():
         known.append(Scorecard.load(project.scorecard))
     latest = known[-1] if known else None
-    by_road = (
-        latest is None or "replay.autonomy_2m" not in latest.metrics or SCORES[0] in latest.metrics
-    )
-    names, rows = SCORES if by_road else SCORES_OF_0_2, []
+    metrics = latest.metrics if latest else {}
+    names = SCORES_OF_0_2 if SCORES_OF_0_2[0] in metrics and SCORES[0] not in metrics else SCORES
+    rows = []
     for version in versions:
-        status = _status(version, production) + " (files lost)" * (version.number in lost)
-        rows.append(
-            _row(
-                version,
-                _on(project, latest, version, scorecards[version.number]),
-                latest,
-                names,
-                status,
-            )
-        )
+        scorecard = scorecards[version.number]
+        if latest:  # the gate or `steer compare` may have driven it on the latest scenarios
+            scorecard = scores_beside(project, latest, version.sha256, scorecard) or scorecard
+        status = _status(version, production) + (" (files lost)" if version.number in lost else "")
+        rows.append([*_row(version, scorecard, latest, names), status])
     scores = [METRICS[name].heading for name in names]
     headers = ["version", "experiment", "network", "mph", *scores, "scenarios", "status"]
     print(tabulate(rows, headers, disable_numparse=True))
@@ -81,13 +75,6 @@ def run(args: argparse.Namespace) -> None:
         print(tabulate(driven, headers, disable_numparse=True))
 
 
-def _on(
-    project: Project, latest: Scorecard | None, version: "Version", registered: Scorecard | None
-) -> Scorecard | None:
-    """Its scores on the latest scenarios, if the gate or `steer compare` has driven it there."""
-    return (latest and scores_beside(project, latest, version.sha256, registered)) or registered
-
-
 def _status(version: "Version", production: "Version | None") -> str:
     if production and production.number == version.number:
         return "Production"
@@ -97,11 +84,7 @@ def _status(version: "Version", production: "Version | None") -> str:
 
 
 def _row(
-    version: "Version",
-    scorecard: Scorecard | None,
-    latest: Scorecard | None,
-    names: tuple[str, ...],
-    status: str,
+    version: "Version", scorecard: Scorecard | None, latest: Scorecard | None, names: Sequence[str]
 ) -> list[str]:
     compares = bool(scorecard and latest and scorecard.scenarios == latest.scenarios)
     return [
@@ -110,8 +93,7 @@ def _row(
         printable(version.tags.get("network", "")),
         f"{scorecard.speed_mph:g}" if scorecard else "-",
         *(cell(scorecard.metrics if scorecard and compares else {}, name) for name in names),
-        scorecard.scenarios[:6] + "*" * (not compares) if scorecard else "-",
-        status,
+        scorecard.scenarios[:6] + ("" if compares else "*") if scorecard else "-",
     ]
 
 

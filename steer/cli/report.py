@@ -19,12 +19,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from steer.models.catalog import open_catalog
     from steer.report.build import fetch_report
 
     # Only the path goes to stdout, for a script to use.
-    with redirect_stdout(sys.stderr), open_catalog(Project.find()) as catalog:
-        path = fetch_report(catalog, args.name)
+    with redirect_stdout(sys.stderr):
+        path = fetch_report(Project.find(), args.name)
     print(path, flush=True)
     if not args.no_open:
         open_in_browser(path.as_uri())

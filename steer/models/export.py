@@ -13,7 +13,7 @@ from steer.models.resolve import ResolvedModel
 from steer.pilot.card import CARD_FILE, KERAS_FILE, Parent
 from steer.pilot.network import Network, predict
 from steer.project import Project
-from steer.registry.location import database_file
+from steer.registry.location import store_exists
 
 SUFFIXES = {"keras": ".keras", "litert": ".tflite", "onnx": ".onnx", "donkeycar": ".tflite"}
 
@@ -57,7 +57,7 @@ def check_passed(project: Project, model: ResolvedModel) -> None:
     elif not model.scorecard:
         cause = f"{model.label} has never been driven"
     elif not (verdict := on_its_own(model.scorecard, project.params().promote)).promote:
-        cause = f"{model.label} would not pass the gate ({verdict.outcome}: {verdict.reason})"
+        cause = f"{model.label} would not pass the gate ({verdict.summary})"
     else:
         return
     raise SteerError(
@@ -68,8 +68,7 @@ def check_passed(project: Project, model: ResolvedModel) -> None:
 
 def _refusal_in_store(project: Project, model: ResolvedModel) -> str:
     """Of a model that was given by its folder."""
-    database = database_file(project.home)
-    if model.version or not model.card or (database and not database.is_file()):
+    if model.version or not model.card or not store_exists(project.home):
         return ""
     from steer.models.catalog import open_catalog
 

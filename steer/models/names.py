@@ -52,3 +52,8 @@ def way_to_use(rig: Rig, model: str) -> tuple[str, str]:
         ),
     }
     return ways[rig.car]
+
+
+def next_step(rig: Rig) -> str:
+    """The line with which a move of Production ends."""
+    return ": ".join(way_to_use(rig, "production"))

@@ -1,7 +1,5 @@
 """models/production: the copy of Production that DVC keeps, and that seeds a new store."""
 
-import hashlib
-import json
 import logging
 import shutil
 import sqlite3
@@ -9,6 +7,12 @@ import subprocess
 import sys
 from dataclasses import dataclass, field
 from pathlib import Path
+
+from dvc_data.hashfile.build import build
+from dvc_data.hashfile.hash import file_md5
+from dvc_data.hashfile.hash_info import HashInfo
+from dvc_data.hashfile.transfer import transfer
+from dvc_data.hashfile.tree import Tree
 
 from steer.base.errors import SteerError
 from steer.base.files import sha256_of
@@ -18,7 +22,7 @@ from steer.models.experiment_commits import carry_in_experiments
 from steer.pilot.card import MODEL_FILE, SCORECARD_FILE, Scorecard, copy_model
 from steer.project import Project
 
-HELD_FILE = "production.json"
+NOTES_FILE = "production.json"
 FORMAT_VERSION = 1
 NOT_COPIED = (
     "the store has the new Production, but DVC could not take its copy ({}). "
@@ -26,13 +30,13 @@ NOT_COPIED = (
 )
 OLD_HOOK = "#!/bin/sh\n# Added by steer, and safe to delete."
 
-Behind = dict[str, list[float]]
-
 
 @dataclass
-class _Notes:
+class Notes:
+    """What a new store needs besides the model."""
+
     held: list[str]
-    behind: Behind = field(default_factory=dict)
+    behind: dict[str, list[float]] = field(default_factory=dict)
 
 
 def pointer_of(project: Project) -> Path:
@@ -47,10 +51,8 @@ def check_out(project: Project) -> bool:
     return project.production.is_dir() and any(project.production.iterdir())
 
 
-def read_notes(project: Project) -> tuple[list[str], Behind]:
-    """The hashes that are held, and what the gate has let this model lose."""
-    notes = read_stored(project.production / HELD_FILE, _Notes, FORMAT_VERSION)
-    return notes.held, notes.behind
+def read_notes(project: Project) -> Notes:
+    return read_stored(project.production / NOTES_FILE, Notes, FORMAT_VERSION)
 
 
 def difference(project: Project, sha256: str) -> str:
@@ -65,9 +67,7 @@ def difference(project: Project, sha256: str) -> str:
     return ""
 
 
-def write(
-    project: Project, folder: Path, scorecard: Scorecard | None, held: list[str], behind: Behind
-) -> None:
+def write(project: Project, folder: Path, scorecard: Scorecard | None, notes: Notes) -> None:
     """Bring the folder and its pointer up to date, if they are not. Hold the store's lock."""
     draft = project.production.with_name(".partial-production")
     old = project.production.with_name(".partial-old-production")
@@ -76,9 +76,9 @@ def write(
         copy_model(folder, draft)
         if scorecard:
             scorecard.save(draft / SCORECARD_FILE)
-        write_stored(draft / HELD_FILE, _Notes(held, behind), FORMAT_VERSION)
+        write_stored(draft / NOTES_FILE, notes, FORMAT_VERSION)
         md5, measures = _cache(project, draft)
-        if _contents(draft) != _contents(project.production):
+        if not project.production.is_dir() or _dvc_hash(project.production) != md5:
             if project.production.exists():
                 project.production.rename(old)
             draft.rename(project.production)
@@ -93,14 +93,12 @@ def write(
 
 
 def _dvc_hash(folder: Path) -> str:
-    """As DVC makes it, which takes a second to import."""
-
-    def md5(content: bytes) -> str:
-        return hashlib.md5(content, usedforsecurity=False).hexdigest()
-
-    files = sorted(path for path in folder.iterdir() if path.is_file())
-    entries = [{"md5": md5(path.read_bytes()), "relpath": path.name} for path in files]
-    return f"{md5(json.dumps(entries).encode())}.dir"
+    """Without DVC's repository, which is slow to open and needs a disk that can be written."""
+    tree = Tree()
+    for path in filter(Path.is_file, folder.iterdir()):
+        tree.add((path.name,), None, HashInfo("md5", file_md5(str(path))))
+    tree.digest()
+    return str(tree.hash_info.value)
 
 
 def _cache(project: Project, folder: Path) -> tuple[str, dict[str, int]]:
@@ -108,8 +106,6 @@ def _cache(project: Project, folder: Path) -> tuple[str, dict[str, int]]:
     from dvc.exceptions import DvcException
     from dvc.repo import Repo
     from dvc.scm import SCMError
-    from dvc_data.hashfile.build import build
-    from dvc_data.hashfile.transfer import transfer
 
     logging.getLogger("dvc_data").setLevel(logging.CRITICAL)  # it logs failures with tracebacks
     try:
@@ -121,10 +117,6 @@ def _cache(project: Project, folder: Path) -> tuple[str, dict[str, int]]:
     if failed:
         raise SteerError(NOT_COPIED.format("its cache cannot be written; is the disk full?"))
     return str(tree.hash_info.value), {"size": meta.size or 0, "nfiles": meta.nfiles or 0}
-
-
-def _contents(folder: Path) -> dict[str, str]:
-    return {path.name: sha256_of(path) for path in folder.glob("*") if path.is_file()}
 
 
 def _remove(*folders: Path) -> None:

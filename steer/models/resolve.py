@@ -1,8 +1,8 @@
 """From what a user calls a model to a file that drives. MLflow is imported only if needed."""
 
 import operator
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from steer.pilot.card import (
 )
 from steer.pilot.file_kinds import SUFFIXES, is_litert, refuse_foreign
 from steer.project import Project
-from steer.registry.location import database_file
+from steer.registry.location import database_file, store_exists
 
 FORMS = (
     "Give models:/steer/Production, base, a version's number, an experiment's name, "
@@ -75,14 +75,9 @@ def base_model() -> ResolvedModel:
 
 
 def production_unless(project: Project, known: ResolvedModel) -> ResolvedModel | None:
-    """Production, or None if it is still `known`. Only looking neither makes nor seeds a store."""
-    from steer.models.catalog import Catalog
-    from steer.registry.store import open_store
-
-    if (database := database_file(project.home)) and not database.is_file():
-        raise SteerError(f"{database} is gone. `dvc repro` makes it again.")
-    with open_store(project.home, project.scratch, reading=True) as store:
-        version = Catalog(project, store).production()
+    """Production, or None if it is still `known`."""
+    with _existing_catalog(project, reading=True) as catalog:
+        version = catalog.production()
     if version is None:
         raise SteerError("no version is Production. Choose one with `steer promote VERSION`.")
     moved = (version.number, version.sha256) != known.identity
@@ -91,20 +86,25 @@ def production_unless(project: Project, known: ResolvedModel) -> ResolvedModel |
 
 def record_drive(project: Project, version: int, summary: dict[str, float]) -> None:
     """Keep a drive over the socket with its version, for `steer models`."""
+    with _existing_catalog(project, reading=False) as catalog:
+        catalog.versions.add_drive(catalog.find(str(version)), summary)
+
+
+@contextmanager
+def _existing_catalog(project: Project, reading: bool) -> Iterator[Any]:
+    """A drive that is under way must neither make a store nor seed one."""
     from steer.models.catalog import Catalog
     from steer.registry.store import open_store
 
-    if (database := database_file(project.home)) and not database.is_file():
-        raise SteerError(f"{database} is gone.")
-    with open_store(project.home, project.scratch) as store:
-        catalog = Catalog(project, store)
-        catalog.versions.add_drive(catalog.find(str(version)), summary)
+    if not store_exists(project.home):
+        raise SteerError(f"{database_file(project.home)} is gone. `dvc repro` makes it again.")
+    with open_store(project.home, project.scratch, reading) as store:
+        yield Catalog(project, store)
 
 
 def _users_own_base(project: Project, call: Call) -> ResolvedModel | None:
     """An experiment may have had that name first. Looking for it makes no store."""
-    database = database_file(project.home)
-    if database is None or database.is_file():
+    if store_exists(project.home):
         with suppress(SteerError):
             return call(_from_store, project, BASE)
     return None
@@ -130,8 +130,8 @@ def _from_store(project: Project, reference: str) -> ResolvedModel:
             label = label_of(version) + (", Production" if is_production(reference) else "")
             scorecard = catalog.scorecard(version)
     except (OSError, StoreError):
-        database, copy = database_file(project.home), project.production / MODEL_FILE
-        if not (is_production(reference) and database and not database.exists() and copy.is_file()):
+        copy = project.production / MODEL_FILE
+        if store_exists(project.home) or not (is_production(reference) and copy.is_file()):
             raise
         return _from_file(project, copy, "models/production, since no store can be made here")
     return ResolvedModel(

@@ -55,9 +55,7 @@ def scores_beside(
         with suppress(SteerError):
             known.append(Scorecard.load(_kept_file(project, sha256, other.scenarios, with_test)))
     usable = [each for each in known if set(other.gating) <= set(each.units)]
-    if not usable:
-        return None
-    return usable[0]  # with test scores, if any has them
+    return usable[0] if usable else None  # with test scores, if any has them
 
 
 def _kept_file(project: Project, sha256: str, scenarios: str, with_test: bool = True) -> Path:

@@ -17,3 +17,9 @@ def database_file(home: Path) -> Path | None:
     """
     setting = tracking_setting()
     return home / setting.removeprefix(SQLITE) if setting.startswith(SQLITE) else None
+
+
+def store_exists(home: Path) -> bool:
+    """Opening a SQLite store makes it, so a command that only looks asks this first."""
+    database = database_file(home)
+    return database is None or database.is_file()

@@ -16,9 +16,8 @@ from filelock import FileLock, Timeout
 
 from steer.base.files import write_json
 from steer.registry import runs
-from steer.registry.backend import mlflow
 from steer.registry.location import tracking_setting
-from steer.registry.store import Store, StoreError, is_absent
+from steer.registry.store import Store, StoreError, unless_absent
 
 STORE_LOST = "warning: the MLflow store is lost. Training goes on; a later stage sends its log."
 
@@ -31,30 +30,27 @@ class Outbox:
         self._sending = True
         write_json(self._path, self._entries)
 
-    def add(
-        self, metrics: Mapping[str, float], step: int = 0, tags: Mapping[str, str] | None = None
-    ) -> None:
+    def add(self, metrics: Mapping[str, float], step: int = 0, **more: object) -> None:
+        """`more` may give the run's `tags`, and the `status` that ends it."""
         # As text, because JSON has no NaN and a diverged loss is worth seeing.
         values = {name: repr(float(value)) for name, value in metrics.items()}
-        self._add({"metrics": values, "step": step, "tags": dict(tags or {})})
-
-    def close(self, status: str, tags: Mapping[str, str]) -> None:
-        self._add({"metrics": {}, "step": 0, "tags": dict(tags), "status": status})
-        if self._sending:
-            self._path.unlink(missing_ok=True)
-
-    def _add(self, entry: dict[str, Any]) -> None:
-        self._entries.append({**entry, "at_ms": runs.now_ms()})
+        entry = {"metrics": values, "step": step, "tags": {}, "at_ms": runs.now_ms(), **more}
+        self._entries.append(entry)
         with suppress(OSError):  # a full disk must not hide the error that it causes elsewhere
             write_json(self._path, self._entries)
         if not self._sending:
             return
         try:
             with self._store.explaining():
-                _send(self._store, self._path.stem, self._entries[-1])
+                _send(self._store, self._path.stem, entry)
         except StoreError:
             self._sending = False  # each further try could stall the training for a minute
             print(STORE_LOST, file=sys.stderr)
+
+    def close(self, status: str, tags: Mapping[str, str]) -> None:
+        self.add({}, status=status, tags=tags)
+        if self._sending:
+            self._path.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -78,19 +74,15 @@ def settle(store: Store) -> None:
         for path in _folder(store).glob("[0-9a-f]*.json"):
             with suppress(Timeout, FileNotFoundError):
                 with FileLock(path.with_suffix(".lock"), timeout=0):
-                    _replay(store, path.stem, json.loads(path.read_bytes()))
+                    with unless_absent():  # the store has been made anew
+                        _replay(store, path.stem, json.loads(path.read_bytes()))
                     path.unlink()
                 path.with_suffix(".lock").unlink()
 
 
 def _replay(store: Store, run_id: str, entries: list[dict[str, Any]]) -> None:
-    try:
-        if store.client.get_run(run_id).info.lifecycle_stage == "deleted":
-            return
-    except mlflow.exceptions.MlflowException as error:
-        if is_absent(error):
-            return
-        raise
+    if store.client.get_run(run_id).info.lifecycle_stage == "deleted":
+        return
     for entry in entries:
         _send(store, run_id, entry)
     if not any("status" in entry for entry in entries):

@@ -2,17 +2,16 @@
 
 import hashlib
 import json
-import shutil
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from steer.base.files import replacing
 from steer.registry import runs
 from steer.registry.store import Store
 
 OWN_FILE = "report.html"
 TAG_PREFIX = "report."
+MOST_RUNS = 50_000  # that MLflow gives in one answer
 
 
 @dataclass(frozen=True)
@@ -39,13 +38,8 @@ def of_run(run: runs.Run) -> list[Report]:
 
 def all_runs(store: Store) -> list[runs.Run]:
     """Newest first."""
-    found: list[runs.Run] = []
-    token = None
-    while True:
-        page = store.client.search_runs([store.experiment_id], page_token=token)
-        found += map(runs.Run.of, page)
-        if not (token := page.token):
-            return found
+    found = store.client.search_runs([store.experiment_id], max_results=MOST_RUNS)
+    return [runs.Run.of(run) for run in found]
 
 
 def log(
@@ -61,6 +55,7 @@ def is_stored(store: Store, report: Report) -> bool:
     return report.file in [entry.path for entry in store.client.list_artifacts(report.run.id)]
 
 
-def fetch(store: Store, report: Report, target: Path) -> None:
-    with tempfile.TemporaryDirectory() as folder, replacing(target) as scratch:
-        shutil.copy(store.client.download_artifacts(report.run.id, report.file, folder), scratch)
+def read(store: Store, report: Report) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        download = store.client.download_artifacts(report.run.id, report.file, folder)
+        return Path(download).read_text("utf-8")

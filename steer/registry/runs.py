@@ -127,10 +127,6 @@ def _key(name: str) -> str:
     return re.sub(r"[^\w. -]|^\.+", "_", name)[:250]
 
 
-def log_folder(store: Store, run_id: str, folder: Path, name: str) -> None:
-    store.client.log_artifacts(run_id, str(folder), name)
-
-
 def copy_only_run(source_file: Path, store: Store, run_id: str) -> None:
     """Put all that the one run in that SQLite store holds on the run `run_id`."""
     source = mlflow.MlflowClient(uri_of(source_file))

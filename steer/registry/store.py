@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from pathlib import Path
+from typing import Any
 
 import requests
 from filelock import FileLock
@@ -81,6 +82,14 @@ class Store:
             return _without_password(f"{self.uri.rstrip('/')}/{page}")
         return f"run `mlflow ui`, and open http://127.0.0.1:5000/{page}"
 
+    def registered_model(self, name: str) -> Any:
+        with unless_absent():
+            return self.client.get_registered_model(name)
+        return None
+
+    def experiment_tags(self) -> dict[str, str]:
+        return self.client.get_experiment(self.experiment_id).tags
+
     def _check_server(self) -> None:
         if self.uri.startswith(("http://", "https://")):
             # Any answer will do. MLflow itself deals with certificates and credentials.
@@ -147,8 +156,14 @@ def open_store(home: Path, scratch: Path, reading: bool = False) -> Iterator[Sto
         yield store
 
 
-def is_absent(error: Exception) -> bool:
-    return getattr(error, "error_code", None) == "RESOURCE_DOES_NOT_EXIST"
+@contextmanager
+def unless_absent() -> Iterator[None]:
+    """Leave the block if the store has no such run or model."""
+    try:
+        yield
+    except mlflow.exceptions.MlflowException as error:
+        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+            raise
 
 
 def uri_of(database: Path) -> str:

@@ -96,7 +96,7 @@ def add_evaluation(
         return False
     runs.log_metrics(store, run.id, _stage_metrics(project))
     if project.plots.is_dir():
-        runs.log_folder(store, run.id, project.plots, "plots")
+        store.client.log_artifacts(run.id, str(project.plots), "plots")
     add_scores(store, params, run, scorecard)
     return True
 
@@ -123,7 +123,7 @@ def add_scores(store: Store, params: Params, run: runs.Run, scorecard: Scorecard
 
 def _by_recording(scorecard: Scorecard) -> dict[str, float]:
     return {
-        f"{'test.' * (split == 'test')}recording.{runs.key_part(recording)}.{name}": value
+        f"{'test.' if split == 'test' else ''}recording.{runs.key_part(recording)}.{name}": value
         for split, recordings in scorecard.recordings.items()
         for recording, metrics in recordings.items()
         for name, value in metrics.items()

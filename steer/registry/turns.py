@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from steer.registry.backend import mlflow
-from steer.registry.store import NAME, Store, is_absent
+from steer.registry.store import NAME, Store
 
 TURN = f"{NAME}-promotion-in-progress"
 LONGEST_TURN_S = 60.0  # a move takes seconds, so a turn that lasts this long was killed
@@ -49,12 +49,8 @@ def _take(store: Store) -> int:
 
 def _holder(store: Store) -> int:
     """When its turn began, or 0."""
-    try:
-        return store.client.get_registered_model(TURN).creation_timestamp
-    except mlflow.exceptions.MlflowException as error:
-        if is_absent(error):
-            return 0
-        raise
+    turn = store.registered_model(TURN)
+    return turn.creation_timestamp if turn else 0
 
 
 def _end(store: Store, holder: int) -> None:

@@ -3,7 +3,7 @@
 import json
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -16,10 +16,12 @@ from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard, checked_card, cop
 from steer.registry import runs
 from steer.registry.backend import get_artifact_repository, mlflow
 from steer.registry.pyfunc import save_mlflow_model
-from steer.registry.store import NAME, Store, is_absent
+from steer.registry.store import NAME, Store
 
 STORED_FOLDER = "model/data/steer"  # among the run's artifacts
-NAMES_KEPT = 30  # a tag holds 5,000 characters
+BEHIND_TAG = "behind"
+NAMES_KEPT = 30
+MOST_VERSIONS = 200_000  # that MLflow gives in one answer
 
 
 class DamagedModel(SteerError):
@@ -48,6 +50,14 @@ class Version:
         return self.tags.get("gate", "") if self.tags.get("refused_on") else ""
 
     @property
+    def behind(self) -> dict[str, list[float]]:
+        """What the gate has let it lose against earlier Productions."""
+        try:
+            return dict(json.loads(self.tags.get(BEHIND_TAG, "{}")))
+        except (ValueError, TypeError):  # it was edited in MLflow
+            return {}
+
+    @property
     def drives(self) -> list[dict[str, float]]:
         return [json.loads(self.tags[key]) for key in sorted(self.tags) if key.startswith("drive.")]
 
@@ -59,11 +69,7 @@ class Versions:
 
     def all(self) -> list[Version]:
         """Oldest first. A version that steer did not register has no hash and is left out."""
-        page = self._client.search_model_versions(f"name = '{NAME}'")
-        found = list(page)
-        while page.token:
-            page = self._client.search_model_versions(f"name = '{NAME}'", page_token=page.token)
-            found += page
+        found = self._client.search_model_versions(f"name = '{NAME}'", MOST_VERSIONS)
         ours = [_version(entry) for entry in found if runs.MODEL_TAG in entry.tags]
         return sorted(ours, key=lambda version: version.number)
 
@@ -77,28 +83,21 @@ class Versions:
         named = [version for version in reversed(versions) if reference in version.names]
         return next(iter(numbered + named), None)
 
-    def register(self, folder: Path, run_id: str) -> Version:
-        """The files go first, so that a version never lacks them. Hold the store's lock."""
+    def register(self, folder: Path, run: runs.Run) -> Version:
+        """The version of the model in `folder`, which `run` made. Only what is missing is added."""
         card = checked_card(folder)
-        artifact_uri = self._client.get_run(run_id).info.artifact_uri
-        self._upload(folder, artifact_uri)
-        try:
-            self._client.get_registered_model(NAME)
-        except mlflow.exceptions.MlflowException as error:
-            if not is_absent(error):
-                raise
-            self._client.create_registered_model(NAME, description="Raw RGB frame to steering")
-        tags = _tags_of(card)
-        return _version(
-            self._client.create_model_version(NAME, f"{artifact_uri}/model", run_id, tags)
-        )
-
-    def mend(self, version: Version, folder: Path) -> None:
-        """Store the model again from `folder`, if the store's copy is damaged."""
-        try:
-            self.fetch(version)
-        except DamagedModel:
-            self._upload(folder, version.artifact_uri)
+        with self.store.lock, tempfile.TemporaryDirectory() as scratch:
+            version = self.with_hash(card.sha256)
+            if version and self._is_whole(version) and _is_linked(version, run):
+                return version
+            save_mlflow_model(folder, model := Path(scratch, "model"))
+            if version is None:
+                version = self._create(model, card, run)
+            elif not self._is_whole(version):
+                self._artifacts(version.artifact_uri).log_artifacts(str(model), "model")
+            if not _is_linked(version, run):
+                self._link(version, model, card, run)
+            return version
 
     def fetch(self, version: Version) -> tuple[Path, ModelCard]:
         """A local folder with the version's files, checked against its hash."""
@@ -119,21 +118,6 @@ class Versions:
         if root := _local(version):
             return (root / STORED_FOLDER / MODEL_FILE).is_file()
         return bool(self._artifacts(version.artifact_uri).list_artifacts(STORED_FOLDER))
-
-    def link(self, version: Version, run: runs.Run, folder: Path) -> None:
-        """Show the version in the run's name, and its model and its data on the run's page."""
-        if run.tags.get(runs.VERSION_TAG) == str(version.number):
-            return
-        client, card = self._client, checked_card(folder)
-        logged = client.create_logged_model(
-            self.store.experiment_id, f"{NAME}-{version.number}", run.id, _tags_of(card)
-        )
-        with _as_mlflow_model(folder) as model:
-            client.log_model_artifacts(logged.model_id, str(model))
-        client.finalize_logged_model(logged.model_id, "READY")
-        client.log_outputs(run.id, [mlflow.entities.LoggedModelOutput(logged.model_id, 0)])
-        runs.log_recordings(self.store, run.id, card.recordings)
-        runs.name_version(self.store, run, version.number)
 
     def scorecard(self, version: Version) -> Scorecard | None:
         if name := version.tags.get("scorecard"):
@@ -167,9 +151,31 @@ class Versions:
         self._client.set_model_version_tag(NAME, str(version.number), key, value)
         version.tags[key] = value
 
-    def _upload(self, folder: Path, artifact_uri: str) -> None:
-        with _as_mlflow_model(folder) as model:
-            self._artifacts(artifact_uri).log_artifacts(str(model), "model")
+    def _create(self, model: Path, card: ModelCard, run: runs.Run) -> Version:
+        """The files go first, so that a version never lacks them."""
+        client = self._client
+        client.log_artifacts(run.id, str(model), "model")
+        if not self.store.registered_model(NAME):
+            client.create_registered_model(NAME, description="Raw RGB frame to steering")
+        source = f"{client.get_run(run.id).info.artifact_uri}/model"
+        return _version(client.create_model_version(NAME, source, run.id, _tags_of(card)))
+
+    def _link(self, version: Version, model: Path, card: ModelCard, run: runs.Run) -> None:
+        """Show the version in the run's name, and its model and its data on the run's page."""
+        client = self._client
+        logged = client.create_logged_model(
+            self.store.experiment_id, f"{NAME}-{version.number}", run.id, _tags_of(card)
+        )
+        client.log_model_artifacts(logged.model_id, str(model))
+        client.finalize_logged_model(logged.model_id, "READY")
+        client.log_outputs(run.id, [mlflow.entities.LoggedModelOutput(logged.model_id, 0)])
+        runs.log_recordings(self.store, run.id, card.recordings)
+        runs.name_version(self.store, run, version.number)
+
+    def _is_whole(self, version: Version) -> bool:
+        with suppress(DamagedModel):
+            return bool(self.fetch(version))
+        return False
 
     @contextmanager
     def _reading(self, version: Version, artifact: str) -> Iterator[Path]:
@@ -192,11 +198,8 @@ class Versions:
         return get_artifact_repository(uri, tracking_uri=self.store.uri)
 
 
-@contextmanager
-def _as_mlflow_model(folder: Path) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory() as scratch:
-        save_mlflow_model(folder, Path(scratch, "model"))
-        yield Path(scratch, "model")
+def _is_linked(version: Version, run: runs.Run) -> bool:
+    return run.tags.get(runs.VERSION_TAG) == str(version.number)
 
 
 def _tags_of(card: ModelCard) -> dict[str, str]:

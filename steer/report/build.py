@@ -15,9 +15,10 @@ from steer.dataset.balance import mark_unused
 from steer.dataset.frames import open_merged
 from steer.dataset.scale_model import PICTURE
 from steer.judge.gate import SEE_REPORT
-from steer.models.catalog import Catalog, label_of
+from steer.models.catalog import Catalog, label_of, open_catalog
+from steer.models.decision import Decision
 from steer.models.names import bare_name, is_production, is_version, way_to_use
-from steer.models.promote import Candidate, Decision
+from steer.models.register import Candidate
 from steer.models.scores import todays_judges
 from steer.params import Params
 from steer.pilot.card import MODEL_FILE, ModelCard
@@ -63,30 +64,40 @@ def report_candidate(
     print(f"See why it drives as it does: steer report {command_line(name or str(version.number))}")
 
 
-def fetch_report(catalog: Catalog, reference: str | None) -> Path:
+def fetch_report(project: Project, reference: str | None) -> Path:
     """A file with the newest report: of all, or of a version, an experiment or a run."""
+    with open_catalog(project, reading=True) as catalog:
+        found = _find(catalog, reference)
+        if isinstance(found, Report):
+            return _copy_out(catalog, found)
+    with open_catalog(project) as catalog:
+        return _copy_out(catalog, _report_version(catalog, found))
+
+
+def _find(catalog: Catalog, reference: str | None) -> Report | Version:
+    """The report, or else the version that lacks one."""
     store = catalog.store
     every = reports.all_runs(store)
-    stored = sorted((r for run in every for r in reports.of_run(run)), key=lambda r: -r.at_ms)
+    logged = sorted((r for run in every for r in reports.of_run(run)), key=lambda r: -r.at_ms)
 
     def first(found: list[Report]) -> Report | None:
         return next((report for report in found if reports.is_stored(store, report)), None)
 
-    report = None
-    if reference is None:
-        report = first(stored)
-    elif not is_version(reference):
-        report = first([r for r in stored if reference == r.experiment]) or first(
-            [r for r in stored if r.run.is_called(reference) and not _is_visitor(r)]
-        )
-    if report is None:
-        version = _version(catalog, every, reference)
-        its = [r for r in stored if r.run.tags.get(runs.MODEL_TAG) == version.sha256]
-        report = first(sorted(its, key=_is_visitor)) or _report_version(catalog, version)
+    named = logged if reference is None else []
+    if reference and not is_version(reference):
+        named += [r for r in logged if reference == r.experiment]
+        named += [r for r in logged if r.run.is_called(reference) and not _is_visitor(r)]
+    if report := first(named):
+        return report
+    version = _version(catalog, every, reference)
+    its = [r for r in logged if r.run.tags.get(runs.MODEL_TAG) == version.sha256]
+    return first(sorted(its, key=_is_visitor)) or version
+
+
+def _copy_out(catalog: Catalog, report: Report) -> Path:
     target = catalog.project.home / "build/reports" / f"{report.run.id[:8]}-{report.file}"
-    reports.fetch(store, report, target)
     today = f'<p class="advice" id="today">{escape(_production_today(catalog))}</p>'
-    write_text(target, target.read_text("utf-8").replace("<body>", f"<body>\n{today}", 1))
+    write_text(target, reports.read(catalog.store, report).replace("<body>", f"<body>\n{today}", 1))
     return target
 
 
@@ -101,7 +112,7 @@ def _production_today(catalog: Catalog) -> str:
         for judge, what in (("replay", "replay"), ("track", "tracks"))
         if (name := f"{judge}.departures") in metrics
     ]
-    how = f", which had {' and '.join(drove)} when it was judged" * bool(drove)
+    how = f", which had {' and '.join(drove)} when it was judged" if drove else ""
     return f"Production is now {label_of(production)}{how}. The rest is as it was written."
 
 

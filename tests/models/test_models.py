@@ -3,6 +3,7 @@ import pickle
 import shutil
 import sys
 
+import numpy as np
 import pytest
 
 from steer.base.errors import SteerError
@@ -97,6 +98,13 @@ def test_a_model_from_outside_is_registered_once_and_not_promoted(bench):
         bench.production()
 
 
+def test_the_version_and_its_runs_logged_model_are_one_build(bench, promoted):
+    promoted(1)
+    (logged,) = bench.root.glob("mlruns/steer/models/*/artifacts/MLmodel")
+    assert logged.read_text() == (stored_folder(bench, 1) / "MLmodel").read_text()
+    assert "model_uuid" in logged.read_text()  # which is new in each build
+
+
 def test_a_changed_file_is_mended_from_dvc_or_else_refused(bench, promoted):
     _, second = promoted(2)
     for number in (1, 2):
@@ -119,7 +127,9 @@ def test_no_code_of_a_stored_model_is_run(bench, promoted):
     (model,) = promoted(1)
     stored, mark = stored_folder(bench, 1), bench.root / "ran"
     suffixes = {path.suffix for path in stored.rglob("*")}
-    assert suffixes <= {"", ".py", ".json", ".tflite", ".txt", ".yaml"}
+    assert suffixes <= {"", ".py", ".json", ".npz", ".tflite", ".txt", ".yaml"}
+    with np.load(stored / "data/steer/car.npz", allow_pickle=False) as arrays:
+        assert dict(arrays)
 
     class Marking:
         def __reduce__(self):

@@ -39,6 +39,36 @@ def test_a_production_that_was_taken_away_in_mlflow_stays_away(bench, promoted, 
     assert bench.production() == second
 
 
+def test_one_mark_brings_back_a_production_that_was_taken_away(bench, promoted):
+    _, second = promoted(2)
+    bench.client().transition_model_version_stage("steer", "2", "Staging")
+    bench.promote()
+    assert not bench.client().get_registered_model("steer").aliases
+    assert bench.versions()[-1].stage == "Staging"
+    bench.client().set_registered_model_alias("steer", "production", "2")
+    assert "Production already" in bench.promote()
+    assert bench.production() == second and bench.versions()[-1].stage == "Production"
+
+
+def test_no_rollback_returns_to_a_production_that_was_taken_away(bench, promoted):
+    first, _ = promoted(2)
+    WITHDRAWALS["archived"](bench.client())
+    assert bench.repro(0.3) == bench.production()
+    roll_back(bench.project)
+    assert bench.production() == first
+
+
+def test_of_two_marks_that_were_moved_the_alias_wins(bench, promoted):
+    first, _, third = promoted(3)
+    bench.client().transition_model_version_stage("steer", "2", "Production")
+    bench.client().set_registered_model_alias("steer", "production", "1")
+    bench.promote()
+    assert bench.production() == bench.copied() == first
+    assert [version.stage for version in bench.versions()] == ["Production", "Archived", "Archived"]
+    roll_back(bench.project)
+    assert bench.production() == third
+
+
 def test_reading_changes_nothing_but_says_that_the_copy_differs(bench, promoted, capsys):
     first, _ = promoted(2)
     bench.client().set_registered_model_alias("steer", "production", "1")
@@ -114,18 +144,27 @@ def test_the_retry_of_an_interrupted_rollback_goes_back_only_one(
 
 def test_a_record_keeps_unknown_keys_and_a_broken_one_is_left_alone(bench, promoted):
     def record():
-        return bench.client().get_registered_model("steer").tags["production_record"]
+        return bench.client().get_experiment_by_name("steer").tags["production"]
 
     first, _ = promoted(2)
     noted = json.dumps(json.loads(record()) | {"note": "ours"})
-    bench.client().set_registered_model_tag("steer", "production_record", noted)
+    bench.client().set_experiment_tag("1", "production", noted)
     roll_back(bench.project)
     assert bench.production() == first and json.loads(record())["note"] == "ours"
 
-    bench.client().set_registered_model_tag("steer", "production_record", "{broken")
+    bench.client().set_experiment_tag("1", "production", "{broken")
     with pytest.raises(SteerError, match="cannot be read"):
         promote_by_hand(bench.project, "2", force=True)
     assert bench.production() == first and record() == "{broken"
+
+
+def test_a_newer_record_is_left_alone_and_production_still_drives(bench, promoted):
+    _, second = promoted(2)
+    bench.client().set_experiment_tag("1", "production", '{"format_version": 3}')
+    with pytest.raises(SteerError, match="Upgrade steer"):
+        promote_by_hand(bench.project, "1", force=True)
+    assert "Production already" in bench.promote() and bench.production() == second
+    assert bench.client().get_experiment("1").tags["production"] == '{"format_version": 3}'
 
 
 def test_a_version_whose_files_are_gone_is_known_as_lost(bench, promoted):

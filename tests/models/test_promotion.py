@@ -1,12 +1,10 @@
 import pytest
 
 from steer.base.errors import SteerError
-from steer.models import promote
 from steer.models.idle import recall
 from steer.models.promote import promote_by_hand, roll_back
-from steer.pilot.card import Scorecard
-from steer.registry import reports
-from steer.registry.production import Production
+from steer.registry.versions import Versions
+from steer.report.build import fetch_report
 from steer.report.drives import DriveLog
 
 
@@ -165,24 +163,20 @@ def test_scores_of_another_model_are_refused(bench):
         bench.promote()
 
 
-def test_a_promotion_decides_once_and_reads_production_again_only_to_write(
-    bench, promoted, monkeypatch
-):
-    promoted(1)
-    bench.train(0.2)
-    scorecard = Scorecard.load(bench.project.scorecard)
-    log = DriveLog(sha256=scorecard.model_sha256, scenarios="today", roads=[], traces=[])
+def test_a_promotion_with_its_report_drives_production_once(bench, promoted):
+    (first,) = promoted(1)
+    second = bench.train(0.2)
+    log = DriveLog(sha256=second, scenarios="today", roads=[], traces=[])
     bench.project.drives.write_text(log.model_dump_json())  # so that there is a report
-    events = []
+    assert "in place of version 1 (no clear difference" in bench.promote()
+    assert [sha256 for sha256, *_ in bench.judges.driven] == [first]
+    assert recall(bench.project, bench.params).is_production  # the report did not void the note
+    assert "No clear difference from Production" in fetch_report(bench.project, "2").read_text()
 
-    def noting(owner, name):
-        original = getattr(owner, name)
-        monkeypatch.setattr(owner, name, lambda *a: events.append(name) or original(*a))
 
-    for owner, name in (
-        (Production, "refresh"), (Production, "move_to"), (promote, "decide"), (reports, "log"),
-        (promote, "remember"),
-    ):  # fmt: skip
-        noting(owner, name)
-    assert "Promoted version 2" in bench.promote()
-    assert events == ["refresh", "decide", "refresh", "move_to", "log", "refresh", "remember"]
+def test_the_gate_needs_productions_files_from_the_store_only_once(bench, promoted, monkeypatch):
+    (first,) = promoted(1)
+    fetch, fetched = Versions.fetch, []
+    monkeypatch.setattr(Versions, "fetch", lambda *a: fetched.append(a[1].sha256) or fetch(*a))
+    bench.repro(0.2, interventions=2)
+    assert fetched.count(first) == 1  # from a server, each is a download

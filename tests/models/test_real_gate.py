@@ -8,6 +8,7 @@ from steer.dataset.frames import packing
 from steer.dataset.table import MERGED_COLUMNS, NO_FRAME, write_table
 from steer.judge.evaluate import Judges
 from steer.pilot.card import MODEL_FILE
+from steer.report.build import fetch_report
 from tests.serve.parts import picture
 
 RATE_HZ = 5
@@ -43,3 +44,7 @@ def test_the_stage_drives_production_again_and_refuses_a_model_that_pulls_aside(
     _, said = repro(1.0)
     assert "Driving Production, version 1" in said and "not promoted (worse" in said
     assert bench.production() == steady
+
+    # No drives were kept, so the stage wrote no report, and the command has to make it.
+    assert "no report of version 2 yet" in bench.python("-m", "steer", "report", "2", "--no-open")
+    assert "Worse than Production" in fetch_report(bench.project, "2").read_text("utf-8")

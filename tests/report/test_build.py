@@ -1,6 +1,7 @@
 """Which report is written when, and which one a name finds."""
 
 import re
+import shutil
 
 import pytest
 
@@ -10,6 +11,7 @@ from steer.models.catalog import open_catalog
 from steer.registry import runs
 from steer.report.build import fetch_report
 from steer.report.drives import DriveLog
+from tests.models.test_one_truth import stored
 
 
 @pytest.fixture(autouse=True)
@@ -27,8 +29,7 @@ def keeping_drives(bench, monkeypatch):
 
 
 def report(bench, name=None):
-    with open_catalog(bench.project) as catalog:
-        return fetch_report(catalog, name).read_text(encoding="utf-8")
+    return fetch_report(bench.project, name).read_text(encoding="utf-8")
 
 
 def verdict(bench, name=None):
@@ -64,7 +65,7 @@ def test_a_run_without_a_model_says_how_to_get_a_report(bench):
         for name, (tags, remedy) in remedies.items():
             runs.finish(catalog.store, runs.start(catalog.store, name, tags).id)
             with pytest.raises(SteerError, match=remedy):
-                fetch_report(catalog, name)
+                report(bench, name)
 
 
 def test_a_report_is_written_again_only_when_it_is_lost(bench, capsys):
@@ -77,6 +78,16 @@ def test_a_report_is_written_again_only_when_it_is_lost(bench, capsys):
     file.unlink()
     bench.promote()
     assert verdict(bench) == ("1", "It was Production already")
+
+
+def test_finding_a_report_changes_nothing_in_the_store(bench):
+    bench.repro(0.1)
+    bench.write_candidate(0.7)  # a colleague's Production, which a writer would register
+    shutil.copytree(bench.project.candidate, bench.project.production, dirs_exist_ok=True)
+    before = stored(bench)
+    assert verdict(bench, "production")[0] == "1"
+    shutil.rmtree(bench.root / "build")
+    assert stored(bench) == before
 
 
 def test_on_new_scenarios_experiments_drive_production_once(bench, experiment, monkeypatch):

@@ -106,7 +106,7 @@ def test_it_pulls_and_has_nothing_to_retrain(team, second):
     assert query(team, "select count(*) from runs") == [(1,)]
     assert second.run("git", "status", "--porcelain") == ""
     load = f"import mlflow; print(mlflow.pyfunc.load_model({PRODUCTION!r}).metadata.flavors)"
-    assert "'steer_model'" in second.run("python", "-c", load)
+    assert "'steer_pilot'" in second.run("python", "-c", load)
 
 
 def test_a_clone_that_is_behind_does_not_undo_a_colleagues_promotion(team, first, second):
