@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from steer.car.camera import Camera
 from steer.car.rig import HALF_TRACK_M
-from steer.sim.grades import Body
 from steer.sim.track import Place, Track
 
 FRONT_AXLE_M, REAR_AXLE_M = 1.27, -1.6
 SETTLING_S = 0.25
+PITCH_DEG_PER_MPS2, ROLL_DEG_PER_MPS2 = 0.25, 0.45
 
 
 class Load(NamedTuple):
@@ -24,10 +24,8 @@ class Load(NamedTuple):
         return Load(*(old + share * (new - old) for old, new in zip(self, other, strict=True)))
 
 
-def carried(camera: Camera, body: Body | None, track: Track, place: Place, load: Load) -> Camera:
+def carried(camera: Camera, track: Track, place: Place, load: Load) -> Camera:
     """`camera` as it stands to the plane of the road under the middle of the car."""
-    if body is None:
-        return camera
     front_left, front_right, rear_left, rear_right = (
         _rise_m(track, place, ahead_m, right_m)
         for ahead_m in (FRONT_AXLE_M, REAR_AXLE_M)
@@ -35,9 +33,9 @@ def carried(camera: Camera, body: Body | None, track: Track, place: Place, load:
     )
     front_m, rear_m = (front_left + front_right) / 2, (rear_left + rear_right) / 2
     nose_up_rad = (front_m - rear_m) / (FRONT_AXLE_M - REAR_AXLE_M)
-    nose_up_rad += math.radians(body.pitch_deg_per_mps2 * load.forward_mps2)
+    nose_up_rad += math.radians(PITCH_DEG_PER_MPS2 * load.forward_mps2)
     left_rad = (front_right + rear_right - front_left - rear_left) / (4 * HALF_TRACK_M)
-    left_rad += math.radians(body.roll_deg_per_mps2 * load.right_mps2)
+    left_rad += math.radians(ROLL_DEG_PER_MPS2 * load.right_mps2)
     lift_m = front_m + nose_up_rad * (camera.z_m - FRONT_AXLE_M) + left_rad * camera.x_m
     return replace(
         camera,

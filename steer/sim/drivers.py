@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from random import Random
 
@@ -14,23 +15,26 @@ KEY_PRESSED_PER_S = 2.5  # how fast Unity turns the wheel while a key is down
 KEY_RELEASED_PER_S = 3.0
 
 
+@dataclass
 class Driver:
     """Holds a speed. After `act`, `label` is the steering that a recording should hold."""
 
-    def __init__(self, world: TrackWorld, speed_mps: float) -> None:
-        self._world, self._speed_mps = world, speed_mps
+    world: TrackWorld
+    speed_mps: float
+
+    def __post_init__(self) -> None:
         self.reset()
 
     def reset(self) -> None:
-        self._rng = Random(f"driver {self._world.scenario.seed}")
+        self._rng = Random(f"driver {self.world.scenario.seed}")
         self._time_s = self.label = 0.0
 
     def act(
         self, frame: Image, speed_mps: float, dt_s: float, wheel: float | None = None
     ) -> Command:
         self._time_s += dt_s
-        climb_mps2 = GRAVITY_MPS2 * self._world.track.slope_at(self._world.position.along_m)
-        wanted_mps2 = 2 * (self._speed_mps - speed_mps) + DRAG_PER_S * speed_mps + climb_mps2
+        climb_mps2 = GRAVITY_MPS2 * self.world.track.slope_at(self.world.position.along_m)
+        wanted_mps2 = 2 * (self.speed_mps - speed_mps) + DRAG_PER_S * speed_mps + climb_mps2
         throttle = wanted_mps2 / FULL_THROTTLE_MPS2
         # The brake is some twenty times stronger than the engine.
         return Command(self._steer(), clamp(throttle if throttle > 0 else throttle / 20))
@@ -38,19 +42,14 @@ class Driver:
     def _steer(self) -> float:
         raise NotImplementedError
 
-    def _pursue(self, lookahead_m: float, aim_offset_m: float = 0.0) -> float:
-        return self._world.track.pursue(self._world.position, lookahead_m, aim_offset_m)
 
-
+@dataclass
 class Expert(Driver):
     """Follows the centre line. Gusts of up to `disturbance` push the wheel but not the label,
     so a recording shows how to recover (Laskey et al., DART, arXiv 1703.09327)."""
 
     LOOKAHEAD_M = 5.0
-
-    def __init__(self, world: TrackWorld, speed_mps: float, disturbance: float = 0.0) -> None:
-        self._disturbance = disturbance
-        super().__init__(world, speed_mps)
+    disturbance: float = 0.0
 
     def reset(self) -> None:
         super().reset()
@@ -58,9 +57,9 @@ class Expert(Driver):
 
     def _steer(self) -> float:
         if self._time_s >= self._gust_ends_s:
-            self._gust = 0.0 if self._gust else self._disturbance * self._rng.uniform(-1, 1)
+            self._gust = 0.0 if self._gust else self.disturbance * self._rng.uniform(-1, 1)
             self._gust_ends_s += self._rng.uniform(*((0.3, 0.8) if self._gust else (1, 3)))
-        self.label = self._pursue(self.LOOKAHEAD_M)
+        self.label = self.world.track.pursue(self.world.position, self.LOOKAHEAD_M)
         return clamp(self.label + self._gust)
 
 
@@ -72,10 +71,13 @@ class Keyboard(Driver):
     def reset(self) -> None:
         super().reset()
         self._owed, self._patience = 0.0, 0.2
+        self._room_m = self.world.half_width_m - HALF_TRACK_M - 0.9  # to each side
         self._phase_rad = self._rng.uniform(0, math.tau)
 
     def _steer(self) -> float:
-        wanted = self._pursue(self.LOOKAHEAD_M, self._aim_offset_m())
+        wanted = self.world.track.pursue(
+            self.world.position, self.LOOKAHEAD_M, self._aim_offset_m()
+        )
         self._owed = 0.8 * self._owed + wanted - self.label
         if abs(self._owed) > self._patience and self._owed * self.label >= 0:
             self.label = clamp(self.label + math.copysign(KEY_PRESSED_PER_S / RATE_HZ, self._owed))
@@ -93,24 +95,23 @@ class Wandering(Keyboard):
 
     def _aim_offset_m(self) -> float:
         slow, quick = (math.sin(self._phase_rad + self._time_s * math.tau / s) for s in (23, 7))
-        return (self._world.half_width_m - HALF_TRACK_M - 0.9) * (slow + quick) / 2
+        return self._room_m * (slow + quick) / 2
 
 
+@dataclass
 class Recovery(Keyboard):
     """Zigzags between the centre line and one edge: `side` is -1 for the left, 1 for the right."""
 
     PERIOD_S = 5.0
     SHARP_PER_M = 1 / 14  # keys cut such a bend so much that only the middle of the road is safe
-
-    def __init__(self, world: TrackWorld, speed_mps: float, side: int) -> None:
-        self._edge_m = side * (world.half_width_m - HALF_TRACK_M - 0.9)
-        super().__init__(world, speed_mps)
+    side: int
 
     def _aim_offset_m(self) -> float:
-        track, along_m = self._world.track, self._world.position.along_m
+        track, along_m = self.world.track, self.world.position.along_m
         if any(abs(track.curvature_at(along_m + m)) > self.SHARP_PER_M for m in range(0, 20, 2)):
             return 0.0
-        return self._edge_m * min(1.0, max(0.0, 2 * (self._time_s / self.PERIOD_S % 1) - 0.5))
+        outward = min(1.0, max(0.0, 2 * (self._time_s / self.PERIOD_S % 1) - 0.5))
+        return self.side * self._room_m * outward
 
 
 DRIVERS: dict[str, Callable[[TrackWorld, float], Driver]] = {

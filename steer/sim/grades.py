@@ -28,9 +28,7 @@ class Maze:
     """An outline that folds back on itself, around a patch of the cells of a square grid."""
 
     cells: int  # per side of the grid
-    narrow_cells: (
-        int  # how many of its rows, and of its columns, are just wide enough for a hairpin
-    )
+    narrow_cells: int  # this many rows, and columns, are just wide enough for a hairpin
     wide_m: Span  # the others
 
 
@@ -92,19 +90,11 @@ class Looks:
 
 
 @dataclass(frozen=True)
-class Body:
-    """A car that stands on four wheels, and leans on its springs."""
-
-    pitch_deg_per_mps2: float
-    roll_deg_per_mps2: float
-
-
-@dataclass(frozen=True)
 class Grade:
     shape: Shape
     land: Land = Land()
     looks: Looks = Looks()
-    body: Body | None = None  # None lies flat on the road under its middle
+    on_springs: bool = False  # and on four wheels; otherwise the car lies flat on the road
     failing_share: float = 0.0  # of snapshots, posed as a car that is failing to take a bend
     sunny_share: float = 0.0  # of snapshots; the rest have any weather
 
@@ -131,7 +121,7 @@ GRADES = {
             fronds_chance=0.6, skyline_rise=0.4,
             shadow=(0.55, 0.88), shadow_blue=(0, 0.45), darkest_road=22,
         ),
-        Body(pitch_deg_per_mps2=0.25, roll_deg_per_mps2=0.45),
+        on_springs=True,
         failing_share=0.3,
     ),
     "mountain": Grade(
@@ -149,7 +139,7 @@ GRADES = {
             fronds_chance=0.7, skyline_rise=0.4,
             shadow=(0.65, 0.86), shadow_blue=(0.1, 0.5), darkest_road=26,
         ),
-        Body(pitch_deg_per_mps2=0.25, roll_deg_per_mps2=0.45),
+        on_springs=True,
         failing_share=0.25, sunny_share=0.75,
     ),
     "canyon": Grade(
@@ -164,7 +154,7 @@ GRADES = {
             crags=(0.1, 0.5), land_gain=(0.35, 0.95), fronds_chance=0.5, skyline_rise=0.3,
             light_gain=(0.65, 1), shadow=(0.55, 0.85), shadow_blue=(0, 0.3), darkest_road=18,
         ),
-        Body(pitch_deg_per_mps2=0.25, roll_deg_per_mps2=0.45),
+        on_springs=True,
         failing_share=0.2,
     ),
 }  # fmt: skip

@@ -42,8 +42,8 @@ def random_camera(grade: Grade, track: Track, place: Place, rng: Random) -> Came
         pitch_rad=CENTRE.pitch_rad + math.radians(rng.gauss(0.3, 0.5)),
         roll_rad=CENTRE.roll_rad + math.radians(rng.gauss(0, 0.7)),
     )
-    if grade.body is None:
+    if not grade.on_springs:
         return camera
     cornering_mps2 = rng.uniform(3, 9) ** 2 * track.curvature_at(place.along_m)
     load = Load(rng.gauss(-0.5, 3), cornering_mps2 + rng.gauss(0, 2))
-    return carried(camera, grade.body, track, place, load)
+    return carried(camera, track, place, load)

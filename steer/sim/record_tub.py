@@ -52,9 +52,8 @@ def record_tub(folder: Path, world: SmallCarWorld, expert: bool = False) -> int:
     images.mkdir(parents=True)
     frames: list[Image] = []
     lines = []
-    for index, step in enumerate(
-        progress(rollout(world, Observed(Thumbs(world, expert), frames.append)), "frames")
-    ):
+    steps = rollout(world, Observed(Thumbs(world, expert), frames.append))
+    for index, step in enumerate(progress(steps, "frames")):
         name = f"{index}_cam_image_array_.jpg"
         (images / name).write_bytes(encode_jpeg(frames.pop()))
         record = dict(zip(KEYS, (name, *step.command, "user"), strict=True))
@@ -70,12 +69,7 @@ def record_tub(folder: Path, world: SmallCarWorld, expert: bool = False) -> int:
         write_text(folder / f"{name}_manifest", json.dumps(about) + "\n")
     types = ["image_array", "float", "float", "str"]
     state = {"paths": paths, "current_index": len(lines), "max_len": CATALOG_ROWS}
-    manifest: tuple[object, ...] = (
-        KEYS,
-        types,
-        {},
-        {"created_at": START_MS / 1000},
-        state | {"deleted_indexes": []},
-    )
+    state["deleted_indexes"] = []
+    manifest: list[object] = [KEYS, types, {}, {"created_at": START_MS / 1000}, state]
     write_text(folder / "manifest.json", "".join(json.dumps(line) + "\n" for line in manifest))
     return len(lines)

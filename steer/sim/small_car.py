@@ -16,16 +16,14 @@ from steer.car.camera import FOCAL_PX, Camera, Matrix
 from steer.car.images import Image, decode_jpeg, encode_jpeg
 from steer.car.lens import Lens, pixel_grid
 from steer.car.pilot import Command, clamp
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, HALF_TRACK_M, Rig
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, Rig
 from steer.car.rollout import State
 from steer.car.warp import Window
-from steer.sim.grades import GRADES, Shape, Star
+from steer.sim.grades import Shape, Star
 from steer.sim.layout import generate_track
-from steer.sim.render.frame import Scene, scenery
-from steer.sim.render.look import random_look
+from steer.sim.render.frame import scenery
 from steer.sim.scenarios import Scenario
-from steer.sim.track import Place, Pose
-from steer.sim.world import along_arc, landscape_of
+from steer.sim.world import RoadWorld, along_arc
 
 RATE_HZ = 20
 CIRCUIT = Shape(Star(corners=11, reach_m=62), radius_m=9, slope=0.0, clearance_m=16)
@@ -55,30 +53,29 @@ SMALL_CARS = {
 }  # fmt: skip
 
 
-class SmallCarWorld:
-    """It tells a pilot no speed and no wheel. Off the road means a wheel is."""
+class SmallCarWorld(RoadWorld):
+    """It tells a pilot no wheel."""
 
-    position: Place
-    _pose: Pose
-    _steering: deque[float]  # on its way to the wheels
+    rate_hz = RATE_HZ
 
     def __init__(self, car: str, scenario: Scenario, laps: float) -> None:
         self.height_m, self.rig = SMALL_CARS[car]
-        self.scenario, self.start = replace(scenario, grade=SCENERY), Place(0.0)
-        self.track = generate_track(CIRCUIT, np.random.default_rng([scenario.seed, 0]))
-        self.look = random_look(GRADES[SCENERY], scenario.weather, Random(scenario.seed))
         self.usual_mps = self.rig.speed_heights_per_s * self.height_m
         self.lock_per_m = 1 / (self.rig.turn_radius_heights * self.height_m)
-        self.distance_m = laps * self.track.length_m
-        self._time_limit_s = 5 * self.distance_m / self.usual_mps
+        track = generate_track(CIRCUIT, np.random.default_rng([scenario.seed, 0]))
+        distance_m = laps * track.length_m
+        time_limit_s = 5 * distance_m / self.usual_mps
+        super().__init__(replace(scenario, grade=SCENERY), track, distance_m, time_limit_s)
         self.reset()
 
     def reset(self) -> State:
         self._steps, self._speed_mps = 0, self.usual_mps
-        return self._place(self.start)
+        return self.place(*self.start)
 
-    def recentre(self) -> State:
-        return self._place(Place(self.position.along_m))
+    def place(self, along_m: float, offset_m: float = 0.0, heading_rad: float = 0.0) -> State:
+        held = self.steering_for(self.track.curvature_at(along_m))
+        self._steering = deque([held] * round(self.rig.lag_s * RATE_HZ))  # on its way to the wheels
+        return super().place(along_m, offset_m, heading_rad)
 
     def step(self, command: Command) -> State:
         self._steering.append(clamp(command.steering))
@@ -86,9 +83,7 @@ class SmallCarWorld:
         self._speed_mps += (wanted_mps - self._speed_mps) / (MOTOR_S * RATE_HZ)
         curvature_per_m = (self._steering.popleft() - self.rig.steering_trim) * self.lock_per_m
         self._pose = along_arc(self._pose, curvature_per_m, self._speed_mps / RATE_HZ)
-        self.position = self.track.locate(self._pose, self.position.along_m)
-        self._steps += 1
-        return self.state()
+        return self._end_step()
 
     def frame(self) -> Image:
         shake = Random(f"{self._steps} {self.scenario.seed}")
@@ -110,10 +105,6 @@ class SmallCarWorld:
         return clamp(curvature_per_m / self.lock_per_m + self.rig.steering_trim)
 
     @cached_property
-    def _scene(self) -> Scene:
-        return Scene(self.track, landscape_of(self.scenario, self.track), self.look)
-
-    @cached_property
     def _optics(self) -> tuple[Camera, Window, Matrix]:
         """The renderer has no lens, so it draws a wide flat picture, which is then bent."""
         rig, lens = self.rig, Lens(self.rig)
@@ -132,21 +123,3 @@ class SmallCarWorld:
             math.radians(rig.yaw_deg), math.radians(rig.roll_deg),
         )  # fmt: skip
         return camera, window, (slopes * focal_px + half_px).astype(np.float32)
-
-    def _place(self, place: Place) -> State:
-        self.position, self._pose = place, self.track.pose(place)
-        held = self.steering_for(self.track.curvature_at(place.along_m))
-        self._steering = deque([held] * round(self.rig.lag_s * RATE_HZ))
-        return self.state()
-
-    def state(self) -> State:
-        along_m, offset_m, _ = self.position
-        distance_m, time_s = along_m - self.start.along_m, self._steps / RATE_HZ
-        return State(
-            time_s=time_s,
-            distance_m=distance_m,
-            speed_mps=self._speed_mps,
-            offset_m=offset_m,
-            off_road=abs(offset_m) + HALF_TRACK_M > self.look.roadside.half_width_m,
-            finished=distance_m >= self.distance_m or time_s >= self._time_limit_s,
-        )

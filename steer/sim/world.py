@@ -44,10 +44,6 @@ def next_speed(speed_mps: float, throttle: float, slope: float, dt_s: float) -> 
     return max(0.0, min(FASTEST_MPS, speed_mps))
 
 
-def next_pose(pose: Pose, steering: float, distance_m: float) -> Pose:
-    return along_arc(pose, curvature_of(steering), distance_m)
-
-
 def along_arc(pose: Pose, curvature_per_m: float, distance_m: float) -> Pose:
     """Exactly, so that the path does not depend on the size of a step."""
     half_turn_rad = curvature_per_m * distance_m / 2
@@ -69,32 +65,23 @@ def landscape_of(scenario: Scenario, track: Track) -> Landscape:
     return generate_landscape(track, land, np.random.default_rng([scenario.seed, 1]))
 
 
-class TrackWorld:
-    """Finishes after `distance_m`, which may be many laps. Off the road means a wheel is."""
+class RoadWorld:
+    """Any car on a generated track. Off the road means a wheel is."""
+
+    rate_hz = RATE_HZ
+    start = Place(0.0)
+    _steps: int
+    _speed_mps: float
+    _wheel: float | None = None
 
     def __init__(
-        self,
-        scenario: Scenario,
-        distance_m: float,
-        speed_mps: float,
-        delay_s: float = 0.0,
-        camera: Camera = DRIVING,
+        self, scenario: Scenario, track: Track, distance_m: float, time_limit_s: float
     ) -> None:
-        self.scenario, self.camera = scenario, camera
-        self.track = track_of(scenario)
-        self._grade = GRADES[scenario.grade]
-        self.look = random_look(self._grade, scenario.weather, Random(scenario.seed))
+        """It finishes after `distance_m`, which may be many laps."""
+        self.scenario, self.track, self.grade = scenario, track, GRADES[scenario.grade]
+        self.look = random_look(self.grade, scenario.weather, Random(scenario.seed))
         self.half_width_m = self.look.roadside.half_width_m
-        self._distance_m, self._start_mps = distance_m, speed_mps
-        self._time_limit_s = 5 * distance_m / max(speed_mps, 0.4) + SPARE_S
-        self._late_steps, self._late_share = divmod(round(delay_s * RATE_HZ, 9), 1)
-        self.reset()
-
-    def reset(self) -> State:
-        self._steps, self._speed_mps, self._wheel = 0, self._start_mps, 0.0
-        cruising = Command(0.0, self._start_mps * DRAG_PER_S / FULL_THROTTLE_MPS2)
-        self._commands = deque([cruising], maxlen=int(self._late_steps) + 2)
-        return self.place(0.0)
+        self.distance_m, self._time_limit_s = distance_m, time_limit_s
 
     def place(self, along_m: float, offset_m: float = 0.0, heading_rad: float = 0.0) -> State:
         """Put the car `along_m` from the start, right of the centre line and turned right."""
@@ -105,6 +92,48 @@ class TrackWorld:
     def recentre(self) -> State:
         return self.place(self.position.along_m)
 
+    def state(self) -> State:
+        along_m, offset_m, _ = self.position
+        distance_m, time_s = along_m - self.start.along_m, self._steps / self.rate_hz
+        return State(
+            time_s=time_s,
+            distance_m=distance_m,
+            speed_mps=self._speed_mps,
+            offset_m=offset_m,
+            off_road=abs(offset_m) + HALF_TRACK_M > self.half_width_m,
+            finished=distance_m >= self.distance_m or time_s >= self._time_limit_s,
+            wheel=self._wheel,
+        )
+
+    def _end_step(self) -> State:
+        self.position = self.track.locate(self._pose, self.position.along_m)
+        self._steps += 1
+        return self.state()
+
+    @cached_property
+    def _scene(self) -> Scene:
+        """Built at the first frame, since a blind drive needs no landscape."""
+        return Scene(self.track, landscape_of(self.scenario, self.track), self.look)
+
+
+class TrackWorld(RoadWorld):
+    """Unity's car, on the scenario's own track."""
+
+    def __init__(
+        self, scenario: Scenario, distance_m: float, speed_mps: float, delay_s: float = 0.0
+    ) -> None:
+        time_limit_s = 5 * distance_m / max(speed_mps, 0.4) + SPARE_S
+        super().__init__(scenario, track_of(scenario), distance_m, time_limit_s)
+        self._start_mps = speed_mps
+        self._late_steps, self._late_share = divmod(round(delay_s * RATE_HZ, 9), 1)
+        self.reset()
+
+    def reset(self) -> State:
+        self._steps, self._speed_mps, self._wheel = 0, self._start_mps, 0.0
+        cruising = Command(0.0, self._start_mps * DRAG_PER_S / FULL_THROTTLE_MPS2)
+        self._commands = deque([cruising], maxlen=int(self._late_steps) + 2)
+        return self.place(*self.start)
+
     def step(self, command: Command) -> State:
         self._commands.append(command)
         # A delay that is no whole number of steps changes command in the middle of one.
@@ -112,40 +141,22 @@ class TrackWorld:
         newer = self._commands[1] if len(self._commands) == self._commands.maxlen else older
         self._drive(older, self._late_share / RATE_HZ)
         self._drive(newer, (1 - self._late_share) / RATE_HZ)
-        self.position = self.track.locate(self._pose, self.position.along_m)
-        self._steps, self._wheel = self._steps + 1, newer.steering
-        return self.state()
+        self._wheel = newer.steering
+        return self._end_step()
 
     def frame(self, camera: Camera | None = None) -> Image:
-        body, place = self._grade.body, self.position
-        camera = carried(camera or self.camera, body, self.track, place, self._load)
-        return render(self._scene, place, camera)
-
-    @cached_property
-    def _scene(self) -> Scene:
-        """Built at the first frame, since a blind drive needs no landscape."""
-        return Scene(self.track, landscape_of(self.scenario, self.track), self.look)
+        camera = camera or DRIVING
+        if self.grade.on_springs:
+            camera = carried(camera, self.track, self.position, self._load)
+        return render(self._scene, self.position, camera)
 
     def _drive(self, command: Command, dt_s: float) -> None:
         slope = self.track.slope_at(self.position.along_m) * math.cos(self.position.heading_rad)
-        before_mps = self._speed_mps
+        before_mps, curvature_per_m = self._speed_mps, curvature_of(command.steering)
         self._speed_mps = next_speed(before_mps, command.throttle, slope, dt_s)
         level_m = (before_mps + self._speed_mps) / 2 * dt_s / math.hypot(1, slope)
-        self._pose = next_pose(self._pose, command.steering, level_m)
+        self._pose = along_arc(self._pose, curvature_per_m, level_m)
         if dt_s:
-            cornering_mps2 = self._speed_mps**2 * curvature_of(command.steering)
-            load = Load((self._speed_mps - before_mps) / dt_s, clamp(cornering_mps2, GRIP_MPS2))
+            cornering_mps2 = clamp(self._speed_mps**2 * curvature_per_m, GRIP_MPS2)
+            load = Load((self._speed_mps - before_mps) / dt_s, cornering_mps2)
             self._load = self._load.towards(load, dt_s)
-
-    def state(self) -> State:
-        along_m, offset_m, _ = self.position
-        time_s = self._steps / RATE_HZ
-        return State(
-            time_s=time_s,
-            distance_m=along_m,
-            speed_mps=self._speed_mps,
-            offset_m=offset_m,
-            off_road=abs(offset_m) + HALF_TRACK_M > self.half_width_m,
-            finished=along_m >= self._distance_m or time_s >= self._time_limit_s,
-            wheel=self._wheel,
-        )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from steer.base.errors import SteerError
-from steer.car.camera import CENTRE, Camera
+from steer.car.camera import CENTRE, DRIVING, Camera
 from steer.car.images import Image
 from steer.car.rollout import NO_PICTURE, Observed, Pilot, Step, World, rollout
 from steer.dataset.frames import Frames
@@ -46,7 +46,7 @@ def track_drive(
     expert = Expert(world, speed_mps)
     return FilmedDrive(
         world,
-        world.camera,
+        DRIVING,
         math.inf,
         "expert",
         lambda _: expert.act(NO_PICTURE, speed_mps, 0.0).steering,

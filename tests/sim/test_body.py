@@ -6,24 +6,21 @@ import pytest
 from steer.car.camera import CENTRE
 from steer.car.pilot import Command
 from steer.sim.body import FRONT_AXLE_M, REAR_AXLE_M, Load, carried
-from steer.sim.grades import Body
 from steer.sim.scenarios import Scenario
 from steer.sim.track import Place
 from steer.sim.world import TrackWorld
 from tests.sim.plain import circle
 
-BODY = Body(pitch_deg_per_mps2=0.25, roll_deg_per_mps2=0.5)
-
 
 def tilt_deg(track, place, load):
     """Nose down, and to the left."""
-    camera = carried(CENTRE, BODY, track, place, load)
+    camera = carried(CENTRE, track, place, load)
     return np.degrees([camera.pitch_rad - CENTRE.pitch_rad, camera.roll_rad - CENTRE.roll_rad])
 
 
 def test_braking_dips_the_nose_and_a_right_turn_leans_the_body_left():
     assert tilt_deg(circle(50), Place(5), Load()) == pytest.approx((0, 0))
-    assert tilt_deg(circle(50), Place(5), Load(-4, 6)) == pytest.approx((1, 3))
+    assert tilt_deg(circle(50), Place(5), Load(-4, 6)) == pytest.approx((4 * 0.25, 6 * 0.45))
 
 
 def test_the_front_wheels_meet_a_ramp_before_the_middle_of_the_car():

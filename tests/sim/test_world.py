@@ -4,14 +4,14 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from steer.car.pilot import MPS_PER_MPH, Autopilot, Command
+from steer.car.pilot import MPS_PER_MPH, Autopilot, Command, curvature_of
 from steer.car.rollout import rollout
 from steer.judge.drive import LANE_M, DriveScore
 from steer.pilot.network import never_steering
 from steer.sim.drivers import DRIVERS, Expert
 from steer.sim.scenarios import Scenario, scenarios
 from steer.sim.track import Pose
-from steer.sim.world import RATE_HZ, TrackWorld, next_pose, next_speed
+from steer.sim.world import RATE_HZ, TrackWorld, along_arc, next_speed
 
 SPEED_MPS = 30 * MPS_PER_MPH
 LAKE = Scenario(1, "lake", "rain")
@@ -31,7 +31,7 @@ def speed_after(time_s, throttle, speed_mps=0.0, slope=0.0):
 def test_steady_steering_draws_the_measured_circle():
     radius_m, pose = 2.7 / math.tan(math.radians(12.5)), Pose(0, 0, 0)
     for _ in range(7):
-        pose = next_pose(pose, 0.5, math.pi / 2 * radius_m / 7)
+        pose = along_arc(pose, curvature_of(0.5), math.pi / 2 * radius_m / 7)
     assert pose == pytest.approx((radius_m, radius_m, math.pi / 2))
 
 

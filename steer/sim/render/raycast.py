@@ -52,7 +52,6 @@ def _trace(
     row: int, column: int, depth_m: Grid, spots: Grid,
 ) -> None:  # fmt: skip
     x_m, y_m, z_m = origin
-    last_x, last_z = heights_m.shape[1] - 1.001, heights_m.shape[0] - 1.001
     east = rays[0, 0] * column + rays[0, 1] * row + rays[0, 2]
     up = rays[1, 0] * column + rays[1, 1] * row + rays[1, 2]
     north = rays[2, 0] * column + rays[2, 1] * row + rays[2, 2]
@@ -63,21 +62,14 @@ def _trace(
     depth = FAR_M
     while near < FAR_M:
         far = near * STRIDE
-        i, j, u, v = _cell(x_m + east * far, z_m + north * far, last_x, last_z)
-        a, b, c, d = (
-            heights_m[j, i],
-            heights_m[j, i + 1],
-            heights_m[j + 1, i],
-            heights_m[j + 1, i + 1],
-        )
-        gap_m = y_m + up * far - _between(a, b, c, d, u, v)
+        gap_m = y_m + up * far - height_at(heights_m, x_m + east * far, z_m + north * far)
         if gap_m < 0:
             depth = min(FAR_M, near + (far - near) * above_m / (above_m - gap_m))
             break
         near, above_m = far, gap_m
     depth_m[row, column] = depth
     if depth < FAR_M:
-        i, j, u, v = _cell(x_m + east * depth, z_m + north * depth, last_x, last_z)
+        i, j, u, v = _cell(heights_m, x_m + east * depth, z_m + north * depth)
         for layer in range(3):
             a, b = survey[j, i, layer], survey[j, i + 1, layer]
             c, d = survey[j + 1, i, layer], survey[j + 1, i + 1, layer]
@@ -88,13 +80,14 @@ def _trace(
 
 @inlined
 def height_at(heights_m: Grid, x: float, z: float) -> float:
-    i, j, u, v = _cell(x, z, heights_m.shape[1] - 1.001, heights_m.shape[0] - 1.001)
+    i, j, u, v = _cell(heights_m, x, z)
     a, b, c, d = heights_m[j, i], heights_m[j, i + 1], heights_m[j + 1, i], heights_m[j + 1, i + 1]
     return _between(a, b, c, d, u, v)
 
 
 @inlined
-def _cell(x: float, z: float, last_x: float, last_z: float) -> tuple[int, int, float, float]:
+def _cell(grid: Grid, x: float, z: float) -> tuple[int, int, float, float]:
+    last_x, last_z = grid.shape[1] - 1.001, grid.shape[0] - 1.001
     x = 0.0 if x < 0 else last_x if x > last_x else x
     z = 0.0 if z < 0 else last_z if z > last_z else z
     i, j = np.uint32(x), np.uint32(z)  # unsigned, which spares the check for a negative index

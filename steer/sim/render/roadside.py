@@ -88,11 +88,9 @@ def random_roadside(grade: Grade, rng: Random, ground: Colour) -> Roadside:
 
 
 def _surface(looks: Looks, rng: Random) -> Colour:
-    return (
-        grey(rng, *looks.asphalt)
-        if rng.random() < 1 - 0.2 * looks.oddness
-        else like(looks, rng, *SOILS, odd_chance=0.3)
-    )
+    if rng.random() < 1 - 0.2 * looks.oddness:
+        return grey(rng, *looks.asphalt)
+    return like(looks, rng, *SOILS, odd_chance=0.3)
 
 
 def _paint(looks: Looks, rng: Random, surface: Colour, *choices: Colour) -> Colour:
@@ -106,13 +104,8 @@ def _centre_line(looks: Looks, rng: Random, surface: Colour) -> Row:
         return band(0, surface)
     between = surface if rng.random() < 0.75 else None
     paint = _paint(looks, rng, surface, WHITE, WHITE, YELLOW)
-    return band(
-        rng.uniform(*looks.centre_line_m) / 2,
-        paint,
-        0.5,
-        between,
-        rng.uniform(*looks.dash_period_m),
-    )
+    width_m, period_m = rng.uniform(*looks.centre_line_m), rng.uniform(*looks.dash_period_m)
+    return band(width_m / 2, paint, 0.5, between, period_m)
 
 
 def _no_lines(surface: Colour) -> list[Row]:
@@ -123,9 +116,8 @@ def _edge_lines(looks: Looks, rng: Random, surface: Colour, half_m: float) -> li
     """The lane, then a single or double line."""
     if rng.random() < 0.2 * looks.wear:
         return _no_lines(surface)
-    paint = blend(
-        _paint(looks, rng, surface, WHITE, YELLOW), surface, rng.uniform(0, 0.5 * looks.wear)
-    )
+    fresh = _paint(looks, rng, surface, WHITE, YELLOW)
+    paint = blend(fresh, surface, rng.uniform(0, 0.5 * looks.wear))
     width_m = rng.uniform(0.06, 0.22)
     gap_m, second_m = (rng.uniform(0.1, 0.3), width_m) if rng.random() < 0.35 else (0, 0)
     inner_m = max(2.9, half_m - 2 * width_m - gap_m - rng.uniform(0, looks.line_inset_m))
@@ -145,22 +137,16 @@ def _edge(
     """The rest of the road's surface, a kerb, and a verge."""
     kind = 1.0 if happens(rng, looks.no_kerb_chance) else rng.random()
     edge_m = half_m + rng.uniform(-0.2, 0.2)
-    verge = (
-        ground
-        if rng.random() < looks.no_verge_chance
-        else like(looks, rng, *SOILS, *SOILS, *GREENS, *STONES)
-    )
+    verge = ground
+    if rng.random() >= looks.no_verge_chance:
+        verge = like(looks, rng, *SOILS, *SOILS, *GREENS, *STONES)
     if rng.random() < 0.2:
         verge = blend(verge, surface, 0.5)
     if kind < 0.25:
         edge_m -= rng.uniform(0, 0.4)  # a racing kerb lies partly on the road
-        stripes = (
-            like(looks, rng, RED, odd_chance=0.3),
-            0.3,
-            like(looks, rng, WHITE),
-            rng.uniform(0.8, 3),
-        )
-        kerb = band(edge_m + rng.uniform(0.4, 1.5), *stripes)
+        red, white = like(looks, rng, RED, odd_chance=0.3), like(looks, rng, WHITE)
+        period_m = rng.uniform(0.8, 3)
+        kerb = band(edge_m + rng.uniform(0.4, 1.5), red, 0.3, white, period_m)
     elif kind < 0.6:
         concrete = grey(rng, 140, 240) if rng.random() < 0.7 else like(looks, rng, *STONES)
         joints = blend(concrete, surface, rng.random()), rng.uniform(1, 5), 0.93
@@ -188,12 +174,8 @@ def _barrier(looks: Looks, rng: Random, offset_m: float, chance: float) -> Row:
 
 def _posts(looks: Looks, rng: Random, offset_m: float) -> Row:
     sprite = rng.choice((SIGN, SIGN, POLE, BLOCK, BLOCK))
-    return (
-        offset_m,
-        rng.uniform(*_POST_HEIGHTS_M[sprite]),
-        sprite,
-        *like(looks, rng, WHITE, *STONES),
-    )
+    height_m = rng.uniform(*_POST_HEIGHTS_M[sprite])
+    return (offset_m, height_m, sprite, *like(looks, rng, WHITE, *STONES))
 
 
 def _sections(rng: Random) -> NDArray[np.int64]:
