@@ -26,7 +26,7 @@ QUALITY = 90
 Trace = list[tuple[float, float, bool, float]]  # time_s, offset_m, intervened, distance_m
 
 
-@dataclass(frozen=True)
+@dataclass
 class DriveScore:
     """Sums, so that the scores of several drives add up."""
 
@@ -42,29 +42,24 @@ class DriveScore:
 
     @classmethod
     def of(cls, steps: Iterable[Step]) -> "DriveScore":
-        time_s = distance_m = offset_m_s = squared_jerk_s = stalled_s = unsure_m = 0.0
-        interventions = excursions = departures = 0
-        last_mps2 = None
+        score, last_mps2 = cls(), None
         for step in steps:
-            dt_s = step.reached.time_s - step.seen.time_s
-            time_s += dt_s
-            step_m = step.reached.distance_m - step.seen.distance_m
-            distance_m += step_m
-            unsure_m += step_m * step.reached.unsure
-            interventions += step.intervened
-            departures += step.reached.off_road
-            excursions += abs(step.seen.offset_m) <= LANE_M < abs(step.reached.offset_m)
-            offset_m_s += abs(step.reached.offset_m) * dt_s
-            stalled_s += dt_s * (step.reached.speed_mps < STALLED_MPS)
-            lateral_mps2 = step.seen.speed_mps**2 * curvature_of(step.command.steering)
+            seen, reached = step.seen, step.reached
+            dt_s, step_m = reached.time_s - seen.time_s, reached.distance_m - seen.distance_m
+            score.time_s += dt_s
+            score.distance_m += step_m
+            score.unsure_m += step_m * reached.unsure
+            score.interventions += int(step.intervened)
+            score.departures += int(reached.off_road)
+            score.excursions += int(abs(seen.offset_m) <= LANE_M < abs(reached.offset_m))
+            score.offset_m_s += abs(reached.offset_m) * dt_s
+            score.stalled_s += dt_s * (reached.speed_mps < STALLED_MPS)
+            lateral_mps2 = seen.speed_mps**2 * curvature_of(step.command.steering)
             if last_mps2 is not None and dt_s > 0:
-                squared_jerk_s += (lateral_mps2 - last_mps2) ** 2 / dt_s
+                score.squared_jerk_s += (lateral_mps2 - last_mps2) ** 2 / dt_s
             # An intervention changes the view at once; that jump is not the pilot's.
             last_mps2 = None if step.intervened else lateral_mps2
-        return cls(
-            time_s, distance_m, int(interventions), int(excursions), offset_m_s, squared_jerk_s,
-            stalled_s, int(departures), unsure_m,
-        )  # fmt: skip
+        return score
 
     def __add__(self, other: "DriveScore") -> "DriveScore":
         return DriveScore(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
@@ -105,8 +100,8 @@ class Intervention:
     off_road: bool = False
 
 
-def filmed_rollout(
-    world: World, pilot: Pilot, max_offset_m: float, blind: bool = False
+def _filmed_rollout(
+    world: World, pilot: Pilot, max_offset_m: float, blind: bool
 ) -> tuple[list[Step], list[Intervention]]:
     frames: list[Image] = []
     steps: list[Step] = []
@@ -161,11 +156,11 @@ class Drive:
 
 def drive(course: Course, pilot: Pilot, blind: bool = False) -> Drive:
     world = course.build()
-    steps, interventions = filmed_rollout(world, pilot, course.limit_m, blind)
+    steps, interventions = _filmed_rollout(world, pilot, course.limit_m, blind)
     loose = strict = DriveScore.of(steps)
     strict_interventions = interventions
     if course.also_strict and loose.excursions:  # with none, it would be the very same drive
-        strict_steps, strict_interventions = filmed_rollout(world, pilot, LANE_M, blind)
+        strict_steps, strict_interventions = _filmed_rollout(world, pilot, LANE_M, blind)
         strict = DriveScore.of(strict_steps)
     trace = [
         (step.reached.time_s, step.reached.offset_m, step.intervened, step.reached.distance_m)
@@ -201,14 +196,6 @@ def units_of(drives: list[Drive]) -> list[UnitScore]:
         )
         for each in drives
     ]
-
-
-def first_traces(drives: list[Drive]) -> list[Trace]:
-    """One per unit: that of its first start."""
-    traces: dict[str, Trace] = {}
-    for each in drives:
-        traces.setdefault(each.course.unit, each.trace)
-    return list(traces.values())
 
 
 Driving = Callable[[list[Course], Path, Callable[[Network], Pilot], str], list[Drive]]

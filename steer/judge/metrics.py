@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from steer.base.terminal import printable
-from steer.pilot.card import Scorecard
+from steer.pilot.card import MAIN_SCORES, Scorecard
 
 
 class Metric(NamedTuple):
@@ -30,55 +30,36 @@ METRICS = {
     "track.jerk_mps3": Metric("track\njerk m/s^3", "Jerk, m/s³", ".1f"),
     "track.mean_speed_mph": Metric("track\nmph", "Mean speed, mph", ".1f"),
 }
-# What `dvc metrics show` has room for. The scorecard and the MLflow run hold every figure.
-HEADLINES = (
-    "offline.mse",
-    "offline.never_steer.mse",
-    "replay.departures",
-    "replay.never_steer.departures",
-    "replay.autonomy",
-    "replay.road_offset_m",
-    "replay.sure_share",
-    "replay.interventions_2m",
-    "replay.never_steer.interventions_2m",
-    "replay.autonomy_2m",
-    "replay.mean_offset_m",
-    "track.departures",
-    "track.never_steer.departures",
-    "track.km_per_departure",
-    "track.autonomy_1m",
-    "track.mean_offset_m",
-    "track.jerk_mps3",
-    "test.replay.departures",
-    "test.replay.never_steer.departures",
-    "test.replay.interventions_2m",
-    "test.replay.never_steer.interventions_2m",
-    "test.replay.mean_offset_m",
-    "test.track.departures",
-    "test.track.autonomy_1m",
-)
 MUCH_FASTER = 1.5  # times the speed of a recording
 
 
 def headlines(scorecard: Scorecard) -> dict[str, float]:
     metrics = scorecard.metrics
-    return scorecard.headline | {name: metrics[name] for name in HEADLINES if name in metrics}
+    return scorecard.headline | {name: metrics[name] for name in MAIN_SCORES if name in metrics}
+
+
+def metrics_of(scorecard: Scorecard, split: str) -> dict[str, float]:
+    """One split's scores, under the names that validation's have."""
+    return {
+        name.removeprefix("test."): value
+        for name, value in scorecard.metrics.items()
+        if name.startswith("test.") == (split == "test")
+    }
 
 
 def describe(scorecard: Scorecard) -> list[str]:
     lines = []
-    for split, prefix in (("validation", ""), ("test", "test.")):
-        real = split == "test" or "replay" in scorecard.gating
-        recordings = _replayed(scorecard, split) if real else {}
-        for name, metrics in recordings.items():
-            lines.append(f"Replay of {printable(name)}, {split}: {_replay_line(metrics)}")
-        for name, metrics in scorecard.recordings.get(split, {}).items():
-            if share := metrics.get("replay.cut_share"):
+    for split in ("validation", "test"):
+        metrics, recordings = metrics_of(scorecard, split), _replayed(scorecard, split)
+        for name, its in recordings.items():
+            lines.append(f"Replay of {printable(name)}, {split}: {_replay_line(its)}")
+        for name, its in scorecard.recordings.get(split, {}).items():
+            if share := its.get("replay.cut_share"):
                 lines.append(f"You cut {share:.0%} of the {split} rows of {printable(name)}.")
-        if not recordings and f"{prefix}replay.departures" in scorecard.metrics:
-            what = split if real else "simulated laps"
-            lines.append(f"Replay, {what}: {_replay_line(_under(scorecard, prefix))}")
-        if track := _under(scorecard, f"{prefix}track."):
+        if not recordings and "replay.departures" in metrics:
+            what = split if _replays_recordings(scorecard, split) else "simulated laps"
+            lines.append(f"Replay, {what}: {_replay_line(metrics)}")
+        if track := _under(metrics, "track."):
             lines.append(
                 f"Tracks, {split}: {track['departures']:.0f} departures in {track['km']:.1f} km at "
                 f"{track.get('mean_speed_mph', scorecard.speed_mph):.0f} mph (never steering: "
@@ -94,15 +75,11 @@ def describe(scorecard: Scorecard) -> list[str]:
 
 def speed_warning(scorecard: Scorecard, speed_mph: float) -> str:
     """Replay moves at the recorded speed, so it says little about a much higher one."""
-    speeds_mph = {
-        name: metrics["replay.recorded_speed_mph"]
-        for split in ("test", "validation") if split == "test" or "replay" in scorecard.gating
-        for name, metrics in _replayed(scorecard, split).items()
-    }  # fmt: skip
+    recordings = _replayed(scorecard, "test") | _replayed(scorecard, "validation")
     slow = [
         f"{printable(name)} at {mph:.0f} mph"
-        for name, mph in speeds_mph.items()
-        if speed_mph > MUCH_FASTER * mph
+        for name, metrics in recordings.items()
+        if speed_mph > MUCH_FASTER * (mph := metrics["replay.recorded_speed_mph"])
     ]
     if not slow or not scorecard.rig.tells_speed:  # that pilot keeps the recorded throttle
         return ""
@@ -112,13 +89,20 @@ def speed_warning(scorecard: Scorecard, speed_mph: float) -> str:
     )
 
 
+def _replays_recordings(scorecard: Scorecard, split: str) -> bool:
+    """With no recorded row to validate on, replay drives simulated laps, and does not gate."""
+    return split == "test" or "replay" in scorecard.gating
+
+
 def _replayed(scorecard: Scorecard, split: str) -> dict[str, dict[str, float]]:
+    if not _replays_recordings(scorecard, split):
+        return {}
     recordings = scorecard.recordings.get(split, {})
     return {name: its for name, its in recordings.items() if "replay.departures" in its}
 
 
 def _replay_line(metrics: dict[str, float]) -> str:
-    its = {name.removeprefix("replay."): value for name, value in metrics.items()}
+    its = _under(metrics, "replay.")
     line = (
         f"{its['departures']:.0f} departures in {its['km']:.1f} km (never steering: "
         f"{its['never_steer.departures']:.0f}), autonomy {its['autonomy']:.0%}, "
@@ -132,9 +116,5 @@ def _replay_line(metrics: dict[str, float]) -> str:
     return line
 
 
-def _under(scorecard: Scorecard, prefix: str) -> dict[str, float]:
-    return {
-        name.removeprefix(prefix): value
-        for name, value in scorecard.metrics.items()
-        if name.startswith(prefix)
-    }
+def _under(metrics: dict[str, float], prefix: str) -> dict[str, float]:
+    return {name.removeprefix(prefix): metrics[name] for name in metrics if name.startswith(prefix)}

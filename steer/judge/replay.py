@@ -158,7 +158,9 @@ def pieces_of(
     rows: pd.DataFrame, frames: Frames, by_block: bool
 ) -> Iterator[tuple[str, pd.DataFrame, Stretch]]:
     """Each unbroken piece of the held-out rows in which the car moves, with its name."""
-    keys = ["recording", "clip", *["block"] * by_block, *["piece"] * ("piece" in rows)]
+    keys = ["recording", "clip", "block"] if by_block else ["recording", "clip"]
+    if "piece" in rows:
+        keys.append("piece")
     for _, piece in rows[~rests_on(rows, NOTHING)].groupby(keys):
         if (stretch := Stretch(piece, frames)).duration_s > 0:
             yield stretch_name(piece), piece, stretch

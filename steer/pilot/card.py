@@ -20,10 +20,33 @@ CARD_FILE = "card.json"
 SCORECARD_FILE = "scorecard.json"  # present once the model is registered
 CARD_VERSION = 1  # its later keys are optional, so every release reads it
 SCORECARD_VERSION = 2
-HEADLINE = (
-    "replay.departures", "replay.autonomy", "replay.road_offset_m",
-    "track.departures", "track.autonomy_1m", "track.mean_offset_m",
-)  # fmt: skip
+# The scores that `dvc metrics show` has room for, and whether each is a headline too.
+MAIN_SCORES = {
+    "offline.mse": False,
+    "offline.never_steer.mse": False,
+    "replay.departures": True,
+    "replay.never_steer.departures": False,
+    "replay.autonomy": True,
+    "replay.road_offset_m": True,
+    "replay.sure_share": False,
+    "replay.interventions_2m": False,
+    "replay.never_steer.interventions_2m": False,
+    "replay.autonomy_2m": False,
+    "replay.mean_offset_m": False,
+    "track.departures": True,
+    "track.never_steer.departures": False,
+    "track.km_per_departure": False,
+    "track.autonomy_1m": True,
+    "track.mean_offset_m": True,
+    "track.jerk_mps3": False,
+    "test.replay.departures": False,
+    "test.replay.never_steer.departures": False,
+    "test.replay.interventions_2m": False,
+    "test.replay.never_steer.interventions_2m": False,
+    "test.replay.mean_offset_m": False,
+    "test.track.departures": False,
+    "test.track.autonomy_1m": False,
+}
 
 
 @dataclass(frozen=True)
@@ -98,7 +121,7 @@ class Scorecard:
     @property
     def headline(self) -> dict[str, float]:
         """The few scores to look at first, under names that one word finds."""
-        found = (name for name in HEADLINE if name in self.metrics)
+        found = (name for name, leads in MAIN_SCORES.items() if leads and name in self.metrics)
         return {f"headline.{name.replace('.', '_')}": self.metrics[name] for name in found}
 
     def save(self, path: Path) -> None:

@@ -1,14 +1,9 @@
 """How the model steered beside the driver, and where it went when it drove."""
 
-from pathlib import Path
-from typing import Any
-
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
 from steer.base.files import write_text
-from steer.judge.drive import first_traces
 from steer.judge.evaluate import Findings
 from steer.project import Project
 
@@ -17,36 +12,26 @@ def plot_findings(project: Project, validation: Findings, test: Findings) -> Non
     """The evaluate stage's part of `dvc plots`."""
     steering = validation.steering.round(4).to_csv(index_label="frame", lineterminator="\n")
     write_text(project.plots / "steering.csv", steering)
-    traces = {
-        f"{judge}, {split}": first_traces(drives)
+    judged = {
+        f"{judge.capitalize()}, {split} (× intervention)": drives
         for split, findings in (("validation", validation), ("test", test))
         for judge, drives in findings.drives.items()
     }
-    plot_drives(project.plots / "drives.png", validation.steering, traces)
-
-
-def plot_drives(
-    path: Path, steering: pd.DataFrame, traces: dict[str, list[list[tuple[Any, ...]]]]
-) -> None:
-    """`traces` holds, under each title, drives as (time_s, offset_m, intervened, ...)."""
-    figure = Figure(figsize=(10, 2.2 * (1 + len(traces))), layout="constrained")
-    top, *others = figure.subplots(1 + len(traces), squeeze=False)[:, 0]
-    top.plot(steering["driver"], color="0.6", linewidth=1, label="driver")
-    top.plot(steering["model"], linewidth=1, label="model")
+    figure = Figure(figsize=(10, 2.2 * (1 + len(judged))), layout="constrained")
+    top, *others = figure.subplots(1 + len(judged), squeeze=False)[:, 0]
+    top.plot(validation.steering["driver"], color="0.6", linewidth=1, label="driver")
+    top.plot(validation.steering["model"], linewidth=1, label="model")
     top.set(title="Steering on validation frames", xlabel="frame", ylabel="steering")
     top.legend(loc="upper right", ncols=2)
-    for axes, (title, drives) in zip(others, traces.items(), strict=True):
+    for axes, (title, drives) in zip(others, judged.items(), strict=True):
         start_s = 0.0
         for drive in drives:
-            time_s, offset_m, intervened, *_ = np.array(drive).T
+            time_s, offset_m, intervened, _ = np.array(drive.trace).T
             time_s += start_s
             axes.axvline(start_s, color="0.85", linewidth=1)
             axes.plot(time_s, offset_m, color="C0", linewidth=1)
             axes.plot(time_s[intervened > 0], offset_m[intervened > 0], "x", color="C3")
             start_s = time_s[-1]
         axes.axhspan(-1, 1, color="C2", alpha=0.1)
-        axes.set(
-            title=f"{title.capitalize()} (× intervention)", xlabel="s", ylabel="m to the right"
-        )
-    path.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(path, dpi=90)
+        axes.set(title=title, xlabel="s", ylabel="m to the right")
+    figure.savefig(project.plots / "drives.png", dpi=90)

@@ -16,11 +16,11 @@ class InterventionSite:
     """A place with one or more interventions."""
 
     intervention: Intervention  # the first one there
-    times: int  # a block is driven from several starts
+    times: int
     strict: bool  # it only passed 1 m, and stayed on the track
     bend_per_m: float  # of the road that leads there, positive to the right
     row: int | None  # of the recording, in replay
-    point_m: tuple[float, float]  # east and north of the start
+    point_m: list[float]  # east and north
     traits: list[str] = field(default_factory=list)  # as in traits.py
 
     @property
@@ -32,20 +32,19 @@ class InterventionSite:
 
 @dataclass(frozen=True)
 class Road:
-    """One track, block or clip. The lists are evenly spaced in time, along its first drive."""
+    """One track, block or clip. The lists are evenly spaced in time."""
 
     judge: str
     split: str
     name: str
     groups: tuple[str, ...]  # a recording's name, or a track's grade and weather
     length_m: float
-    points_m: list[list[float]]  # east and north
+    points_m: list[list[float]]  # of its centre, east and north
+    half_widths_m: list[float]
+    sure: list[bool]
     offsets_m: list[float]
+    driver_m: list[float]  # the recorded car's offsets; a track has none
     sites: list[InterventionSite]
-    # Of a replay, whose points are the road's centre.
-    half_widths_m: list[float] = field(default_factory=list)
-    driver_m: list[float] = field(default_factory=list)  # the recorded car's offsets
-    sure: list[bool] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

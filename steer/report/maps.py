@@ -3,13 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, zip_longest
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from steer.base.files import write_text
-from steer.car.path import dead_reckoning
 from steer.car.rig import HALF_TRACK_M
 from steer.judge.drive import MOST_FILMED, Drive, Intervention
 from steer.judge.evaluate import Findings
@@ -17,13 +15,9 @@ from steer.judge.replay import ReplayWorld, stretch_name
 from steer.params import parse_exclusion
 from steer.pilot.card import Scorecard
 from steer.project import Project
-from steer.report.drives import (
-    DriveLog,
-    InterventionSite,
-    Road,
-    SteeringTrace,
-)
+from steer.report.drives import DriveLog, InterventionSite, Road, SteeringTrace
 from steer.report.traits import logged_slopes, traits_of
+from steer.sim.track import Place
 from steer.sim.world import TrackWorld
 
 MAP_POINTS = 400
@@ -44,10 +38,7 @@ def drive_log(scorecard: Scorecard, validation: Findings, test: Findings) -> Dri
         traces += _traces(split, findings)
         # The judges that gate come first.
         for judge in sorted(findings.drives, key=lambda judge: judge not in scorecard.gating):
-            units: dict[str, list[Drive]] = {}
-            for drive in findings.drives[judge]:
-                units.setdefault(drive.course.unit, []).append(drive)
-            its = [_road(judge, split, drives, findings.rows) for drives in units.values()]
+            its = [_road(judge, split, drive, findings.rows) for drive in findings.drives[judge]]
             roads += sorted(its, key=_trouble, reverse=True)
     _ration_frames(roads, scorecard)
     return DriveLog(
@@ -59,60 +50,54 @@ def _trouble(road: Road) -> tuple[int, int]:
     return sum(site.times for site in road.sites if not site.strict), len(road.sites)
 
 
-def _road(judge: str, split: str, drives: list[Drive], held_out: pd.DataFrame) -> Road:
-    course = drives[0].course
-    _, offsets_m, _, along_m = np.array(drives[0].trace).T
-    world, rows = course.build(), None
-    shown = np.unique(np.linspace(0, len(along_m) - 1, MAP_POINTS).round().astype(int))
-    across: dict[str, Any] = {}
+def _road(judge: str, split: str, drive: Drive, held_out: pd.DataFrame) -> Road:
+    _, offsets_m, _, along_m = np.array(drive.trace).T
+    world, rows, steps = drive.course.build(), None, len(along_m)
+    shown = np.unique(np.linspace(0, steps - 1, MAP_POINTS).round().astype(int))
     if isinstance(world, TrackWorld):
         track = world.track
-        bends_per_m = track.curvature_per_m.take((along_m // track.step_m).astype(int), mode="wrap")
-        points = dead_reckoning(np.diff(along_m, prepend=0), bends_per_m)[0][1:]
-        slopes = track.slope.take((along_m // track.step_m).astype(int), mode="wrap")
+        at = (along_m // track.step_m).astype(int) % len(track.points)
+        bends_per_m, slopes = track.curvature_per_m[at], track.slope[at]
+        points_m = np.array([track.pose(Place(each_m))[:2] for each_m in along_m])
+        half_widths_m, sure, driver_m = np.full(steps, world.half_width_m), np.full(steps, True), []
     else:  # a recording has no positions, so its map is dead reckoning
         assert isinstance(world, ReplayWorld)
-        name, first, last = parse_exclusion(course.unit)
+        name, first, last = parse_exclusion(drive.course.unit)
         rows = held_out[(held_out["recording"] == name) & held_out["row"].between(first, last)]
-        bends_per_m, points, line = world.stretch.curvatures_per_m, world.centre[1:], world.line
+        bends_per_m, line = world.stretch.curvatures_per_m, world.line
         # Only an exact speed shows a hill.
         is_exact = world.stretch.frames.rig.speed_source == "logged"
-        slopes = logged_slopes(rows)[1:] if is_exact else np.zeros(len(points))
-        limits_m = np.minimum(line.limit_m, course.limit_m)
-        across = {
-            "half_widths_m": (limits_m[1:][shown] + HALF_TRACK_M).round(1).tolist(),
-            "driver_m": (-line.right_m[1:][shown]).round(2).tolist(),
-            "sure": line.reliable[1:][shown].tolist(),
-        }
-    points_m = np.c_[points.imag, points.real]  # east and north
+        slopes = logged_slopes(rows)[1:] if is_exact else np.zeros(steps)
+        points_m = np.c_[world.centre.imag, world.centre.real][1:]
+        half_widths_m, sure = line.limit_m[1:] + HALF_TRACK_M, line.reliable[1:]
+        driver_m = (-line.right_m[1:][shown]).round(2).tolist()
+    usual_mps = drive.loose.distance_m / drive.loose.time_s
 
     def site(intervention: Intervention, times: int, strict: bool) -> InterventionSite:
         step = int(np.abs(along_m - intervention.distance_m).argmin())
         approach = (along_m <= along_m[step]) & (along_m > along_m[step] - APPROACH_M)
         row = None if rows is None else int(rows["row"].iloc[step + 1])
-        east_m, north_m = points_m[step].round(1).tolist()
-        bend_per_m = float(bends_per_m[approach].mean())
-        usual_mps = drives[0].loose.distance_m / drives[0].loose.time_s
+        bend_per_m, point_m = float(bends_per_m[approach].mean()), points_m[step].round(1).tolist()
         traits = traits_of(intervention, along_m, slopes, usual_mps)
-        point_m = east_m, north_m
         return InterventionSite(intervention, times, strict, bend_per_m, row, point_m, traits)
 
-    found = [(intervention, False) for drive in drives for intervention in drive.interventions]
-    if rows is None:  # in replay, 1 m is within the driver's own wander
-        found += [
-            (intervention, True) for drive in drives for intervention in drive.strict_interventions
-        ]
+    # A replay is not driven strictly, since 1 m is within the driver's own wander.
+    found = [(intervention, False) for intervention in drive.interventions]
+    if drive.course.also_strict:
+        found += [(intervention, True) for intervention in drive.strict_interventions]
     sites = [site(*place) for place in _places(found)]
     return Road(
         judge,
         split,
-        course.unit,
-        course.groups,
+        drive.course.unit,
+        drive.course.groups,
         length_m=float(along_m[-1]),
         points_m=points_m[shown].round(1).tolist(),
+        half_widths_m=half_widths_m[shown].round(1).tolist(),
+        sure=sure[shown].tolist(),
         offsets_m=offsets_m[shown].round(2).tolist(),
+        driver_m=driver_m,
         sites=sorted(sites, key=lambda site: site.intervention.distance_m),
-        **across,
     )
 
 

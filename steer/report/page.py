@@ -13,14 +13,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from steer.car.images import Image, decode_jpeg
 from steer.car.pilot import MPS_PER_MPH
 from steer.dataset.table import is_cut
-from steer.judge.metrics import METRICS, speed_warning
+from steer.judge.metrics import METRICS, metrics_of, speed_warning
 from steer.pilot.saliency import overlay, saliency
 from steer.report import pictures
 from steer.report.advice import advise
 from steer.report.disagreements import exclusion_lines
-from steer.report.drives import InterventionSite, Road
+from steer.report.drives import InterventionSite
 from steer.report.facts import Facts
-from steer.report.table import baseline_of, cell, metrics_of
+from steer.report.table import baseline_of, cell
 
 MOST_MAPS = 18  # for each judge and split
 MOST_MARKS = 60  # on one map
@@ -50,12 +50,9 @@ def render_report(facts: Facts, policy: Callable[[Image], float]) -> str:
         marked = overlay(frame, saliency(policy, frame))
         return pictures.frame_uri(frame), pictures.frame_uri(marked)
 
-    filmed = [
-        (road, site)
-        for road in facts.drives.roads
-        for site in road.sites
-        if site.intervention.frames
-    ]
+    roads = facts.drives.roads
+    filmed = [(road, site) for road in roads for site in road.sites if site.intervention.frames]
+    judged = groupby(roads, lambda road: (road.judge, road.split))
 
     def number_of(site: InterventionSite) -> int | None:
         return next((n for n, (_, other) in enumerate(filmed, 1) if other is site), None)
@@ -75,7 +72,7 @@ def render_report(facts: Facts, policy: Callable[[Image], float]) -> str:
         recordings=_recording_scores(facts),
         speed_warning=speed_warning(facts.scorecard, facts.scorecard.speed_mph),
         advice=advise(facts),
-        judged=_by_judge(facts.drives.roads),
+        judged={key: list(its) for key, its in judged},
         filmed=filmed,
         accounts=_accounts(facts.training.rows) if facts.training else [],
         most={"maps": MOST_MAPS, "marks": MOST_MARKS, "recordings": MOST_RECORDINGS},
@@ -124,10 +121,6 @@ def _recording_scores(facts: Facts) -> list[dict[str, Any]]:
             ]
             found.append({"name": name, "about": about, "rows": rows})
     return found
-
-
-def _by_judge(roads: list[Road]) -> dict[tuple[str, str], list[Road]]:
-    return {key: list(its) for key, its in groupby(roads, lambda road: (road.judge, road.split))}
 
 
 def _accounts(rows: pd.DataFrame) -> list[Account]:

@@ -2,7 +2,6 @@
 
 import base64
 import io
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,13 +11,16 @@ import PIL.Image
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from steer.car.images import Image, encode_jpeg
+from steer.car.pilot import Points
+from steer.judge.drive import LANE_M
 from steer.report.drives import Road, SteeringTrace
 
-MAP_PX, MAP_MARGIN_PX = 200, 16
-STRIP_PX, STRIP_M = 48, 3.0  # the offset's strip under a map: its height, and how far it reaches
-LAP_PX, LAP_STRIP_PX = 440, 110  # a replay's map is as wide as this, and so is its strip
+MAP_PX = {"track": 200, "replay": 440}  # a map's width, for each judge
+MAP_MARGIN_PX = 16
+STRIP_SHARE = 0.25  # of that width: the height of the strip under the map
 LABEL_PX = 19
 GREY, BLUE = "#8a929c", "#1f6fb5"
 
@@ -56,39 +58,22 @@ def trace_uri(trace: SteeringTrace) -> str:
 
 
 @dataclass(frozen=True)
-class Map:
-    """In SVG's pixels."""
+class Drawing:
+    """A road with the lines that were driven on it, in SVG's pixels."""
 
-    path: str
-    start: list[float]
-    sites: list[list[float]]  # one for each of the road's
-    strip: str
-
-
-def map_of(road: Road) -> Map:
-    points_m = np.array([*road.points_m, *(site.point_m for site in road.sites)]) * (1, -1)
-    low, high = points_m.min(axis=0), points_m.max(axis=0)
-    px_per_m = (MAP_PX - 2 * MAP_MARGIN_PX) / max((high - low).max(), 1)
-    points = ((points_m - (low + high) / 2) * px_per_m + MAP_PX / 2).round(1)
-    path, sites = np.split(points, [len(road.points_m)])
-    down = STRIP_PX / 2 * (1 - np.clip(np.divide(road.offsets_m, STRIP_M), -1, 1))
-    strip = np.c_[np.linspace(0, MAP_PX, len(down)), down]
-    return Map(_polyline(path), path[0].tolist(), sites.tolist(), _polyline(strip))
-
-
-@dataclass(frozen=True)
-class LapDrawing:
-    """A replayed road with two lines on it, in SVG's pixels."""
-
+    height: int
     road: str  # its outline
-    doubts: list[str]  # the outlines of the parts that the survey is not sure of
+    lane: str  # that of the band within LANE_M of its centre
+    doubts: list[str]  # those of the parts that the survey is not sure of
     driver: str
     model: str
+    start: list[float]
     sites: list[list[float]]
 
 
-def lap_map(road: Road) -> tuple[LapDrawing, list[float], int]:
-    """From above, turned to lie across the page. Also where it starts, and its height."""
+def map_of(road: Road) -> Drawing:
+    """From above, turned to lie across the page."""
+    width_px = MAP_PX[road.judge]
     centre = np.array([complex(east, -north) for east, north in road.points_m])
     sites = np.array([complex(east, -north) for east, north in (s.point_m for s in road.sites)])
     turn = np.exp(-0.5j * np.angle(np.sum((centre - centre.mean()) ** 2)))
@@ -98,39 +83,38 @@ def lap_map(road: Road) -> tuple[LapDrawing, list[float], int]:
     reach_m = max(road.half_widths_m) * (1 + 1j)
     low = complex(centre.real.min(), centre.imag.min()) - reach_m
     size = complex(centre.real.max(), centre.imag.max()) + reach_m - low
-    px_per_m = min((LAP_PX - MAP_MARGIN_PX) / size.real, 0.75 * LAP_PX / size.imag)
-    height_px = round(size.imag * px_per_m) + MAP_MARGIN_PX
-
-    def placed(points: np.ndarray) -> np.ndarray:
-        moved = (points - low - size / 2) * px_per_m + complex(LAP_PX, height_px) / 2
-        return np.c_[moved.real, moved.imag].round(1)
-
-    drawing = _drawn(road, lambda offsets_m: placed(centre + right * offsets_m), placed(sites))
-    return drawing, placed(centre[:1])[0].tolist(), height_px
+    px_per_m = min((width_px - MAP_MARGIN_PX) / size.real, 0.75 * width_px / size.imag)
+    # Tracks stand side by side, so theirs are all of one height.
+    height_px = round(0.75 * width_px if road.judge == "track" else size.imag * px_per_m)
+    height_px += MAP_MARGIN_PX
+    shift = complex(width_px, height_px) / 2 - (low + size / 2) * px_per_m
+    centre, sites = centre * px_per_m + shift, sites * px_per_m + shift
+    return _drawn(road, height_px, centre, right * px_per_m, sites)
 
 
-def lap_strip(road: Road) -> LapDrawing:
+def strip_of(road: Road) -> Drawing:
     """The same road pulled straight and widened, driven from left to right."""
-    across_px = np.linspace(0, LAP_PX, len(road.offsets_m))
-    px_per_m = LAP_STRIP_PX / 2 / (max(road.half_widths_m) + 0.5)
-
-    def at(offsets_m: np.ndarray) -> np.ndarray:
-        return np.c_[across_px, LAP_STRIP_PX / 2 + px_per_m * offsets_m]
-
-    return _drawn(road, at, np.empty((0, 2)))
+    width_px = MAP_PX[road.judge]
+    height_px = round(STRIP_SHARE * width_px)
+    centre = np.linspace(0, width_px, len(road.offsets_m)) + 0.5j * height_px
+    px_per_m = height_px / 2 / (max(road.half_widths_m) + 0.5)
+    return _drawn(road, height_px, centre, np.full(len(centre), 1j * px_per_m), centre[:0])
 
 
-def _drawn(road: Road, at: Callable[[np.ndarray], np.ndarray], sites: np.ndarray) -> LapDrawing:
-    left, right = (at(side * np.array(road.half_widths_m)) for side in (-1, 1))
+def _drawn(road: Road, height_px: int, centre: Points, right: Points, sites: Points) -> Drawing:
+    """Pixels are complex here. `right` leads from each point of `centre` to a metre beside it."""
+
+    def outline(half_widths_m: ArrayLike, part: slice = slice(None)) -> str:
+        across = right * np.array(half_widths_m)
+        return _polyline(np.r_[(centre - across)[part], (centre + across)[part][::-1]])
+
     ends = np.flatnonzero(np.diff(np.r_[True, road.sure, True])).reshape(-1, 2)
-
-    def outline(first: int, end: int) -> str:
-        part = slice(max(0, first - 1), end + 1)
-        return _polyline(np.r_[left[part], right[part][::-1]])
-
-    driver, model = (_polyline(at(np.array(each))) for each in (road.driver_m, road.offsets_m))
-    doubts = [outline(*pair) for pair in ends]
-    return LapDrawing(outline(0, len(left)), doubts, driver, model, sites.tolist())
+    doubts = [outline(road.half_widths_m, slice(max(0, a - 1), b + 1)) for a, b in ends]
+    driver = _polyline(centre + right * road.driver_m) if road.driver_m else ""
+    model = _polyline(centre + right * road.offsets_m)
+    start, *marks = ([round(at.real, 1), round(at.imag, 1)] for at in (centre[0], *sites))
+    asphalt, lane = outline(road.half_widths_m), outline(LANE_M)
+    return Drawing(height_px, asphalt, lane, doubts, driver, model, start, marks)
 
 
 def label_places(points: list[list[float]], width_px: int, height_px: int) -> list[list[float]]:
@@ -146,8 +130,8 @@ def label_places(points: list[list[float]], width_px: int, height_px: int) -> li
     return places
 
 
-def _polyline(points: np.ndarray) -> str:
-    return " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
+def _polyline(points: Points) -> str:
+    return " ".join(f"{point.real:.1f},{point.imag:.1f}" for point in points)
 
 
 def _axes(across: str, up: str) -> Axes:

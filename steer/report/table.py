@@ -13,7 +13,7 @@ from tabulate import tabulate
 from steer.base.errors import SteerError
 from steer.base.files import write_text
 from steer.base.terminal import printable
-from steer.judge.metrics import METRICS
+from steer.judge.metrics import METRICS, metrics_of
 from steer.pilot.card import ModelCard, Scorecard
 
 # Each column's name in the CSV, its heading, and its format.
@@ -92,17 +92,15 @@ class Comparison:
         return text
 
     def _caption(self) -> str:
-        parts, row = (
-            [f"{self._split.capitalize()} scenarios {self._first.scenarios}."],
-            self.rows[0],
-        )
+        row = self.rows[0]
+        parts = [f"{self._split.capitalize()} scenarios {self._first.scenarios}."]
         if "replay.time_s" in row:
             parts.append(f"Replay: {row['replay.time_s']:.0f} s of driving.")
         if "replay.km" in row:
-            share = row["replay.sure_share"]
-            sure = f", of which the survey is sure of {share:.0%}"
-            by_driver = row.get("replay.drivers_line_share")
-            parts.append(f"By the road: {row['replay.km']:.2f} km{'' if by_driver else sure}.")
+            sure = ""
+            if not row.get("replay.drivers_line_share"):
+                sure = f", of which the survey is sure of {row['replay.sure_share']:.0%}"
+            parts.append(f"By the road: {row['replay.km']:.2f} km{sure}.")
         if "track.km" in row:
             speed_mph = self._first.speed_mph
             parts.append(
@@ -145,14 +143,6 @@ def baseline_of(metrics: Row) -> Row:
         name.replace(".never_steer.", "."): value
         for name, value in metrics.items()
         if ".never_steer." in name
-    }
-
-
-def metrics_of(scorecard: Scorecard, split: str) -> Row:
-    return {
-        name.removeprefix("test."): value
-        for name, value in scorecard.metrics.items()
-        if name.startswith("test.") == (split == "test")
     }
 
 

@@ -42,6 +42,9 @@ class Driver:
     def _steer(self) -> float:
         raise NotImplementedError
 
+    def _pursue(self, lookahead_m: float, aim_offset_m: float = 0.0) -> float:
+        return self.world.track.pursue(self.world.position, lookahead_m, aim_offset_m)
+
 
 @dataclass
 class Expert(Driver):
@@ -59,7 +62,7 @@ class Expert(Driver):
         if self._time_s >= self._gust_ends_s:
             self._gust = 0.0 if self._gust else self.disturbance * self._rng.uniform(-1, 1)
             self._gust_ends_s += self._rng.uniform(*((0.3, 0.8) if self._gust else (1, 3)))
-        self.label = self.world.track.pursue(self.world.position, self.LOOKAHEAD_M)
+        self.label = self._pursue(self.LOOKAHEAD_M)
         return clamp(self.label + self._gust)
 
 
@@ -75,9 +78,7 @@ class Keyboard(Driver):
         self._phase_rad = self._rng.uniform(0, math.tau)
 
     def _steer(self) -> float:
-        wanted = self.world.track.pursue(
-            self.world.position, self.LOOKAHEAD_M, self._aim_offset_m()
-        )
+        wanted = self._pursue(self.LOOKAHEAD_M, self._aim_offset_m())
         self._owed = 0.8 * self._owed + wanted - self.label
         if abs(self._owed) > self._patience and self._owed * self.label >= 0:
             self.label = clamp(self.label + math.copysign(KEY_PRESSED_PER_S / RATE_HZ, self._owed))

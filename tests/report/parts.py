@@ -27,6 +27,10 @@ METRICS = {
 }
 
 
+def never_steer(frame):
+    return 0.0
+
+
 @cache
 def params(**overrides):
     return load_params(PARAMS_FILE, {k.replace("__", "."): v for k, v in overrides.items()})
@@ -35,12 +39,14 @@ def params(**overrides):
 def site(bend_per_m=0.0, filmed=False):
     frames = [SeenFrame(1.0, 0.5, 0.1, encode_jpeg(road_picture()))] if filmed else []
     return InterventionSite(
-        Intervention(3.0, 30.0, 2.1, 10.0, frames), 1, False, bend_per_m, None, (0.0, 30.0)
+        Intervention(3.0, 30.0, 2.1, 10.0, frames), 1, False, bend_per_m, None, [0.0, 30.0]
     )
 
 
-def road(sites=(), judge="replay", split="validation", groups=(), name="road:1-100"):
-    return Road(judge, split, name, groups, 100, [[0, 0], [0, 100]], [0, 0.1], list(sites))
+def road(sites=(), judge="track", split="validation", groups=("lake",), name="road:1-100"):
+    line = {"points_m": [[0, 0], [0, 100]], "half_widths_m": [4, 4], "sure": [True, True]}
+    driven = {"offsets_m": [0, 0.1], "driver_m": [0, 0] if judge == "replay" else []}
+    return Road(judge, split, name, groups, 100, sites=list(sites), **line, **driven)
 
 
 def recordings(name="road", **columns):

@@ -94,7 +94,7 @@ def test_a_model_from_elsewhere_is_advised_on_its_driving_only():
 
 def test_advice_names_the_recording_its_places_what_they_share_and_one_remedy():
     shaded = [replace(site(0.05), row=row, traits=["shadow"]) for row in (900, 120, 340)]
-    roads = [road(shaded, groups=("jungle",)), road([site()], groups=("lake",))]
+    roads = [road(shaded, "replay", groups=("jungle",)), road([site()], "replay")]
     (advice,) = advise(facts(roads=roads))
     assert advice.recording == "jungle"
     assert "3 of the 4 places" in advice.text and "row 120, 340, 900" in advice.text

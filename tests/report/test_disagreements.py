@@ -7,10 +7,9 @@ import pytest
 
 from steer.dataset.filter import EXCLUDED, filter_rows
 from steer.params import load_params
-from steer.pilot.network import never_steer
 from steer.report.disagreements import MOST_FRAMES, MOST_SHOWN, find_disagreements
 from steer.report.page import render_report
-from tests.report.parts import MARKUP, PARAMS_FILE, facts, write_plots
+from tests.report.parts import MARKUP, PARAMS_FILE, facts, never_steer, write_plots
 from tests.scenes import road_frames, road_rows
 
 

@@ -11,17 +11,19 @@ from steer.car.images import decode_jpeg
 from steer.car.pilot import steering_for
 from steer.judge.drive import LEADS_S, MOST_FILMED, Intervention, drive, drive_all
 from steer.judge.evaluate import Findings
-from steer.judge.replay import STARTS, block_courses, clip_courses
+from steer.judge.road import road_courses
 from steer.judge.track import track_courses
 from steer.pilot.network import never_steering
 from steer.report.drives import DriveLog
 from steer.report.maps import drive_log
-from steer.report.pictures import LABEL_PX, label_places
+from steer.report.pictures import LABEL_PX, MAP_PX, label_places, map_of, strip_of
 from steer.report.traits import logged_slopes, traits_of
 from steer.sim.scenarios import scenarios
-from steer.sim.track import Place, seen_from
+from steer.sim.track import Place
 from steer.sim.world import next_speed
 from tests.report.parts import facts
+from tests.report.parts import road as straight_road
+from tests.report.parts import site as site_at_30_m
 from tests.scenes import line_column, road_frames, road_picture, road_rows
 
 
@@ -30,9 +32,9 @@ def frames(tmp_path):
     return road_frames(tmp_path)
 
 
-def replayed(rows, frames, courses=clip_courses):
+def replayed(rows, frames):
     """Of a car that never steers."""
-    drives = drive_all(courses(rows, frames), lambda: never_steering(10), "replay")
+    drives = drive_all(road_courses(rows, frames, False), lambda: never_steering(10), "replay")
     steering = pd.DataFrame({"model": np.zeros(len(rows))})
     return Findings(rows=rows, steering=steering, drives={"replay": drives})
 
@@ -63,11 +65,12 @@ def test_missing_a_bend_is_placed_and_filmed_as_geometry_says(frames):
         assert line_column(decode_jpeg(frame.jpeg), 82) == pytest.approx(expected, abs=2)
 
 
-def test_five_starts_that_fail_at_one_place_are_one_site(frames):
-    rows = road_rows(1, steering=np.r_[0, 0, [-0.9] * 9], speed_mps=10.0)
-    [road] = log_of(replayed(rows, frames, block_courses)).roads
-    [site] = road.sites
-    assert (site.times, site.bend) == (len(STARTS), "left-hand bend")
+def test_interventions_within_ten_metres_are_one_site(frames):
+    findings = replayed(road_rows(1.5, steering=-0.9, speed_mps=10.0), frames)
+    [driven] = findings.drives["replay"]
+    [site] = log_of(findings).roads[0].sites
+    assert site.times == driven.loose.interventions > 1
+    assert site.bend == "left-hand bend"
 
 
 def test_a_tracks_map_is_its_centre_line():
@@ -77,8 +80,8 @@ def test_a_tracks_map_is_its_centre_line():
     track = course.build().track
     assert len(road.sites) > 3 and not any(site.strict for site in road.sites)
     for site in road.sites:
-        true_m = seen_from(track.pose(Place(0)), track.pose(Place(site.intervention.distance_m)))
-        assert math.dist(site.point_m, true_m) < 8
+        true_m = track.pose(Place(site.intervention.distance_m))[:2]
+        assert math.dist(site.point_m, true_m) < 0.1
 
     [road] = log_of(Findings(drives={"track": [replace(driven, interventions=[])]})).roads
     assert {site.strict for site in road.sites} == {True}  # shown where no departure hides them
@@ -101,6 +104,18 @@ def test_the_traces_are_the_typical_block_and_the_worst(frames):
         ("validation, typical", "road:21-30"),
         ("validation, largest error", "road:11-20"),
     ]
+
+
+@pytest.mark.parametrize("judge", MAP_PX)
+def test_a_road_is_drawn_from_left_to_right_with_the_car_s_right_below_it(judge):
+    northwards = replace(straight_road([site_at_30_m()], judge), offsets_m=[0, 3])
+    for drawing in (map_of(northwards), strip_of(northwards)):
+        start, end = np.array([point.split(",") for point in drawing.model.split()], float)
+        assert start.tolist() == drawing.start
+        assert 0 <= start[0] < end[0] <= MAP_PX[judge]
+        assert drawing.height / 2 == start[1] < end[1] < drawing.height
+        assert bool(drawing.driver) == (judge == "replay")
+    assert map_of(northwards).sites[0][0] == pytest.approx(0.3 * MAP_PX[judge], rel=0.15)
 
 
 def test_numbers_on_a_map_never_cover_each_other():

@@ -3,13 +3,21 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from steer.pilot.network import never_steer
 from steer.report.disagreements import Disagreement
 from steer.report.drives import SteeringTrace
 from steer.report.facts import Conclusion
 from steer.report.page import render_report
 from tests.browser import DESKTOP, PHONE, browser, open_page  # noqa: F401
-from tests.report.parts import MARKUP, facts, losses, recordings, road, site, write_plots
+from tests.report.parts import (
+    MARKUP,
+    facts,
+    losses,
+    never_steer,
+    recordings,
+    road,
+    site,
+    write_plots,
+)
 from tests.scenes import line_follower, road_picture, road_rows
 
 NAME = MARKUP + "x" * 100
@@ -24,7 +32,7 @@ def plots(tmp_path):
 def marked_up(plots):
     """A page with markup in every name."""
     run = facts(
-        roads=[road([site(0.03, filmed=True)], name=NAME)],
+        roads=[road([site(0.03, filmed=True)], "replay", name=NAME)],
         rows=recordings(NAME, drop_reason="standstill"),
         disagreements=[Disagreement(NAME, 1, 9, 0.5, [(3, 0.5, 0.0, road_picture())])],
         plots=plots,
