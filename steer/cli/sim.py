@@ -47,17 +47,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("recording, with no server").add_argument
     add("--record", type=Path, metavar="DIR", help="write driving_log.csv and IMG/ here")
-    add(
-        "--driver",
-        choices=DRIVERS,
-        help="with --car it wanders unless this is given (default: expert)",
-    )
-    add(
-        "--speed",
-        type=within(float, 1, TOP_SPEED_MPH),
-        metavar="MPH",
-        help=f"default: {TOP_SPEED_MPH:g}",
-    )
+    add("--driver", choices=DRIVERS, help="without this, a --car wanders (default: expert)")
+    speeds = within(float, 1, TOP_SPEED_MPH)
+    add("--speed", type=speeds, metavar="MPH", help=f"default: {TOP_SPEED_MPH:g}")
 
     add = parser.add_argument_group("a small car on a short circuit, with no server").add_argument
     add("--car", choices=SMALL_CARS, help="with --record it writes a Donkeycar tub")

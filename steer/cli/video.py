@@ -1,14 +1,13 @@
 """`steer video`: a model's drive, with its steering beside the driver's or the expert's."""
 
 import argparse
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
 from steer.base.errors import SteerError
 from steer.base.terminal import progress
-from steer.car.rig import TOP_SPEED_MPH, UDACITY, rig_in
+from steer.car.rig import TOP_SPEED_MPH, rig_in
 from steer.cli.model_options import add_keras_options, models_to_drive
 from steer.cli.track_options import add_track_options, chosen_scenario, within
 from steer.dataset.frames import open_merged
@@ -16,10 +15,11 @@ from steer.models.names import PRODUCTION
 from steer.models.piloting import Piloting
 from steer.pilot.saliency import overlay, saliency
 from steer.project import Project
+from steer.sim.scenarios import TRACKS_RIG
 from steer.sim.world import RATE_HZ, track_of
 from steer.video.encode import video_writer
 from steer.video.film import FilmedDrive, replay_drives, track_drive, video_frames
-from steer.video.overlay import HEIGHT, WIDTH, VideoFrame, draw
+from steer.video.overlay import HEIGHT, WIDTH, draw
 
 SUFFIXES = (".mp4", ".gif")
 GIF_S = 10.0
@@ -55,13 +55,11 @@ def run(args: argparse.Namespace) -> None:
     out = args.out or project.root / "build/drive.mp4"
     _check(args, out)
     [model] = models_to_drive(project, [args.model], args)
-    rig = UDACITY if args.replay is None else rig_in(project.merged_frames)
+    rig = TRACKS_RIG if args.replay is None else rig_in(project.merged_frames)
     piloting = Piloting.of(model, args.speed, bool(args.steady), rig)
-    filmed: Iterator[VideoFrame] = video_frames(
-        _drives(project, args, piloting), piloting.new_pilot(), model.label
-    )
-    if seconds := args.seconds or (GIF_S if out.suffix.lower() == ".gif" else None):
-        filmed = islice(filmed, round(seconds * RATE_HZ))
+    seconds = args.seconds or (GIF_S if out.suffix.lower() == ".gif" else None)
+    whole = video_frames(_drives(project, args, piloting), piloting.new_pilot(), model.label)
+    filmed = islice(whole, round(seconds * RATE_HZ) if seconds else None)
 
     count = 0
     with video_writer(out, RATE_HZ, args.width, round(args.width * HEIGHT / WIDTH)) as add:

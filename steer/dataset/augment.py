@@ -57,17 +57,15 @@ def augment(
     varied = sample.fill or not settings.augment_fills_only
     flip = (sample.copy == "mirror") != (varied and rng.random() < settings.flip_chance)
     right, down, turn, zoom = (rng.uniform(-1, 1, 4) * varied).tolist()
-    right_px = right * settings.shift_x_px
-    down_px = down * settings.shift_y_px
-    moved = jolted(
-        window, right_px, down_px, turn * settings.rotation_deg, 1 + zoom * settings.zoom
-    )
+    right_px, down_px = right * settings.shift_x_px, down * settings.shift_y_px
+    turn_deg, scale = turn * settings.rotation_deg, 1 + zoom * settings.zoom
+    moved = jolted(window, right_px, down_px, turn_deg, scale)
     image, label, path = _viewpoint(sample, frames, moved, flip, settings, rng)
     label += right_px * settings.steering_per_px
     if sample.copy == "blur":
-        image = blur(image)
+        image = np.asarray(cv2.GaussianBlur(image, (3, 3), 0), np.uint8)
     if sample.copy == "grey":
-        image = grey(image)
+        image = np.dstack([cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)] * 3)
     if varied:
         image = _restyle(image, window, settings, rng)
         label += rng.normal(0, settings.label_noise)
@@ -118,7 +116,8 @@ def _restyle(image: Image, window: Window, settings: Balance, rng: np.random.Gen
         width, height = np.ceil(settings.square_px / window.to_frame.diagonal()[:2]).astype(int)
         image = black_out(image, settings.squares, width, height, rng)
     if settings.pixel_noise:
-        image = add_noise(image, settings.pixel_noise, rng)
+        noise = rng.integers(settings.pixel_noise, size=image.shape, dtype=np.uint8, endpoint=True)
+        image = np.asarray(cv2.add(image, noise), np.uint8)
     return image
 
 
@@ -189,16 +188,3 @@ def black_out(image: Image, count: int, width: int, height: int, rng: np.random.
     for top, left in rng.integers(room, size=(count, 2)):
         image[top : top + height, left : left + width] = 0
     return image
-
-
-def add_noise(image: Image, most: int, rng: np.random.Generator) -> Image:
-    noise = rng.integers(most, size=image.shape, dtype=np.uint8, endpoint=True)
-    return np.asarray(cv2.add(image, noise), np.uint8)
-
-
-def blur(image: Image) -> Image:
-    return np.asarray(cv2.GaussianBlur(image, (3, 3), 0), np.uint8)
-
-
-def grey(image: Image) -> Image:
-    return np.repeat(cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)[..., None], 3, axis=2).astype(np.uint8)

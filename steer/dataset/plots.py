@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from numpy.typing import ArrayLike
 
 from steer.base.files import replacing
-from steer.car.images import Image
 from steer.car.warp import WHOLE_FRAME, Window
 from steer.dataset.augment import augment, samples_of
 from steer.dataset.balance import draw_epoch
@@ -26,7 +24,7 @@ ONE_SIDED = ("recovery-left", "recovery-right")
 
 BIN_EDGES = np.linspace(-1.025, 1.025, 42)  # one bin is centred on 0
 PREVIEW_DRAWS = 2000
-PREVIEW_PICTURES = 16
+PREVIEW_SIDE = 4  # pictures across, and down
 ONE_PIXEL = Window(1, 1, np.eye(3))  # for when only the label is wanted
 
 
@@ -40,18 +38,15 @@ def plot_filter(rows: pd.DataFrame, path: Path) -> None:
     _draw_smoothing(smoothing, lap)
     for axes, example, kind in zip(sides, recoveries, ONE_SIDED, strict=True):
         _draw_recovery(axes, example, kind)
-    # A name may hold characters that the font lacks.
-    with replacing(path) as scratch, warnings.catch_warnings(action="ignore"):
-        figure.savefig(scratch, format="png", dpi=90)
+    _save(figure, path, dpi=90)
 
 
 def _example(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows of the longest recording, a real one if there is any."""
     if not rows["simulated"].all():
         rows = rows[~rows["simulated"]]
-    return (
-        rows[rows["recording"] == rows["recording"].value_counts().idxmax()] if len(rows) else rows
-    )
+    longest = rows["recording"].value_counts().head(1).index
+    return rows[rows["recording"].isin(longest)]
 
 
 def _draw_smoothing(axes: Axes, rows: pd.DataFrame) -> None:
@@ -94,32 +89,27 @@ def plot_samples(
     drawn = samples.iloc[draw_epoch(samples, PREVIEW_DRAWS, settings, 0, rng)]
     preview = samples_of(drawn)
     labels = [augment(sample, frames, ONE_PIXEL, settings, rng).steering for sample in preview]
-    plot_histograms(
-        project.plots / "balance.png",
-        {"Filtered rows": rows["label"], "Balanced": drawn["label"], "Augmented": labels},
-    )
-    examples = [augment(s, frames, WHOLE_FRAME, settings, rng) for s in preview[:PREVIEW_PICTURES]]
-    plot_examples(project.plots / "augmented.png", [example[:2] for example in examples])
-
-
-def plot_histograms(path: Path, labels: dict[str, ArrayLike]) -> None:
+    steering = {"Filtered rows": rows["label"], "Balanced": drawn["label"], "Augmented": labels}
     figure = Figure(figsize=(10, 3), layout="constrained")
-    panels = figure.subplots(1, len(labels), sharey=True)
-    for axes, (title, values) in zip(panels, labels.items(), strict=True):
+    panels = figure.subplots(1, len(steering), sharey=True)
+    for axes, (title, values) in zip(panels, steering.items(), strict=True):
         counts, _ = np.histogram(np.asarray(values, float), BIN_EDGES)
         axes.stairs(100 * counts / counts.sum(), BIN_EDGES, fill=True)
         axes.set(title=title, xlabel="steering")
     panels[0].set(ylabel="% of samples")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(path, dpi=90)
+    _save(figure, project.plots / "balance.png", dpi=90)
 
-
-def plot_examples(path: Path, examples: list[tuple[Image, float]], columns: int = 4) -> None:
-    rows = -(-len(examples) // columns)
-    figure = Figure(figsize=(10, 1.5 * rows), layout="constrained")
-    for number, (image, label) in enumerate(examples, 1):
-        axes = figure.add_subplot(rows, columns, number)
+    figure = Figure(figsize=(10, 1.5 * PREVIEW_SIDE), layout="constrained")
+    for number, sample in enumerate(preview[: PREVIEW_SIDE**2], 1):
+        image, label, _ = augment(sample, frames, WHOLE_FRAME, settings, rng)
+        axes = figure.add_subplot(PREVIEW_SIDE, PREVIEW_SIDE, number)
         axes.imshow(image)
         axes.set_title(f"steering {label:+.2f}", fontsize=9)
         axes.set_axis_off()
-    figure.savefig(path, dpi=110)
+    _save(figure, project.plots / "augmented.png", dpi=110)
+
+
+def _save(figure: Figure, path: Path, dpi: int) -> None:
+    # A name may hold characters that the font lacks.
+    with replacing(path) as scratch, warnings.catch_warnings(action="ignore"):
+        figure.savefig(scratch, format="png", dpi=dpi)

@@ -79,7 +79,7 @@ def map_of(road: Road) -> Drawing:
     turn = np.exp(-0.5j * np.angle(np.sum((centre - centre.mean()) ** 2)))
     turn *= 1 if ((centre[-1] - centre[0]) * turn).real >= 0 else -1  # from the left, as its strip
     centre, sites = centre * turn, sites * turn
-    right = 1j * np.exp(1j * np.angle(np.gradient(centre))) if len(centre) > 1 else np.ones(1)
+    right = 1j * np.exp(1j * np.angle(np.gradient(centre))) if len(centre) > 1 else np.array([1j])
     reach_m = max(road.half_widths_m) * (1 + 1j)
     low = complex(centre.real.min(), centre.imag.min()) - reach_m
     size = complex(centre.real.max(), centre.imag.max()) + reach_m - low
@@ -96,7 +96,7 @@ def strip_of(road: Road) -> Drawing:
     """The same road pulled straight and widened, driven from left to right."""
     width_px = MAP_PX[road.judge]
     height_px = round(STRIP_SHARE * width_px)
-    centre = np.linspace(0, width_px, len(road.offsets_m)) + 0.5j * height_px
+    centre = np.linspace(0, width_px, len(road.offsets_m), dtype=np.complex128) + 0.5j * height_px
     px_per_m = height_px / 2 / (max(road.half_widths_m) + 0.5)
     return _drawn(road, height_px, centre, np.full(len(centre), 1j * px_per_m), centre[:0])
 

@@ -4,13 +4,12 @@ import re
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from pathlib import Path
 
 from steer.base.errors import SteerError
 
 _FRAME_NAME = re.compile(r"\d{4}(_\d\d){5}_\d{3}\.jpg")
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class FrameFolder:
@@ -38,7 +37,7 @@ class FrameFolder:
     def save(self, jpeg: bytes) -> None:
         # Names stay unique and in order when frames share a millisecond or the clock steps back.
         self._last_ms = max(time.time_ns() // 1_000_000, self._last_ms + 1)
-        stamp = _EPOCH + timedelta(milliseconds=self._last_ms)
+        stamp = datetime.fromtimestamp(self._last_ms // 1000, UTC)
         path = self.folder / f"{stamp:%Y_%m_%d_%H_%M_%S}_{self._last_ms % 1000:03}.jpg"
         try:
             path.write_bytes(jpeg)

@@ -34,13 +34,6 @@ HEADERS = {
 }
 
 
-def waiting_hint(port: int, options: str = "") -> str:
-    """Unity uses one port only."""
-    if port == DEFAULT_PORT:
-        return f"choose Autonomous Mode in it, or run `steer sim{options}`."
-    return f"run `steer sim{options} --port {port}`. Unity's can use only port {DEFAULT_PORT}."
-
-
 @dataclass(frozen=True)
 class ServerState:
     """What there is to see on a server."""
@@ -50,9 +43,11 @@ class ServerState:
     problem: str
     port: int
 
-    @property
-    def waiting(self) -> str:
-        return f"Waiting for the simulator: {waiting_hint(self.port)}"
+    def waiting(self, sim: str = "steer sim") -> str:
+        hint = f"choose Autonomous Mode in it, or run `{sim}`."
+        if self.port != DEFAULT_PORT:
+            hint = f"run `{sim} --port {self.port}`. Unity's can use only port {DEFAULT_PORT}."
+        return f"Waiting for the simulator: {hint}"
 
     @property
     def shown(self) -> Session | None:
@@ -74,7 +69,7 @@ class Pages:
         if flask.request.accept_mimetypes.best_match(["text/plain", "text/html"]) == "text/html":
             return flask.Response(self._page, headers=HEADERS, mimetype="text/html")
         server = self._state()
-        lines = [f"{drive.name}: {drive.tally}" for drive in server.drives] or [server.waiting]
+        lines = [f"{drive.name}: {drive.tally}" for drive in server.drives] or [server.waiting()]
         return flask.Response("\n".join(lines) + "\n", headers=HEADERS, mimetype="text/plain")
 
     def _events(self) -> flask.Response:
@@ -97,10 +92,8 @@ class Pages:
             jpeg = drive.latest.jpeg if drive and drive.latest else b""
             picture = b"" if jpeg is sent_jpeg else base64.b64encode(jpeg)
             sent_jpeg = jpeg
-            yield b"data: %b\ndata: %b\n\n" % (
-                json.dumps(_figures(server, drive)).encode(),
-                picture,
-            )
+            figures = json.dumps(_figures(server, drive)).encode()
+            yield b"data: %b\ndata: %b\n\n" % (figures, picture)
 
 
 def _figures(server: ServerState, drive: Session | None) -> dict[str, Any]:
@@ -111,7 +104,7 @@ def _figures(server: ServerState, drive: Session | None) -> dict[str, Any]:
         "state": drive.state if drive else "waiting",
         "fault": drive.fault if drive else "",
         "drives": len(server.drives),
-        "hint": f"Waiting for the simulator: {waiting_hint(server.port, ' --real-time')}",
+        "hint": server.waiting("steer sim --real-time"),
     }
     # A paused car has yet to meet a new model, and its figures are the old one's.
     if drive and drive.latest and drive.settings is server.settings and drive.tally.frames:

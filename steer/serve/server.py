@@ -64,7 +64,7 @@ class DriveServer:
             signal.signal(number, lambda received, _: stops.append(received))
         host, port = self._listener.getsockname()[:2]
         self._console.say(f"Live page: http://{wire.address(_LOOPBACK.get(host, host), port)}/")
-        self._console.say(f"Listening on {wire.address(host, port)}. {self._state().waiting}")
+        self._console.say(f"Listening on {wire.address(host, port)}. {self._state().waiting()}")
         serving = eventlet.spawn(
             eventlet.wsgi.server, self._listener, self._guarded, log_output=False, debug=False
         )
@@ -122,7 +122,7 @@ class DriveServer:
         if sid in self._drives:
             self._end(sid)
             if not self._drives:
-                self._console.say(self._state().waiting)
+                self._console.say(self._state().waiting())
 
     def _begin(self, sid: str, environ: dict[str, Any], how: str) -> None:
         name = f"Drive {next(self._numbers)}"

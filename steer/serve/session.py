@@ -22,18 +22,15 @@ FIRST_STATUS_S, STATUS_EVERY_S = 2.0, 10.0
 Reply = tuple[str, dict[str, str]]  # an event's name and its argument
 
 
-class Latencies:
+class Latencies(Counter[float]):
     """A histogram, to two significant digits."""
 
-    def __init__(self) -> None:
-        self._counts: Counter[float] = Counter()
-
     def add(self, latency_s: float) -> None:
-        self._counts[float(f"{latency_s * 1000:.2g}")] += 1
+        self[float(f"{latency_s * 1000:.2g}")] += 1
 
     def quantile_ms(self, share: float) -> float:
-        remaining = share * self._counts.total()
-        for latency_ms, count in sorted(self._counts.items()):
+        remaining = share * self.total()
+        for latency_ms, count in sorted(self.items()):
             remaining -= count
             if remaining <= 0:
                 return latency_ms
@@ -44,10 +41,13 @@ class Latencies:
 class Tally:
     time_s: float = 0.0
     distance_m: float = 0.0  # under the model: manual telemetry holds no speed
-    frames: int = 0
     bad_frames: int = 0
     takeovers: int = 0
     latencies: Latencies = field(default_factory=Latencies)
+
+    @property
+    def frames(self) -> int:
+        return self.latencies.total()
 
     def summary(self) -> dict[str, float]:
         return {
@@ -138,7 +138,7 @@ class Session:
         self._replied_s = clock()
         self._heard_s: float | None = None  # when the last message that was no repeat came
         self._unseen_s = 0.0  # since the pilot's last frame
-        self._status = _Status(FIRST_STATUS_S)
+        self._recent, self._status_due_s = Tally(), FIRST_STATUS_S  # since the last status line
 
     @property
     def state(self) -> str:
@@ -213,12 +213,12 @@ class Session:
         latency_s = self._clock() - started_s
         self.latest = Moment(telemetry.jpeg, telemetry.speed_mps, command, latency_s)
         self.fault = ""
-        self.tally.frames += 1
         self.tally.distance_m += abs(telemetry.speed_mps) * dt_s
         self.tally.latencies.add(latency_s)
         if gap_s:  # the first frame ends no interval
-            self._status.add(gap_s, latency_s)
-        if self._status.elapsed_s >= self._status.due_s:
+            self._recent.time_s += gap_s
+            self._recent.latencies.add(latency_s)
+        if self._recent.time_s >= self._status_due_s:
             self._report(telemetry.speed_mps)
         return "steer", wire.write_command(command, self._mark)
 
@@ -244,8 +244,8 @@ class Session:
         return "steer", wire.write_command(Command(steering, 0.0), self._mark)
 
     def _report(self, speed_mps: float) -> None:
-        status, self._status = self._status, _Status(STATUS_EVERY_S)
-        frame_s, latency_ms = status.elapsed_s / status.frames, status.latencies.quantile_ms(0.5)
+        recent, self._recent, self._status_due_s = self._recent, Tally(), STATUS_EVERY_S
+        frame_s, latency_ms = recent.time_s / recent.frames, recent.latencies.quantile_ms(0.5)
         self._console.say(
             f"{self.name}: {1 / frame_s:.0f} frames per second, "
             f"{speed_mps / MPS_PER_MPH:.1f} mph, latency {latency_ms:g} ms"
@@ -257,18 +257,3 @@ class Session:
                 else "The simulator is the slow part: lower its graphics quality, or --speed."
             )
             self._console.warn(f"slower than a recording's 67 ms per frame. {remedy}")
-
-
-class _Status:
-    """The frames since the last status line."""
-
-    def __init__(self, due_s: float) -> None:
-        self.due_s = due_s
-        self.elapsed_s = 0.0
-        self.frames = 0
-        self.latencies = Latencies()
-
-    def add(self, gap_s: float, latency_s: float) -> None:
-        self.elapsed_s += gap_s
-        self.frames += 1
-        self.latencies.add(latency_s)

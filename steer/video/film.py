@@ -1,8 +1,7 @@
 """Driving a model as the judges do, and turning each step into a frame of `steer video`."""
 
-import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -14,7 +13,7 @@ from steer.car.images import Image
 from steer.car.rollout import NO_PICTURE, Observed, Pilot, Step, World, rollout
 from steer.dataset.frames import Frames
 from steer.dataset.table import NO_FRAME, SNAPSHOT, held_out
-from steer.judge.replay import LIMIT_M, ReplayWorld
+from steer.judge.replay import LIMIT_M, ReplayWorld, pieces_of
 from steer.judge.track import WiredWorld
 from steer.params import parse_exclusion
 from steer.recordings.ledger import END_OF_CLIP
@@ -35,8 +34,7 @@ class FilmedDrive:
     camera: Camera
     limit_m: float
     reference: str
-    reference_steering: Callable[[int], float]  # asked before each step, by its number
-    place: Callable[[int], str]
+    notes: Iterator[tuple[str, float]]  # before each step: the place, and the reference's steering
 
 
 def track_drive(
@@ -44,21 +42,19 @@ def track_drive(
 ) -> FilmedDrive:
     world = WiredWorld(scenario, distance_m, speed_mps, delay_s)
     expert = Expert(world, speed_mps)
-    return FilmedDrive(
-        world,
-        DRIVING,
-        math.inf,
-        "expert",
-        lambda _: expert.act(NO_PICTURE, speed_mps, 0.0).steering,
-        lambda _: f"track {scenario.name}, {world.position.along_m:,.0f} m",
-    )
+
+    def notes() -> Iterator[tuple[str, float]]:
+        while True:
+            place = f"track {scenario.name}, {world.position.along_m:,.0f} m"
+            yield place, expert.act(NO_PICTURE, speed_mps, 0.0).steering
+
+    return FilmedDrive(world, DRIVING, math.inf, "expert", notes())
 
 
 def replay_drives(rows: pd.DataFrame, frames: Frames, stretch: str) -> list[FilmedDrive]:
     """Of "recording", of "recording:first-last", or for "" of the blocks that the judge drives."""
     chosen = _stretch(rows, stretch) if stretch else held_out(rows, "validation")
-    pieces = chosen.groupby(["recording", "clip"] + ([] if stretch else ["block"]))
-    drives = [_replay_drive(piece, frames) for _, piece in pieces if len(piece) > 1]
+    drives = [_replay_drive(piece, its) for _, piece, its in pieces_of(chosen, frames, not stretch)]
     if not drives:
         raise SteerError(
             f"{stretch or 'the validation split'} has no driving to replay. Name a recording and "
@@ -83,14 +79,12 @@ def _stretch(rows: pd.DataFrame, stretch: str) -> pd.DataFrame:
     return driven[(driven["recording"] == name) & driven["row"].between(first, last)]
 
 
-def _replay_drive(piece: pd.DataFrame, frames: Frames) -> FilmedDrive:
-    def place(number: int) -> str:
-        row = piece.iloc[number]
-        return f"replay of {row['recording']}, row {row['row']} ({row['split']})"
-
-    steering = piece["steering"].to_list()
-    world = ReplayWorld(Stretch(piece, frames))
-    return FilmedDrive(world, CENTRE, LIMIT_M, "driver", steering.__getitem__, place)
+def _replay_drive(piece: pd.DataFrame, stretch: Stretch) -> FilmedDrive:
+    notes = (
+        (f"replay of {row['recording']}, row {row['row']} ({row['split']})", row["steering"])
+        for _, row in piece.iterrows()
+    )
+    return FilmedDrive(ReplayWorld(stretch), CENTRE, LIMIT_M, "driver", notes)
 
 
 def video_frames(drives: Iterable[FilmedDrive], pilot: Pilot, model: str) -> Iterator[VideoFrame]:
@@ -121,12 +115,7 @@ def video_frames(drives: Iterable[FilmedDrive], pilot: Pilot, model: str) -> Ite
 
 def _witnessed(drive: FilmedDrive, pilot: Pilot) -> Iterator[tuple[Step, Image, str, float]]:
     """Each step, with how things stood before it, since a rollout yields after the move."""
-    numbers = itertools.count()
     seen: list[tuple[Image, str, float]] = []
-
-    def note(frame: Image) -> None:
-        number = next(numbers)
-        seen.append((frame, drive.place(number), drive.reference_steering(number)))
-
-    for step in rollout(drive.world, Observed(pilot, note), drive.limit_m):
+    noting = Observed(pilot, lambda frame: seen.append((frame, *next(drive.notes))))
+    for step in rollout(drive.world, noting, drive.limit_m):
         yield step, *seen.pop()

@@ -11,6 +11,7 @@ from steer.car.images import decode_jpeg
 from steer.car.pilot import steering_for
 from steer.judge.drive import LEADS_S, MOST_FILMED, Intervention, drive, drive_all
 from steer.judge.evaluate import Findings
+from steer.judge.replay import TANGENT_M
 from steer.judge.road import road_courses
 from steer.judge.track import track_courses
 from steer.pilot.network import never_steering
@@ -46,20 +47,22 @@ def log_of(validation, test=None):
 
 def test_missing_a_bend_is_placed_and_filmed_as_geometry_says(frames):
     radius_m = 100
+    turned_rad = TANGENT_M / 2 / radius_m  # the car starts along the road's first chord
     [road] = log_of(replayed(road_rows(3, steering=steering_for(1 / radius_m)), frames)).roads
     east_m, north_m = np.array(road.points_m).T
     assert np.hypot(east_m - radius_m, north_m) == pytest.approx(radius_m, abs=0.1)
 
     [site] = road.sites
-    assert site.intervention.distance_m == pytest.approx(math.sqrt(2 * 2 * radius_m), abs=1.01)
+    leaves_m = math.sqrt(2 * 2 * radius_m) + turned_rad * radius_m
+    assert site.intervention.distance_m == pytest.approx(leaves_m, abs=1.01)
     assert site.row == round(site.intervention.distance_m) + 1
     assert site.bend == "right-hand bend" and site.intervention.offset_m < -2
     frames = site.intervention.frames
     assert [frame.before_s for frame in frames] == pytest.approx(LEADS_S)
     for frame in frames:
         along_m = site.intervention.distance_m - 10 * frame.before_s
-        heading_rad = -along_m / radius_m
-        offset_m = radius_m - radius_m / math.cos(heading_rad)
+        heading_rad = turned_rad - along_m / radius_m
+        offset_m = radius_m - radius_m * math.cos(turned_rad) / math.cos(heading_rad)
         assert frame.offset_m == pytest.approx(offset_m, abs=0.01)
         expected = line_column(road_picture(offset_m=offset_m, heading_rad=heading_rad), 82)
         assert line_column(decode_jpeg(frame.jpeg), 82) == pytest.approx(expected, abs=2)

@@ -54,17 +54,31 @@ def test_a_stated_step_replaces_the_clock_and_marks_the_drive():
     assert (kept[0]["time_s"], kept[0]["built_in"]) == (pytest.approx(1), True)
 
 
+class Stopwatch:
+    """It steers by the time that it has been told of since it was reset."""
+
+    def reset(self):
+        self.time_s = 0.0
+
+    def act(self, frame, speed_mps, dt_s, wheel=None):
+        self.time_s += dt_s
+        return Command(self.time_s, 0.0)
+
+
 def test_the_pilot_hears_of_lost_frames_and_starts_afresh_after_a_takeover_or_a_pause():
-    clock, pilot = Clock(), Mock(**{"act.return_value": Command(0, 0)})
-    drive = Session("Drive 1", Settings(lambda: pilot), Console(clock), None, clock)
-    bad = {"speed": "1"}
-    for clock.now_s, payload in enumerate([FRAME, NEXT, bad, FRAME, None, NEXT, FRAME]):
-        clock.now_s /= 4
-        drive.answer(payload)
-    clock.now_s += 60
-    drive.answer(FRAME)
-    heard = [arguments[2] if name == "act" else name for name, arguments, _ in pilot.mock_calls]
-    assert heard == ["reset", 0, 0.25, 0.5, "reset", 0, 0.25, "reset", 0]
+    clock = Clock()
+    drive = Session("Drive 1", Settings(Stopwatch), Console(clock), None, clock)
+
+    def steering_after(gap_s, payload):
+        clock.now_s += gap_s
+        return float(drive.answer(payload)[1].get("steering_angle", "nan"))
+
+    assert (steering_after(0, FRAME), steering_after(0.25, NEXT)) == (0, 0.25)
+    assert steering_after(0.25, {"speed": "1"}) == 0.25  # the wheel is held
+    assert steering_after(0.25, FRAME) == 0.75
+    steering_after(0.25, None)
+    assert (steering_after(0.25, NEXT), steering_after(0.25, FRAME)) == (0, 0.25)
+    assert steering_after(60, FRAME) == 0
 
 
 def test_a_drive_without_frames_is_not_kept():

@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 from PIL import Image
 
+from steer.base.errors import SteerError
 from steer.car.camera import BONNET_ROW, CENTRE
 from steer.car.pilot import Autopilot, curvature_of
 from steer.dataset.frames import open_merged, packing
-from steer.dataset.table import NO_FRAME
+from steer.dataset.table import NO_FRAME, NOTHING
 from steer.judge.drive import drive
 from steer.judge.track import track_courses
 from steer.pilot.network import never_steering
@@ -91,6 +92,13 @@ def test_a_replay_plays_in_real_time_beside_the_row_s_own_steering(merged):
     for video_frame in film(""):
         row = round(-200 * video_frame.reference_steering)
         assert f"{NAME}, row {row} (validation)" in video_frame.caption
+
+
+def test_a_replay_keeps_to_the_rows_that_the_judge_can_drive(merged):
+    rows, frames = merged
+    assert len(replay_drives(rows.assign(cut=rows["row"] == 36), frames, "")) == 2
+    with pytest.raises(SteerError, match="no driving to replay"):
+        replay_drives(rows.assign(reference=NOTHING), frames, NAME)
 
 
 def test_the_command_writes_mp4_with_saliency_and_gif(steer, project, merged):
