@@ -4,7 +4,6 @@ import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +11,15 @@ import numpy as np
 import pandas as pd
 
 from steer.base.errors import SteerError
-from steer.browse.index import indexed_rows
 from steer.car.path import dead_reckoning
 from steer.car.rig import MPS_PER_MPH, Rig, curvature_of
 from steer.dataset.frames import Frames
 from steer.dataset.merge import merge, unpacked_rows
-from steer.dataset.table import CAMERAS, NO_FRAME, SOURCE_COLUMNS, SURVEYED_COLUMNS, is_sure
+from steer.dataset.table import NO_FRAME, SOURCE_COLUMNS, SURVEYED_COLUMNS, is_sure
 from steer.project import Project
 from steer.recordings.cuts import entry_of
 from steer.recordings.inventory import is_merged
 from steer.recordings.stored import Recording, opened_recordings
-from steer.recordings.zip_index import member_at
 from steer.survey.mishaps import listed
 from steer.survey.rows import saved_survey, surveyed
 from steer.survey.stretch import moving_steps_m
@@ -57,8 +54,13 @@ class Reel:
 
 
 def packed_reel(rows: pd.DataFrame, pack: Path) -> Reel:
-    frames = Frames(pack)
-    return Reel(rows.reset_index(drop=True), _reader(rows, frames.jpeg), pack, frames.rig)
+    frames, rows = Frames(pack), rows.reset_index(drop=True)
+
+    def jpeg(at: int, camera: str) -> bytes | None:
+        number = rows[camera].iloc[at]
+        return None if number == NO_FRAME else frames.jpeg(number)
+
+    return Reel(rows, jpeg, pack, frames.rig)
 
 
 def open_reel(project: Project, name: str, stack: ExitStack) -> Reel:
@@ -69,8 +71,6 @@ def open_reel(project: Project, name: str, stack: ExitStack) -> Reel:
             rows = rows[(rows["recording"] == name) & ~rows["simulated"]]
             if len(rows):
                 return packed_reel(rows, project.merged_frames)
-    if (rows := indexed_rows(project, entry)) is not None:
-        return Reel(_unsurveyed(rows), _reader(rows, partial(member_at, entry.path)))
     recording, turn = _recording(project, name, stack), threading.Lock()
     log = recording.log().rows
 
@@ -78,7 +78,8 @@ def open_reel(project: Project, name: str, stack: ExitStack) -> Reel:
         with turn:
             return recording.source.image(log[camera].iloc[at])
 
-    return Reel(_unsurveyed(unpacked_rows(recording, project.params().merge)), jpeg)
+    rows = unpacked_rows(recording, project.params().merge)
+    return Reel(rows.reindex(columns=list(SURVEYED_COLUMNS)).assign(mishap=""), jpeg)
 
 
 def survey_alone(project: Project, name: str, folder: Path) -> pd.DataFrame:
@@ -94,15 +95,6 @@ def listed_values(values: Any, digits: int) -> list[float | None]:
     """For JSON, which has no NaN."""
     rounded = np.asarray(values, float).round(digits)
     return list(np.where(np.isfinite(rounded), rounded, None))  # type: ignore[call-overload]
-
-
-def _reader(rows: pd.DataFrame, read: Callable[[int], bytes]) -> Callable[[int, str], bytes | None]:
-    places = {camera: rows[camera].tolist() for camera in CAMERAS}
-    return lambda at, camera: None if places[camera][at] == NO_FRAME else read(places[camera][at])
-
-
-def _unsurveyed(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.reindex(columns=list(SURVEYED_COLUMNS)).assign(mishap="")
 
 
 def _recording(project: Project, name: str, stack: ExitStack) -> Recording:

@@ -1,7 +1,7 @@
 """Every recording, and the simulated rows, as one table over packed frames, split by time."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from steer.dataset.split import assign_split, with_enough_validation
 from steer.dataset.table import CAMERAS, MERGED_COLUMNS, NO_FRAME, SNAPSHOT
 from steer.params import Merge
 from steer.recordings.cuts import cuts_of, within
-from steer.recordings.duplicates import CheckedRow, SeenRows, check_images, check_rows
+from steer.recordings.duplicates import SeenRows, check_row
 from steer.recordings.inventory import write_inventory
 from steer.recordings.ledger import (
     DUPLICATE,
@@ -27,6 +27,7 @@ from steer.recordings.ledger import (
     clip_numbers,
     name_rows,
 )
+from steer.recordings.source import checked_images
 from steer.recordings.stored import Recording, check_one_car
 from steer.recordings.tub import LONGEST_STEP_S, USUAL_RATE_HZ, Tub
 
@@ -92,30 +93,26 @@ def _pack_rows(
     merged: Merged,
 ) -> pd.DataFrame:
     name, source = recording.name, recording.source
-    frames = np.full((len(log), len(CAMERAS)), NO_FRAME)
-    sides = {camera: log[CAMERAS[camera]].tolist() for camera in range(1, len(CAMERAS))}
-    side_images = {camera: check_images(source, names) for camera, names in sides.items()}
-    reasons: list[str] = []
+    records = recording.log().records
+    images = checked_images(source, [image for row in records for image in row.images])
+    frames = np.full((len(records), len(CAMERAS)), NO_FRAME)
+    checked, reasons = [], []
     owners: Counter[str] = Counter()
-    lost: list[int] = []  # one index for each side image that is named and unusable
-
-    def packed() -> Iterator[CheckedRow]:
-        for index, row in enumerate(progress(check_rows(source, log), name[:30], len(log))):
-            beside = {camera: next(images) for camera, images in side_images.items()}
-            owner = seen.owner(row)
-            reasons.append(row.problem if owner is None else IN_ANOTHER_RECORDING)
-            if owner is not None:
-                owners[owner] += 1
-            elif not row.problem:
-                frames[index, 0] = append(row.jpeg)
-                for camera, (jpeg, problem) in beside.items():
-                    if not problem:
-                        frames[index, camera] = append(jpeg)
-                    elif sides[camera][index]:
-                        lost.append(index)
-            yield row
-
-    seen.claim(name, packed(), bad_rows_too=recording.description.test_only)
+    lost: list[int] = []  # the row of each side image that is named and unusable
+    for index, row in enumerate(progress(records, name[:30])):
+        its_images = [next(images) for _ in CAMERAS]
+        checked.append(found := check_row(row, *its_images[0]))
+        owner = seen.owner(found)
+        reasons.append(found.problem if owner is None else IN_ANOTHER_RECORDING)
+        if owner is not None:
+            owners[owner] += 1
+        elif not found.problem:
+            for camera, (jpeg, problem) in enumerate(its_images):
+                if not problem:
+                    frames[index, camera] = append(jpeg)
+                elif row.images[camera]:
+                    lost.append(row.row)
+    seen.claim(name, checked, bad_rows_too=recording.description.test_only)
     merged.frames += int((frames != NO_FRAME).sum())
     merged.side_images_lost += len(lost)
     for owner, count in owners.items():
@@ -123,7 +120,7 @@ def _pack_rows(
     if (frames[:, 0] != NO_FRAME).any() and (frames[:, 1:] == NO_FRAME).all():
         merged.notes += [f"{name}: centre camera only"] * (not isinstance(source, Tub))
     elif lost:
-        where = name_rows(log["row"].iloc[np.unique(lost)])
+        where = name_rows(dict.fromkeys(lost))
         merged.notes.append(f"{name}: missing or broken side image in {where}; the rest is used")
     return pd.DataFrame(frames, columns=list(CAMERAS)).assign(**_logged(recording, log, reasons))
 

@@ -5,7 +5,6 @@ import zlib
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -54,7 +53,7 @@ def add(
             entries = list_entries(project.raw)
             # A copied-in entry that is being added gives way to what is made from it.
             itself = next((entry for entry in entries if _is_at(entry, path)), None)
-            traces = Traces.of(rows)
+            traces = Traces(rows)
             likely = [e for e in entries if e == itself or may_continue(source, wanted, e, traces)]
             with opened_recordings(likely) as recordings:
                 chosen, earlier = choose_name(source, wanted, entries, recordings, itself)
@@ -83,8 +82,8 @@ def add(
                 yield from _retire(project, earlier.entry, added)
         if itself:
             yield from _retire(project, itself, added)
-        new_rows = [row for rows in checked for row in rows]
-        for skipper, owner, count in shared_rows(list_entries(project.raw), added, new_rows):
+        traces = Traces([row for rows in checked for row in rows])
+        for skipper, owner, count in shared_rows(list_entries(project.raw), added, traces):
             yield f"{skipper}: skipping {count:,} rows that {owner} already has."
 
 
@@ -110,12 +109,11 @@ def _is_at(entry: Entry, path: Path) -> bool:
 
 
 def _checked(source: Source) -> list[CheckedRow]:
-    """Its rows, without their images. Refuses a recording that has no good row."""
+    """Refuses a recording that has no good row."""
     source.check_whole()
     width, height = source.frame_size()
-    log = source.log().rows
-    checking = progress(check_rows(source, log), "checking", len(log))
-    rows = [replace(row, jpeg=b"") for row in checking]
+    log = source.log().records
+    rows = list(progress(check_rows(source, log), "checking", len(log)))
     problems = [row.problem for row in rows]
     if all(problems):
         found = Counter(problems).most_common(3)

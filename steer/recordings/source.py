@@ -1,10 +1,9 @@
 """One recording as a user has it: a log, the images that it names, and whether they are whole."""
 
 import io
-import math
 import warnings
 from collections import Counter
-from collections.abc import Container, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cached_property
@@ -27,6 +26,7 @@ MAX_IMAGE_BYTES, LONGEST_SIDE_PX = 4 * 2**20, 4096
 WRONG_SIZE = "wrong size"
 BROKEN, EMPTY = "broken image", "empty image"
 MOST_THREADS = 4  # decoding releases the GIL, but reading a header does not
+IMAGES_AT_ONCE = 24  # enough to share out among the threads, with memory flat
 
 Size = tuple[int, int]  # width and height
 SIMULATORS: Size = FRAME_WIDTH, FRAME_HEIGHT
@@ -41,15 +41,16 @@ def image_problem(jpeg: bytes | None, size: Size | None = SIMULATORS) -> str:
         return _problem(jpeg, size)
 
 
-def image_problems(jpegs: Sequence[bytes | None], size: Size = SIMULATORS) -> list[str]:
-    """Each one's `image_problem`, found on several cores."""
-    threads = min(usable_cores(), MOST_THREADS)
-    share = math.ceil(len(jpegs) / threads) or 1
-    shares = [jpegs[start : start + share] for start in range(0, len(jpegs), share)]
-    # The filter is set once for all threads, since setting it is not thread-safe.
-    with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(threads) as pool:
-        found = pool.map(lambda some: [_problem(jpeg, size) for jpeg in some], shares)
-        return [problem for problems in found for problem in problems]
+def checked_images(source: "Source", names: Sequence[str]) -> Iterator[tuple[bytes, str]]:
+    """Each image's bytes and its `image_problem`, found on several cores."""
+    size, threads = source.frame_size(), min(usable_cores(), MOST_THREADS)
+    with ThreadPoolExecutor(threads) as pool:
+        for start in range(0, len(names), IMAGES_AT_ONCE):
+            jpegs = [source.image(name) for name in names[start : start + IMAGES_AT_ONCE]]
+            # The filter is set once for all threads, since setting it is not thread-safe.
+            with warnings.catch_warnings(action="ignore"):
+                problems = list(pool.map(lambda jpeg: _problem(jpeg, size), jpegs))
+            yield from zip((jpeg or b"" for jpeg in jpegs), problems, strict=True)
 
 
 def _problem(jpeg: bytes | None, size: Size | None) -> str:
@@ -113,10 +114,10 @@ class Source:
         except FileNotFoundError:
             return None
 
-    def checksum(self, name: str, sizes: Container[int]) -> Checksum | None:
-        """That of an image with one of these sizes. From a zip, no image is read for it."""
+    def checksum(self, name: str) -> Checksum | None:
+        """From a zip, no image is read for it."""
         place = self._images.get(name)
-        return self._tree.checksum(self._home + place, sizes) if place else None
+        return self._tree.checksum(self._home + place) if place else None
 
     def stored_path(self, name: str) -> str:
         """Where an image belongs in a stored zip: it keeps its folder if that tells it apart."""

@@ -6,7 +6,7 @@ import stat
 import zipfile
 import zlib
 from collections import defaultdict
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -33,8 +33,7 @@ class Tree(Protocol):
     def read(self, file: TreePath, limit_bytes: int) -> bytes:
         """The file's first `limit_bytes`."""
 
-    def checksum(self, file: TreePath, sizes: Container[int]) -> Checksum | None:
-        """None for a file of another size, which spares reading it."""
+    def checksum(self, file: TreePath) -> Checksum: ...
 
     def close(self) -> None: ...
 
@@ -83,9 +82,12 @@ class FolderTree:
         with path.open("rb") as opened:
             return opened.read(min(limit_bytes, os.fstat(opened.fileno()).st_size))
 
-    def checksum(self, file: TreePath, sizes: Container[int]) -> Checksum | None:
+    def checksum(
+        self,
+        file: TreePath,
+    ) -> Checksum:
         size = self._root.joinpath(*file).stat().st_size
-        return (zlib.crc32(self.read(file, size)), size) if size in sizes else None
+        return zlib.crc32(self.read(file, size)), size
 
     def close(self) -> None:
         pass
@@ -98,9 +100,7 @@ class ZipTree:
         self._path = path
         self._name = printable(path.name)
         self._zip: zipfile.ZipFile | None = None
-        self._files: dict[TreePath, dict[str, str]] = defaultdict(
-            dict
-        )  # folder, file: entry's name
+        self._files: dict[TreePath, dict[str, str]] = defaultdict(dict)  # the entries' own names
         self._folders: dict[TreePath, set[str]] = defaultdict(set)
         self.outside: set[str] = set()
         try:
@@ -119,9 +119,12 @@ class ZipTree:
         except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, NotImplementedError):
             raise self._damaged(f" at {printable('/'.join(file))}") from None
 
-    def checksum(self, file: TreePath, sizes: Container[int]) -> Checksum | None:
+    def checksum(
+        self,
+        file: TreePath,
+    ) -> Checksum:
         entry = self._opened().getinfo(self._files[file[:-1]][file[-1]])
-        return (entry.CRC, entry.file_size) if entry.file_size in sizes else None
+        return entry.CRC, entry.file_size
 
     def close(self) -> None:
         if self._zip:

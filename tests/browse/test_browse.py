@@ -10,7 +10,6 @@ from contextlib import ExitStack
 import pytest
 
 from steer.browse.app import make_app
-from steer.browse.reel import open_reel
 from steer.car.images import decode_jpeg
 from steer.dataset.table import CAMERAS
 from steer.recordings.add import add
@@ -62,23 +61,14 @@ def test_a_recording_shows_at_once_and_its_survey_and_a_models_path_follow(clien
     assert len(lines["models"][0]["path"]) == 6 and lines["models"][1] is None
 
 
-def test_a_kept_index_gives_the_logs_own_frames_until_the_recording_changes(client, project, lap):
-    def opened():
-        with ExitStack() as stack:
-            return open_reel(project, NAME, stack)
+def test_it_shows_the_logs_own_frames_and_todays_split(client, project, lap):
+    taken = [sorted(lap.glob(f"IMG/{camera}_*")) for camera in CAMERAS]
+    for at, files in enumerate(zip(*taken, strict=True)):
+        shown = get(client, "/row", at=at).json["jpegs"]
+        assert list(map(b64decode, shown)) == [file.read_bytes() for file in files]
 
-    opened()
-    [index] = (project.scratch / "indexes").iterdir()
-    made_ns, reel = index.stat().st_mtime_ns, opened()
-    assert index.stat().st_mtime_ns == made_ns
-    for camera in CAMERAS:
-        taken = [file.read_bytes() for file in sorted(lap.glob(f"IMG/{camera}_*"))]
-        assert [reel.jpeg(at, camera) for at in range(len(reel.rows))] == taken
-
-    index.write_bytes(b"torn")
-    assert opened().rows.equals(reel.rows)
     list(add(project, lap, NAME, None, True))
-    assert set(opened().rows["split"]) == {"test"}
+    assert get(client, "/timeline").json["split"] == [[0, len(taken[0]) - 1, "test"]]
 
 
 def test_only_its_own_page_may_cut_and_bad_input_is_explained(client, project):

@@ -138,7 +138,6 @@ def test_memory_does_not_hold_the_images(project, merged):
 
 
 def test_any_number_of_cores_gives_the_same_rows_and_frames(project, merged, monkeypatch):
-    monkeypatch.setattr("steer.recordings.duplicates.BYTES_AT_ONCE", 20 * len(jpeg("")))
     lap = write_recording(project.raw / "lap", 150)
     for camera, index in (("center", 63), ("left", 64), ("right", 149)):
         images(lap, camera)[index].write_bytes(jpeg("cut short")[:-200])

@@ -2,13 +2,10 @@
 
 import re
 import shutil
-import zipfile
 
 import pytest
 
 from steer.recordings.tree import FolderTree, ZipTree
-from steer.recordings.udacity.times import mentions
-from steer.recordings.zip_index import glance
 from tests.recordings.builders import images, jpeg, write_recording
 
 
@@ -54,26 +51,19 @@ def test_of_a_related_recording_only_the_shared_rows_are_read(project, steer, tm
     assert len(reads) < 100  # some are a sample, for the frames' size
 
 
-@pytest.mark.parametrize("most_plain_entries", [65_535, 2])
-def test_a_glance_gives_what_zipfile_does(
-    project, steer, tmp_path, monkeypatch, most_plain_entries
-):
-    monkeypatch.setattr(zipfile, "ZIP_FILECOUNT_LIMIT", most_plain_entries)
-    lap = write_recording(tmp_path / "lap", 3)
-    steer("add", lap)
-    with zipfile.ZipFile(project.raw / "lap.zip") as archive:
-        checksums = {(each.CRC, each.file_size) for each in archive.infolist()}
-    assert glance(project.raw / "lap.zip") == ((lap / "driving_log.csv").read_bytes(), checksums)
-    shutil.make_archive(lap, "zip", lap)
-    assert glance(tmp_path / "lap.zip") is None
-
-
 @pytest.mark.parametrize(
-    "name", ["center_2023_11_14_22_13_20_100", "image_00000001700000000100", "1700000000.1"]
+    "image", ["center_2023_11_14_22_13_20_{}00", "image_00000001700000000{}00", "1700000000.{}"]
 )
-def test_a_time_is_found_in_a_log_however_a_name_spells_it(name):
-    assert mentions(f"IMG/{name}.jpg,0.5", {1_700_000_000.1})
-    assert not mentions(f"IMG/{name}.jpg,0.5", {1_700_000_000.2})
+def test_a_copy_is_known_by_its_times_however_a_name_spells_them(project, steer, tmp_path, image):
+    for name, tenths in (("old", (1, 2, 3)), ("new", (2, 3, 4))):
+        files = [f"{image.format(tenth)}.jpg" for tenth in tenths]
+        (tmp_path / name).mkdir()
+        for file in files:
+            (tmp_path / name / file).write_bytes(jpeg(f"{name} {file}"))
+        log = "".join(f"{file},,,0.5,1,0,30\n" for file in files)
+        (tmp_path / name / "driving_log.csv").write_text(log)
+        said = steer("add", tmp_path / name)
+    assert skips(said) == [("new", "2", "old")]
 
 
 def renamed(lap):

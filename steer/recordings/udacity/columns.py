@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import takewhile
 
 from steer.car.rig import MPS_PER_MPH
 from steer.recordings.udacity.cells import (
@@ -161,10 +160,6 @@ def image_paths(images: Sequence[str]) -> list[str]:
     paths = ["/".join(path_parts(image)) for image in images]
     by_camera = {file_name(path).partition("_")[0].lower(): path for path in paths}
     return [by_camera[camera] for camera in IMAGES] if set(by_camera) == set(IMAGES) else paths
-
-
-def leading_numbers(cells: Sequence[str]) -> list[str]:
-    return list(takewhile(is_number, cells))
 
 
 def _in_order(cells: Sequence[str], separator: str) -> tuple[list[str], list[str]]:

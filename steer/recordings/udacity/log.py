@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import takewhile
 from typing import TYPE_CHECKING, NamedTuple
 
 from steer.base.errors import SteerError
@@ -36,7 +37,6 @@ from steer.recordings.udacity.columns import (
     STANDARD,
     Columns,
     image_paths,
-    leading_numbers,
     read_header,
 )
 from steer.recordings.udacity.paths import Folder, file_name, name_images
@@ -95,11 +95,22 @@ class Log:
         return pd.DataFrame(self.records, columns=list(Row._fields))
 
 
-class _Line(NamedTuple):
+@dataclass(frozen=True)
+class _Line:
     row: int
     text: str
     separator: str | None  # None on a line that names no image
     columns: Columns
+
+    @property
+    def cells(self) -> list[str]:
+        return split_cells(self.text, self.separator or ",")
+
+    @cached_property
+    def picked(self) -> tuple[list[str], list[str], list[str]]:
+        """Its image cells, its cells from the steering on, and the numbers that lead those."""
+        images, cells = self.columns.pick(self.cells, self.separator or ",")
+        return images, cells, list(takewhile(is_number, cells))
 
 
 def parse_log(data: bytes, name: str, first_format: bool = False) -> Log:
@@ -170,10 +181,6 @@ def _is_damaged_row(text: str, previous: str) -> bool:
     return (has_numbers and not pandas_header and not total) or previous.startswith(text[:12])
 
 
-def _cells(line: _Line) -> list[str]:
-    return split_cells(line.text, line.separator or ",")
-
-
 def _plain_widths(lines: list[_Line]) -> set[int]:
     """How many numbers follow the images, in the rows that plainly have no decimal comma.
 
@@ -182,10 +189,9 @@ def _plain_widths(lines: list[_Line]) -> set[int]:
     widths = set()
     for line in lines:
         try:
-            _, cells = line.columns.pick(_cells(line), line.separator or ",")
+            _, _, numbers = line.picked
         except BadRow:
             continue
-        numbers = leading_numbers(cells)
         if line.separator != "," or _has_fractions(numbers):
             widths.add(len(numbers))
     return widths
@@ -201,23 +207,22 @@ def _read_row(line: _Line, widths: set[int], first_format: bool) -> Row:
         return Row(line.row, drop_reason=NO_CENTRE if whole else CUT_SHORT)
     center = left = right = ""
     try:
-        images, cells = line.columns.pick(_cells(line), line.separator)
-        center, left, right = image_paths(images)
+        center, left, right = image_paths(line.picked[0])
         # A damaged side cell may have swallowed the steering, which the pedals' range then shows.
         strict = first_format or (line.columns.standard and bool(left) != bool(right))
-        values, reason = _values(line, cells, widths, strict), ""
+        values, reason = _values(line, widths, strict), ""
     except BadRow as bad:
         values, reason = (math.nan,) * len(NUMBERS), str(bad)
     stamp_s = simulator_stamp_s(file_name(center))
     return Row._make((line.row, center, left, right, *values, stamp_s, reason))
 
 
-def _values(line: _Line, cells: list[str], widths: set[int], strict: bool) -> Values:
+def _values(line: _Line, widths: set[int], strict: bool) -> Values:
+    _, cells, numbers = line.picked
     if len(cells) == 1 and widths == {1}:  # a spreadsheet leaves out wholly empty last columns
         cells = [*cells, "", "", ""]
     if len(cells) < len(NUMBERS):
         raise BadRow(CUT_SHORT)
-    numbers = leading_numbers(cells)
     maybe_pieces = line.separator == "," and not _has_fractions(numbers)
     if maybe_pieces and len(numbers) not in widths:
         named_extras = len(line.columns.roles) - len(STANDARD) if len(numbers) == len(cells) else 0
@@ -230,7 +235,7 @@ def _values(line: _Line, cells: list[str], widths: set[int], strict: bool) -> Va
     in_place = len(numbers) in widths and len(numbers) <= len(NUMBERS)
     doubtful = maybe_pieces and line.columns.standard and not in_place and cells[1].isdecimal()
     mph_per_unit = line.columns.mph_per_unit
-    if mph_per_unit != 1 and not line.columns.describes(_cells(line)):
+    if mph_per_unit != 1 and not line.columns.describes(line.cells):
         mph_per_unit = 1
     return read_values(cells[: len(NUMBERS)], mph_per_unit, strict or doubtful)
 
@@ -238,7 +243,7 @@ def _values(line: _Line, cells: list[str], widths: set[int], strict: bool) -> Va
 def _add_epoch_times(lines: list[_Line], records: list[Row]) -> None:
     """Time the readable rows that the simulator did not stamp."""
     untimed = [n for n, r in enumerate(records) if math.isnan(r.stamp_s) and not r.drop_reason]
-    in_cells = [list(filter(None, map(epoch_s, map(as_number, _cells(lines[n]))))) for n in untimed]
+    in_cells = [list(filter(None, map(epoch_s, map(as_number, lines[n].cells)))) for n in untimed]
     in_names = [epochs_in(file_name(records[n].center)) for n in untimed]
     times_s = choose_clock(in_cells, in_names, any(lines[n].columns.timed for n in untimed))
     for n, time_s in zip(untimed, times_s, strict=False):
@@ -273,7 +278,7 @@ def _shown(text: str) -> str:
 
 
 def _why_unusable(line: _Line, record: Row) -> str:
-    cells = [bare(cell) for cell in _cells(line)]
+    cells = [bare(cell) for cell in line.cells]
     shown = ", ".join(_shown(path_parts(c)[-1] if is_image(c) else c) for c in cells[:12])
     found = f"no row is usable. Row {line.row} has {len(cells)} columns ({shown})"
     if record.drop_reason == IMPOSSIBLE:

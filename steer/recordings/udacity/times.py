@@ -3,14 +3,13 @@
 import math
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from itertools import groupby, pairwise, zip_longest
 from statistics import median
 
 EPOCH_YEARS_S = (1.26e9, 4.1e9)  # 2010 to 2099: so narrow that a number's size tells its unit
 SHORTEST_STEP_S = 0.002  # no simulator saves frames faster
 
-_EPOCH = datetime.fromtimestamp(0, UTC)
 _STAMP = re.compile(r"\d{4}_\d\d_\d\d_\d\d_\d\d_\d\d_\d{3}")
 _LONG_NUMBER = re.compile(r"\d{10,}(?:\.\d+)?")
 
@@ -39,18 +38,8 @@ def epochs_in(text: str) -> list[float]:
 
 def stamps_in(text: str) -> set[float]:
     """Every time that an image's name in the text could stand for."""
-    return {*map(simulator_stamp_s, set(_STAMP.findall(text))), *epochs_in(text)}
-
-
-def mentions(text: str, stamps_s: set[float]) -> bool:
-    """Whether a whole log may have one of these times in an image's name."""
-    # Searching for plain text is far quicker than reading every time in the log.
-    hours = {f"{_EPOCH + timedelta(seconds=stamp_s):%Y_%m_%d_%H}" for stamp_s in stamps_s}
-    leading_digits = {str(int(stamp_s))[:7] for stamp_s in stamps_s}
-    patterns = [rf"{hour}_\d\d_\d\d_\d{{3}}" for hour in hours]
-    patterns += [rf"{digits}\d{{3,}}(?:\.\d+)?" for digits in leading_digits]
-    found = {each for pattern in patterns for each in re.findall(pattern, text)}
-    return not stamps_s.isdisjoint(stamps_in(" ".join(found)))
+    stamps_s = {*map(simulator_stamp_s, set(_STAMP.findall(text))), *epochs_in(text)}
+    return stamps_s - {math.nan}
 
 
 def choose_clock(
