@@ -83,6 +83,10 @@ ORDINARY = {
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 big-endian": codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),
     "utf-16 with no mark": CLEAN.encode("utf-16-le"),
+    "utf-16 big-endian with no mark": CLEAN.encode("utf-16-be"),
+    "utf-32": CLEAN.encode("utf-32"),
+    "utf-32 big-endian": codecs.BOM_UTF32_BE + CLEAN.encode("utf-32-be"),
+    "zeros at the start": "\0" * 512 + CLEAN,
     "cp1252": text(folder="C:\\Données\\").encode("cp1252"),
     "cp1251": text(folder="C:\\Данные\\").encode("cp1251"),
     "shift-jis": text(folder="C:\\ソフト表\\").encode("cp932"),
@@ -101,6 +105,11 @@ def test_a_clean_log_gives_its_values_and_times():
 @pytest.mark.parametrize("kind", ORDINARY)
 def test_an_ordinary_file_gives_the_same_table_as_a_clean_one(kind):
     assert [row[1:] for row in read(ORDINARY[kind])] == [row[1:] for row in read(CLEAN)]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_an_images_own_name_keeps_its_accents(encoding):
+    assert read("Données/été 1.jpg,,,0.1,1,0,30".encode(encoding))[0].center == "été 1.jpg"
 
 
 @pytest.mark.parametrize(

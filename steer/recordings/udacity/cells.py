@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import json
 import math
 import re
 import unicodedata
@@ -45,6 +46,15 @@ _AS_SIMULATOR = re.compile(r"-?((0|[1-9]\d*)(,\d*[1-9])?|[1-9](,\d*[1-9])?E[-+]\
 Values = tuple[float, ...]  # steering, throttle, brake, speed in mph
 
 
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are no Unicode are in a Windows code page. Any will do for a folder's name."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("as-cp1252", _as_cp1252)
+
+
 def read_lines(data: bytes, name: str) -> list[str]:
     """The last line is empty exactly when the file ends with a line end."""
     for magic, what in _OTHER_FORMATS.items():
@@ -52,7 +62,8 @@ def read_lines(data: bytes, name: str) -> list[str]:
             raise SteerError(f"{name} is not a driving log but {what}.")
     if len(data) > MAX_LOG_BYTES:
         raise SteerError(f"{name}: the log is over {MAX_LOG_BYTES >> 20} MiB. Split it in parts.")
-    text = _decode(data)
+    data = data.lstrip(b"\0")  # what a power cut zeroed would pass for UTF-32
+    text = data.decode(json.detect_encoding(data), errors="as-cp1252")
     # NULs are left by a power cut; Ctrl-Z and stray byte order marks by joining files.
     for filler in "\0\x1a\ufeff":
         text = text.replace(filler, "")
@@ -68,21 +79,6 @@ def read_lines(data: bytes, name: str) -> list[str]:
                 "Remove it, or check that this file is a driving log."
             )
     return lines
-
-
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return data.decode("utf-32", "replace")
-    for encoding in ("utf-16-le", "utf-16-be"):
-        # Without a mark, the byte orders are told apart by where a dot's zero byte falls.
-        marked = data.startswith("\ufeff".encode(encoding))
-        if marked or re.search(r"(?i)\.(jp|png)", data[:4096].decode(encoding, "replace")):
-            return data.decode(encoding, "replace")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        # Any code page will do for folder names, of which mostly the last few count.
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
 
 
 def separator_of(line: str) -> str | None:
