@@ -4,9 +4,10 @@ from pathlib import Path
 from steer.base.errors import SteerError
 from steer.project import Project
 from steer.recordings.add import add
-from steer.recordings.entries import is_stored_tub, list_entries
+from steer.recordings.entries import list_entries
 from steer.recordings.find import check_is_there
 from steer.recordings.ledger import RECORDING_KINDS
+from steer.recordings.stored import opened_recordings
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -46,5 +47,7 @@ def _add(project: Project, path: Path, args: argparse.Namespace) -> None:
     if was_empty:
         from steer.experiments.recipes import suit_params
 
-        if said := suit_params(project, any(map(is_stored_tub, list_entries(project.raw)))):
+        with opened_recordings(list_entries(project.raw)[:1]) as [first]:  # all are of one car
+            said = suit_params(project, first.source.rig_must_be_measured)
+        if said:
             print(said)

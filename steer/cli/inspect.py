@@ -81,5 +81,5 @@ def _images(summary: dict[str, Any]) -> Iterator[str]:
         yield f"              {problem}: {name_rows(numbers)}"
     links = summary["not_followed"]
     if links and (rows or not summary["images"]):
-        more = f" and {len(links) - 3:,} more" * (len(links) > 3)
+        more = f" and {len(links) - 3:,} more" if len(links) > 3 else ""
         yield f"              links and `..` are not followed: {', '.join(links[:3])}{more}"

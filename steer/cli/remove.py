@@ -1,7 +1,7 @@
 import argparse
 
 from steer.project import Project
-from steer.recordings.store import remove
+from steer.recordings.changes import remove
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -25,7 +25,7 @@ def assign_split(
 ) -> pd.DataFrame:
     """Add `block` and `split` to one recording's rows, and drop training rows in the guards.
 
-    A tub pauses whenever the throttle does, so its blocks are counted `across_clips`.
+    The blocks of a recording that pauses often are counted `across_clips`.
     """
     clips_s = rows.groupby("clip")["time_s"]
     if across_clips:

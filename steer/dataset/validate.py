@@ -3,7 +3,7 @@
 import logging
 import os
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -49,10 +49,8 @@ class Validation:
     failures: list[str]
     bad_rows: list[str]  # a line for each recording that has some
     worst_bad_share: float
-    warnings: list[str] = field(default_factory=list)
-    checks: list[dict[str, Any]] = field(
-        default_factory=list
-    )  # of each expectation, for the report
+    warnings: list[str]
+    checks: list[dict[str, Any]]  # of each expectation, for the report
 
     @property
     def unmeasured(self) -> list[str]:

@@ -12,26 +12,24 @@ import pandas as pd
 from steer.base.errors import SteerError
 from steer.base.terminal import printable, progress
 from steer.project import Project
+from steer.recordings.changes import set_aside, store
 from steer.recordings.duplicates import CheckedRow, check_rows
-from steer.recordings.entries import Entry, changing_raw, is_stored_tub, list_entries
+from steer.recordings.entries import Entry, changing_raw, list_entries
 from steer.recordings.find import numbered
 from steer.recordings.image_search import LOG_NAME
 from steer.recordings.ledger import DELETED, DUPLICATE, LEFT_OUT_OF_TUB, name_rows
+from steer.recordings.log import file_name
 from steer.recordings.overlap import Traces, shared_rows
 from steer.recordings.source import Source, image_problem
-from steer.recordings.store import set_aside, store
 from steer.recordings.stored import (
     Description,
     Recording,
     check_one_car,
-    format_for,
     kind_from_names,
     opened_recordings,
     opened_sources,
     read_description,
 )
-from steer.recordings.tub import Tub
-from steer.recordings.udacity.paths import file_name
 
 MAX_NAME_BYTES = 150  # leaves room for suffixes within a file name's 255
 # DVC reads what precedes a colon as a URL's scheme.
@@ -63,7 +61,7 @@ def add(
                 restored = len(_deleted(earlier.source) - _deleted(source)) if earlier else 0
             aside = store(project, chosen, source, description, not appended or restored > 0)
             added.append(chosen)
-            state = f"{description.kind}{', test-only' * description.test_only}"
+            state = f"{description.kind}, test-only" if description.test_only else description.kind
             if earlier and earlier.entry.tracked:
                 yield f"Updated {chosen} ({state}): {len(rows):,} rows, {len(rows) - before:,} new."
             else:
@@ -97,10 +95,8 @@ def _check_same_car(project: Project, sources: list[Source]) -> None:
     stored.sort(key=lambda entry: entry.path.stat().st_size)
     with ExitStack() as stack:
         present = []
-        # Opening a zip takes long, and among the simulator's recordings there is no need.
-        if stored and (any(isinstance(s, Tub) for s in sources) or is_stored_tub(stored[0])):
-            with suppress(SteerError):
-                present = stack.enter_context(opened_sources(stored[0].path))
+        with suppress(SteerError):
+            present = stack.enter_context(opened_recordings(stored[:1]))
         check_one_car([*present, *sources])
 
 
@@ -117,11 +113,11 @@ def _checked(source: Source) -> list[CheckedRow]:
     problems = [row.problem for row in rows]
     if all(problems):
         found = Counter(problems).most_common(3)
-        links = " Links are not followed." * bool(source.not_followed())
+        links = " Links are not followed." if source.not_followed() else ""
         raise SteerError(
             f"{source.name} has no usable row ({', '.join(f'{n:,} {why}' for why, n in found)}), "
             f"so nothing was added. A recording needs its {width}x{height} images beside its log, "
-            f"in {'images' if isinstance(source, Tub) else 'IMG'}.{links}"
+            f"in {source.image_folder}.{links}"
         )
     return rows
 
@@ -141,7 +137,7 @@ def _describe(
     folder = path.resolve()
     named = kind_from_names(name, source.name, folder.name, parent=folder.parent.name)
     return Description(
-        format=format_for(source),
+        reader=source.reader,
         kind=kind or (earlier.kind if earlier else old.kind or named),
         test_only=old.test_only if test_only is None else test_only,
         source=old.source or source.name,
@@ -175,7 +171,9 @@ def _bad_rows(source: Source, rows: list[CheckedRow], project: Project) -> Itera
 def _retire(project: Project, entry: Entry, added: list[str]) -> Iterator[str]:
     """Move a copied-in entry away, now that a tracked one holds its rows."""
     if entry.path.name not in {f"{name}.zip" for name in added} and entry.path.exists():
-        paths = [entry.pointer, entry.path, *([entry.description] * (entry.name not in added))]
+        paths = [entry.pointer, entry.path]
+        if entry.name not in added:
+            paths.append(entry.description)
         folder = set_aside(project, entry.name, paths).relative_to(project.root)
         yield f"Moved the copied-in data/raw/{entry.path.name} to {folder}."
 

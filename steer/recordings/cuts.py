@@ -60,7 +60,8 @@ def cut(
         first, last = max(span[0], int(rows.min())), min(span[1], int(rows.max()))
         after = _without(before, first, last) if undo else _joined([*before, (first, last)])
         others = [text for text in read_description(entry).cuts if parse_span(text)[0] != run]
-        ours = [f"{run}:" * bool(run) + f"{first}-{last}" for first, last in after]
+        prefix = f"{run}:" if run else ""
+        ours = [f"{prefix}{first}-{last}" for first, last in after]
         is_new = not entry.description.exists()
         update_yaml(entry.description, "cuts", others + ours)
         if is_new:  # an experiment's copy holds only what git knows of

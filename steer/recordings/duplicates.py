@@ -5,10 +5,9 @@ import zlib
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from steer.recordings.log import Row, file_name
 from steer.recordings.source import Source, checked_images
 from steer.recordings.tree import Checksum
-from steer.recordings.udacity.log import Row
-from steer.recordings.udacity.paths import file_name
 from steer.recordings.udacity.times import stamps_in
 
 

@@ -1,13 +1,14 @@
 """The entries of data/raw: zips that DVC tracks, and folders or zips that were copied in.
 
-This reads none of them, so it is cheap to import and to call.
+This reads none of their logs, so it is cheap to import and to call.
 """
 
-import re
 import time
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +21,8 @@ from steer.project import Project
 
 POINTER = ".dvc"
 POLL_S = 0.2
-# The first member is the log or a tub's file, not compressed, and dated 1 January 1980.
-OUR_ZIP = re.compile(
-    rb"PK\x03\x04....\0\0\0\0\x21\0.{16}(driving_log\.csv|catalog_|exclude\.|meta\.|record_)",
-    re.DOTALL,
-)
+# What every file in a stored zip has, so that the same recording always gives the same bytes.
+ZIP_DATE, ZIP_MODE = (1980, 1, 1, 0, 0, 0), 0o100644 << 16
 _UNREADABLE = (".csv", ".tar", ".gz", ".tgz", ".7z", ".rar")
 
 
@@ -51,13 +49,6 @@ class Entry:
         return self.pointer.is_file()
 
 
-def is_stored_tub(entry: Entry) -> bool:
-    with suppress(OSError), entry.path.open("rb") as file:
-        found = OUR_ZIP.match(file.read(64))
-        return found is not None and found[1] != b"driving_log.csv"
-    return False
-
-
 def list_entries(raw: Path) -> list[Entry]:
     """Every entry, by name."""
     paths = set()
@@ -69,7 +60,8 @@ def list_entries(raw: Path) -> list[Entry]:
     zips = {path.stem: path for path in sorted(paths) if _is_zip(path)}
     entries = [Entry(printable(name), path) for name, path in zips.items()]
     for path in paths - set(zips.values()):
-        entries.append(Entry(printable(path.name) + " (copied in)" * (path.name in zips), path))
+        name = f"{path.name} (copied in)" if path.name in zips else path.name
+        entries.append(Entry(printable(name), path))
     return sorted(entries, key=lambda entry: entry.name)
 
 
@@ -91,9 +83,17 @@ def _is_left_over(path: Path) -> bool:
     entry = Entry(path.stem, path)
     if entry.tracked or entry.description.exists():
         return False
-    with suppress(OSError), path.open("rb") as file:
-        return bool(OUR_ZIP.match(file.read(64)))
-    return False
+    try:
+        return _is_as_stored(path, path.stat().st_mtime_ns)
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return False  # whoever opens it says what is wrong
+
+
+@lru_cache  # a long zip takes half a second to list, and the recordings' page asks at every frame
+def _is_as_stored(path: Path, mtime_ns: int) -> bool:
+    with zipfile.ZipFile(path) as archive:
+        forms = {(f.date_time, f.external_attr, f.compress_type) for f in archive.infolist()}
+    return forms == {(ZIP_DATE, ZIP_MODE, zipfile.ZIP_STORED)}
 
 
 def check_entries(raw: Path) -> None:

@@ -4,11 +4,13 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import takewhile
 
+from steer.recordings.log import file_name, is_path
 from steer.recordings.tree import Listing, Tree, TreePath
-from steer.recordings.udacity.paths import Folder, file_name, is_path
 
 LOG_NAME = "driving_log.csv"
 IMAGE_DEPTH = 2  # how many folders down from the log images are looked for, whatever it says
+
+Folder = tuple[str, ...]  # a path's parts in lower case, since Windows and macOS ignore case
 
 
 def find_images(tree: Tree, home: TreePath, said: dict[str, Folder]) -> dict[str, TreePath]:

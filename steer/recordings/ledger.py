@@ -16,6 +16,10 @@ DELETED, BY_A_PILOT, UNLISTED = "deleted", "steered by a pilot", "not in the man
 POWER_CUT, REPEATED, REVERSING = "lost in a power cut", "repeated frame", "reversing"
 LEFT_OUT_OF_TUB = (DELETED, BY_A_PILOT, UNLISTED, POWER_CUT, REPEATED, REVERSING)
 
+# Faults of a row that any reader may find.
+CUT_SHORT, IMPOSSIBLE = "cut short", "impossible value"
+NO_CENTRE, NO_STEERING = "no centre image", "no steering"
+
 RECORDING_KINDS = ("normal", "recovery", "recovery-left", "recovery-right")
 
 
@@ -45,9 +49,9 @@ def name_rows(rows: Iterable[int], most: int = 8) -> str:
         str(first) if first == last else f"{first}-{last}" for first, last in runs[:most]
     )
     more = sum(last - first + 1 for first, last in runs[most:])
-    return (
-        ("row " if text.isdecimal() else "rows ") + text + (f" and {more:,} more" if more else "")
-    )
+    if more:
+        text += f" and {more:,} more"
+    return f"row {text}" if text.isdecimal() else f"rows {text}"
 
 
 def clip_numbers(stamp_s: ArrayLike, gap_s: float) -> NDArray[np.int64]:

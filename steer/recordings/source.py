@@ -1,26 +1,27 @@
-"""One recording as a user has it: a log, the images that it names, and whether they are whole."""
+"""What every kind of recording gives to the rest of steer, and whether an image is whole."""
 
 import io
 import warnings
+from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cached_property
-from pathlib import PurePath
+from typing import TYPE_CHECKING, ClassVar, Protocol
 
 from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngImageFile
 
-from steer.base.errors import SteerError
 from steer.base.process import usable_cores
 from steer.base.terminal import printable
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
-from steer.recordings.image_search import LOG_NAME, find_images
+from steer.params import Merge
+from steer.recordings.log import Log
 from steer.recordings.tree import Checksum, Tree, TreePath
-from steer.recordings.udacity.cells import MAX_LOG_BYTES
-from steer.recordings.udacity.log import Log, parse_log
-from steer.recordings.udacity.paths import is_path
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_IMAGE_BYTES, LONGEST_SIDE_PX = 4 * 2**20, 4096
 WRONG_SIZE = "wrong size"
@@ -35,13 +36,127 @@ _START_OF_SCAN, _END_OF_IMAGE, _PNG = b"\xff\xda", b"\xff\xd9", b"\x89PNG"
 _UNREADABLE = OSError, SyntaxError, ValueError, IndexError
 
 
+class Source(Protocol):
+    """One recording as a user has it: a log in some folder, and images there or below.
+
+    A reader states the facts, writes the abstract methods, and has a line in readers.py.
+    """
+
+    reader: ClassVar[str]  # its name in NAME.yaml
+    image_folder: ClassVar[str]  # where its recorder puts the images
+    has_side_cameras: ClassVar[bool]  # as a rule, so that their lack is worth a note
+    rig_must_be_measured: ClassVar[bool]  # from its frames, which then give the speed too
+    pauses_often: ClassVar[bool]  # so the split's blocks run on from one clip to the next
+
+    name: str
+    tree: Tree
+    home: TreePath  # the log's folder
+    log_name: str
+
+    def __init__(self, name: str, tree: Tree, log_file: TreePath) -> None:
+        self.name, self.tree = printable(name), tree
+        self.home, self.log_name = log_file[:-1], log_file[-1]
+
+    @staticmethod
+    @abstractmethod
+    def logs_among(files: list[str]) -> list[str]:
+        """Of a folder's files, one for each recording of this kind that they make."""
+
+    @cached_property
+    @abstractmethod
+    def files(self) -> dict[str, bytes]:
+        """What a stored zip holds besides the images. Read once, as they may still be growing."""
+
+    @abstractmethod
+    def read_log(self) -> Log:
+        """Refuses one with no usable row. `log` keeps the result."""
+
+    @abstractmethod
+    def car(self) -> str:
+        """In words that differ between cars, as far as that shows before a rig is measured."""
+
+    @abstractmethod
+    def frame_size(self) -> Size:
+        """That which its images should have. Refuses a size that its car cannot give."""
+
+    @abstractmethod
+    def timed_rows(self, reasons: list[str], params: Merge) -> tuple["pd.DataFrame", list[str]]:
+        """The log's rows with `time_s` and `clip`, and what had to be assumed for them.
+
+        `reasons` become their `drop_reason`: the log's own, and what merge has found since.
+        A bad row keeps its place in time, so that dropping one moves no other.
+        """
+
+    def check_whole(self) -> None:
+        """Refuse a copy that would be misread. What is stored already is never asked."""
+        return
+
+    def gaps(self) -> list[str]:
+        """What its own files show to be missing."""
+        return []
+
+    def why_unused(self) -> str:
+        """Why it may be passed over among other recordings, or "" if it may not."""
+        return ""
+
+    def log_bytes(self) -> bytes:
+        """Of a recording that has only grown, these start with what they were before."""
+        return b"".join(self.files.values())
+
+    def stored_path(self, image: str) -> str:
+        """Where an image belongs in a stored zip."""
+        return "/".join(self.log().places[image])
+
+    def log(self) -> Log:
+        return self._log
+
+    @cached_property
+    def _log(self) -> Log:
+        return self.read_log()
+
+    def image_names(self) -> set[str]:
+        """The images that the log names and the recording has, as its rows call them."""
+        return set(self.log().places)
+
+    def image(self, name: str) -> bytes | None:
+        """An oversized file is read only just far enough for `image_problem` to say so."""
+        place = self.log().places.get(name)
+        try:
+            return self.tree.read(self.home + place, MAX_IMAGE_BYTES + 1) if place else None
+        except FileNotFoundError:
+            return None
+
+    def checksum(self, name: str) -> Checksum | None:
+        """From a zip, no image is read for it."""
+        place = self.log().places.get(name)
+        return self.tree.checksum(self.home + place) if place else None
+
+    @cached_property
+    def usual_frame_size(self) -> Size | None:
+        """That of most of a sample of its images, if there is one."""
+        names, sizes = sorted(self.image_names()), Counter[Size]()
+        sample = names[:: len(names) // 20 + 1]
+        for name in sample:
+            with suppress(*_UNREADABLE), warnings.catch_warnings(action="ignore"):
+                sizes[_opened(self.image(name) or b"").size] += 1
+        return next((size for size, count in sizes.items() if count > len(sample) / 2), None)
+
+    def not_followed(self) -> list[str]:
+        """Links, and zip entries with `..`, that have been passed over in this recording."""
+        prefix = "".join(f"{part}/" for part in self.home)
+        return sorted(printable(path) for path in self.tree.outside if path.startswith(prefix))
+
+    def close(self) -> None:
+        self.tree.close()
+
+
 def image_problem(jpeg: bytes | None, size: Size | None = SIMULATORS) -> str:
     """Why a JPEG or PNG cannot be trained on, or "". The size is checked before decoding."""
     with warnings.catch_warnings(action="ignore"):  # about metadata, which is never used
         return _problem(jpeg, size)
 
 
-def checked_images(source: "Source", names: Sequence[str]) -> Iterator[tuple[bytes, str]]:
+def checked_images(source: Source, names: Sequence[str]) -> Iterator[tuple[bytes, str]]:
     """Each image's bytes and its `image_problem`, found on several cores."""
     size, threads = source.frame_size(), min(usable_cores(), MOST_THREADS)
     with ThreadPoolExecutor(threads) as pool:
@@ -79,103 +194,3 @@ def _problem(jpeg: bytes | None, size: Size | None) -> str:
 def _opened(jpeg: bytes) -> JpegImageFile | PngImageFile:
     """Only its header is read."""
     return (PngImageFile if jpeg.startswith(_PNG) else JpegImageFile)(io.BytesIO(jpeg))
-
-
-class Source:
-    """Its images are found in the log's folder or below it."""
-
-    def __init__(self, name: str, tree: Tree, log_file: TreePath) -> None:
-        self.name = printable(name)
-        self.first_format = False  # see `parse_log`; set before the log is read
-        self._tree = tree
-        self._log_file = log_file
-        self._home = log_file[:-1]
-
-    def log_bytes(self) -> bytes:
-        """Read once, as the simulator may still be appending."""
-        return self._log_bytes
-
-    def log_files(self) -> dict[str, bytes]:
-        """What a stored zip holds besides the images."""
-        return {LOG_NAME: self.log_bytes()}
-
-    def log(self) -> Log:
-        return self._contents[0]
-
-    def image_names(self) -> set[str]:
-        """The images that the log names and the recording has, as its rows call them."""
-        return set(self._images)
-
-    def image(self, name: str) -> bytes | None:
-        """An oversized file is read only just far enough for `image_problem` to say so."""
-        place = self._images.get(name)
-        try:
-            return self._tree.read(self._home + place, MAX_IMAGE_BYTES + 1) if place else None
-        except FileNotFoundError:
-            return None
-
-    def checksum(self, name: str) -> Checksum | None:
-        """From a zip, no image is read for it."""
-        place = self._images.get(name)
-        return self._tree.checksum(self._home + place) if place else None
-
-    def stored_path(self, name: str) -> str:
-        """Where an image belongs in a stored zip: it keeps its folder if that tells it apart."""
-        return "/".join(self._images[name]) if is_path(name) else f"IMG/{name}"
-
-    def frame_size(self) -> Size:
-        """A recording whose frames are mostly of another size than they should be is refused."""
-        if (size := self.usual_frame_size) and size != SIMULATORS:
-            raise SteerError(
-                f"{self.name} has {size[0]}x{size[1]} frames, and the Udacity simulator's "
-                f"are {FRAME_WIDTH}x{FRAME_HEIGHT}. Use the images as it recorded them."
-            )
-        return SIMULATORS
-
-    @cached_property
-    def usual_frame_size(self) -> Size | None:
-        """That of most of a sample of its images, if there is one."""
-        names, sizes = sorted(self._images), Counter[Size]()
-        sample = names[:: len(names) // 20 + 1]
-        for name in sample:
-            with suppress(*_UNREADABLE), warnings.catch_warnings(action="ignore"):
-                sizes[_opened(self.image(name) or b"").size] += 1
-        return next((size for size, count in sizes.items() if count > len(sample) / 2), None)
-
-    def check_whole(self) -> None:
-        """Refuse a copy that would be misread. What is stored already is never asked."""
-
-    def gaps(self) -> list[str]:
-        """What its own files show to be missing."""
-        return []
-
-    def not_followed(self) -> list[str]:
-        """Links, and zip entries with `..`, that have been passed over in this recording."""
-        prefix = "".join(f"{part}/" for part in self._home)
-        return sorted(printable(path) for path in self._tree.outside if path.startswith(prefix))
-
-    def close(self) -> None:
-        self._tree.close()
-
-    @cached_property
-    def _log_bytes(self) -> bytes:
-        return self._tree.read(self._log_file, MAX_LOG_BYTES + 1)
-
-    @property
-    def _images(self) -> dict[str, TreePath]:
-        return self._contents[1]
-
-    @cached_property
-    def _contents(self) -> tuple[Log, dict[str, TreePath]]:
-        file = self._log_file[-1]
-        shown = file if PurePath(file).stem == self.name else f"{file} in {self.name}"
-        log = parse_log(self.log_bytes(), shown, self.first_format)
-        places = find_images(self._tree, self._home, log.folders)
-        # Joined logs can reach one file by several paths, and it is still one image.
-        first: dict[TreePath, str] = {}
-        paths = (image for image in log.folders if is_path(image) and image in places)
-        same = {
-            path: one for path in paths if (one := first.setdefault(places[path], path)) != path
-        }
-        places = {image: place for image, place in places.items() if image not in same}
-        return log.renamed(same) if same else log, places

@@ -1,8 +1,7 @@
-"""Reading and writing an entry of data/raw. docs/reference/formats.md describes the format."""
+"""Reading an entry of data/raw. docs/reference/formats.md describes the format."""
 
 import re
-import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,17 +10,18 @@ from typing import Annotated
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
 from steer.base.errors import SteerError
-from steer.base.terminal import printable, progress
+from steer.base.terminal import printable
 from steer.base.yaml import read_yaml
 from steer.project import Project
 from steer.recordings.entries import Entry, check_recordings_present, list_entries, raw_lock
 from steer.recordings.find import find_recordings
 from steer.recordings.ledger import RECORDING_KINDS
+from steer.recordings.log import Log
+from steer.recordings.readers import READERS, Readers
 from steer.recordings.source import Source
-from steer.recordings.tub import Tub
-from steer.recordings.udacity.log import Log, parse_log
+from steer.recordings.udacity.driving_log import FirstFormatLog
 
-FIRST_FORMAT, FORMAT = 1, 2
+FIRST_FORMAT, FORMAT = 1, 3
 ONE_CAR = (
     "A project is for one car: make another with `steer init DIR`, or take one car's recordings "
     "out with `steer remove`."
@@ -45,6 +45,7 @@ class Description(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True)
 
     format: int = FORMAT
+    reader: str | None = None  # without one, as before format 3, the files tell
     kind: str | None = None
     test_only: bool = False
     source: str | None = None  # the name of the folder it was added from
@@ -66,6 +67,10 @@ class Recording:
                 self.source.check_whole()
             self.source.frame_size()
             return self.source.log()
+
+    def car(self) -> str:
+        with _naming(self.entry):
+            return self.source.car()
 
     @property
     def precedence(self) -> tuple[bool, bool, int, str]:
@@ -114,10 +119,10 @@ def read_description(entry: Entry) -> Description:
         return Description()
     where = f"data/raw/{entry.description.name}"
     tree = read_yaml(entry.description)
-    if tree.get("format", FORMAT) not in (FIRST_FORMAT, FORMAT):
+    if tree.get("format", FORMAT) not in range(FIRST_FORMAT, FORMAT + 1):
         raise SteerError(
             f"{where} has format {tree['format']!r}, and this version of steer reads formats "
-            f"{FIRST_FORMAT} and {FORMAT}. Update steer."
+            f"{FIRST_FORMAT} to {FORMAT}. Update steer."
         )
     try:
         description = Description.model_validate(tree)
@@ -126,41 +131,26 @@ def read_description(entry: Entry) -> Description:
         raise SteerError(f"correct `{problem['loc'][0]}` in {where}: {problem['msg']}.") from None
     if description.kind not in (None, *RECORDING_KINDS):
         raise SteerError(f"`kind` in {where} must be one of {', '.join(RECORDING_KINDS)}.")
+    if description.reader not in (None, *READERS):
+        raise SteerError(
+            f"`reader` in {where} must be one of {', '.join(READERS)}. If a later release wrote "
+            "it, update steer."
+        )
     return description
 
 
-def format_for(source: Source) -> int:
-    """The first format wherever it gives the same rows, so that earlier releases can open it."""
-    if isinstance(source, Tub):
-        return FORMAT
-    try:
-        first = parse_log(source.log_bytes(), source.name, first_format=True)
-    except SteerError:
-        return FORMAT
-    return FIRST_FORMAT if first.rows.equals(source.log().rows) else FORMAT
-
-
-def write_zip(source: Source, path: Path) -> None:
-    """The log and the images, byte for byte. The same recording always gives the same zip."""
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_STORED) as archive:
-        for name, content in source.log_files().items():
-            archive.writestr(_member(name), content)
-        for name in progress(sorted(source.image_names()), "copying"):
-            if (jpeg := source.image(name)) is not None:
-                archive.writestr(_member(source.stored_path(name)), jpeg)
-
-
-def _member(name: str) -> zipfile.ZipInfo:
-    member = zipfile.ZipInfo(name, date_time=(1980, 1, 1, 0, 0, 0))
-    member.create_system = 3  # Unix, whichever system writes it
-    member.external_attr = 0o100644 << 16
-    return member
+def _readers_of(entry: Entry, description: Description) -> Readers:
+    if description.reader:
+        return {description.reader: READERS[description.reader]}
+    if entry.tracked and description.format == FIRST_FORMAT:
+        return READERS | {FirstFormatLog.reader: FirstFormatLog}
+    return READERS
 
 
 @contextmanager
-def opened_sources(path: Path) -> Iterator[list[Source]]:
+def opened_sources(path: Path, readers: Readers = READERS) -> Iterator[list[Source]]:
     with ExitStack() as stack:
-        sources = find_recordings(path)
+        sources = find_recordings(path, readers)
         for source in sources:
             stack.callback(source.close)
         yield sources
@@ -173,10 +163,10 @@ def opened_recordings(entries: list[Entry]) -> Iterator[list[Recording]]:
         recordings = []
         for entry in (entry for entry in entries if entry.path.exists()):
             description = read_description(entry)
+            readers = _readers_of(entry, description)
             with _naming(entry):
-                sources = stack.enter_context(opened_sources(entry.path))
+                sources = stack.enter_context(opened_sources(entry.path, readers))
             for source in sources:
-                source.first_format = entry.tracked and description.format == FIRST_FORMAT
                 name = entry.name if len(sources) == 1 else f"{entry.name}/{source.name}"
                 kind = description.kind or kind_from_names(source.name, entry.name)
                 recordings.append(Recording(name, kind, description, entry, source))
@@ -192,14 +182,8 @@ def project_recordings(project: Project) -> Iterator[list[Recording]]:
             yield recordings
 
 
-def check_one_car(sources: list[Source]) -> None:
-    """As far as can be told before their rigs are measured."""
-    cars = {
-        "a Donkeycar with {}x{} frames".format(*each.frame_size())
-        if isinstance(each, Tub)
-        else "the Udacity simulator": each.name
-        for each in sources
-    }
+def check_one_car(recordings: Sequence[Source | Recording]) -> None:
+    cars = {each.car(): each.name for each in recordings}
     if len(cars) > 1:
         found = " and ".join(f"{name} is from {car}" for car, name in list(cars.items())[:2])
         raise SteerError(f"{found}. {ONE_CAR}")

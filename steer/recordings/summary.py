@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from steer.base.terminal import printable, progress
+from steer.car.rig import MPS_PER_MPH
 from steer.recordings.ledger import DUPLICATE, clip_numbers
+from steer.recordings.log import Row
 from steer.recordings.source import Size, Source, image_problem
 from steer.recordings.udacity.columns import IMAGES
-from steer.recordings.udacity.log import Row
 
 # Narrow near zero, where nearly all steering is.
 STEERING_EDGES = (-1, -0.5, -0.25, -0.1, -0.02, 0.02, 0.1, 0.25, 0.5, 1)
@@ -24,7 +25,8 @@ def summarise(source: Source, clip_gap_s: float) -> dict[str, Any]:
     parsed = [record for record in log.records if record.drop_reason in ("", DUPLICATE)]
     usable = [record for record in parsed if not record.drop_reason]
     steering = [record.steering for record in parsed]
-    speeds_mph = [record.speed_mph for record in parsed if not math.isnan(record.speed_mph)]
+    speeds_mps = [record.speed_mps for record in parsed if not math.isnan(record.speed_mps)]
+    speeds_mph = [round(speed / MPS_PER_MPH, 12) for speed in speeds_mps]  # as the log has them
     counts, _ = np.histogram(steering, STEERING_EDGES)
     return {
         "name": source.name,

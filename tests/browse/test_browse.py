@@ -13,8 +13,8 @@ from steer.browse.app import make_app
 from steer.car.images import decode_jpeg
 from steer.dataset.table import CAMERAS
 from steer.recordings.add import add
+from steer.recordings.changes import remove
 from steer.recordings.cuts import cuts_of, entry_of
-from steer.recordings.store import remove
 from steer.sim.record import record
 from steer.sim.scenarios import Scenario
 from tests.browser import PHONE, browser, open_page  # noqa: F401

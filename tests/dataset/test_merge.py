@@ -99,7 +99,9 @@ def test_with_no_recording_it_says_how_to_add_one(merged, capsys):
 @pytest.mark.parametrize(
     ("file", "text", "message"),
     [
-        ("lap.yaml", "format: 3", "has format 3.*Update steer"),
+        ("lap.yaml", "format: 4", "has format 4.*Update steer"),
+        ("lap.yaml", "reader: carla", "`reader` in data/raw/lap.yaml must be one of udacity, "),
+        ("lap.yaml", "reader: donkeycar", "nothing that the reader donkeycar can read"),
         ("lap.yaml", "test-only: true", "correct `test-only` in data/raw/lap.yaml"),
         ("lap.yaml", "kind: fast", "must be one of normal"),
         ("driving_log.csv", "", "put this one in a folder"),

@@ -22,7 +22,7 @@ def test_it_stores_the_original_bytes_under_dvc_and_not_in_git(project, steer, t
         assert {name: archive.read(name) for name in archive.namelist()} == {
             path.as_posix(): data for path, data in before.items()
         }
-    assert read_yaml(project.raw / "lap.yaml")["format"] == 1
+    assert read_yaml(project.raw / "lap.yaml").items() >= {"format": 3, "reader": "udacity"}.items()
     assert git(project, "ls-files").split() == ["data/raw/lap.yaml", "data/raw/lap.zip.dvc"]
     git(project, "add", "-A")
     assert "data/raw/lap.zip" not in git(project, "ls-files").split()

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from steer.base.yaml import read_yaml
+from steer.car.rig import MPS_PER_MPH
 from steer.dataset.frames import Frames
 from steer.recordings.find import find_recordings
 from steer.recordings.udacity.log import parse_log
@@ -210,7 +210,7 @@ def test_a_column_of_frame_numbers_is_not_the_image():
     ],
 )
 def test_speed_is_in_the_unit_of_the_header_or_the_layout(header, line, mph):
-    assert read(header, line)[0].speed_mph == pytest.approx(mph, abs=0.01)
+    assert read(header, line)[0].speed_mps / MPS_PER_MPH == pytest.approx(mph, abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -236,13 +236,6 @@ def test_a_steerings_decimals_are_not_taken_for_a_wide_pedal():
 def test_a_throttle_is_not_taken_for_a_steering_that_a_side_cell_swallowed():
     rows = read("a.jpg,b.jpg,c.jpg,0.1,1,0,12.5,", "d.jpg,e.jpg,f0.1,1,0,12.5,")
     assert rows[1].drop_reason == "impossible value"
-
-
-def test_an_ordinary_recording_is_stored_in_the_first_format(project, steer, tmp_path):
-    steer("add", write_recording(tmp_path / "plain", 2, timed=False))
-    steer("add", write_namesakes(tmp_path / "fork"))
-    formats = [read_yaml(project.raw / f"{name}.yaml")["format"] for name in ("plain", "fork")]
-    assert formats == [1, 2]
 
 
 def test_the_first_format_keeps_its_rows_until_it_is_added_again(project, steer, merged, tmp_path):

@@ -4,6 +4,7 @@ import math
 import pytest
 
 from steer.base.errors import SteerError
+from steer.car.rig import MPS_PER_MPH
 from steer.recordings.udacity.log import parse_log
 
 HEADER = "center,left,right,steering,throttle,brake,speed"
@@ -95,7 +96,8 @@ ORDINARY = {
 
 def test_a_clean_log_gives_its_values_and_times():
     rows = read(CLEAN)
-    assert [row[4:8] for row in rows] == [tuple(map(float, numbers)) for numbers in NUMBERS]
+    assert [row[4:7] for row in rows] == [tuple(map(float, numbers[:3])) for numbers in NUMBERS]
+    assert [row.speed_mps for row in rows] == [float(each[3]) * MPS_PER_MPH for each in NUMBERS]
     assert [row.row for row in rows] == [1, 2, 3, 4]
     assert rows[1].left == "left_2024_05_01_12_00_00_100.jpg"
     assert rows[1].stamp_s - rows[0].stamp_s == pytest.approx(0.1)
@@ -118,7 +120,7 @@ def test_an_images_own_name_keeps_its_accents(encoding):
 def test_centre_and_steering_are_enough(log):
     (row,) = read(log)
     assert (row.images, row.steering, row.drop_reason) == (("0.jpg", "", ""), -0.5, "")
-    assert math.isnan(row.speed_mph) and math.isnan(row.stamp_s)
+    assert math.isnan(row.speed_mps) and math.isnan(row.stamp_s)
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from steer.base.errors import SteerError
+from steer.car.rig import MPS_PER_MPH
 from steer.recordings.udacity.log import parse_log
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
@@ -23,6 +24,11 @@ rows = st.lists(numbers(), min_size=1, max_size=5)
 folders = st.text("ab é,;\t\\/:1'", max_size=12).map(lambda name: f"C:{name}\\")
 
 
+def in_si(row):
+    *controls, speed_mph = map(float, row)
+    return [*controls, speed_mph * MPS_PER_MPH]
+
+
 def write(table, separator=",", decimal=".", folder="", end="\n"):
     lines = [
         [f"{folder}{camera}{n}.jpg" for camera in "clr"] + [v.replace(".", decimal) for v in row]
@@ -41,7 +47,7 @@ def write(table, separator=",", decimal=".", folder="", end="\n"):
 )
 def test_any_dialect_gives_back_what_was_written(table, dialect, folder, end, encoding):
     records = parse_log(write(table, *dialect, folder, end).encode(encoding), "lap").records
-    assert [list(row[4:8]) for row in records] == [list(map(float, row)) for row in table]
+    assert [list(row[4:8]) for row in records] == [in_si(row) for row in table]
     assert [row.right for row in records] == [f"r{n}.jpg" for n in range(len(table))]
 
 
@@ -51,7 +57,7 @@ def test_bare_decimal_commas_are_read_rightly_or_reported(table):
     table = [["0", "0", "0", "0"], *table]
     records = parse_log(write(table, decimal=",").encode(), "lap").records
     for record, row in zip(records, table, strict=True):
-        right = list(record[4:8]) == list(map(float, row))
+        right = list(record[4:8]) == in_si(row)
         assert right or record.drop_reason == "ambiguous numbers"
 
 

@@ -8,9 +8,9 @@ from steer.base.errors import SteerError
 from steer.base.yaml import write_yaml
 from steer.models.inputs import check_made_from_today
 from steer.recordings.add import add
+from steer.recordings.changes import remove
 from steer.recordings.entries import check_entries, left_over, list_entries
 from steer.recordings.inventory import merged_recordings, write_inventory
-from steer.recordings.store import remove
 from steer.recordings.stored import project_recordings, read_description
 from tests.recordings.builders import git, python, write_recording
 

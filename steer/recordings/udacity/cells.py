@@ -9,8 +9,9 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 
 from steer.base.errors import SteerError
+from steer.recordings.ledger import IMPOSSIBLE, NO_STEERING
+from steer.recordings.log import MAX_LOG_BYTES
 
-MAX_LOG_BYTES = 128 * 2**20
 MAX_LINES = 2_000_000  # a spreadsheet can save all of its 1,048,576 rows
 MAX_LINE_CHARS = 65_536  # and all of its 16,384 columns
 
@@ -29,9 +30,7 @@ _OTHER_FORMATS = {
 }
 
 AMBIGUOUS = "ambiguous numbers"
-IMPOSSIBLE = "impossible value"
 NOT_A_NUMBER = "not a number"
-NO_STEERING = "no steering"
 
 MAX_SPEED_MPH = 200  # the stock car reaches 31; people rebuild the simulator with faster ones
 MAX_WHOLE_PEDAL = 255  # forks log percents or bytes; 9855326 is 0.9855326 after a spreadsheet

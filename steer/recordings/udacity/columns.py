@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from steer.car.rig import MPS_PER_MPH
+from steer.recordings.ledger import CUT_SHORT, NO_CENTRE
+from steer.recordings.log import file_name
 from steer.recordings.udacity.cells import (
     AMBIGUOUS,
     SEPARATORS,
@@ -18,10 +20,7 @@ from steer.recordings.udacity.cells import (
     separator_of,
     split_cells,
 )
-from steer.recordings.udacity.paths import file_name
 
-CUT_SHORT = "cut short"
-NO_CENTRE = "no centre image"
 RUN_TOGETHER = "two rows on one line"
 
 IMAGES = ("center", "left", "right")

@@ -3,17 +3,19 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import takewhile
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from steer.base.errors import SteerError
 from steer.base.terminal import printable
-from steer.recordings.ledger import DUPLICATE
+from steer.car.rig import MPS_PER_MPH
+from steer.recordings.image_search import Folder
+from steer.recordings.ledger import CUT_SHORT, DUPLICATE, IMPOSSIBLE, NO_CENTRE
+from steer.recordings.log import Row, file_name
 from steer.recordings.udacity.cells import (
     AMBIGUOUS,
-    IMPOSSIBLE,
     MAX_SPEED_MPH,
     SEPARATORS,
     BadRow,
@@ -31,19 +33,14 @@ from steer.recordings.udacity.cells import (
     split_cells,
 )
 from steer.recordings.udacity.columns import (
-    CUT_SHORT,
-    NO_CENTRE,
     NUMBERS,
     STANDARD,
     Columns,
     image_paths,
     read_header,
 )
-from steer.recordings.udacity.paths import Folder, file_name, name_images
+from steer.recordings.udacity.paths import name_images
 from steer.recordings.udacity.times import choose_clock, epoch_s, epochs_in, simulator_stamp_s
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MAX_OTHER_LINES = 1000  # of text that is neither a row nor a header
 
@@ -54,45 +51,14 @@ _EXPECTED = (
 )
 
 
-class Row(NamedTuple):
-    row: int  # line number, from 1
-    center: str = ""  # a file name, or a path where the log has that name in several folders
-    left: str = ""
-    right: str = ""
-    steering: float = math.nan
-    throttle: float = math.nan
-    brake: float = math.nan
-    speed_mph: float = math.nan
-    stamp_s: float = math.nan  # the recording machine's wall clock, read as UTC
-    drop_reason: str = ""
+class ParsedLog(NamedTuple):
+    records: list[Row]
+    other_lines: list[int]  # those that are neither rows, headers nor blank
+    folders: dict[str, Folder]  # where it says that each image is
 
     @property
-    def images(self) -> tuple[str, str, str]:
-        return self.center, self.left, self.right
-
-    def renamed(self, names: dict[str, str]) -> "Row":
-        center, *sides = (names.get(image, image) for image in self.images)
-        # A side cell that repeats the centre image only fills the column.
-        left, right = ("" if side == center else side for side in sides)
-        return self._replace(center=center, left=left, right=right)
-
-
-@dataclass(frozen=True)
-class Log:
-    records: list[Row]
-    other_lines: list[int]  # titles, comments, merge markers: neither rows, headers nor blank
-    folders: dict[str, Folder]  # where it says that each image is
-    clip_starts: frozenset[int] = frozenset()  # rows that begin one, whatever the times say
-
-    def renamed(self, names: dict[str, str]) -> "Log":
-        records = [record.renamed(names) for record in self.records]
-        return replace(self, records=list(_duplicates_marked(records)))
-
-    @cached_property
-    def rows(self) -> "pd.DataFrame":
-        import pandas as pd  # slow to import, and `steer inspect` does without
-
-        return pd.DataFrame(self.records, columns=list(Row._fields))
+    def rows(self) -> list[Row]:
+        return self.records
 
 
 @dataclass(frozen=True)
@@ -113,7 +79,7 @@ class _Line:
         return images, cells, list(takewhile(is_number, cells))
 
 
-def parse_log(data: bytes, name: str, first_format: bool = False) -> Log:
+def parse_log(data: bytes, name: str, first_format: bool = False) -> ParsedLog:
     """Read a log in any of the forms of docs/reference/logs.md, or refuse it if no row is usable.
 
     `first_format` knows nothing of the simulator's forks, so that a recording stored in format 1
@@ -140,7 +106,18 @@ def parse_log(data: bytes, name: str, first_format: bool = False) -> Log:
     for image, folder in images.values():
         folders.setdefault(image, folder)
     names = {path: image for path, (image, _) in images.items()}
-    return Log(records, other_lines, folders).renamed(names)
+    return ParsedLog(renamed(records, names), other_lines, folders)
+
+
+def renamed(records: list[Row], names: dict[str, str]) -> list[Row]:
+    """With other names for their images, which may show that some rows are duplicates."""
+    rows = []
+    for record in records:
+        center, *sides = (names.get(image, image) for image in record.images)
+        # A side cell that repeats the centre image only fills the column.
+        left, right = ("" if side == center else side for side in sides)
+        rows.append(record._replace(center=center, left=left, right=right))
+    return list(_duplicates_marked(rows))
 
 
 def _data_lines(
@@ -214,7 +191,9 @@ def _read_row(line: _Line, widths: set[int], first_format: bool) -> Row:
     except BadRow as bad:
         values, reason = (math.nan,) * len(NUMBERS), str(bad)
     stamp_s = simulator_stamp_s(file_name(center))
-    return Row._make((line.row, center, left, right, *values, stamp_s, reason))
+    steering, throttle, brake, speed_mph = values
+    numbers = steering, throttle, brake, speed_mph * MPS_PER_MPH
+    return Row(line.row, center, left, right, *numbers, stamp_s, drop_reason=reason)
 
 
 def _values(line: _Line, widths: set[int], strict: bool) -> Values:
@@ -252,10 +231,11 @@ def _add_epoch_times(lines: list[_Line], records: list[Row]) -> None:
 
 def _speed_is_cut(before: Row, last: Row) -> bool:
     """Spreadsheets also omit the last line end, so only a speed that cannot follow shows a cut."""
-    if last.drop_reason or math.isnan(before.speed_mph):
+    if last.drop_reason or math.isnan(before.speed_mps):
         return False
     next_frame = 0 < last.stamp_s - before.stamp_s < 0.2
-    return math.isnan(last.speed_mph) or (next_frame and abs(last.speed_mph - before.speed_mph) > 5)
+    jump_mph = round(abs(last.speed_mps - before.speed_mps) / MPS_PER_MPH, 9)
+    return math.isnan(last.speed_mps) or (next_frame and jump_mph > 5)
 
 
 def _duplicates_marked(records: list[Row]) -> Iterator[Row]:
@@ -274,7 +254,8 @@ def _duplicates_marked(records: list[Row]) -> Iterator[Row]:
 
 
 def _shown(text: str) -> str:
-    return f'"{printable(text[:60])}{"..." * (len(text) > 60)}"'
+    start = text if len(text) <= 60 else f"{text[:60]}..."
+    return f'"{printable(start)}"'
 
 
 def _why_unusable(line: _Line, record: Row) -> str:

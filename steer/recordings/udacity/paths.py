@@ -4,17 +4,8 @@ import math
 from collections.abc import Sequence
 from functools import lru_cache
 
+from steer.recordings.image_search import Folder
 from steer.recordings.udacity.times import simulator_stamp_s
-
-Folder = tuple[str, ...]  # a path's parts in lower case, since Windows and macOS ignore case
-
-
-def file_name(image: str) -> str:
-    return image.rpartition("/")[2]
-
-
-def is_path(image: str) -> bool:
-    return "/" in image
 
 
 def name_images(rows: Sequence[Sequence[str]], by_path: bool) -> dict[str, tuple[str, Folder]]:

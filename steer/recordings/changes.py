@@ -3,17 +3,19 @@
 import filecmp
 import hashlib
 import shutil
+import zipfile
 from pathlib import Path
 
 from steer.base.errors import SteerError
 from steer.base.files import replacing, write_text
+from steer.base.terminal import progress
 from steer.base.tools import run_git, write_pointer
 from steer.base.yaml import write_yaml
 from steer.project import Project
-from steer.recordings.entries import Entry, changing_raw, list_entries
+from steer.recordings.entries import ZIP_DATE, ZIP_MODE, Entry, changing_raw, list_entries
 from steer.recordings.find import numbered
 from steer.recordings.source import Source
-from steer.recordings.stored import Description, write_zip
+from steer.recordings.stored import Description
 
 
 def store(
@@ -28,7 +30,7 @@ def store(
     for leftover in project.raw.glob(".partial-*"):
         leftover.unlink()
     with replacing(entry.path) as scratch:
-        write_zip(source, scratch)
+        _write_zip(source, scratch)
         source.close()  # it may be the zip that is about to be replaced
         md5 = _cache(project, scratch)
         worth_keeping = entry.path.exists() and (keep_old or not entry.tracked)
@@ -48,6 +50,23 @@ def store(
     entry.adding_mark.unlink()
     run_git(project.root, "add", "--", entry.pointer, entry.description)
     return aside
+
+
+def _write_zip(source: Source, path: Path) -> None:
+    """The log and the images, byte for byte. The same recording always gives the same zip."""
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_STORED) as archive:
+        for name, content in source.files.items():
+            archive.writestr(_member(name), content)
+        for name in progress(sorted(source.image_names()), "copying"):
+            if (jpeg := source.image(name)) is not None:
+                archive.writestr(_member(source.stored_path(name)), jpeg)
+
+
+def _member(name: str) -> zipfile.ZipInfo:
+    member = zipfile.ZipInfo(name, ZIP_DATE)
+    member.create_system = 3  # Unix, whichever system writes it
+    member.external_attr = ZIP_MODE
+    return member
 
 
 def remove(project: Project, name: str) -> Path | None:
@@ -77,7 +96,7 @@ def set_aside(project: Project, name: str, paths: list[Path]) -> Path:
             path.unlink()
         elif path.exists():
             # Under its own suffix, DVC would go on reading a pointer.
-            shutil.move(path, folder / (path.name + ".txt" * (path.suffix == ".dvc")))
+            shutil.move(path, folder / (f"{path.name}.txt" if path.suffix == ".dvc" else path.name))
     return folder
 
 

@@ -1,0 +1,1 @@
+"""Reading a Donkeycar's tubs."""
