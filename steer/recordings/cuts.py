@@ -10,7 +10,8 @@ from steer.base.tools import try_git
 from steer.base.yaml import update_yaml
 from steer.project import Project
 from steer.recordings.entries import Entry, changing_raw, list_entries
-from steer.recordings.stored import Span, parse_span, read_description
+from steer.recordings.ledger import Span, joined
+from steer.recordings.stored import parse_span, read_description
 
 
 def entry_of(project: Project, name: str) -> Entry:
@@ -58,7 +59,7 @@ def cut(
             return 0
         # Not past the last row, or laps that are appended later would be cut too.
         first, last = max(span[0], int(rows.min())), min(span[1], int(rows.max()))
-        after = _without(before, first, last) if undo else _joined([*before, (first, last)])
+        after = _without(before, first, last) if undo else joined([*before, (first, last)])
         others = [text for text in read_description(entry).cuts if parse_span(text)[0] != run]
         prefix = f"{run}:" if run else ""
         ours = [f"{prefix}{first}-{last}" for first, last in after]
@@ -67,16 +68,6 @@ def cut(
         if is_new:  # an experiment's copy holds only what git knows of
             try_git(project.root, "add", "--", entry.description)
     return int(changing.sum())
-
-
-def _joined(spans: list[Span]) -> list[Span]:
-    joined: list[Span] = []
-    for first, last in sorted(spans):
-        if joined and first <= joined[-1][1] + 1:
-            joined[-1] = joined[-1][0], max(last, joined[-1][1])
-        else:
-            joined.append((first, last))
-    return joined
 
 
 def _without(spans: list[Span], first: int, last: int) -> list[Span]:

@@ -22,6 +22,8 @@ NO_CENTRE, NO_STEERING = "no centre image", "no steering"
 
 RECORDING_KINDS = ("normal", "recovery", "recovery-left", "recovery-right")
 
+Span = tuple[int, int]  # the first and the last of some rows
+
 
 def ledger(reasons: Iterable[str]) -> dict[str, int]:
     """Metrics in which rows_in = rows_kept + all the dropped_*."""
@@ -37,17 +39,21 @@ def describe_ledger(reasons: Iterable[str]) -> str:
     return f"{kept} (dropped: {dropped})" if dropped else kept
 
 
+def joined(spans: Iterable[Span]) -> list[Span]:
+    """In order, with those that touch or overlap as one."""
+    runs: list[Span] = []
+    for first, last in sorted(spans):
+        if runs and first <= runs[-1][1] + 1:
+            runs[-1] = runs[-1][0], max(last, runs[-1][1])
+        else:
+            runs.append((first, last))
+    return runs
+
+
 def name_rows(rows: Iterable[int], most: int = 8) -> str:
     """As in "rows 3, 7-9", cut short after `most` runs."""
-    runs: list[list[int]] = []
-    for row in rows:
-        if runs and row == runs[-1][1] + 1:
-            runs[-1][1] = row
-        else:
-            runs.append([row, row])
-    text = ", ".join(
-        str(first) if first == last else f"{first}-{last}" for first, last in runs[:most]
-    )
+    runs = joined((row, row) for row in rows)
+    text = ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in runs[:most])
     more = sum(last - first + 1 for first, last in runs[most:])
     if more:
         text += f" and {more:,} more"

@@ -129,7 +129,7 @@ class Source(Protocol):
     def checksum(self, name: str) -> Checksum | None:
         """From a zip, no image is read for it."""
         place = self.log().places.get(name)
-        return self.tree.checksum(self.home + place) if place else None
+        return self.tree.checksum(self.home + place, MAX_IMAGE_BYTES + 1) if place else None
 
     @cached_property
     def usual_frame_size(self) -> Size | None:

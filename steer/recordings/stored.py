@@ -15,7 +15,7 @@ from steer.base.yaml import read_yaml
 from steer.project import Project
 from steer.recordings.entries import Entry, check_recordings_present, list_entries, raw_lock
 from steer.recordings.find import find_recordings
-from steer.recordings.ledger import RECORDING_KINDS
+from steer.recordings.ledger import RECORDING_KINDS, Span
 from steer.recordings.log import Log
 from steer.recordings.readers import READERS, Readers
 from steer.recordings.source import Source
@@ -26,9 +26,6 @@ ONE_CAR = (
     "A project is for one car: make another with `steer init DIR`, or take one car's recordings "
     "out with `steer remove`."
 )
-
-
-Span = tuple[int, int]  # the first and the last of some rows
 
 
 def parse_span(text: str) -> tuple[str, Span]:

@@ -33,7 +33,8 @@ class Tree(Protocol):
     def read(self, file: TreePath, limit_bytes: int) -> bytes:
         """The file's first `limit_bytes`."""
 
-    def checksum(self, file: TreePath) -> Checksum: ...
+    def checksum(self, file: TreePath, limit_bytes: int) -> Checksum:
+        """No more than `limit_bytes` are read for it."""
 
     def close(self) -> None: ...
 
@@ -82,12 +83,9 @@ class FolderTree:
         with path.open("rb") as opened:
             return opened.read(min(limit_bytes, os.fstat(opened.fileno()).st_size))
 
-    def checksum(
-        self,
-        file: TreePath,
-    ) -> Checksum:
-        size = self._root.joinpath(*file).stat().st_size
-        return zlib.crc32(self.read(file, size)), size
+    def checksum(self, file: TreePath, limit_bytes: int) -> Checksum:
+        content = self.read(file, limit_bytes)
+        return zlib.crc32(content), len(content)
 
     def close(self) -> None:
         pass
@@ -119,10 +117,7 @@ class ZipTree:
         except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, NotImplementedError):
             raise self._damaged(f" at {printable('/'.join(file))}") from None
 
-    def checksum(
-        self,
-        file: TreePath,
-    ) -> Checksum:
+    def checksum(self, file: TreePath, limit_bytes: int) -> Checksum:
         entry = self._opened().getinfo(self._files[file[:-1]][file[-1]])
         return entry.CRC, entry.file_size
 
