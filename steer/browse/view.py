@@ -1,0 +1,119 @@
+"""One recording as the page shows it. Its survey may follow later."""
+
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from steer.base.errors import SteerError
+from steer.car.path import dead_reckoning
+from steer.car.rig import MPS_PER_MPH, Rig, curvature_of
+from steer.dataset.frames import Frames
+from steer.dataset.merge import merge, unpacked_rows
+from steer.dataset.table import NO_FRAME, SOURCE_COLUMNS, SURVEYED_COLUMNS, is_sure
+from steer.project import Project
+from steer.recordings.cuts import entry_of
+from steer.recordings.inventory import is_merged
+from steer.recordings.stored import Recording, opened_recordings
+from steer.survey.mishaps import listed
+from steer.survey.rows import saved_survey, surveyed
+from steer.survey.stretch import moving_steps_m
+
+
+@dataclass(frozen=True)
+class RecordingView:
+    rows: pd.DataFrame  # SURVEYED_COLUMNS, numbered from 0
+    jpeg: Callable[[int, str], bytes | None]  # by position and camera
+    pack: Path | None = None  # of its frames, once it is surveyed
+    rig: Rig | None = None  # of that pack
+
+    def timeline(self) -> dict[str, Any]:
+        rows = self.rows
+        clips = [its for _, its in rows.groupby((rows["clip"].diff() != 0).cumsum())]
+        points = np.concatenate([_points(its) for its in clips])
+        return {
+            "surveyed": self.pack is not None,
+            "row": rows["row"].tolist(),
+            "clip": rows["clip"].tolist(),
+            "time_s": listed_values(rows["time_s"] - rows["time_s"].min(), 3),
+            "steering": listed_values(rows["steering"], 3),
+            "speed_mph": listed_values(rows["speed_mps"] / MPS_PER_MPH, 1),
+            "pedal": listed_values(rows["pedal"], 2),
+            "offset_m": listed_values(-rows["centre_m"].where(is_sure(rows)), 2),
+            "east_m": listed_values(points.imag, 1),
+            "north_m": listed_values(points.real, 1),
+            "split": _runs(rows["split"]),
+            "dropped": _runs(rows["drop_reason"]),
+            "mishaps": [each[1:] for each in listed(rows)],
+        }
+
+
+def packed_view(rows: pd.DataFrame, pack: Path) -> RecordingView:
+    frames, rows = Frames(pack), rows.reset_index(drop=True)
+
+    def jpeg(at: int, camera: str) -> bytes | None:
+        number = rows[camera].iloc[at]
+        return None if number == NO_FRAME else frames.jpeg(number)
+
+    return RecordingView(rows, jpeg, pack, frames.rig)
+
+
+def open_view(project: Project, name: str, stack: ExitStack) -> RecordingView:
+    """From the pipeline's tables where they are up to date, and else from the recording itself."""
+    entry = entry_of(project, name)
+    with suppress(SteerError, OSError):
+        if is_merged(project, entry) and (rows := saved_survey(project)) is not None:
+            rows = rows[(rows["recording"] == name) & ~rows["simulated"]]
+            if len(rows):
+                return packed_view(rows, project.merged_frames)
+    recording, turn = _recording(project, name, stack), threading.Lock()
+    log = recording.log().rows
+
+    def jpeg(at: int, camera: str) -> bytes | None:
+        with turn:
+            return recording.source.image(log[camera].iloc[at])
+
+    rows = unpacked_rows(recording, project.params().merge)
+    return RecordingView(rows.reindex(columns=list(SURVEYED_COLUMNS)).assign(mishap=""), jpeg)
+
+
+def survey_alone(project: Project, name: str, folder: Path) -> pd.DataFrame:
+    """As the pipeline would make it. The survey is kept, so that stage need not repeat it."""
+    with ExitStack() as stack:
+        nothing = pd.DataFrame(columns=list(SOURCE_COLUMNS))
+        recordings, params = [_recording(project, name, stack)], project.params().merge
+        merged = merge(recordings, nothing, folder, params, project.rig_corrections)
+    return surveyed(merged.rows, Frames(folder), project)
+
+
+def listed_values(values: Any, digits: int) -> list[float | None]:
+    """For JSON, which has no NaN."""
+    rounded = np.asarray(values, float).round(digits)
+    return list(np.where(np.isfinite(rounded), rounded, None))  # type: ignore[call-overload]
+
+
+def _recording(project: Project, name: str, stack: ExitStack) -> Recording:
+    recordings = stack.enter_context(opened_recordings([entry_of(project, name)]))
+    for recording in recordings:
+        if recording.name == name:
+            return recording
+    raise SteerError(f"{name} holds several runs: {', '.join(each.name for each in recordings)}.")
+
+
+def _points(clip: pd.DataFrame) -> np.ndarray:
+    steps_m = np.nan_to_num(moving_steps_m(clip))
+    steered_per_m = clip["steering"].fillna(0).map(curvature_of)
+    return dead_reckoning(steps_m, clip["curvature_per_m"].fillna(steered_per_m).to_numpy()[:-1])[0]
+
+
+def _runs(values: pd.Series) -> list[tuple[int, int, str]]:
+    """The first and the last position of each run of one value, and that value, unless empty."""
+    firsts = np.flatnonzero(values != values.shift())
+    lasts = np.r_[firsts[1:], len(values)] - 1
+    runs = zip(firsts.tolist(), lasts.tolist(), values.iloc[firsts], strict=True)
+    return [run for run in runs if run[2]]
