@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,15 +11,18 @@ import numpy as np
 import pandas as pd
 
 from steer.base.errors import SteerError
+from steer.browse.index import indexed_rows
 from steer.car.path import dead_reckoning
 from steer.car.rig import MPS_PER_MPH, Rig, curvature_of
 from steer.dataset.frames import Frames
 from steer.dataset.merge import merge, unpacked_rows
-from steer.dataset.table import NO_FRAME, SOURCE_COLUMNS, SURVEYED_COLUMNS, is_sure
+from steer.dataset.table import CAMERAS, NO_FRAME, SOURCE_COLUMNS, SURVEYED_COLUMNS, is_sure
 from steer.project import Project
 from steer.recordings.cuts import entry_of
 from steer.recordings.inventory import is_merged
+from steer.recordings.source import MAX_IMAGE_BYTES
 from steer.recordings.stored import Recording, opened_recordings
+from steer.recordings.tree import ZipTree
 from steer.survey.mishaps import listed
 from steer.survey.rows import saved_survey, surveyed
 from steer.survey.stretch import moving_steps_m
@@ -71,15 +74,12 @@ def open_view(project: Project, name: str, stack: ExitStack) -> RecordingView:
             rows = rows[(rows["recording"] == name) & ~rows["simulated"]]
             if len(rows):
                 return packed_view(rows, project.merged_frames)
-    recording, turn = _recording(project, name, stack), threading.Lock()
-    log = recording.log().rows
-
-    def jpeg(at: int, camera: str) -> bytes | None:
-        with turn:
-            return recording.source.image(log[camera].iloc[at])
-
+    if (rows := indexed_rows(project, entry)) is not None:
+        tree = stack.enter_context(closing(ZipTree(entry.path)))
+        return _unsurveyed(rows, lambda path: tree.read(tuple(path.split("/")), MAX_IMAGE_BYTES))
+    recording = _recording(project, name, stack)
     rows = unpacked_rows(recording, project.params().merge)
-    return RecordingView(rows.reindex(columns=list(SURVEYED_COLUMNS)).assign(mishap=""), jpeg)
+    return _unsurveyed(rows.join(recording.log().rows[list(CAMERAS)]), recording.source.image)
 
 
 def survey_alone(project: Project, name: str, folder: Path) -> pd.DataFrame:
@@ -95,6 +95,17 @@ def listed_values(values: Any, digits: int) -> list[float | None]:
     """For JSON, which has no NaN."""
     rounded = np.asarray(values, float).round(digits)
     return list(np.where(np.isfinite(rounded), rounded, None))  # type: ignore[call-overload]
+
+
+def _unsurveyed(rows: pd.DataFrame, read: Callable[[str], bytes | None]) -> RecordingView:
+    """Each camera's column holds what `read` takes, and is empty where there is no image."""
+    turn = threading.Lock()
+
+    def jpeg(at: int, camera: str) -> bytes | None:
+        with turn:
+            return read(image) if (image := rows[camera].iloc[at]) else None
+
+    return RecordingView(rows.reindex(columns=list(SURVEYED_COLUMNS)).assign(mishap=""), jpeg)
 
 
 def _recording(project: Project, name: str, stack: ExitStack) -> Recording:

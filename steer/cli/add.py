@@ -1,13 +1,16 @@
 import argparse
+from contextlib import suppress
 from pathlib import Path
 
 from steer.base.errors import SteerError
 from steer.project import Project
 from steer.recordings.add import add
-from steer.recordings.entries import list_entries
+from steer.recordings.entries import Entry, list_entries
 from steer.recordings.find import check_is_there
 from steer.recordings.ledger import RECORDING_KINDS
 from steer.recordings.stored import opened_recordings
+
+LONG_BYTES = 150 * 10**6  # about 3,500 rows, whose log takes a second to read
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -41,9 +44,14 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _add(project: Project, path: Path, args: argparse.Namespace) -> None:
-    was_empty = not list_entries(project.raw)
+    before, was_empty = _long_recordings(project), not list_entries(project.raw)
     for line in add(project, path, args.name, args.kind, args.test_only):
         print(line, flush=True)
+    for entry, _ in _long_recordings(project) - before:
+        from steer.browse.index import indexed_rows
+
+        with suppress(SteerError):  # it only lets `steer browse` open sooner
+            indexed_rows(project, entry)
     if was_empty:
         from steer.experiments.recipes import suit_params
 
@@ -51,3 +59,9 @@ def _add(project: Project, path: Path, args: argparse.Namespace) -> None:
             said = suit_params(project, first.source.rig_must_be_measured)
         if said:
             print(said)
+
+
+def _long_recordings(project: Project) -> set[tuple[Entry, int]]:
+    """Each with the time of its zip."""
+    zips = {each: each.path.stat() for each in list_entries(project.raw) if each.path.is_file()}
+    return {(each, stat.st_mtime_ns) for each, stat in zips.items() if stat.st_size > LONG_BYTES}

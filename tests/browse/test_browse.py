@@ -10,6 +10,7 @@ from contextlib import ExitStack
 import pytest
 
 from steer.browse.app import make_app
+from steer.browse.view import open_view
 from steer.car.images import decode_jpeg
 from steer.dataset.table import CAMERAS
 from steer.recordings.add import add
@@ -19,7 +20,7 @@ from steer.sim.record import record
 from steer.sim.scenarios import Scenario
 from tests.browser import PHONE, browser, open_page  # noqa: F401
 from tests.conftest import ROOT
-from tests.recordings.builders import write_recording
+from tests.recordings.builders import images, write_recording
 from tests.serve.unity import Server
 
 NAME = "<img src=x onerror=alert(1)> #&"
@@ -61,14 +62,26 @@ def test_a_recording_shows_at_once_and_its_survey_and_a_models_path_follow(clien
     assert len(lines["models"][0]["path"]) == 6 and lines["models"][1] is None
 
 
-def test_it_shows_the_logs_own_frames_and_todays_split(client, project, lap):
-    taken = [sorted(lap.glob(f"IMG/{camera}_*")) for camera in CAMERAS]
-    for at, files in enumerate(zip(*taken, strict=True)):
-        shown = get(client, "/row", at=at).json["jpegs"]
-        assert list(map(b64decode, shown)) == [file.read_bytes() for file in files]
+def test_a_kept_index_gives_the_logs_own_frames_until_the_recording_changes(client, project, lap):
+    with ExitStack() as stack:
+        open_view(project, NAME, stack)
+        [index] = (project.scratch / "indexes").iterdir()
+        made_ns, view = index.stat().st_mtime_ns, open_view(project, NAME, stack)
+        assert index.stat().st_mtime_ns == made_ns
+        for camera in CAMERAS:
+            taken = [file.read_bytes() for file in sorted(lap.glob(f"IMG/{camera}_*"))]
+            assert [view.jpeg(at, camera) for at in range(len(view.rows))] == taken
 
-    list(add(project, lap, NAME, None, True))
-    assert get(client, "/timeline").json["split"] == [[0, len(taken[0]) - 1, "test"]]
+        index.write_bytes(b"torn")
+        assert open_view(project, NAME, stack).rows.equals(view.rows)
+        list(add(project, lap, NAME, None, True))
+        assert set(open_view(project, NAME, stack).rows["split"]) == {"test"}
+
+
+def test_a_copied_in_folder_shows_the_frames_that_it_has(client, project):
+    folder = write_recording(project.raw / "copied", 3, seed=1, cameras=("center",))
+    shown = get(client, "/row", name="copied", at=1).json["jpegs"]
+    assert list(map(b64decode, shown)) == [images(folder)[1].read_bytes(), b"", b""]
 
 
 def test_only_its_own_page_may_cut_and_bad_input_is_explained(client, project):
