@@ -23,7 +23,7 @@ from steer.base.errors import SteerError, run_main
 from steer.car.camera import BONNET_ROW
 from steer.car.images import Image
 from steer.car.path import FOLLOWED_M, UNKNOWN, bearings_of
-from steer.car.pilot import FIRST_CONTROLLER, MPS_PER_MPH, RANGES_M, Autopilot, Bearings, points_of
+from steer.car.pilot import FIRST_CONTROLLER, RANGES_M, Autopilot, Bearings, points_of
 from steer.car.rig import FRAME_HEIGHT, HALF_TRACK_M, TOP_SPEED_MPS
 from steer.car.rollout import Observed, Pilot, rollout
 from steer.dataset.frames import Frames, packing
@@ -110,7 +110,7 @@ def read_lap(
             jpegs = map(sources[0].image, rows[camera])
             rows[camera] = [append(jpeg) if jpeg else NO_FRAME for jpeg in jpegs]
     rows = rows[rows["center"] != NO_FRAME]
-    rows = rows.assign(time_s=rows["stamp_s"], speed_mps=rows["speed_mph"] * MPS_PER_MPH)
+    rows = rows.assign(time_s=rows["stamp_s"])
     right_m, reliable = rows["centre_line_right_m"].to_numpy(), rows["reliable"].to_numpy() == 1
     name = Path(recording).resolve().name + f":{span}" * bool(span)
     stretch = Stretch(rows, Frames(pack))

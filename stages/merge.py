@@ -19,7 +19,7 @@ def main() -> None:
     simulated = pd.read_parquet(project.simulated_rows)
     with project_recordings(project) as recordings:
         pack, corrections = project.merged_frames, project.rig_corrections
-        merged = merge(recordings, simulated, pack, params.merge, corrections)
+        merged = merge(recordings, simulated, pack, params.merge, corrections, project.scratch)
     rows = merged.rows
     write_table(project.merged_rows, rows, MERGED_COLUMNS)
 

@@ -3,12 +3,12 @@
 import os
 from pathlib import Path
 
+from steer.calibration.corrections import throttle_for
 from steer.car.rollout import Pilot
 from steer.models.piloting import Piloting
 from steer.models.resolve import resolve_model
 from steer.pilot.card import rig_of
 from steer.project import Project
-from steer.rigs.corrections import throttle_for
 
 
 def load_pilot(model: str | os.PathLike[str], speed_mph: float | None = None) -> Pilot:

@@ -11,7 +11,7 @@ from werkzeug.serving import BaseWSGIServer, make_server
 
 from steer.base.errors import SteerError
 from steer.base.origins import from_another_site
-from steer.browse.desk import Desk
+from steer.browse.workspace import Workspace
 from steer.project import Project
 from steer.recordings.cuts import cut, cuts_of, entry_of
 
@@ -35,17 +35,17 @@ def browser_server(project: Project, port: int) -> Iterator[BaseWSGIServer]:
 
 
 def make_app(project: Project, stack: ExitStack) -> flask.Flask:
-    desk, request = Desk(project, stack), flask.request
+    workspace, request = Workspace(project, stack), flask.request
     app = flask.Flask(__name__, static_folder="page", static_url_path="/page")
 
     def name() -> str:
         """Of a recording that is still the one that the page shows."""
-        desk.check_unchanged(request.args["name"], request.args.get("stamp"))
+        workspace.check_unchanged(request.args["name"], request.args.get("stamp"))
         return request.args["name"]
 
     def position() -> int:
         at = request.args.get("at", -1, int)
-        return at if 0 <= at < len(desk.reel(name()).rows) else flask.abort(404)
+        return at if 0 <= at < len(workspace.view(name()).rows) else flask.abort(404)
 
     @app.before_request
     def guard() -> None:
@@ -68,31 +68,31 @@ def make_app(project: Project, stack: ExitStack) -> flask.Flask:
 
     @app.get("/recordings")
     def recordings() -> list[str]:
-        return desk.recordings()
+        return workspace.recordings()
 
     @app.get("/models")
     def models() -> list[tuple[str, str]]:
-        return list(desk.models().items())
+        return list(workspace.models().items())
 
     @app.get("/timeline")
     def timeline() -> dict[str, Any]:
         name = request.args["name"]
-        stamp = desk.refresh(name)
+        stamp = workspace.refresh(name)
         cuts = cuts_of(entry_of(project, name), name)
-        return desk.reel(name).timeline() | {"cuts": cuts, "stamp": stamp}
+        return workspace.view(name).timeline() | {"cuts": cuts, "stamp": stamp}
 
     @app.get("/progress")
     def progress() -> dict[str, Any]:
         if model := request.args.get("model", ""):
-            desk.load(model)
-        return desk.progress(name(), model)
+            workspace.load(model)
+        return workspace.progress(name(), model)
 
     @app.get("/row")
     def row() -> dict[str, Any]:
         gain, blur_px = request.args.get("gain", 1.0, float), request.args.get("blur", 0.0, float)
         if not (0 <= gain <= 4 and 0 <= blur_px <= 10):
             flask.abort(400)
-        return desk.row(name(), position(), request.args.getlist("model"), gain, blur_px)
+        return workspace.row(name(), position(), request.args.getlist("model"), gain, blur_px)
 
     @app.post("/cut")
     def cut_rows() -> dict[str, Any]:
@@ -100,7 +100,7 @@ def make_app(project: Project, stack: ExitStack) -> flask.Flask:
             case {"first": bool()} | {"last": bool()}:  # which Python takes for 0 and 1
                 pass
             case {"first": int(first), "last": int(last), "undo": bool(undo)} if first <= last:
-                rows = desk.reel(name()).rows["row"]
+                rows = workspace.view(name()).rows["row"]
                 changed = cut(project, name(), rows, (first, last), undo, check=name)
                 return {"changed": changed, "cuts": cuts_of(entry_of(project, name()), name())}
         raise SteerError("give the first and the last row as whole numbers, in that order.")

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from steer.base.errors import SteerError
 from steer.base.terminal import command_line
+from steer.calibration.corrections import throttle_for
 from steer.car.rig import UDACITY
 from steer.models.export import SUFFIXES, check_passed, export
 from steer.models.resolve import resolve_model
 from steer.project import Project
-from steer.rigs.corrections import throttle_for
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -8,11 +8,11 @@ from typing import Any
 import joblib
 import pandas as pd
 
+from steer.calibration.measure import Measurement, measure, measure_tub
+from steer.calibration.seen import Seen
 from steer.car.images import Image
 from steer.dataset.frames import Frames
 from steer.fingerprint import code_hash
-from steer.rigs.measure import Measurement, measure, measure_tub
-from steer.rigs.seen import Seen
 
 MOTION = ["row", "clip", "time_s", "steering", "pedal"]
 

@@ -21,6 +21,10 @@ from steer.base.files import write_text
 from steer.base.pool import ahead
 from steer.base.process import usable_cores
 from steer.base.terminal import progress
+from steer.calibration.controls import IDLE_THROTTLE
+from steer.calibration.corrections import read_corrections
+from steer.calibration.measure import Measurement, describe_quality
+from steer.calibration.motion import CAMERA
 from steer.car.images import encode_jpeg
 from steer.car.lens import rectified
 from steer.car.rig import RIG_FILE, Rig
@@ -29,10 +33,6 @@ from steer.dataset.kept_tub import KeptTub
 from steer.dataset.table import ASSUMED_MPS, MOVING_MPS, NOTHING
 from steer.recordings.ledger import REPEATED, REVERSING
 from steer.recordings.stored import ONE_CAR
-from steer.rigs.controls import IDLE_THROTTLE
-from steer.rigs.corrections import read_corrections
-from steer.rigs.measure import Measurement, describe_quality
-from steer.rigs.motion import CAMERA
 from steer.template import CORRECTIONS
 
 PICTURE = "rig.png"  # beside the frames
@@ -163,8 +163,8 @@ def _best(tubs: dict[str, KeptTub], found: dict[str, Measurement]) -> str:
 
 
 def _described(name: str, found: Measurement, tubs: int) -> list[str]:
-    rig, of = found.rig, f" of {name}" * (tubs > 1)
-    lag = f"; it turns {rig.lag_s:.2f} s after the steering" * rig.trusted
+    rig, of = found.rig, f" of {name}" if tubs > 1 else ""
+    lag = f"; it turns {rig.lag_s:.2f} s after the steering" if rig.trusted else ""
     lines = [f"The rig{of} is {rig}{lag}", describe_quality(found).removesuffix(".")]
     unusual = {
         "Forward is negative throttle on this car, and so it will be in the export": rig.throttle
@@ -179,7 +179,7 @@ def _described(name: str, found: Measurement, tubs: int) -> list[str]:
 
 
 def _plot(tub: KeptTub, given: dict[str, Any], path: Path) -> None:
-    from steer.rigs.picture import plot_rig  # and so Matplotlib, which is slow to import
+    from steer.calibration.picture import plot_rig  # and so Matplotlib, which is slow to import
 
     plot_rig(*tub.seen_and_measured(given), tub.frame, path)
 

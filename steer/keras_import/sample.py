@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 MOST_FRAMES = 300
 FEWEST_FRAMES = 20
-MOVING_MPH = 1.0
+MOVING_MPS = 0.45
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def _driven_rows(recording: "Recording") -> list[tuple[str, float]]:
     return [
         (row.center, row.steering)
         for row in recording.log().rows.itertuples()
-        if not row.drop_reason and not row.speed_mph < MOVING_MPH  # a log may have no speed
+        if not row.drop_reason and not row.speed_mps < MOVING_MPS  # a log may have no speed
     ]
 
 

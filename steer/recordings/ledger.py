@@ -16,7 +16,13 @@ DELETED, BY_A_PILOT, UNLISTED = "deleted", "steered by a pilot", "not in the man
 POWER_CUT, REPEATED, REVERSING = "lost in a power cut", "repeated frame", "reversing"
 LEFT_OUT_OF_TUB = (DELETED, BY_A_PILOT, UNLISTED, POWER_CUT, REPEATED, REVERSING)
 
+# Faults of a row that any reader may find.
+CUT_SHORT, IMPOSSIBLE = "cut short", "impossible value"
+NO_CENTRE, NO_STEERING = "no centre image", "no steering"
+
 RECORDING_KINDS = ("normal", "recovery", "recovery-left", "recovery-right")
+
+Span = tuple[int, int]  # the first and the last of some rows
 
 
 def ledger(reasons: Iterable[str]) -> dict[str, int]:
@@ -33,21 +39,25 @@ def describe_ledger(reasons: Iterable[str]) -> str:
     return f"{kept} (dropped: {dropped})" if dropped else kept
 
 
+def joined(spans: Iterable[Span]) -> list[Span]:
+    """In order, with those that touch or overlap as one."""
+    runs: list[Span] = []
+    for first, last in sorted(spans):
+        if runs and first <= runs[-1][1] + 1:
+            runs[-1] = runs[-1][0], max(last, runs[-1][1])
+        else:
+            runs.append((first, last))
+    return runs
+
+
 def name_rows(rows: Iterable[int], most: int = 8) -> str:
     """As in "rows 3, 7-9", cut short after `most` runs."""
-    runs: list[list[int]] = []
-    for row in rows:
-        if runs and row == runs[-1][1] + 1:
-            runs[-1][1] = row
-        else:
-            runs.append([row, row])
-    text = ", ".join(
-        str(first) if first == last else f"{first}-{last}" for first, last in runs[:most]
-    )
+    runs = joined((row, row) for row in rows)
+    text = ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in runs[:most])
     more = sum(last - first + 1 for first, last in runs[most:])
-    return (
-        ("row " if text.isdecimal() else "rows ") + text + (f" and {more:,} more" if more else "")
-    )
+    if more:
+        text += f" and {more:,} more"
+    return f"row {text}" if text.isdecimal() else f"rows {text}"
 
 
 def clip_numbers(stamp_s: ArrayLike, gap_s: float) -> NDArray[np.int64]:

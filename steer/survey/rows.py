@@ -21,7 +21,6 @@ from steer.dataset.table import (
     NO_FRAME,
     NOTHING,
     SNAPSHOT,
-    SURVEY,
     SURVEYED_COLUMNS,
     TRUTH,
     is_sure,
@@ -45,9 +44,7 @@ def survey(project: Project) -> pd.DataFrame:
 
 def surveyed(rows: pd.DataFrame, frames: Frames, project: Project) -> pd.DataFrame:
     rows = rows.reindex(columns=list(SURVEYED_COLUMNS)).assign(mishap="")
-    laps = rows["simulated"] & (rows["kind"] != SNAPSHOT) & rows["centre_m"].notna()
-    unsaid = rows["reference"].astype("str").fillna(SURVEY)
-    rows["reference"] = unsaid.mask(rows["simulated"], TRUTH)
+    laps = rests_on(rows, TRUTH) & (rows["kind"] != SNAPSHOT)
     rows.loc[laps, "curvature_per_m"] = rows.loc[laps, "steering"].map(curvature_of).astype(float)
 
     found = _with_roads(rows, frames, project)

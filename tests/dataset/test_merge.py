@@ -99,7 +99,9 @@ def test_with_no_recording_it_says_how_to_add_one(merged, capsys):
 @pytest.mark.parametrize(
     ("file", "text", "message"),
     [
-        ("lap.yaml", "format: 3", "has format 3.*Update steer"),
+        ("lap.yaml", "format: 4", "has format 4.*Update steer"),
+        ("lap.yaml", "reader: carla", "`reader` in data/raw/lap.yaml must be one of udacity, "),
+        ("lap.yaml", "reader: donkeycar", "nothing that the reader donkeycar can read"),
         ("lap.yaml", "test-only: true", "correct `test-only` in data/raw/lap.yaml"),
         ("lap.yaml", "kind: fast", "must be one of normal"),
         ("driving_log.csv", "", "put this one in a folder"),
@@ -138,7 +140,6 @@ def test_memory_does_not_hold_the_images(project, merged):
 
 
 def test_any_number_of_cores_gives_the_same_rows_and_frames(project, merged, monkeypatch):
-    monkeypatch.setattr("steer.recordings.duplicates.BYTES_AT_ONCE", 20 * len(jpeg("")))
     lap = write_recording(project.raw / "lap", 150)
     for camera, index in (("center", 63), ("left", 64), ("right", 149)):
         images(lap, camera)[index].write_bytes(jpeg("cut short")[:-200])

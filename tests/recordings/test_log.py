@@ -4,6 +4,7 @@ import math
 import pytest
 
 from steer.base.errors import SteerError
+from steer.car.pilot import MPS_PER_MPH
 from steer.recordings.udacity.log import parse_log
 
 HEADER = "center,left,right,steering,throttle,brake,speed"
@@ -83,6 +84,10 @@ ORDINARY = {
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 big-endian": codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),
     "utf-16 with no mark": CLEAN.encode("utf-16-le"),
+    "utf-16 big-endian with no mark": CLEAN.encode("utf-16-be"),
+    "utf-32": CLEAN.encode("utf-32"),
+    "utf-32 big-endian": codecs.BOM_UTF32_BE + CLEAN.encode("utf-32-be"),
+    "zeros at the start": "\0" * 512 + CLEAN,
     "cp1252": text(folder="C:\\Données\\").encode("cp1252"),
     "cp1251": text(folder="C:\\Данные\\").encode("cp1251"),
     "shift-jis": text(folder="C:\\ソフト表\\").encode("cp932"),
@@ -91,7 +96,8 @@ ORDINARY = {
 
 def test_a_clean_log_gives_its_values_and_times():
     rows = read(CLEAN)
-    assert [row[4:8] for row in rows] == [tuple(map(float, numbers)) for numbers in NUMBERS]
+    assert [row[4:7] for row in rows] == [tuple(map(float, numbers[:3])) for numbers in NUMBERS]
+    assert [row.speed_mps for row in rows] == [float(each[3]) * MPS_PER_MPH for each in NUMBERS]
     assert [row.row for row in rows] == [1, 2, 3, 4]
     assert rows[1].left == "left_2024_05_01_12_00_00_100.jpg"
     assert rows[1].stamp_s - rows[0].stamp_s == pytest.approx(0.1)
@@ -103,13 +109,18 @@ def test_an_ordinary_file_gives_the_same_table_as_a_clean_one(kind):
     assert [row[1:] for row in read(ORDINARY[kind])] == [row[1:] for row in read(CLEAN)]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_an_images_own_name_keeps_its_accents(encoding):
+    assert read("Données/été 1.jpg,,,0.1,1,0,30".encode(encoding))[0].center == "été 1.jpg"
+
+
 @pytest.mark.parametrize(
     "log", ["0.jpg,,,-0.5,,,", "0.jpg;;;-0,5;;;", "0.jpg,,,-0.5", "image,angle\n0.jpg,-0.5"]
 )
 def test_centre_and_steering_are_enough(log):
     (row,) = read(log)
     assert (row.images, row.steering, row.drop_reason) == (("0.jpg", "", ""), -0.5, "")
-    assert math.isnan(row.speed_mph) and math.isnan(row.stamp_s)
+    assert math.isnan(row.speed_mps) and math.isnan(row.stamp_s)
 
 
 @pytest.mark.parametrize(

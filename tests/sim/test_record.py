@@ -37,7 +37,7 @@ def test_a_recording_has_unitys_format(tmp_path):
         assert Path(path).read_bytes() == encode_jpeg(world.frame(camera))
         assert decode_jpeg(Path(path).read_bytes()).shape == (160, 320, 3)
     assert float(rows[0][3]) == pytest.approx(world.track.pursue(world.position, 5), abs=1e-6)
-    assert len(parse_log(log, LOG).rows) == count
+    assert len(parse_log(log, LOG).records) == count
 
 
 def test_an_earlier_recording_is_left_alone(tmp_path):

@@ -107,17 +107,16 @@ def test_no_training_label_rests_on_a_held_out_frame(lap, tmp_path):
     assert np.abs(true[60:100, 0] - altered[60:100, 0]).max() > 0.5
 
 
-def test_each_row_says_what_its_line_rests_on(lap, tmp_path):
-    project = merged(tmp_path, *((name, lap[:20], 1) for name in ("real", "made", "blurred")))
+def test_only_a_row_whose_line_rests_on_the_survey_is_surveyed(lap, tmp_path):
+    references = ("survey", "truth", "nothing")
+    project = merged(tmp_path, *((name, lap[:20], 1) for name in references))
     rows = pd.read_parquet(project.merged_rows)
-    rows["simulated"] = rows["recording"] == "made"
-    rows.loc[rows["recording"] == "blurred", "reference"] = "nothing"
+    rows = rows.assign(reference=rows["recording"], simulated=rows["recording"] == "truth")
     write_table(project.merged_rows, rows, MERGED_COLUMNS)
     rows = survey(project)
-    references = rows.groupby("recording")["reference"].unique().map(list).to_dict()
-    assert references == {"real": ["survey"], "made": ["truth"], "blurred": ["nothing"]}
-    assert "blurred: no line is known." in describe_survey(rows)
-    assert rows.loc[rows["recording"] == "blurred", "centre_m"].isna().all()
+    assert set(rows.dropna(subset="centre_error_m")["reference"]) == {"survey"}
+    assert set(rows[is_sure(rows)]["reference"]) == {"survey", "truth"}
+    assert "nothing: no line is known." in describe_survey(rows)
 
 
 def test_a_mishap_in_the_held_out_blocks_costs_the_gate_no_road(lap, tmp_path):

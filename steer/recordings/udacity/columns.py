@@ -4,9 +4,10 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import takewhile
 
 from steer.car.pilot import MPS_PER_MPH
+from steer.recordings.ledger import CUT_SHORT, NO_CENTRE
+from steer.recordings.log import file_name
 from steer.recordings.udacity.cells import (
     AMBIGUOUS,
     SEPARATORS,
@@ -19,10 +20,7 @@ from steer.recordings.udacity.cells import (
     separator_of,
     split_cells,
 )
-from steer.recordings.udacity.paths import file_name
 
-CUT_SHORT = "cut short"
-NO_CENTRE = "no centre image"
 RUN_TOGETHER = "two rows on one line"
 
 IMAGES = ("center", "left", "right")
@@ -161,10 +159,6 @@ def image_paths(images: Sequence[str]) -> list[str]:
     paths = ["/".join(path_parts(image)) for image in images]
     by_camera = {file_name(path).partition("_")[0].lower(): path for path in paths}
     return [by_camera[camera] for camera in IMAGES] if set(by_camera) == set(IMAGES) else paths
-
-
-def leading_numbers(cells: Sequence[str]) -> list[str]:
-    return list(takewhile(is_number, cells))
 
 
 def _in_order(cells: Sequence[str], separator: str) -> tuple[list[str], list[str]]:

@@ -3,16 +3,19 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from itertools import takewhile
+from typing import NamedTuple
 
 from steer.base.errors import SteerError
 from steer.base.terminal import printable
-from steer.recordings.ledger import DUPLICATE
+from steer.car.pilot import MPS_PER_MPH
+from steer.recordings.image_search import Folder
+from steer.recordings.ledger import CUT_SHORT, DUPLICATE, IMPOSSIBLE, NO_CENTRE
+from steer.recordings.log import Row, file_name
 from steer.recordings.udacity.cells import (
     AMBIGUOUS,
-    IMPOSSIBLE,
     MAX_SPEED_MPH,
     SEPARATORS,
     BadRow,
@@ -30,20 +33,14 @@ from steer.recordings.udacity.cells import (
     split_cells,
 )
 from steer.recordings.udacity.columns import (
-    CUT_SHORT,
-    NO_CENTRE,
     NUMBERS,
     STANDARD,
     Columns,
     image_paths,
-    leading_numbers,
     read_header,
 )
-from steer.recordings.udacity.paths import Folder, file_name, name_images
+from steer.recordings.udacity.paths import name_images
 from steer.recordings.udacity.times import choose_clock, epoch_s, epochs_in, simulator_stamp_s
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MAX_OTHER_LINES = 1000  # of text that is neither a row nor a header
 
@@ -54,55 +51,31 @@ _EXPECTED = (
 )
 
 
-class Row(NamedTuple):
-    row: int  # line number, from 1
-    center: str = ""  # a file name, or a path where the log has that name in several folders
-    left: str = ""
-    right: str = ""
-    steering: float = math.nan
-    throttle: float = math.nan
-    brake: float = math.nan
-    speed_mph: float = math.nan
-    stamp_s: float = math.nan  # the recording machine's wall clock, read as UTC
-    drop_reason: str = ""
-
-    @property
-    def images(self) -> tuple[str, str, str]:
-        return self.center, self.left, self.right
-
-    def renamed(self, names: dict[str, str]) -> "Row":
-        center, *sides = (names.get(image, image) for image in self.images)
-        # A side cell that repeats the centre image only fills the column.
-        left, right = ("" if side == center else side for side in sides)
-        return self._replace(center=center, left=left, right=right)
+class ParsedLog(NamedTuple):
+    records: list[Row]
+    other_lines: list[int]  # those that are neither rows, headers nor blank
+    folders: dict[str, Folder]  # where it says that each image is
 
 
 @dataclass(frozen=True)
-class Log:
-    records: list[Row]
-    other_lines: list[int]  # titles, comments, merge markers: neither rows, headers nor blank
-    folders: dict[str, Folder]  # where it says that each image is
-    clip_starts: frozenset[int] = frozenset()  # rows that begin one, whatever the times say
-
-    def renamed(self, names: dict[str, str]) -> "Log":
-        records = [record.renamed(names) for record in self.records]
-        return replace(self, records=list(_duplicates_marked(records)))
-
-    @cached_property
-    def rows(self) -> "pd.DataFrame":
-        import pandas as pd  # slow to import, and `steer inspect` does without
-
-        return pd.DataFrame(self.records, columns=list(Row._fields))
-
-
-class _Line(NamedTuple):
+class _Line:
     row: int
     text: str
     separator: str | None  # None on a line that names no image
     columns: Columns
 
+    @property
+    def cells(self) -> list[str]:
+        return split_cells(self.text, self.separator or ",")
 
-def parse_log(data: bytes, name: str, first_format: bool = False) -> Log:
+    @cached_property
+    def picked(self) -> tuple[list[str], list[str], list[str]]:
+        """Its image cells, its cells from the steering on, and the numbers that lead those."""
+        images, cells = self.columns.pick(self.cells, self.separator or ",")
+        return images, cells, list(takewhile(is_number, cells))
+
+
+def parse_log(data: bytes, name: str, first_format: bool = False) -> ParsedLog:
     """Read a log in any of the forms of docs/reference/logs.md, or refuse it if no row is usable.
 
     `first_format` knows nothing of the simulator's forks, so that a recording stored in format 1
@@ -129,7 +102,18 @@ def parse_log(data: bytes, name: str, first_format: bool = False) -> Log:
     for image, folder in images.values():
         folders.setdefault(image, folder)
     names = {path: image for path, (image, _) in images.items()}
-    return Log(records, other_lines, folders).renamed(names)
+    return ParsedLog(renamed(records, names), other_lines, folders)
+
+
+def renamed(records: list[Row], names: dict[str, str]) -> list[Row]:
+    """With other names for their images, which may show that some rows are duplicates."""
+    rows = []
+    for record in records:
+        center, *sides = (names.get(image, image) for image in record.images)
+        # A side cell that repeats the centre image only fills the column.
+        left, right = ("" if side == center else side for side in sides)
+        rows.append(record._replace(center=center, left=left, right=right))
+    return list(_duplicates_marked(rows))
 
 
 def _data_lines(
@@ -170,10 +154,6 @@ def _is_damaged_row(text: str, previous: str) -> bool:
     return (has_numbers and not pandas_header and not total) or previous.startswith(text[:12])
 
 
-def _cells(line: _Line) -> list[str]:
-    return split_cells(line.text, line.separator or ",")
-
-
 def _plain_widths(lines: list[_Line]) -> set[int]:
     """How many numbers follow the images, in the rows that plainly have no decimal comma.
 
@@ -182,10 +162,9 @@ def _plain_widths(lines: list[_Line]) -> set[int]:
     widths = set()
     for line in lines:
         try:
-            _, cells = line.columns.pick(_cells(line), line.separator or ",")
+            _, _, numbers = line.picked
         except BadRow:
             continue
-        numbers = leading_numbers(cells)
         if line.separator != "," or _has_fractions(numbers):
             widths.add(len(numbers))
     return widths
@@ -201,23 +180,24 @@ def _read_row(line: _Line, widths: set[int], first_format: bool) -> Row:
         return Row(line.row, drop_reason=NO_CENTRE if whole else CUT_SHORT)
     center = left = right = ""
     try:
-        images, cells = line.columns.pick(_cells(line), line.separator)
-        center, left, right = image_paths(images)
+        center, left, right = image_paths(line.picked[0])
         # A damaged side cell may have swallowed the steering, which the pedals' range then shows.
         strict = first_format or (line.columns.standard and bool(left) != bool(right))
-        values, reason = _values(line, cells, widths, strict), ""
+        values, reason = _values(line, widths, strict), ""
     except BadRow as bad:
         values, reason = (math.nan,) * len(NUMBERS), str(bad)
     stamp_s = simulator_stamp_s(file_name(center))
-    return Row._make((line.row, center, left, right, *values, stamp_s, reason))
+    steering, throttle, brake, speed_mph = values
+    numbers = steering, throttle, brake, speed_mph * MPS_PER_MPH
+    return Row(line.row, center, left, right, *numbers, stamp_s, drop_reason=reason)
 
 
-def _values(line: _Line, cells: list[str], widths: set[int], strict: bool) -> Values:
+def _values(line: _Line, widths: set[int], strict: bool) -> Values:
+    _, cells, numbers = line.picked
     if len(cells) == 1 and widths == {1}:  # a spreadsheet leaves out wholly empty last columns
         cells = [*cells, "", "", ""]
     if len(cells) < len(NUMBERS):
         raise BadRow(CUT_SHORT)
-    numbers = leading_numbers(cells)
     maybe_pieces = line.separator == "," and not _has_fractions(numbers)
     if maybe_pieces and len(numbers) not in widths:
         named_extras = len(line.columns.roles) - len(STANDARD) if len(numbers) == len(cells) else 0
@@ -230,7 +210,7 @@ def _values(line: _Line, cells: list[str], widths: set[int], strict: bool) -> Va
     in_place = len(numbers) in widths and len(numbers) <= len(NUMBERS)
     doubtful = maybe_pieces and line.columns.standard and not in_place and cells[1].isdecimal()
     mph_per_unit = line.columns.mph_per_unit
-    if mph_per_unit != 1 and not line.columns.describes(_cells(line)):
+    if mph_per_unit != 1 and not line.columns.describes(line.cells):
         mph_per_unit = 1
     return read_values(cells[: len(NUMBERS)], mph_per_unit, strict or doubtful)
 
@@ -238,7 +218,7 @@ def _values(line: _Line, cells: list[str], widths: set[int], strict: bool) -> Va
 def _add_epoch_times(lines: list[_Line], records: list[Row]) -> None:
     """Time the readable rows that the simulator did not stamp."""
     untimed = [n for n, r in enumerate(records) if math.isnan(r.stamp_s) and not r.drop_reason]
-    in_cells = [list(filter(None, map(epoch_s, map(as_number, _cells(lines[n]))))) for n in untimed]
+    in_cells = [list(filter(None, map(epoch_s, map(as_number, lines[n].cells)))) for n in untimed]
     in_names = [epochs_in(file_name(records[n].center)) for n in untimed]
     times_s = choose_clock(in_cells, in_names, any(lines[n].columns.timed for n in untimed))
     for n, time_s in zip(untimed, times_s, strict=False):
@@ -247,10 +227,11 @@ def _add_epoch_times(lines: list[_Line], records: list[Row]) -> None:
 
 def _speed_is_cut(before: Row, last: Row) -> bool:
     """Spreadsheets also omit the last line end, so only a speed that cannot follow shows a cut."""
-    if last.drop_reason or math.isnan(before.speed_mph):
+    if last.drop_reason or math.isnan(before.speed_mps):
         return False
     next_frame = 0 < last.stamp_s - before.stamp_s < 0.2
-    return math.isnan(last.speed_mph) or (next_frame and abs(last.speed_mph - before.speed_mph) > 5)
+    jump_mph = round(abs(last.speed_mps - before.speed_mps) / MPS_PER_MPH, 9)
+    return math.isnan(last.speed_mps) or (next_frame and jump_mph > 5)
 
 
 def _duplicates_marked(records: list[Row]) -> Iterator[Row]:
@@ -269,11 +250,12 @@ def _duplicates_marked(records: list[Row]) -> Iterator[Row]:
 
 
 def _shown(text: str) -> str:
-    return f'"{printable(text[:60])}{"..." * (len(text) > 60)}"'
+    start = text if len(text) <= 60 else f"{text[:60]}..."
+    return f'"{printable(start)}"'
 
 
 def _why_unusable(line: _Line, record: Row) -> str:
-    cells = [bare(cell) for cell in _cells(line)]
+    cells = [bare(cell) for cell in line.cells]
     shown = ", ".join(_shown(path_parts(c)[-1] if is_image(c) else c) for c in cells[:12])
     found = f"no row is usable. Row {line.row} has {len(cells)} columns ({shown})"
     if record.drop_reason == IMPOSSIBLE:

@@ -19,7 +19,7 @@ import numpy as np
 from steer.base.errors import SteerError
 from steer.base.pool import start_worker
 from steer.base_model import BASE
-from steer.browse.reel import Reel, open_reel, packed_reel, survey_alone
+from steer.browse.view import RecordingView, open_view, packed_view, survey_alone
 from steer.car.images import decode_jpeg
 from steer.car.path import dead_reckoning
 from steer.car.pilot import curvature_of, points_of
@@ -33,16 +33,16 @@ from steer.recordings.cuts import entry_of
 from steer.recordings.entries import list_entries
 from steer.recordings.source import SIMULATORS
 from steer.recordings.stored import opened_recordings
-from steer.registry.location import database_file
+from steer.registry.location import store_exists
 from steer.survey.picture import lines_ahead, pixels_of, rows_ahead
 
 ARC_STEPS_M = np.full(12, 1.0)  # drawn for a model that gives no path
 
 
-class Desk:
+class Workspace:
     def __init__(self, project: Project, stack: ExitStack) -> None:
         self.project, self._stack = project, stack
-        self._reels: dict[str, Reel] = {}
+        self._views: dict[str, RecordingView] = {}
         self._stamps: dict[str, tuple[str, str]] = {}  # of each one's files, and of the merged data
         self._networks: dict[str, tuple[Path, Any]] = {}
         self._results: dict[tuple[str, str], dict[str, Any]] = {}
@@ -63,40 +63,40 @@ class Desk:
 
     def models(self) -> dict[str, str]:
         """What to ask for each by, and what to call it."""
-        found, database = {}, database_file(self.project.home)
-        if database is None or database.is_file():
+        found = {}
+        if store_exists(self.project.home):
             from steer.models.catalog import label_of, open_catalog
 
             with open_catalog(self.project, reading=True) as catalog:
                 for version in reversed(catalog.versions.all()):
-                    mark = ", Production" * catalog.is_production(version)
+                    mark = ", Production" if catalog.is_production(version) else ""
                     found[str(version.number)] = label_of(version) + mark
         elif (self.project.production / MODEL_FILE).is_file():
             found[str(self.project.production)] = "Production"
         return found | {BASE: BASE}
 
-    def reel(self, name: str) -> Reel:
+    def view(self, name: str) -> RecordingView:
         with self._opening:
-            if name not in self._reels:
+            if name not in self._views:
                 self._stamps[name] = self._stamps_now(name)
-                self._reels[name] = open_reel(self.project, name, self._stack)
-            return self._reels[name]
+                self._views[name] = open_view(self.project, name, self._stack)
+            return self._views[name]
 
     def refresh(self, name: str) -> str:
         """Forget what is known of a recording if that is out of date. Gives its files' stamp."""
         with self._opening:
-            if name in self._reels:
+            if name in self._views:
                 (own, merged), now = self._stamps[name], self._stamps_now(name)
-                uses_merged = self._reels[name].pack == self.project.merged_frames
+                uses_merged = self._views[name].pack == self.project.merged_frames
                 if own != now[0] or (uses_merged and merged != now[1]):
-                    del self._reels[name]
+                    del self._views[name]
                     self._results = {k: v for k, v in self._results.items() if k[0] != name}
-        self.reel(name)
+        self.view(name)
         return self._stamps[name][0]
 
     def check_unchanged(self, name: str, stamp: str | None) -> None:
         """`stamp` is that of the page's timeline."""
-        self.reel(name)
+        self.view(name)
         if self._stamps_now(name)[0] != (stamp or self._stamps[name][0]):
             raise SteerError(f"{name} has changed since this page read it. Reload the page.")
         self.refresh(name)
@@ -107,8 +107,8 @@ class Desk:
         return _stamp_of(own), _stamp_of([self.project.merged_rows])
 
     def progress(self, name: str, model: str) -> dict[str, Any]:
-        """Of the survey, or of a model's trial. The first call starts it."""
-        self.reel(name)
+        """Of the survey, or of a model's drive. The first call starts it."""
+        self.view(name)
         with self._opening:
             if (name, model) not in self._results:
                 result = self._results[name, model] = {"done": False}
@@ -119,17 +119,17 @@ class Desk:
         self, name: str, at: int, models: list[str], gain: float, blur_px: float
     ) -> dict[str, Any]:
         """Its frames, and lines to draw. The models see it brightened and blurred so much."""
-        reel = self.reel(name)
-        ahead = rows_ahead(reel.rows, at)
+        view = self.view(name)
+        ahead = rows_ahead(view.rows, at)
         steered_per_m = ahead["steering"].fillna(0).map(curvature_of)
         lines = lines_ahead(ahead.fillna({"curvature_per_m": steered_per_m}))
         found: dict[str, Any] = {key: _pixels(points) for key, points in lines.items()}
         found |= {"sure": bool(is_sure(ahead).iloc[0]), "models": [None] * len(models)}
-        jpegs = [reel.jpeg(at, camera) or b"" for camera in CAMERAS]
+        jpegs = [view.jpeg(at, camera) or b"" for camera in CAMERAS]
         found["jpegs"] = [base64.b64encode(jpeg).decode() for jpeg in jpegs]
-        # Its trial loads a model, so that scrubbing never waits.
+        # Its drive loads a model, so that scrubbing never waits.
         loaded = {model: self._networks[model][1] for model in models if model in self._networks}
-        networks = {model: its for model, its in loaded.items() if its.rig.is_same_car(reel.rig)}
+        networks = {model: its for model, its in loaded.items() if its.rig.is_same_car(view.rig)}
         if not networks:
             return found
         try:
@@ -140,7 +140,7 @@ class Desk:
             frame = np.asarray(cv2.GaussianBlur(frame, (0, 0), blur_px), np.uint8)
         for number, model in enumerate(models):
             if model in networks and frame.shape[1::-1] == SIMULATORS:  # a tub's, once rectified
-                found["models"][number] = self._path_of(networks[model], frame, reel.rig)
+                found["models"][number] = self._path_of(networks[model], frame, view.rig)
         return found
 
     def _path_of(self, network: Any, frame: Any, rig: Rig) -> dict[str, Any]:
@@ -163,22 +163,22 @@ class Desk:
 
     def _make(self, name: str, model: str, result: dict[str, Any]) -> None:
         try:
-            reel = self.reel(name)
-            if reel.pack is None:
+            view = self.view(name)
+            if view.pack is None:
                 scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
                 folder = Path(self._stack.enter_context(scratch))
                 rows = self._worker.apply(survey_alone, (self.project, name, folder))
                 with self._opening:
-                    is_current, reel = self._reels.get(name) is reel, packed_reel(rows, folder)
+                    is_current, view = self._views.get(name) is view, packed_view(rows, folder)
                     if is_current:
-                        self._reels[name] = reel
+                        self._views[name] = view
             if model:
-                from steer.browse.trial import departures_of, steering_of
+                from steer.browse.model_drive import departures_of, steering_of
 
                 model_file = self.load(model)
-                self._networks[model][1].rig.check_drives(reel.rig)
+                self._networks[model][1].rig.check_drives(view.rig)
                 for job in (steering_of, departures_of):  # the replay takes longer
-                    result |= self._worker.apply(job, (reel.rows, reel.pack, model_file))
+                    result |= self._worker.apply(job, (view.rows, view.pack, model_file))
         except Exception as error:  # the page would otherwise wait for ever
             result["error"] = str(error) if isinstance(error, SteerError) else repr(error)
         result["done"] = True

@@ -13,12 +13,12 @@ import pandas as pd
 
 from steer.base.process import usable_cores
 from steer.base.terminal import progress
+from steer.calibration.corners import WIDTH_PX, Corners, follow, small_grey
+from steer.calibration.motion import STEP, TURN, predicted
+from steer.calibration.seen import Seen, upright
 from steer.car.images import Image
 from steer.car.lens import pixel_grid, remapped
 from steer.car.rig import Rig
-from steer.rigs.corners import WIDTH_PX, Corners, follow, small_grey
-from steer.rigs.motion import STEP, TURN, predicted
-from steer.rigs.seen import Seen, upright
 
 COARSE = 4  # the ground's motion is smooth, so it is worked out for every fourth pixel
 MOST_LEAVING = 0.6  # of the rows

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from steer.browse.reel import listed_values
+from steer.browse.view import listed_values
 from steer.car.rig import TOP_SPEED_MPS
 from steer.car.rollout import rollout
 from steer.dataset.frames import Frames

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from steer.base.process import usable_cores
+from steer.calibration.motion import CAMERA, TURN, explain, own_steps
+from steer.calibration.second_look import looked_again
+from steer.calibration.seen import FEWEST_PAIRS, HORIZON_GUESSES, PAIRS_PER_JOB, Seen, look_at
 from steer.car.camera import Matrix
 from steer.car.images import Image
 from steer.car.pilot import curvature_of
 from steer.car.rig import TURN_RADIUS_M, Rig
-from steer.rigs.motion import CAMERA, TURN, explain, own_steps
-from steer.rigs.second_look import looked_again
-from steer.rigs.seen import FEWEST_PAIRS, HORIZON_GUESSES, PAIRS_PER_JOB, Seen, look_at
 
 FITTED_PAIRS = 240
 LOW_HORIZON = 0.45  # of the height

@@ -2,9 +2,8 @@
 
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,15 +21,16 @@ from steer.dataset.table import CAMERAS, NO_FRAME, SOURCE_COLUMNS, SURVEYED_COLU
 from steer.project import Project
 from steer.recordings.cuts import entry_of
 from steer.recordings.inventory import is_merged
+from steer.recordings.source import MAX_IMAGE_BYTES
 from steer.recordings.stored import Recording, opened_recordings
-from steer.recordings.zip_index import member_at
+from steer.recordings.tree import ZipTree
 from steer.survey.mishaps import listed
 from steer.survey.rows import saved_survey, surveyed
 from steer.survey.stretch import moving_steps_m
 
 
 @dataclass(frozen=True)
-class Reel:
+class RecordingView:
     rows: pd.DataFrame  # SURVEYED_COLUMNS, numbered from 0
     jpeg: Callable[[int, str], bytes | None]  # by position and camera
     pack: Path | None = None  # of its frames, once it is surveyed
@@ -57,29 +57,30 @@ class Reel:
         }
 
 
-def packed_reel(rows: pd.DataFrame, pack: Path) -> Reel:
-    frames = Frames(pack)
-    return Reel(rows.reset_index(drop=True), _reader(rows, frames.jpeg), pack, frames.rig)
+def packed_view(rows: pd.DataFrame, pack: Path) -> RecordingView:
+    frames, rows = Frames(pack), rows.reset_index(drop=True)
+
+    def jpeg(at: int, camera: str) -> bytes | None:
+        number = rows[camera].iloc[at]
+        return None if number == NO_FRAME else frames.jpeg(number)
+
+    return RecordingView(rows, jpeg, pack, frames.rig)
 
 
-def open_reel(project: Project, name: str, stack: ExitStack) -> Reel:
+def open_view(project: Project, name: str, stack: ExitStack) -> RecordingView:
     """From the pipeline's tables where they are up to date, and else from the recording itself."""
     entry = entry_of(project, name)
     with suppress(SteerError, OSError):
         if is_merged(project, entry) and (rows := saved_survey(project)) is not None:
             rows = rows[(rows["recording"] == name) & ~rows["simulated"]]
             if len(rows):
-                return packed_reel(rows, project.merged_frames)
+                return packed_view(rows, project.merged_frames)
     if (rows := indexed_rows(project, entry)) is not None:
-        return Reel(_unsurveyed(rows), _reader(rows, partial(member_at, entry.path)))
-    recording, turn = _recording(project, name, stack), threading.Lock()
-    log = recording.log().rows
-
-    def jpeg(at: int, camera: str) -> bytes | None:
-        with turn:
-            return recording.source.image(log[camera].iloc[at])
-
-    return Reel(_unsurveyed(unpacked_rows(recording, project.params().merge)), jpeg)
+        tree = stack.enter_context(closing(ZipTree(entry.path)))
+        return _unsurveyed(rows, lambda path: tree.read(tuple(path.split("/")), MAX_IMAGE_BYTES))
+    recording = _recording(project, name, stack)
+    rows = unpacked_rows(recording, project.params().merge)
+    return _unsurveyed(rows.join(recording.log().rows[list(CAMERAS)]), recording.source.image)
 
 
 def survey_alone(project: Project, name: str, folder: Path) -> pd.DataFrame:
@@ -87,7 +88,9 @@ def survey_alone(project: Project, name: str, folder: Path) -> pd.DataFrame:
     with ExitStack() as stack:
         nothing = pd.DataFrame(columns=list(SOURCE_COLUMNS))
         recordings, params = [_recording(project, name, stack)], project.params().merge
-        merged = merge(recordings, nothing, folder, params, project.rig_corrections)
+        merged = merge(
+            recordings, nothing, folder, params, project.rig_corrections, project.scratch
+        )
     return surveyed(merged.rows, Frames(folder), project)
 
 
@@ -97,13 +100,15 @@ def listed_values(values: Any, digits: int) -> list[float | None]:
     return list(np.where(np.isfinite(rounded), rounded, None))  # type: ignore[call-overload]
 
 
-def _reader(rows: pd.DataFrame, read: Callable[[int], bytes]) -> Callable[[int, str], bytes | None]:
-    places = {camera: rows[camera].tolist() for camera in CAMERAS}
-    return lambda at, camera: None if places[camera][at] == NO_FRAME else read(places[camera][at])
+def _unsurveyed(rows: pd.DataFrame, read: Callable[[str], bytes | None]) -> RecordingView:
+    """Each camera's column holds what `read` takes, and is empty where there is no image."""
+    turn = threading.Lock()
 
+    def jpeg(at: int, camera: str) -> bytes | None:
+        with turn:
+            return read(image) if (image := rows[camera].iloc[at]) else None
 
-def _unsurveyed(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.reindex(columns=list(SURVEYED_COLUMNS)).assign(mishap="")
+    return RecordingView(rows.reindex(columns=list(SURVEYED_COLUMNS)).assign(mishap=""), jpeg)
 
 
 def _recording(project: Project, name: str, stack: ExitStack) -> Recording:

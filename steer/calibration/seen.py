@@ -10,10 +10,10 @@ import pandas as pd
 
 from steer.base.process import usable_cores
 from steer.base.terminal import progress
+from steer.calibration.controls import steering_sign, throttle_sign, usual_throttle
+from steer.calibration.corners import Corners, differ, follow, hidden_share, small_grey
 from steer.car.images import Image
 from steer.car.rig import Rig
-from steer.rigs.controls import steering_sign, throttle_sign, usual_throttle
-from steer.rigs.corners import Corners, differ, follow, hidden_share, small_grey
 
 PAIRS_PER_JOB = 200
 HIDING_FRAMES = 200

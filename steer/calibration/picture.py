@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from steer.base.files import replacing
+from steer.calibration.measure import Measurement, describe_quality
+from steer.calibration.seen import Seen, upright
 from steer.car.camera import BONNET_ROW
 from steer.car.images import Image
 from steer.car.lens import Lens, rectified
 from steer.car.rig import Rig
-from steer.rigs.measure import Measurement, describe_quality
-from steer.rigs.seen import Seen, upright
 
 SHOWN_FRAMES, SHOWN_ROWS = 3, 400
 SEEN, FITTED, HORIZON = "#e69f00", "#0072b2", "#ff40ff"

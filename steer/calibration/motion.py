@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from steer.calibration.corners import WIDTH_PX, Corners
 from steer.car.camera import Matrix
 from steer.car.lens import Lens
 from steer.car.rig import Rig
-from steer.rigs.corners import WIDTH_PX, Corners
 
 # A motion is a turn to the right, a step in camera heights, and the body's pitch and roll.
 TURN, STEP = 0, 1

@@ -8,13 +8,13 @@ import pandas as pd
 import pytest
 
 from steer.base.errors import SteerError
+from steer.calibration.controls import usual_throttle
+from steer.calibration.corrections import throttle_for
 from steer.car.rig import rig_in
 from steer.dataset.frames import open_merged
 from steer.dataset.validate import validate
-from steer.rigs.controls import usual_throttle
-from steer.rigs.corrections import throttle_for
+from tests.calibration.test_rigs import RIGS, check_against_the_truth, correct, recorded
 from tests.recordings.test_tub import record, write_tub
-from tests.rigs.test_rigs import RIGS, check_against_the_truth, correct, recorded
 
 TRUE = RIGS["wide"]
 
@@ -123,3 +123,19 @@ def test_a_driver_who_blips_the_throttle_gets_its_mean(records_coasting, idle):
     rows = pd.DataFrame({"time_s": time_s, "pedal": np.where(time_s % 1 < 0.5, 0.8, idle)})
     rows = rows if records_coasting else rows[rows["pedal"] == 0.8]
     assert usual_throttle(rows.assign(row=range(len(rows)))) == pytest.approx(0.4, abs=0.02)
+
+
+def test_a_tub_is_measured_once_for_as_long_as_it_and_its_corrections_stay(
+    drive, added, merged, project
+):
+    def kept():
+        return {
+            path: path.stat().st_mtime_ns for path in project.scratch.glob("rigs/**/output.pkl")
+        }
+
+    added(drive)
+    rows, first = merged(), kept()
+    assert len(first) == 1 and merged().equals(rows) and kept() == first
+    correct(project, "lag_s: 0.3")
+    merged()
+    assert rig_in(project.merged_frames).lag_s == 0.3
