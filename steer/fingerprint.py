@@ -1,26 +1,28 @@
 """The code that each stage runs, and the model that it tunes, as a file that DVC can depend on.
 
 DVC follows no imports, and an installed library has no path that every machine shares. This runs
-before every `dvc repro`, so it imports little and reads import lines without parsing the rest.
+before every `dvc repro`, so it imports little.
 """
 
+import ast
 import hashlib
 import os
 import re
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
+
+import grimp
+from grimp.exceptions import SourceSyntaxError
 
 from steer.base.errors import SteerError, run_main
 from steer.base.files import home_of, sha256_of, write_text
 from steer.base.yaml import read_yaml
 from steer.base_model import BASE, BASE_FOLDER
-from steer.moved import DISSOLVED, MOVED
 from steer.template import check_fits_library
 
 FOLDER = "stages/fingerprints"
 LIBRARY = Path(__file__).parent
-FROM_IMPORT = re.compile(r"from +([\w.]+) +import +(\([^)]*|.*)")
-PLAIN_IMPORT = re.compile(r"\n[ \t]*import +(.*)")
 WEIGHTS = {"steer.survey.surveyor": "survey/surveyor.tflite"}  # as much part of it as its code
 
 
@@ -42,35 +44,50 @@ class Sources:
         return dict(sorted(hashes.items()))
 
     def _read_module(self, name: str) -> tuple[str, set[str]] | None:
-        if name == "steer.moved":  # it shapes no result, and its targets are followed below
-            return None
-        if name in MOVED:
-            return "moved".ljust(16), {"steer", *MOVED[name]}
         top, *rest = name.split(".")
         if top not in self._packages:
             return None
         stem, parent = self._packages[top].joinpath(*rest), name.rpartition(".")[0]
         for path, package in ((stem / "__init__.py", name), (stem.with_suffix(".py"), parent)):
-            if path.is_file():
-                source = path.read_text("latin-1")  # any bytes, and CRLF reads as LF
-                weights = (LIBRARY / WEIGHTS[name]).read_bytes() if name in WEIGHTS else b""
-                digest = hashlib.sha256(source.encode("latin-1") + weights).hexdigest()[:16]
-                return digest, {parent, *self.imports(source, package)}
+            if not path.is_file():
+                continue
+            if name in _library().modules:
+                imported = _library().find_modules_directly_imported_by(name)
+            else:
+                imported = set(_imports_of(path, package))
+            weights = (LIBRARY / WEIGHTS[name]).read_bytes() if name in WEIGHTS else b""
+            return _source_hash(path, weights), {parent, *imported}
         return None
 
-    def imports(self, source: str, package: str) -> list[str]:
-        names = re.findall(r"[\w.]+", " ".join(PLAIN_IMPORT.findall(f"\n{source}")))
-        for origin, members in FROM_IMPORT.findall(source):
-            if dots := len(origin) - len(origin.lstrip(".")):
-                origin = f"{package.rsplit('.', dots - 1)[0]}.{origin[dots:]}".rstrip(".")
-            names.append(origin)
-            if origin in DISSOLVED or self._is_package(origin):  # then its members may be modules
-                names += [f"{origin}.{member}" for member in re.findall(r"\w+", members)]
-        return names
 
-    def _is_package(self, name: str) -> bool:
-        top, *rest = name.split(".")
-        return top in self._packages and self._packages[top].joinpath(*rest).is_dir()
+@cache
+def _library() -> grimp.ImportGraph:
+    """Python's own parser would take ten times as long over this many files."""
+    try:
+        return grimp.build_graph("steer", cache_dir=None)
+    except SourceSyntaxError as error:
+        raise SteerError(f"{error}\nCorrect that line.") from None
+
+
+def _imports_of(file: Path, package: str) -> Iterator[str]:
+    """The names that may be modules. grimp cannot look for a project's files by their path."""
+    try:
+        tree = ast.parse(file.read_bytes())
+    except (SyntaxError, ValueError):  # the stage that runs it says what is wrong
+        return
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            above = package.rsplit(".", node.level - 1)[0] if node.level else ""
+            origin = f"{above}.{node.module or ''}".strip(".")
+            yield origin
+            yield from (f"{origin}.{alias.name}".lstrip(".") for alias in node.names)
+
+
+def _source_hash(file: Path, weights: bytes = b"") -> str:
+    source = file.read_bytes().replace(b"\r\n", b"\n")  # git may change the line endings
+    return hashlib.sha256(source + weights).hexdigest()[:16]
 
 
 def code_hash(module: str) -> str:
@@ -102,7 +119,7 @@ def _text(root: Path, sources: Sources, stage: str) -> str:
         if parent := _parent_file(root, str(settings.get("start_from"))):
             hashes["train.start_from"] = sha256_of(parent)[:16]
         for name, path in network_files(root, str(settings.get("network"))).items():
-            hashes[name] = hashlib.sha256(path.read_text("latin-1").encode()).hexdigest()[:16]
+            hashes[name] = _source_hash(path)
     return "".join(f"{digest}  {module}\n" for module, digest in hashes.items())
 
 
@@ -115,8 +132,8 @@ def network_files(root: Path, network: str) -> dict[str, Path]:
         path = next((home / file for home in _homes(root) if (home / file).is_file()), None)
         if path and file.as_posix() not in found:
             found[file.as_posix()] = path
-            names = Sources(root).imports(path.read_text("latin-1"), "")
-            waiting += [file.parent / f"{name.replace('.', '/')}.py" for name in names if name]
+            names = _imports_of(path, "")
+            waiting += [file.parent / f"{name.replace('.', '/')}.py" for name in names]
     return found
 
 

@@ -54,8 +54,6 @@ def group_metrics(drives: list[Drive]) -> dict[str, float]:
     for drive in drives:
         for group in drive.course.groups:
             groups.setdefault(group, []).append(drive)
-    if "hills" in groups:  # release 0.2's name for those roads, which programs may still ask for
-        groups.setdefault("jungle", groups["hills"])
     return {
         f"{group}.{name}": value
         for group, its in groups.items()

@@ -4,9 +4,10 @@ from steer.pilot.network import SteeringPilot, never_steer
 from steer.sim.scenarios import scenarios
 
 
-def test_hills_keep_their_former_name_unless_a_jungle_is_driven_too():
+def test_each_grade_is_scored_under_its_own_name():
     courses = track_courses(scenarios("validation", 2, ["hills", "jungle"]), 100, 10)
     hills, jungle = (drive(each, SteeringPilot(never_steer, 10), blind=True) for each in courses)
     alone, both = group_metrics([hills]), group_metrics([hills, jungle])
-    assert alone["jungle.mean_offset_m"] == both["hills.mean_offset_m"] == hills.loose.mean_offset_m
+    assert "jungle.mean_offset_m" not in alone
+    assert alone["hills.mean_offset_m"] == both["hills.mean_offset_m"] == hills.loose.mean_offset_m
     assert both["jungle.mean_offset_m"] == jungle.loose.mean_offset_m != hills.loose.mean_offset_m

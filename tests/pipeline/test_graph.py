@@ -1,6 +1,5 @@
 """Each stage depends on exactly what it uses, so a change reruns just what it affects."""
 
-import importlib.util
 import re
 import shutil
 import subprocess
@@ -16,6 +15,20 @@ from steer.fingerprint import Sources
 ROOT = Path(__file__).parents[2]
 STAGES = read_yaml(ROOT / "dvc.yaml")["stages"]
 CACHED_STAGES = [name for name, stage in STAGES.items() if not stage.get("always_changed")]
+WATCHING_PARAMS = """
+import importlib, sys
+from steer.params import Params
+
+SECTIONS = {name: field.alias or name for name, field in Params.model_fields.items()}
+
+def watched(params, name):
+    if name in SECTIONS:
+        print(f"reads {SECTIONS[name]}.")
+    return object.__getattribute__(params, name)
+
+Params.__getattribute__ = watched
+importlib.import_module(f"stages.{sys.argv[1]}").main()
+"""
 
 
 @pytest.fixture(scope="module")
@@ -44,11 +57,11 @@ def changed_by(root, file, addition="# edited\n"):
 
 
 @pytest.mark.parametrize("name", CACHED_STAGES)
-def test_a_fingerprint_covers_exactly_what_a_real_parser_finds_imported(name, imports):
+def test_a_fingerprint_covers_exactly_what_the_stage_can_import(name, imports):
     assert f"stages/fingerprints/{name}.txt" in STAGES[name]["deps"]
     modules = {f"stages.{name}", *imports.find_upstream_modules(f"stages.{name}")}
     packages = {module.rsplit(".", up)[0] for module in modules for up in (1, 2, 3)}
-    assert set(Sources(ROOT).used_by(f"stages.{name}")) == (modules | packages) - {"steer.moved"}
+    assert set(Sources(ROOT).used_by(f"stages.{name}")) == modules | packages
 
 
 @pytest.mark.parametrize(
@@ -106,6 +119,22 @@ def test_a_users_own_module_is_followed(code, line):
     assert changed_by(code, "stages/mine.py") == {"merge"}
 
 
+def test_an_import_that_is_only_mentioned_is_not_followed(code):
+    changed_by(code, "stages/merge.py", "# from stages import mine\n")
+    assert changed_by(code, "stages/mine.py") == set()
+
+
+def test_a_script_that_does_not_parse_is_left_for_its_own_stage_to_report(code):
+    assert changed_by(code, "stages/merge.py", "def (\n") == {"merge"}
+
+
+def test_a_module_of_the_library_that_does_not_parse_is_named(code):
+    (code / "steer/dataset/merge.py").write_text("def (\n")
+    command = [sys.executable, "-m", "steer.fingerprint"]
+    said = subprocess.run(command, cwd=code, capture_output=True, text=True).stderr
+    assert said.startswith("error: Syntax error in") and "merge.py, line 1" in said
+
+
 def test_fingerprints_depend_on_neither_the_folder_nor_line_endings(code, tmp_path_factory):
     elsewhere = shutil.copytree(code, tmp_path_factory.mktemp("other") / "a b")
     for path in elsewhere.rglob("*.py"):
@@ -113,12 +142,11 @@ def test_fingerprints_depend_on_neither_the_folder_nor_line_endings(code, tmp_pa
     assert fingerprints(elsewhere) == fingerprints(code)
 
 
-@pytest.mark.parametrize("name", CACHED_STAGES)
-def test_a_stage_depends_on_exactly_the_parameters_it_reads(name):
-    files = (importlib.util.find_spec(m).origin for m in Sources(ROOT).used_by(f"stages.{name}"))
-    sources = "".join(Path(file).read_text() for file in files)
-    read = re.findall(r"\bparams(?:\(\))?\.(\w+)", sources.replace(".validation", ".validate"))
-    assert set(read) & set(STAGES) == set(STAGES[name].get("params", []))
+@pytest.mark.slow
+def test_each_stage_depends_on_exactly_the_parameters_that_it_reads(clone):
+    for name in CACHED_STAGES:
+        read = re.findall(r"reads (\w+)\.", clone.run("python", "-c", WATCHING_PARAMS, name))
+        assert set(read) == set(STAGES[name].get("params", [])), name
 
 
 def test_each_stage_has_one_name_for_its_script_parameters_and_metrics():
