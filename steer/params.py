@@ -1,7 +1,4 @@
-"""params.yaml as frozen, checked objects. Defaults and meanings live in that file alone.
-
-A value here is for a params.yaml written before its key existed, and keeps that file's behaviour.
-"""
+"""params.yaml as frozen, checked objects. Defaults and meanings live in that file."""
 
 import difflib
 import re
@@ -21,7 +18,6 @@ from pydantic import (
 
 from steer.base.errors import SteerError
 from steer.base.yaml import read_yaml
-from steer.base_model import SCRATCH
 from steer.car.rig import FRAME_HEIGHT, TOP_SPEED_MPH
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -33,10 +29,21 @@ Side = Annotated[int, Field(ge=1, le=640)]  # pixels; twice the frame is already
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 ColourSpace = Literal["rgb", "bgr", "grey", "yuv", "yuv-old"]
 GradeName = Literal["lake", "rolling", "hills", "jungle", "mountain", "canyon"]
+Grades = Annotated[list[GradeName], Field(min_length=1)]
 NetworkName = Literal[
     "residual", "deep", "small", "yuv64", "vgg", "nvidia", "lenet-nvidia", "steery", "bootstrap",
     "batchnorm64", "never-steer", "random", "linear", "lenet",
 ]  # fmt: skip
+
+# What a new params.yaml has, for the keys that steer changes only if the user has not. In a clone,
+# the user's params.yaml is the shipped one, so the originals cannot be read from there.
+USUAL = {
+    "simulate.snapshots": 16000, "simulate.laps": 2, "simulate.recovery_laps": 1,
+    "balance.simulated_share": 0.7, "balance.shift_y_px": 5.0, "balance.brightness": 0.15,
+    "train.epochs": 4, "train.samples_per_epoch": 10000, "train.batch_size": 128,
+    "train.learning_rate": 0.0001, "train.controller.lookahead_m": 8.5,
+    "evaluate.tracks": 9, "evaluate.test_tracks": 3,
+}  # fmt: skip
 
 
 def parse_exclusion(text: str) -> tuple[str, int, int]:
@@ -83,7 +90,7 @@ class Simulate(Section):
     recovery_laps: Count
     lap_m: Positive
     lookahead_m: Positive
-    grades: list[GradeName] = Field(["lake", "hills", "rolling", "lake", "hills"], min_length=1)
+    grades: Grades
 
 
 class Merge(Section):
@@ -101,8 +108,8 @@ class Filter(Section):
     inward_only: bool
     min_speed_mph: Amount
     exclude: list[Annotated[str, AfterValidator(lambda text: parse_exclusion(text) and text)]]
-    follow: Literal["road", "driver"] = "driver"
-    drop_mishaps: bool = False
+    follow: Literal["road", "driver"]
+    drop_mishaps: bool
 
 
 class Balance(Section):
@@ -181,10 +188,10 @@ class Train(Section):
     checkpoint: Literal["last", "early_stopping", "best_driver"]
     patience: AtLeastOne
     drive_last: Count
-    predict_path: bool = False
-    optimizer: Literal["adam", "muon"] = "adam"
-    start_from: Annotated[str, BeforeValidator(_model_name)] = SCRATCH
-    controller: Controller = FIRST_CONTROLLER
+    predict_path: bool
+    optimizer: Literal["adam", "muon"]
+    start_from: Annotated[str, BeforeValidator(_model_name)]
+    controller: Controller
 
 
 class Evaluate(Section):
@@ -193,9 +200,9 @@ class Evaluate(Section):
     tracks: Count
     test_tracks: Count
     track_m: Positive
-    slow_for_bends: bool = False
-    grades: list[GradeName] = Field(["lake", "rolling", "hills"], min_length=1)
-    skip_mishaps: bool = True
+    slow_for_bends: bool
+    grades: Grades
+    skip_mishaps: bool
 
 
 class Promote(Section):
@@ -251,7 +258,7 @@ def load_params(path: Path, overrides: Mapping[str, Any] | None = None) -> Param
 def _explain(problem: Mapping[str, Any]) -> str:
     name = ".".join(map(str, problem["loc"]))
     if problem["type"] == "missing":
-        return f"{name} is missing"
+        return f"{name} is missing; after an upgrade, `steer init .` adds it"
     if problem["type"] == "extra_forbidden":
         close = difflib.get_close_matches(name, _names(Params), n=1)
         return f"{name} is not a parameter" + (f"; did you mean {close[0]}?" if close else "")

@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 
 from steer.base.errors import SteerError
-from steer.params import load_params
+from steer.base.yaml import read_yaml
+from steer.params import USUAL, flatten, load_params
 
 DEFAULTS = Path(__file__).parent.parent / "params.yaml"
 
@@ -48,15 +49,12 @@ def test_dotted_names_are_those_of_the_file(params_with):
     assert (dotted["train.view.height"], dotted["validate.max_bad_share"]) == (40, 0.5)
 
 
-def test_a_file_from_before_the_path_keeps_its_behaviour(tmp_path):
-    newer = ("predict_path:", "optimizer:", "slow_for_bends:", "grades:", "start_from:")
-    lines = [
-        line for line in DEFAULTS.read_text().splitlines() if not line.strip().startswith(newer)
-    ]
-    (tmp_path / "params.yaml").write_text("\n".join(lines))
-    params = load_params(tmp_path / "params.yaml")
-    assert (params.train.predict_path, params.train.optimizer) == (False, "adam")
-    assert params.train.start_from == "scratch"
-    assert not params.evaluate.slow_for_bends
-    assert params.simulate.grades == ["lake", "hills", "rolling", "lake", "hills"]
-    assert params.evaluate.grades == ["lake", "rolling", "hills"]
+def test_a_missing_key_has_no_default_and_names_the_remedy(tmp_path):
+    (tmp_path / "params.yaml").write_text(DEFAULTS.read_text().replace("optimizer:", "# "))
+    with pytest.raises(SteerError, match=r"train\.optimizer is missing.*`steer init \.`"):
+        load_params(tmp_path / "params.yaml")
+
+
+def test_the_usual_values_are_the_shipped_ones_and_cover_the_recipe_for_tubs():
+    assert USUAL.items() <= load_params(DEFAULTS).dotted().items()
+    assert flatten(read_yaml(DEFAULTS.parent / "recipes/donkeycar.yaml")).keys() <= USUAL.keys()

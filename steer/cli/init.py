@@ -2,15 +2,21 @@
 
 import argparse
 import getpass
+import json
 import os
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
+from ruamel.yaml import YAML
+from ruamel.yaml.comments import CommentedMap
+
 from steer.base.errors import SteerError
 from steer.base.files import replacing, sha256_of
 from steer.base.terminal import command_line
 from steer.base.tools import run_git, try_git
+from steer.base.yaml import read_yaml
+from steer.params import FIRST_CONTROLLER, flatten
 from steer.template import PIPELINE, RECORD, SETTINGS, read_record, template_files, write_record
 
 # Named, so that recordings or a virtual environment beside them stay out of git.
@@ -18,6 +24,19 @@ IN_A_DOWNLOAD = (
     *PIPELINE, *SETTINGS, "steer", "tests", "docs", "benchmarks", ".ci",
     "Makefile", "setup.py", "*.md", "*.toml", "requirements*.lock", "*.pth",
 )  # fmt: skip
+# What steer did before each of these keys existed.
+BEFORE_THE_KEY = {
+    "simulate.grades": ["lake", "hills", "rolling", "lake", "hills"],
+    "filter.follow": "driver",
+    "filter.drop_mishaps": False,
+    "train.start_from": "scratch",
+    "train.predict_path": False,
+    "train.optimizer": "adam",
+    **flatten(FIRST_CONTROLLER.model_dump(), "train.controller."),
+    "evaluate.slow_for_bends": False,
+    "evaluate.grades": ["lake", "rolling", "hills"],
+    "evaluate.skip_mishaps": True,
+}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -51,6 +70,7 @@ def init(root: Path) -> Iterator[str]:
     else:
         yield from _copy_files(root)
         yield from _put_under_git(root, [Path(name) for name in (*template_files(), RECORD)])
+    yield from _add_missing_keys(root / "params.yaml")
 
 
 def _copy_files(root: Path) -> Iterator[str]:
@@ -92,6 +112,33 @@ def _hash(path: Path) -> str | None:
     if not os.path.lexists(path):
         return None
     return sha256_of(path) if path.is_file() else "not a file"
+
+
+def _add_missing_keys(file: Path) -> Iterator[str]:
+    """With values that leave the project's behaviour as it was. The file's comments stay."""
+    try:
+        present = flatten(read_yaml(file))
+    except SteerError:  # every stage explains a file that cannot be read
+        return
+    values = flatten(read_yaml(template_files()["params.yaml"])) | BEFORE_THE_KEY
+    missing = {name: value for name, value in values.items() if name not in present}
+    if not missing:
+        return
+    yaml = YAML()
+    yaml.preserve_quotes, yaml.width = True, 1000
+    tree = yaml.load(file)
+    for name, value in reversed(missing.items()):
+        *parents, key = name.split(".")
+        section = tree
+        for parent in parents:
+            if not isinstance(section.get(parent), dict):
+                section.insert(0, parent, CommentedMap())
+            section = section[parent]
+        section.insert(0, key, value)  # at its end, it would follow the next section's comment
+    with replacing(file) as scratch:
+        yaml.dump(tree, scratch)
+    for name, value in missing.items():
+        yield f"Added {name}: {json.dumps(value)} to params.yaml."
 
 
 def _put_under_git(root: Path, paths: list[Path]) -> Iterator[str]:

@@ -44,7 +44,8 @@ def run(args: argparse.Namespace) -> None:
     load_ray()
     from steer.experiments.sweep.search import sweep  # imports MLflow, which is slow
 
-    print(f"Sweep {name}: {len(trials)} trial{'s' * (len(trials) > 1)}.", flush=True)
+    count = "1 trial" if len(trials) == 1 else f"{len(trials)} trials"
+    print(f"Sweep {name}: {count}.", flush=True)
     rankings, failed = sweep(project, name, trials, args.ray)
     if len(rankings) > 1:
         print("\nThe trials drove different scenarios. Scores compare only within a table.")

@@ -11,17 +11,10 @@ from steer.base.files import replacing
 from steer.base.tools import run_dvc, try_git
 from steer.base.yaml import read_yaml
 from steer.models.names import checked_name
-from steer.params import flatten, load_params
+from steer.params import USUAL, flatten, load_params
 from steer.project import Project
 
 TUBS_RECIPE = "donkeycar"
-# What a new params.yaml has for that recipe's keys. In a clone, no other copy of it is at hand.
-USUAL = {
-    "simulate.snapshots": 16000, "simulate.laps": 2, "simulate.recovery_laps": 1,
-    "balance.simulated_share": 0.7, "balance.shift_y_px": 5.0, "balance.brightness": 0.15,
-    "train.samples_per_epoch": 10000, "train.batch_size": 128, "train.learning_rate": 0.0001,
-    "train.controller.lookahead_m": 8.5, "evaluate.tracks": 9, "evaluate.test_tracks": 3,
-}  # fmt: skip
 
 
 def recipe_files(project: Project) -> dict[str, Path]:
@@ -64,22 +57,18 @@ def suit_params(project: Project, for_tubs: bool) -> str:
         return ""
     its, now = flatten(read_yaml(recipe)), flatten(read_yaml(project.params_file))
     if for_tubs:
-        values = {
-            name: value
-            for name, value in its.items()
-            if name in now and now[name] == USUAL.get(name)
-        }
+        untouched = [name for name in USUAL if now.get(name) == USUAL[name]]
+        values = {name: its[name] for name in untouched if name in its}
         said = f"Applied recipes/{TUBS_RECIPE}.yaml to the values that you had not changed."
-    else:
-        values = (
-            {name: USUAL[name] for name in its if name in USUAL}
-            if its.items() <= now.items()
-            else {}
-        )
+    elif its.items() <= now.items():
+        values = {name: USUAL[name] for name in its if name in USUAL}
         said = f"Took the values of recipes/{TUBS_RECIPE}.yaml out of params.yaml."
-    if values:
-        _write(project, [as_override(name, value) for name, value in values.items()])
-    return said * bool(values)
+    else:
+        return ""
+    if not values:
+        return ""
+    _write(project, [as_override(name, value) for name, value in values.items()])
+    return said
 
 
 def _write(project: Project, settings: list[str]) -> None:
@@ -94,18 +83,13 @@ def checked_settings(project: Project, recipe: str, overrides: list[str]) -> lis
     """What to give `dvc exp run -S`: the recipe's values, then the user's as they were typed."""
     values = read_recipe(project, recipe)
     changed = {name: value for text in overrides for name, value in _parse(text).items()}
+    project.params()  # a recipe would hide a missing key, and DVC cannot set one
     try:
         load_params(project.params_file, values | changed)
     except SteerError as error:
         raise SteerError(f"with recipes/{recipe}.yaml applied, {error}") from None
-    kept = {name: value for name, value in values.items() if name not in changed}
-    # A params.yaml may be older than a key, and DVC adds one only when told to.
-    present = flatten(read_yaml(project.params_file)).keys()
-    settings = ["++" * (name not in present) + as_override(name, v) for name, v in kept.items()]
-    for text in overrides:
-        bare = text.removeprefix("params.yaml:").removeprefix("++")
-        settings.append(text if _parse(text).keys() <= present else f"++{bare}")
-    return settings
+    kept = [as_override(name, value) for name, value in values.items() if name not in changed]
+    return kept + overrides
 
 
 def free_name(project: Project, recipe: str, wanted: str | None) -> str:

@@ -9,16 +9,14 @@ from steer.car.path import RANGES_M
 from steer.car.rig import Rig, rig_in
 from steer.models.names import path_of
 from steer.models.resolve import base_model, resolve_model
-from steer.params import Params, Train, View, flatten
+from steer.params import USUAL, Params, Train, View, flatten
 from steer.pilot.card import KERAS_FILE, MODEL_FILE, ModelCard, Parent
 from steer.project import Project
 
 SCHEDULE_PARTS = ("epochs", "samples_per_epoch"), ("learning_rate",)
-# Those of the recipes tune and donkeycar, which steer writes into params.yaml; and scratch's.
-TUNING_SCHEDULES = (
-    {"epochs": 4, "samples_per_epoch": 10000, "learning_rate": 0.0001},
-    {"epochs": 4, "samples_per_epoch": 2500, "learning_rate": 0.0004},
-)
+# Those of recipes/donkeycar.yaml and recipes/scratch.yaml. DVC would not see an edit to a recipe,
+# so a training must not read one.
+TUBS_SCHEDULE = {"samples_per_epoch": 2500, "learning_rate": 0.0004}
 NEW_SCHEDULE = {"epochs": 10, "samples_per_epoch": 50000, "learning_rate": 0.002}
 LAGS_AHEAD = 3.2  # pure pursuit is unstable under 2, and near 3 its corner-cutting cancels the lag
 
@@ -44,7 +42,8 @@ def starting_point(project: Project, params: Params) -> tuple[Params, Parent | N
             "`steer recipe tune --apply`."
         )
         return _scheduled_anew(params.with_train(start_from=SCRATCH)), None
-    print(f"Tuning {parent.label}" + f", and keeping its {differences}" * bool(differences) + ".")
+    keeping = f", and keeping its {differences}" if differences else ""
+    print(f"Tuning {parent.label}{keeping}.")
     return params.with_train(**inherited), parent
 
 
@@ -59,7 +58,10 @@ def _scheduled_anew(params: Params) -> Params:
 
 
 def _is_a_tunings(settings: Train, keys: tuple[str, ...]) -> bool:
-    return any(all(getattr(settings, key) == its[key] for key in keys) for its in TUNING_SCHEDULES)
+    """Whether these keys are as steer itself wrote them, for the simulator or for tubs."""
+    usual = {key: USUAL[f"train.{key}"] for key in keys}
+    for_tubs = {key: TUBS_SCHEDULE.get(key, usual[key]) for key in keys}
+    return settings.model_dump(include=set(keys)) in (usual, for_tubs)
 
 
 def _looking_past_the_lag(params: Params, rig: Rig | None) -> Params:

@@ -1,5 +1,6 @@
 """`steer init`: a new project, an update of one, and a download that has no git history."""
 
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -10,6 +11,7 @@ from steer import template
 from steer.base.errors import SteerError
 from steer.base.tools import run_git
 from steer.cli.init import init
+from steer.params import load_params
 
 ROOT = Path(__file__).parents[2]
 
@@ -98,6 +100,47 @@ def test_an_update_replaces_only_what_the_user_has_not_edited(tmp_path, release)
     assert str(release / "stages/train.py") in output
     assert "params.yaml" not in output
     assert run_git(root, "ls-files", "recipes/new.yaml")
+
+
+@pytest.mark.parametrize("is_clone", [False, True])
+def test_an_older_params_file_gets_the_keys_that_keep_its_behaviour(
+    tmp_path, release, is_clone, params_with
+):
+    root = release if is_clone else tmp_path / "project"  # a clone's files are the originals
+    if is_clone:
+        (root / "steer").mkdir()
+        (root / "steer/__init__.py").touch()
+    said(root)
+    old = {
+        "simulate.grades": ["lake", "hills", "rolling", "lake", "hills"],
+        "filter.follow": "driver",
+        "filter.drop_mishaps": False,
+        "train.start_from": "scratch",
+        "train.predict_path": False,
+        "train.optimizer": "adam",
+        "evaluate.slow_for_bends": False,
+        "evaluate.grades": ["lake", "rolling", "hills"],
+        "evaluate.skip_mishaps": True,
+    }
+    file = root / "params.yaml"
+    text = re.sub(r"  controller:.*\n(    .*\n)+", "", file.read_text())
+    for name in old:
+        text = re.sub(rf"  {name.partition('.')[2]}:.*\n", "", text)
+    text = text.replace("exclude: []    ", 'exclude: ["été:1-2"]')
+    file.write_text(text, "utf-8")
+
+    assert 'Added train.optimizer: "adam" to params.yaml.' in said(root)
+    assert load_params(file) == params_with(old | {"filter.exclude": ["été:1-2"]})
+    assert set(text.splitlines()) <= set(file.read_text("utf-8").splitlines())
+    assert said(root) == ""
+
+
+def test_a_key_that_was_deleted_comes_back_as_it_is_shipped(tmp_path, params_with):
+    said(root := tmp_path / "project")
+    file = root / "params.yaml"
+    file.write_text(file.read_text().replace("patience:", "# ").partition("promote:")[0])
+    said(root)
+    assert load_params(file) == params_with()
 
 
 def test_a_damaged_record_is_named(tmp_path):

@@ -144,14 +144,7 @@ def test_a_failed_experiment_is_an_error(project):
     assert (project.root / "broken.seen").exists()
 
 
-@pytest.mark.parametrize(
-    ("overrides", "optimizer"),
-    [([], "adam"), *(([f"{x}train.optimizer=muon"], "muon") for x in ("", "++", "params.yaml:"))],
-)
-def test_a_recipe_adds_the_keys_that_an_older_params_file_lacks(tmp_path, overrides, optimizer):
-    shutil.copytree(ROOT / "recipes", tmp_path / "recipes")
-    lines = (ROOT / "params.yaml").read_text().splitlines()
-    (tmp_path / "params.yaml").write_text("\n".join(x for x in lines if "optimizer:" not in x))
-    settings = checked_settings(Project(tmp_path), "vgg", overrides)
-    apply_overrides(str(tmp_path / "params.yaml"), settings)
-    assert f"optimizer: {optimizer}" in (tmp_path / "params.yaml").read_text()
+def test_a_file_that_lacks_one_of_a_recipes_keys_is_refused_before_dvc_runs(project):
+    project.params_file.write_text(project.params_file.read_text().replace("optimizer:", "# "))
+    with pytest.raises(SteerError, match=r"train\.optimizer is missing.*steer init"):
+        checked_settings(project, "vgg", [])

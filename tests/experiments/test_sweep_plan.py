@@ -44,8 +44,6 @@ def test_a_small_space_is_not_drawn_twice(project):
 
 
 def test_the_printed_command_gives_dvc_the_trials_parameters(project):
-    text = project.params_file.read_text()  # as it was before this key existed
-    project.params_file.write_text(text.replace("  slow_for_bends:", "  # slow_for_bends:"))
     (trial,) = plan(project, "s", [
         """balance.shares=["été's $HOME; *=0.5"]""", "train.learning_rate=1e-5",
         "train.view={height:48}", "evaluate.slow_for_bends=true",

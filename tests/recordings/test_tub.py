@@ -8,7 +8,6 @@ import pytest
 
 from steer.base.yaml import read_yaml
 from steer.car.images import encode_jpeg
-from steer.experiments.recipes import USUAL
 from steer.params import flatten
 from steer.recordings.entries import left_over
 from steer.recordings.ledger import POWER_CUT
@@ -172,7 +171,6 @@ def test_a_project_is_for_one_car_and_its_parameters_follow(tmp_path, project, s
     shutil.copytree(ROOT / "recipes", project.recipes, dirs_exist_ok=True)
     shutil.copy(ROOT / "params.yaml", project.params_file)
     shipped, recipe = params(), flatten(read_yaml(ROOT / "recipes/donkeycar.yaml"))
-    assert {name: shipped[name] for name in recipe} == USUAL
     tub = write_tub(tmp_path / "tub", [record(n) for n in range(9)])
     laps = write_winding_road(tmp_path / "laps", seconds=1)
 

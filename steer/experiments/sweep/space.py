@@ -9,7 +9,6 @@ from typing import Any
 
 from steer.base.errors import SteerError
 from steer.base.terminal import command_line
-from steer.base.yaml import read_yaml
 from steer.experiments.recipes import as_override, parse_override
 from steer.params import Params, flatten, load_params
 from steer.project import Project
@@ -55,13 +54,11 @@ def plan(
         raise SteerError(f"--random takes 1 to {MOST_TRIALS} trials, not {count}.")
     space = read_space(overrides)
     points = _grid(space) if count is None else _draws(space, count, random.Random(seed))
-    in_file = flatten(read_yaml(project.params_file))
     trials: list[Trial] = []
     for point in itertools.islice(_distinct(points), count):
         settings = flatten(point)
         params = load_params(project.params_file, settings)
-        command = _command(settings, in_file)
-        trials.append(Trial(f"{name}-{len(trials) + 1}", settings, params, command))
+        trials.append(Trial(f"{name}-{len(trials) + 1}", settings, params, _command(settings)))
     return trials
 
 
@@ -123,12 +120,11 @@ def _distinct(points: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
             yield point
 
 
-def _command(settings: dict[str, Any], in_file: dict[str, Any]) -> str:
+def _command(settings: dict[str, Any]) -> str:
     words = ["dvc", "exp", "run"]
     for key, value in settings.items():
         override = as_override(key, value)
         if parse_override(override).value() != value or "${" in override:
             raise SteerError(f"DVC's -S cannot carry {override}. Set it in params.yaml instead.")
-        # DVC wants a plus sign for a key that is newer than this params.yaml.
-        words += ["-S", override if key in in_file else f"+{override}"]
+        words += ["-S", override]
     return command_line(*words)
