@@ -22,7 +22,7 @@ def inherited_network(parent: Parent, view: View) -> keras.Model:
         network = keras.models.load_model(parent.folder / KERAS_FILE).get_layer("network")
         if network.output_shape[-1] > 1:
             network = keras.Model(network.input, network.layers[-1].input, name="network")
-        elif exported.predicts_path:  # release 0.2's Keras files, and base's, lack the path
+        elif exported.predicts_path:  # a Keras file that an earlier release stored may lack it
             network = with_path(network)
             _copy_path_head(exported, network.get_layer("bearings"))
         check_agreement(frame_model(network, view), exported)
