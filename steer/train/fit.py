@@ -152,8 +152,8 @@ class Learner:
         losses_of: Callable[[list[Any], Any], dict[str, Any]] = driving_losses,
     ) -> None:
         weights = network.trainable_weights
-        optimizers = _optimizers(network, settings, total_steps)
-        self.variables = [*network.variables, *(v for o, _ in optimizers for v in o.variables)]
+        optimizer = _optimizer(network, settings, total_steps)
+        self.variables = [*network.variables, *optimizer.variables]
         signature = [
             tf.TensorSpec(network.input_shape, tf.uint8),
             tf.TensorSpec([None, None], tf.float32),
@@ -163,12 +163,10 @@ class Learner:
             return keras.tree.flatten(network(tf.cast(images, tf.float32), training=training))
 
         def learn(images: Any, labels: Any) -> dict[str, Any]:
-            losses, found = with_gradients(
+            losses, gradients = with_gradients(
                 lambda: losses_of(outputs_of(images, training=True), labels), weights
             )
-            gradients = dict(zip(map(id, weights), found, strict=True))
-            for optimizer, its in optimizers:
-                optimizer.apply([gradients[id(weight)] for weight in its], its)
+            optimizer.apply(gradients, weights)
             return losses
 
         self._aim = partial(steering_along, lookahead_m=settings.controller.lookahead_m)
@@ -202,18 +200,17 @@ def _path_loss(predicted: Any, bearings: Any) -> Any:
     return tf.reduce_mean(weights * tf.sqrt(tf.square(error_rad) + ROUNDED_RAD**2))
 
 
-def _optimizers(network: Any, settings: Train, total_steps: int) -> list[tuple[Any, list[Any]]]:
-    """Each with its weights. Muon is for kernels that neither read pixels nor give an output."""
+def _optimizer(network: Any, settings: Train, total_steps: int) -> Any:
+    """Muon is for kernels that neither read pixels nor give an output, and Adam for the rest."""
     kernels = [weight for weight in network.trainable_weights if len(weight.shape) > 1]
     inner = kernels[1 : -len(network.outputs)] if settings.optimizer == "muon" else []
-    others = [w for w in network.trainable_weights if not any(w is kernel for kernel in inner)]
-    rate = settings.learning_rate
-    optimizers = [(keras.optimizers.Adam(_schedule(rate, settings, total_steps)), others)]
-    if inner:
-        optimizers.append((Muon(_schedule(MUON_RATE * rate, settings, total_steps)), inner))
-    for optimizer, weights in optimizers:
-        optimizer.build(weights)
-    return optimizers
+    adam = keras.optimizers.Adam(_schedule(settings.learning_rate, settings, total_steps))
+    muon = Muon(_schedule(MUON_RATE * settings.learning_rate, settings, total_steps))
+    optimizer = keras.optimizers.MultiOptimizer(
+        lambda weight: muon if any(weight is kernel for kernel in inner) else adam
+    )
+    optimizer.build(network.trainable_weights)
+    return optimizer
 
 
 def _schedule(rate: float, settings: Train, total_steps: int) -> Any:

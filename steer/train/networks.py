@@ -232,9 +232,8 @@ def build_network(
     else:
         raise SteerError(f"train.network is {name}, but the project has no such file. Correct it.")
     too_small = f"a view of {view.width}x{view.height} is too small for the network {name}"
-    network = keras.Model(
-        pixels, _through(stack, tensor, too_small, "head_" * (name not in NETWORKS)), name="network"
-    )
+    within = "" if name in NETWORKS else "head_"
+    network = keras.Model(pixels, _through(stack, tensor, too_small, within), name="network")
     learns = stack[-1].trainable  # a baseline that learns nothing stays one
     return with_path(network) if predict_path and learns else network
 

@@ -74,7 +74,7 @@ def batches(
     for numbers in rng.permutation(len(labels))[: len(labels) // size * size].reshape(-1, size):
         flipped = rng.random(size) < 0.5
         samples = [
-            Sample(number, NO_FRAME, NO_FRAME, 0.0, 0, "mirror" * flip, False, False)
+            Sample(number, NO_FRAME, NO_FRAME, 0.0, 0, "mirror" if flip else "", False, False)
             for number, flip in zip(numbers.tolist(), flipped.tolist(), strict=True)
         ]
         images = [augment(sample, frames, window, settings, rng).image for sample in samples]
