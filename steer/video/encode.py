@@ -1,8 +1,7 @@
 """Videos that a browser plays: H.264 in yuv420p, which OpenCV's wheel cannot write; or GIF."""
 
-import subprocess
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import cv2
@@ -14,16 +13,12 @@ from steer.base.terminal import muted_stderr, progress
 from steer.car.images import Image, decode_jpeg
 
 PICTURE_SUFFIXES = (".jpg", ".jpeg", ".png", ".gif")
-MP4 = [
-    "-vf", "pad=ceil(iw/2)*2:ceil(ih/2)*2",  # yuv420p needs even sizes
-    "-c:v", "libx264", "-preset", "veryfast", "-crf", "20", "-pix_fmt", "yuv420p",
-    "-movflags", "+faststart", "-f", "mp4",
-]  # fmt: skip
-GIF = [
-    # A palette for each frame: to find one for all, ffmpeg would hold the whole video in memory.
-    "-vf", "split[a][b];[a]palettegen=128:stats_mode=single[p];[b][p]paletteuse=new=1:dither=none",
-    "-f", "gif",
-]  # fmt: skip
+EVEN_SIZES = "pad=ceil(iw/2)*2:ceil(ih/2)*2"  # yuv420p needs them
+# A palette for each frame: to find one for all, ffmpeg would hold the whole video in memory.
+PALETTES = "split[a][b];[a]palettegen=128:stats_mode=single[p];[b][p]paletteuse=new=1:dither=none"
+H264 = ["-vf", EVEN_SIZES, "-preset", "veryfast", "-crf", "20", "-movflags", "+faststart"]
+MP4 = {"codec": "libx264", "output_params": [*H264, "-f", "mp4"]}
+GIF = {"codec": "gif", "pix_fmt_out": "pal8", "output_params": ["-vf", PALETTES]}
 
 
 @contextmanager
@@ -37,31 +32,29 @@ def video_writer(
         raise SteerError(
             f"cannot write {path}: a file stands where its folder would. Name another."
         )
+    form, added = GIF if path.suffix.lower() == ".gif" else MP4, 0
+
+    def add(frame: Image) -> None:
+        nonlocal added
+        added += 1
+        if frame.shape[:2] != (height, width):
+            frame = cv2.resize(frame, (width, height), None, 0, 0, cv2.INTER_AREA).astype("u1")
+        with suppress(OSError, StopIteration):  # ffmpeg has stopped, as the count will show
+            ffmpeg.send(frame.tobytes())
+
     with replacing(path) as scratch:
         scratch.touch()  # an unwritable place fails now, not after the drive
-        command = [
-            imageio_ffmpeg.get_ffmpeg_exe(), "-y", "-loglevel", "error",
-            "-f", "rawvideo", "-pix_fmt", "rgb24", "-s", f"{width}x{height}", "-r", str(fps),
-            "-i", "-", *(GIF if path.suffix.lower() == ".gif" else MP4), f"file:{scratch}",
-        ]  # fmt: skip
-        ffmpeg = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE)
-
-        def add(frame: Image) -> None:
-            assert ffmpeg.stdin
-            if frame.shape[:2] != (height, width):
-                frame = cv2.resize(frame, (width, height), None, 0, 0, cv2.INTER_AREA).astype("u1")
-            with suppress(OSError):  # ffmpeg has stopped, and says why below
-                ffmpeg.stdin.write(frame.tobytes())
-
-        try:
+        ffmpeg = imageio_ffmpeg.write_frames(
+            f"file:{scratch}", (width, height), fps=fps, **form,
+            quality=None, macro_block_size=1, ffmpeg_log_level="error",
+        )  # fmt: skip
+        with closing(ffmpeg):
+            next(ffmpeg)
             yield add
-        finally:
-            complaint = ffmpeg.communicate()[1].decode(errors="replace").partition("\n")[0]
-        if ffmpeg.returncode:
-            raise SteerError(
-                f"cannot write {path} ({complaint or 'ffmpeg stopped'}). "
-                "Check the free space and run this again."
-            )
+        with suppress(RuntimeError):  # the writer never says whether ffmpeg succeeded
+            if imageio_ffmpeg.count_frames_and_secs(f"file:{scratch}")[0] == added:
+                return
+        raise SteerError(f"cannot write {path}. Check the free space and run this again.")
 
 
 def folder_to_video(folder: Path, video: Path, fps: float) -> tuple[int, list[str]]:

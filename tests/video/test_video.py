@@ -1,3 +1,6 @@
+import resource
+from contextlib import ExitStack
+
 import numpy as np
 import pytest
 
@@ -56,3 +59,19 @@ def test_an_encoder_that_fails_is_one_message(tmp_path):
         for _ in range(5):
             add(np.zeros((160, 320, 3), np.uint8))
     assert not any(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["run.mp4", "run.gif"])
+def test_a_video_that_the_disk_cuts_short_does_not_replace_the_old_one(name, tmp_path):
+    (video := tmp_path / name).write_bytes(b"old")
+    noise = np.random.default_rng(0).integers(0, 256, (10, 160, 320, 3), np.uint8)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(SteerError, match="free space"), ExitStack() as stack:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, limits[1]))  # ffmpeg inherits it
+        try:
+            add = stack.enter_context(video_writer(video, 15, 320, 160))
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        for frame in noise:
+            add(frame)
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {name: b"old"}
