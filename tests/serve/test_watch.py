@@ -4,6 +4,8 @@ import os
 import signal
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -44,6 +46,19 @@ class Car(Unity):
             time.sleep(0.05)
 
 
+def store_process_of(server):
+    children = psutil.Process(server.process.pid).children()
+    [child] = [each for each in children if "resource_tracker" not in " ".join(each.cmdline())]
+    return child
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE  # ended, and not yet collected
+    except psutil.NoSuchProcess:
+        return True
+
+
 def test_one_link_lasts_through_a_promotion_a_broken_model_and_a_rollback(registered, env):
     second, broken = register(registered, -1.0, 25.0), register(registered, None, 9.0)
     with drive_server("--watch", cwd=registered, env=env) as server, Car(server.port) as car:
@@ -66,8 +81,9 @@ def test_one_link_lasts_through_a_promotion_a_broken_model_and_a_rollback(regist
         family = [process := psutil.Process(server.process.pid), *process.children(recursive=True)]
         libraries = {part for p in family for m in p.memory_maps() for part in Path(m.path).parts}
         assert "ai_edge_litert" in libraries and "tensorflow" not in libraries
+        child = store_process_of(server)
         assert server.stop() == 0
-    assert not any(process.is_running() for process in family)
+    assert not child.is_running() and all(map(has_ended, family))
     kept = {n: [drive["frames"] for drive in drives_of(registered, n)] for n in (1, 2, 3)}
     assert (len(kept[1]), sum(kept[1])) == (2, car.frames[1])
     assert (kept[2], kept[3]) == ([car.frames[2]], [])
@@ -80,7 +96,7 @@ def test_it_outlasts_a_lost_store_and_a_killed_or_hung_child(registered, env):
     second = register(registered, -1.0, 25.0)
     database, away = registered / "mlflow.db", registered / "away.db"
     with drive_server("--watch", cwd=registered, env=env) as server, Car(server.port) as car:
-        [child] = psutil.Process(server.process.pid).children()
+        child = store_process_of(server)
         child.suspend()  # as a store that never answers holds it
         until_s = time.monotonic() + 3
         car.drive_until(lambda _: time.monotonic() > until_s)
@@ -94,14 +110,12 @@ def test_it_outlasts_a_lost_store_and_a_killed_or_hung_child(registered, env):
         promote(registered, second)
         car.drive_until(lambda version: version == 2)
         server.wait_for("Kept with version 1")
-        [child] = psutil.Process(server.process.pid).children()
+        child = store_process_of(server)
         server.stop(signal.SIGKILL)
         until_s = time.monotonic() + PATIENCE_S
-        with pytest.raises(psutil.NoSuchProcess):
-            while time.monotonic() < until_s:
-                if child.status() == psutil.STATUS_ZOMBIE:  # ended, and not yet collected
-                    raise psutil.NoSuchProcess(child.pid)
-                time.sleep(0.1)
+        while not has_ended(child):
+            assert time.monotonic() < until_s
+            time.sleep(0.1)
     assert "Traceback" not in server.output
 
 
@@ -144,3 +158,25 @@ def test_the_store_process_passes_on_errors_and_comes_back_after_a_kill(tmp_path
         assert store_process.call(os.getpid) not in (first, os.getpid())
     finally:
         store_process.close()
+
+
+def test_closing_the_store_process_ends_a_call_that_hangs():
+    store_process = StoreProcess()
+    child = psutil.Process(store_process.call(os.getpid))
+    child.suspend()
+    with ThreadPoolExecutor(1) as thread:
+        hanging = thread.submit(store_process.call, os.getpid)
+        time.sleep(0.2)
+        store_process.close()
+        assert isinstance(hanging.exception(PATIENCE_S), SteerError)
+    assert not child.is_running()
+    with pytest.raises(SteerError, match="stopped"):
+        store_process.call(os.getpid)
+
+
+def test_a_ctrl_c_in_the_terminal_leaves_the_store_process_to_keep_the_last_drive():
+    with closing(StoreProcess()) as store_process:
+        child = store_process.call(os.getpid)
+        assert os.getpgid(child) != os.getpgid(0)
+        os.kill(child, signal.SIGINT)
+        assert store_process.call(os.getpid) == child
