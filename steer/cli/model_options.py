@@ -4,7 +4,7 @@ import argparse
 import math
 import operator
 import re
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import get_args
 
@@ -52,13 +52,11 @@ def _resolve(
 
 
 def _refuse_keras_options(reference: str, args: argparse.Namespace) -> None:
-    parser = argparse.ArgumentParser()
-    add_keras_options(parser)
-    for name, default in vars(parser.parse_args([])).items():
-        if getattr(args, name) != default:
+    for option in fields(Preprocessing):
+        if getattr(args, option.name) is not None:
             raise SteerError(
-                f"--{name.replace('_', '-')} describes an old Keras file, and {reference} has its "
-                "preprocessing inside it. Leave that option out."
+                f"--{option.name.replace('_', '-')} describes an old Keras file, and {reference} "
+                "has its preprocessing inside it. Leave that option out."
             )
 
 

@@ -58,7 +58,7 @@ def _least_correlation(frames: int) -> float:
 def offer(guesses: list[Guess], frames: int, in_force: Guess | None) -> str:
     """The search's result in words. `guesses` come best first."""
     least = _least_correlation(frames)
-    likely = [guess for guess in guesses if guess.correlation >= least]
+    likely = [guess for guess in guesses if is_likely(guess, frames)]
     lines = []
     if in_force:
         lines.append(

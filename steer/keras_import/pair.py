@@ -50,7 +50,7 @@ def _weights_for(architecture: Path) -> Path:
     others = _beside(architecture)
     # Failing real weights, what stands in their place is named for what it is.
     found = [file for file in others if is_hdf5(file)] or [
-        file for file in others if file.suffix.lower() in (*_WEIGHTS_SUFFIXES, ".index")
+        file for file in others if file.suffix.lower() in _WEIGHTS_SUFFIXES
     ]
     matches = [file for file in found if _name(file) == _name(architecture)]
     matches = matches or [file for file in found if _is_checkpoint_of(architecture, file)]
@@ -105,9 +105,5 @@ def _holds_weights_alone(path: Path) -> bool:
 
 
 def _beside(path: Path) -> list[Path]:
-    files = (file for file in path.parent.iterdir() if not file.name.startswith("."))
-    return sorted(file for file in files if file.name != path.name and _can_read(file))
-
-
-def _can_read(path: Path) -> bool:
-    return os.access(path, os.R_OK) and path.is_file()
+    others = (file for file in path.parent.glob("[!.]*") if file.name != path.name)
+    return sorted(file for file in others if os.access(file, os.R_OK) and file.is_file())

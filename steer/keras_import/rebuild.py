@@ -1,15 +1,8 @@
-"""Rebuilding an old model from today's layers.
+"""Rebuilding an old model from today's layers."""
 
-`python -m steer.keras_import.rebuild FILE FOLDER PREPROCESSING_JSON` converts in a process of
-its own, so that the drive server never holds TensorFlow.
-"""
-
-import sys
 from pathlib import Path
 
-from pydantic import TypeAdapter
-
-from steer.base.errors import SteerError, run_main
+from steer.base.errors import SteerError
 from steer.keras_import.preprocessing import (
     OPTIONS_HELP,
     OPTIONS_PARAM,
@@ -17,7 +10,7 @@ from steer.keras_import.preprocessing import (
     apply_preprocessing,
     in_force,
 )
-from steer.keras_import.read import FRAME, OldLayer, read_old_model
+from steer.keras_import.read import FRAME, OldLayer, OldModel
 from steer.params import View, flatten
 from steer.pilot.card import ModelCard
 from steer.train.backend import keras
@@ -26,9 +19,8 @@ from steer.train.networks import trainable_weights
 from steer.train.view import scaled
 
 
-def convert(path: Path, given: Preprocessing, folder: Path) -> ModelCard:
+def convert(model: OldModel, given: Preprocessing, folder: Path) -> None:
     """Write a model folder. Its card comes last, and so marks it as complete."""
-    model = read_old_model(path)
     view, layers = apply_preprocessing(model, given)
     options = in_force(model, given).as_options()
     network = rebuild(layers, view)
@@ -43,7 +35,6 @@ def convert(path: Path, given: Preprocessing, folder: Path) -> ModelCard:
         train_s=0.0,
     )
     card.save(folder)
-    return card
 
 
 def rebuild(layers: list[OldLayer], view: View) -> keras.Model:
@@ -81,12 +72,3 @@ def _apply(old: OldLayer, position: int, inputs: list[keras.KerasTensor]) -> ker
     output = layer(inputs if len(inputs) > 1 else inputs[0])
     layer.set_weights(old.weights)
     return output
-
-
-def main() -> None:
-    path, folder, given = sys.argv[1:]
-    convert(Path(path), TypeAdapter(Preprocessing).validate_json(given), Path(folder))
-
-
-if __name__ == "__main__":
-    run_main(main)

@@ -1,23 +1,15 @@
-"""Finding an old model's likely preprocessing, by correlation with recorded steering.
-
-`python -m steer.keras_import.search FILE RAW_FOLDER RESULT_JSON` searches in a process of its
-own, so that the drive server never holds TensorFlow.
-"""
+"""Finding an old model's likely preprocessing, by correlation with recorded steering."""
 
 import math
-import sys
-from dataclasses import asdict, replace
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 
-from steer.base.errors import run_main
-from steer.base.files import write_json
 from steer.keras_import.guess import CLEARLY_BETTER, Guess
 from steer.keras_import.preprocessing import Preprocessing, apply_preprocessing
-from steer.keras_import.read import OldModel, read_old_model
+from steer.keras_import.read import OldModel
 from steer.keras_import.rebuild import steering_from
-from steer.keras_import.sample import RecordedFrames, recorded_sample
+from steer.keras_import.sample import RecordedFrames
 from steer.keras_import.usual import SCALES, colours_for, framings_for
 from steer.train.backend import keras
 from steer.train.view import frame_layers, scaled
@@ -113,12 +105,3 @@ class _Networks:
             self._built[key] = keras.Model(picture, steering_from(picture, layers))
             self._built[key].jit_compile = False  # compiling would take longer than it saves
         return self._built[key]
-
-
-def main() -> None:
-    path, raw, result = map(Path, sys.argv[1:])
-    write_json(result, [asdict(t) for t in search(read_old_model(path), recorded_sample(raw))])
-
-
-if __name__ == "__main__":
-    run_main(main)

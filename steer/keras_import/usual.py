@@ -42,27 +42,26 @@ def check_fit(model: OldModel, given: Preprocessing) -> None:
     sizes, crops = _fitting_sizes(model), _fitting_crops(model)
     if not sizes and not crops:
         return
-    ways = []
+    ways = {}
     if sizes:
-        ways.append("a resize: " + " or ".join(Preprocessing(size=s).as_options() for s in sizes))
+        ways["--size"] = "a resize: " + " or ".join(f"--size {w}x{h}" for h, w in sizes)
     if crops:
-        heights = sorted(_fitting_heights(model))
-        rows = f"{heights[0]}" + f" to {heights[-1]}" * (len(heights) > 1)
-        ways.append(
-            f"a crop alone that leaves {rows} rows, such as --crop {crops[0][0]} {crops[0][1]}"
-        )
+        heights = _fitting_heights(model)
+        rows = f"{heights[0]} to {heights[-1]}" if len(heights) > 1 else heights[0]
+        top, bottom = crops[0]
+        ways["--crop"] = f"a crop alone that leaves {rows} rows, such as --crop {top} {bottom}"
     if given.size:
         problem = f"--size {given.size[1]}x{given.size[0]} does not fit it"
     elif crops and given.crop:
         problem = f"--crop {given.crop[0]} {given.crop[1]} does not fit it, or --size is missing"
     else:
-        problem = " or ".join(["--size"] * bool(sizes) + ["--crop"] * bool(crops)) + " is missing"
+        problem = " or ".join(ways) + " is missing"
     cause = (
         "A Lambda layer in it resized or cropped" if lambdas else "Its author resized or cropped"
     )
     raise SteerError(
         f"{problem}. {cause} the picture; its source says how. These would fit:"
-        + "".join(f"\n  {way}" for way in ways)
+        + "".join(f"\n  {way}" for way in ways.values())
     )
 
 

@@ -3,7 +3,6 @@
 import argparse
 import gzip
 import io
-import json
 import pickle
 import zipfile
 from pathlib import Path
@@ -105,33 +104,35 @@ def test_the_half_at_fault_is_named(broken, tmp_path):
 
 
 TORCH_MAGIC = pickle.dumps(0x1950A86A20F9469CFC6C, protocol=2)
-HEADER = json.dumps({"w": {"dtype": "F32", "shape": [0], "data_offsets": [0, 0]}}).encode()
-FOREIGN = {
+KNOWN = {
     "PyTorch": zipped({"archive/version": "3", "archive/data.pkl": ""}),
-    "PyTorch file": zipped({"m/data.pkl": "." * 99})[:80],
     "a PyTorch": TORCH_MAGIC + pickle.dumps(1001, protocol=2),
-    "Python pickle": pickle.dumps({"weights": [1.0]}),
-    "SavedModel": b"\x08\x01\x12\x90\x01\x0a\x20",
-    "ONNX": b"\x08\x08\x12\x07pytorch\x1a\x052.1.0",
-    "safetensors": (0x280).to_bytes(8, "little") + HEADER.ljust(0x280),  # starts as a pickle does
-    "frozen TensorFlow graph": b"\n\x30\n\x05input\x12\x0bPlaceholder",
-    "TensorFlow checkpoint": bytes(40) + bytes.fromhex("57fb808b247547db"),
-    "TensorFlow.js": b'{"format": "layers-model", "modelTopology": {"class_name": "Model"}}',
-    "YAML": b"backend: tensorflow\nclass_name: Sequential\n",
-    "NumPy": zipped({"arr_0.npy": ""}),
-    "an archive": gzip.compress(b"model"),
-    "Unpack": zipped({"project/model.h5": ""}),
+    "pickle": pickle.dumps({"weights": [1.0]}),
     "web page": b"\n\n\n<!DOCTYPE html>\n<html>",
     "git lfs pull": LFS,
+}
+OTHERS = {
+    "ONNX": b"\x08\x08\x12\x07pytorch\x1a\x052.1.0",
+    "NumPy": zipped({"arr_0.npy": ""}),
+    "gzip": gzip.compress(b"model"),
+    "zip": zipped({"project/model.h5": ""}),
+    "half a zip": zipped({"config.json": "." * 99})[:80],
     "empty": b"",
 }
 
 
 @pytest.mark.parametrize("name", ["m.h5", "m.keras", "m.json", "m.tflite", "m.pth", "m"])
-@pytest.mark.parametrize("kind", FOREIGN)
-def test_a_foreign_file_is_named_by_its_content(kind, name, tmp_path):
-    (tmp_path / name).write_bytes(FOREIGN[kind])
+@pytest.mark.parametrize("kind", KNOWN)
+def test_a_common_mistake_is_named_by_its_content(kind, name, tmp_path):
+    (tmp_path / name).write_bytes(KNOWN[kind])
     assert kind in refusals(tmp_path / name, "--divide-by", "255")
+
+
+@pytest.mark.parametrize("name", ["m.h5", "m.keras", "m.onnx", "m.safetensors", "m.ckpt.index"])
+@pytest.mark.parametrize("kind", OTHERS)
+def test_any_other_format_is_refused_with_what_to_give_instead(kind, name, tmp_path):
+    (tmp_path / name).write_bytes(OTHERS[kind])
+    assert "Give a Keras file, or export it as a .tflite" in refusals(tmp_path / name)
 
 
 @pytest.mark.parametrize("part", ["", "saved_model.pb", "variables", "variables/v.data-0-of-1"])
@@ -140,13 +141,6 @@ def test_a_saved_model_is_named_from_any_of_its_parts(part, tmp_path):
     for name in ("saved_model.pb", "variables/v.index", "variables/v.data-0-of-1"):
         (tmp_path / "m" / name).write_bytes(b"?")
     assert "SavedModel" in refusals(tmp_path / "m" / part)
-
-
-@pytest.mark.parametrize("part", ["", "model.ckpt", "model.ckpt.data-00000-of-00001"])
-def test_a_checkpoint_is_named_by_its_folder_or_prefix(part, tmp_path):
-    for name in ("model.ckpt.index", "model.ckpt.data-00000-of-00001"):
-        (tmp_path / name).write_bytes(b"?")
-    assert "TensorFlow checkpoint" in refusals(tmp_path / part)
 
 
 class Toucher:
