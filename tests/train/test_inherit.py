@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 from steer.base.errors import SteerError
+from steer.base_model import BASE_FOLDER
 from steer.models.resolve import base_model
 from steer.params import View
 from steer.pilot.card import KERAS_FILE, MODEL_FILE, Parent
 from steer.pilot.network import Network
 from steer.train.backend import keras
-from steer.train.export import export_model, frame_model
+from steer.train.export import export_model, frame_model, save_keras
 from steer.train.inherit import inherited_network
 from steer.train.networks import build_network
 from tests.keras_import.old_files import frames
@@ -41,6 +42,21 @@ def test_base_is_inherited_with_its_path(params_with):
     expected = [Network(base.model_file).outputs(frame) for frame in frames()]
     outputs = np.asarray(frame_model(network, view)(frames()))
     assert outputs == pytest.approx(np.array(expected), abs=1e-4)
+
+
+def test_bases_keras_file_gives_the_steering_that_its_pilot_aims_for():
+    judged = Network(base_model().model_file)
+    steering = keras.models.load_model(BASE_FOLDER / KERAS_FILE)(frames())
+    assert np.ravel(steering) == pytest.approx([*map(judged, frames())], abs=1e-3)
+
+
+def test_a_stored_keras_file_without_the_path_takes_it_from_the_judged_file(tmp_path):
+    network, parent = stored(tmp_path, predict_path=True)
+    steering_head = keras.Model(network.input, network.outputs[0], name="network")
+    save_keras(frame_model(steering_head, VIEW), tmp_path / KERAS_FILE)  # as release 0.2 did
+    inherited = inherited_network(parent, VIEW)
+    for ours, theirs in zip(inherited.get_weights(), network.get_weights(), strict=True):
+        assert ours == pytest.approx(theirs, abs=1e-6)
 
 
 def test_a_keras_file_that_is_not_the_judged_model_is_refused(tmp_path):
