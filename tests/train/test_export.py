@@ -10,6 +10,7 @@ from steer.base.yaml import read_yaml
 from steer.car.path import RANGES_M
 from steer.car.rig import Command, Rig, steering_for
 from steer.keras_import.preprocessing import Preprocessing
+from steer.keras_import.read import read_old_model
 from steer.keras_import.rebuild import convert
 from steer.params import View, flatten
 from steer.pilot.card import ModelCard
@@ -67,7 +68,7 @@ def test_the_keras_file_loads_in_safe_mode_without_this_project(exported, tmp_pa
 
 def test_the_keras_file_converts_back_to_the_same_steering(exported, tmp_path):
     folder, _ = exported
-    convert(folder / "model.keras", Preprocessing(), tmp_path)
+    convert(read_old_model(folder / "model.keras"), Preprocessing(), tmp_path)
     before, after = Network(folder / "model.tflite"), Network(tmp_path / "model.tflite")
     assert [after(f) for f in frames()] == pytest.approx([before(f) for f in frames()], abs=1e-5)
 
@@ -81,7 +82,7 @@ def test_a_path_model_steers_by_its_path_and_so_does_its_keras_file(tmp_path):
     assert exported(frame) == pytest.approx(steering_for(1 / 30), abs=1e-3)
     assert pilot_for(exported, 10, True).act(frame, 10, 0).steering == exported(frame)
 
-    convert(tmp_path / "model.keras", Preprocessing(), tmp_path / "again")
+    convert(read_old_model(tmp_path / "model.keras"), Preprocessing(), tmp_path / "again")
     again = Network(tmp_path / "again/model.tflite")
     assert again(frame) == pytest.approx(exported(frame), abs=2e-4)
 
@@ -131,6 +132,7 @@ def test_a_car_that_pulls_still_reaches_both_locks(side, tmp_path):
 def test_a_donkeycars_file_keeps_the_cars_signs_frames_and_order_of_outputs(tmp_path):
     plain = Rig(width_px=32, height_px=24, horizon_row=8, steering_trim=0.2)
     odd = {"channels": 1, "upside_down": True, "steering_sign": -1, "steering_trim": -0.2}
+    keras.utils.set_random_seed(0)
     rig, network = plain.model_copy(update=odd), build_network("small", VIEW, True)
     rng = np.random.default_rng(0)  # a new network's path is straight ahead
     network.set_weights([each + rng.normal(0, 0.08, each.shape) for each in network.get_weights()])
