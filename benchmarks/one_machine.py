@@ -20,6 +20,8 @@ from steer.base.errors import SteerError, run_main
 from steer.dataset.frames import JPEGS
 from steer.experiments.recipes import apply_recipe, as_override, read_recipe
 from steer.judge.evaluate import Judges
+from steer.keras_import.convert import converted_model
+from steer.keras_import.preprocessing import Preprocessing
 from steer.pilot.card import MODEL_FILE
 from steer.project import Project
 
@@ -58,7 +60,7 @@ def pipeline(args: argparse.Namespace) -> Iterator[Row]:
         parts = {"steer add": adding.seconds, **repro.stage_seconds()}
         steer_s = adding.seconds + repro.seconds
 
-        keras_file, converted = project.root / "plain.keras", project.root / "plain"
+        keras_file = project.root / "plain.keras"
         script = run(project, "benchmarks.plain_model", args.recording, "--output", keras_file)
         times = script.seconds / steer_s
         yield Row(
@@ -68,7 +70,7 @@ def pipeline(args: argparse.Namespace) -> Iterator[Row]:
         )  # fmt: skip
         yield Row("of which, s", "", ", ".join(f"{name} {s:.1f}" for name, s in parts.items()))
 
-        run(project, "steer.keras_import.rebuild", keras_file, converted, "{}")
+        converted = converted_model(project, keras_file, Preprocessing(divide_by=1)).parent
         judges = Judges(judging, judging.params())
         plain, ours = (
             DRIVING(judges.examine(folder / MODEL_FILE, "test").metrics)

@@ -43,8 +43,8 @@ from steer.judge.drive import Course, drive, units_of
 from steer.judge.gate import decide
 from steer.judge.replay import LIMIT_M, ReplayWorld
 from steer.params import Params
-from steer.pilot.card import Scorecard
 from steer.pilot.network import never_steering
+from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.sim import record
 from steer.sim.scenarios import Scenario, scenarios

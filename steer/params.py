@@ -160,18 +160,13 @@ class View(Section):
 
 
 class Controller(Section):
-    """These values drive every model that does not carry its own, so they must never change."""
-
-    lookahead_m: Annotated[float, Field(ge=5, le=20)] = 8.5  # the path's nearest and furthest
-    smoothing_m: Amount = 1.75
-    crawl_mps: Positive = 5.0
-    cornering_mps2: Positive = 3.0
-    slowest_mps: Positive = 5.0
-    throttle_per_mps: Positive = 0.35
-    throttle_per_m: Amount = 0.15
-
-
-FIRST_CONTROLLER = Controller()
+    lookahead_m: Annotated[float, Field(ge=5, le=20)]  # the path's nearest and furthest
+    smoothing_m: Amount
+    crawl_mps: Positive
+    cornering_mps2: Positive
+    slowest_mps: Positive
+    throttle_per_mps: Positive
+    throttle_per_m: Amount
 
 
 class Train(Section):

@@ -16,7 +16,8 @@ from steer.base.files import replacing, sha256_of
 from steer.base.terminal import command_line
 from steer.base.tools import run_git, try_git
 from steer.base.yaml import read_yaml
-from steer.params import FIRST_CONTROLLER, flatten
+from steer.car.pilot import FIRST_CONTROLLER
+from steer.params import flatten
 from steer.template import PIPELINE, RECORD, SETTINGS, read_record, template_files, write_record
 
 # Named, so that recordings or a virtual environment beside them stay out of git.
@@ -32,7 +33,7 @@ BEFORE_THE_KEY = {
     "train.start_from": "scratch",
     "train.predict_path": False,
     "train.optimizer": "adam",
-    **flatten(FIRST_CONTROLLER.model_dump(), "train.controller."),
+    **flatten(vars(FIRST_CONTROLLER), "train.controller."),
     "evaluate.slow_for_bends": False,
     "evaluate.grades": ["lake", "rolling", "hills"],
     "evaluate.skip_mishaps": True,

@@ -9,7 +9,7 @@ from tabulate import tabulate
 from steer.base.terminal import printable
 from steer.judge.metrics import METRICS
 from steer.models.scores import scores_beside
-from steer.pilot.card import Scorecard
+from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.report.table import cell
 

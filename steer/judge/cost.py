@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from steer.pilot.card import Scorecard, UnitScore
+from steer.pilot.scorecard import Scorecard, UnitScore
 
 DEPARTURE_COST = 4  # of leaving the road; any other intervention costs 1
 COST_PER_M = 10  # of mean offset

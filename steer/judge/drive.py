@@ -12,8 +12,8 @@ from steer.base.terminal import progress
 from steer.car.images import Image, encode_jpeg
 from steer.car.pilot import curvature_of
 from steer.car.rollout import Observed, Pilot, Step, World, rollout
-from steer.pilot.card import UnitScore
 from steer.pilot.network import Network
+from steer.pilot.scorecard import UnitScore
 
 INTERVENTION_COST_S = 6  # for a person to take over, recentre and hand back (arXiv 1604.07316)
 LANE_M = 1.0

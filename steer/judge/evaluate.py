@@ -21,12 +21,12 @@ from steer.judge.replay import block_courses, clip_courses, replay_metrics
 from steer.judge.road import road_courses, road_metrics
 from steer.judge.track import group_metrics, track_courses, track_metrics
 from steer.params import Params
-from steer.pilot.card import Scorecard
 from steer.pilot.network import (
     Network,
     never_steering,
     predict,
 )
+from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.sim.scenarios import TRACKS_RIG, scenarios
 from steer.survey.rows import open_surveyed

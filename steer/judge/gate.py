@@ -9,7 +9,7 @@ from steer.dataset.table import LEAST_ROAD_S, SHORTEST_DRIVE_S
 from steer.judge.cost import DEPARTURE_COST, Figures, Gating, by_group, cost_of, figures_of
 from steer.judge.drive import autonomy
 from steer.params import Promote
-from steer.pilot.card import Scorecard, UnitScore
+from steer.pilot.scorecard import Scorecard, UnitScore
 from steer.sim.scenarios import TRACKS_RIG
 
 LEAST_STEERING_SPREAD = 1e-3  # below this standard deviation, the output is a constant

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from steer.base.terminal import printable
-from steer.pilot.card import MAIN_SCORES, Scorecard
+from steer.pilot.scorecard import MAIN_SCORES, Scorecard
 
 
 class Metric(NamedTuple):

@@ -16,6 +16,7 @@ from pydantic import TypeAdapter
 from steer.base.errors import SteerError
 from steer.base.files import sha256_of, write_text
 from steer.base.pool import Helper
+from steer.car.images import Image
 from steer.keras_import.guess import Guess, is_likely, offer, range_problem
 from steer.keras_import.pair import model_files
 from steer.keras_import.preprocessing import OPTIONS_HELP, OPTIONS_PARAM, Preprocessing, in_force
@@ -57,7 +58,7 @@ def describe_imported(label: str, model_file: Path, card: ModelCard) -> None:
     """The same statement and warning for a model that was converted earlier."""
     if options := card.params.get(OPTIONS_PARAM):  # release 0.2 did not keep them
         print(f"Preprocessing for {label}: {options}", flush=True)
-    _warn_of_range(label, list(map(Network(model_file), drawn_frames())))
+    _warn_of_range(label, _outputs(model_file, drawn_frames()))
 
 
 class _KerasFile:
@@ -84,7 +85,7 @@ class _KerasFile:
         return _kept(
             model_file.with_name(f"steering-{sample.sha256[:16]}.json"),
             list[float],
-            lambda: list(map(Network(model_file), sample.frames() or drawn_frames())),
+            lambda: _outputs(model_file, sample.frames() or drawn_frames()),
         )
 
     def describe(self, given: Preprocessing) -> None:
@@ -159,6 +160,12 @@ class _KerasFile:
 
     def _key(self, other: object) -> str:
         return hashlib.sha256(repr([CACHE_VERSION, other, self._hashes]).encode()).hexdigest()[:16]
+
+
+def _outputs(model_file: Path, frames: list[Image]) -> list[float]:
+    """Before a pilot limits them to full lock."""
+    network = Network(model_file)
+    return [float(network.outputs(frame)[0]) for frame in frames]
 
 
 def _warn_of_range(name: str, steering: list[float]) -> bool:

@@ -9,7 +9,8 @@ from pathlib import Path
 from steer.base.errors import SteerError
 from steer.models import production_copy
 from steer.models.names import bare_name, is_production
-from steer.pilot.card import ModelCard, Scorecard, checked_card, scorecard_for
+from steer.pilot.card import ModelCard, checked_card, scorecard_for
+from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.registry import runs
 from steer.registry.location import store_exists

@@ -14,7 +14,8 @@ from steer.models.catalog import WITHDRAWN, Catalog, label_of
 from steer.models.idle import Outcome, inputs_hash, remember
 from steer.models.names import next_step
 from steer.params import Params
-from steer.pilot.card import MODEL_FILE, Parent, Scorecard
+from steer.pilot.card import MODEL_FILE, Parent
+from steer.pilot.scorecard import Scorecard
 from steer.registry import runs
 from steer.registry.versions import Version
 

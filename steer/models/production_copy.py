@@ -19,7 +19,8 @@ from steer.base.files import sha256_of
 from steer.base.stored import read_stored, write_stored
 from steer.base.tools import try_git, write_pointer
 from steer.models.experiment_commits import carry_in_experiments
-from steer.pilot.card import MODEL_FILE, SCORECARD_FILE, Scorecard, copy_model
+from steer.pilot.card import MODEL_FILE, SCORECARD_FILE, copy_model
+from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 
 NOTES_FILE = "production.json"

@@ -14,7 +14,8 @@ from steer.models.idle import Outcome
 from steer.models.names import is_version, next_step
 from steer.models.register import Candidate, register_candidate, register_model
 from steer.params import Params
-from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard
+from steer.pilot.card import MODEL_FILE, ModelCard
+from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.registry import runs, tracking
 from steer.registry.production import ROLLBACK

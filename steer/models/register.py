@@ -7,7 +7,8 @@ from steer.base.errors import SteerError
 from steer.models.catalog import Catalog, open_catalog
 from steer.models.inputs import check_made_from_today
 from steer.params import Params
-from steer.pilot.card import ModelCard, Scorecard, checked_card
+from steer.pilot.card import ModelCard, checked_card
+from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.registry import runs, tracking
 from steer.registry.versions import Version

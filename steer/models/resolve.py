@@ -10,15 +10,9 @@ from typing import Any
 from steer.base.errors import SteerError
 from steer.base_model import BASE, BASE_FOLDER
 from steer.models.names import PRODUCTION, is_production, is_version, path_of
-from steer.pilot.card import (
-    CARD_FILE,
-    MODEL_FILE,
-    ModelCard,
-    Scorecard,
-    checked_card,
-    scorecard_for,
-)
+from steer.pilot.card import CARD_FILE, MODEL_FILE, ModelCard, checked_card, scorecard_for
 from steer.pilot.file_kinds import SUFFIXES, is_litert, refuse_foreign
+from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.registry.location import database_file, store_exists
 

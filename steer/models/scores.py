@@ -9,7 +9,7 @@ from steer.base.files import sha256_of
 from steer.base.tools import run_dvc
 from steer.models.resolve import ResolvedModel
 from steer.params import Params
-from steer.pilot.card import Scorecard
+from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 
 if TYPE_CHECKING:

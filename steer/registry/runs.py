@@ -12,7 +12,7 @@ from typing import Any
 
 from steer.base.errors import SteerError
 from steer.base.stored import as_json
-from steer.pilot.card import Scorecard
+from steer.pilot.scorecard import Scorecard
 from steer.registry.backend import mlflow
 from steer.registry.store import NAME, Store, uri_of
 

@@ -10,7 +10,8 @@ from typing import Any
 
 from steer.base.tools import try_git
 from steer.params import Params, flatten
-from steer.pilot.card import ModelCard, Parent, Scorecard, lineage
+from steer.pilot.card import ModelCard, Parent, lineage
+from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.registry import runs
 from steer.registry.outbox import Outbox, outbox_of, settle

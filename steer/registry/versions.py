@@ -12,7 +12,8 @@ from urllib.parse import urlparse
 from urllib.request import url2pathname
 
 from steer.base.errors import SteerError
-from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard, checked_card, copy_model
+from steer.pilot.card import MODEL_FILE, ModelCard, checked_card, copy_model
+from steer.pilot.scorecard import Scorecard
 from steer.registry import runs
 from steer.registry.backend import get_artifact_repository, mlflow
 from steer.registry.pyfunc import save_mlflow_model

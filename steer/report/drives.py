@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pydantic import BaseModel, ConfigDict
 
 from steer.judge.drive import Intervention
-from steer.pilot.card import Scorecard
+from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 
 BEND_PER_M = 1 / 150  # anything gentler counts as straight

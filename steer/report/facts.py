@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from steer.params import Params
-from steer.pilot.card import ModelCard, Scorecard
+from steer.pilot.card import ModelCard
+from steer.pilot.scorecard import Scorecard
 from steer.report.disagreements import Disagreement
 from steer.report.drives import DriveLog
 from steer.survey.mishaps import Mishap, listed

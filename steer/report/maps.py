@@ -13,7 +13,7 @@ from steer.judge.drive import MOST_FILMED, Drive, Intervention
 from steer.judge.evaluate import Findings
 from steer.judge.replay import ReplayWorld, stretch_name
 from steer.params import parse_exclusion
-from steer.pilot.card import Scorecard
+from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.report.drives import DriveLog, InterventionSite, Road, SteeringTrace
 from steer.report.traits import logged_slopes, traits_of

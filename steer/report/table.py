@@ -14,7 +14,8 @@ from steer.base.errors import SteerError
 from steer.base.files import write_text
 from steer.base.terminal import printable
 from steer.judge.metrics import METRICS, metrics_of
-from steer.pilot.card import ModelCard, Scorecard
+from steer.pilot.card import ModelCard
+from steer.pilot.scorecard import Scorecard
 
 # Each column's name in the CSV, its heading, and its format.
 COLUMNS = {

@@ -8,7 +8,7 @@ from steer.dataset.split import assign_split, with_enough_validation
 from steer.dataset.table import held_out
 from steer.judge.gate import on_its_own
 from steer.judge.replay import pieces_of
-from steer.pilot.card import Scorecard, UnitScore
+from steer.pilot.scorecard import Scorecard, UnitScore
 from tests.recordings.builders import merged_rows
 
 

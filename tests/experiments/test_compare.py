@@ -6,7 +6,8 @@ from PIL import Image
 
 from steer.base.errors import SteerError
 from steer.experiments.compare import plot_judges
-from steer.pilot.card import ModelCard, Scorecard
+from steer.pilot.card import ModelCard
+from steer.pilot.scorecard import Scorecard
 from steer.report.table import ComparedModel, Comparison
 
 METRICS = {

@@ -11,7 +11,7 @@ from steer.experiments.ray import load_ray
 from steer.experiments.sweep.space import plan
 from steer.judge.cost import ranked_figures, ranking_judges
 from steer.params import load_params
-from steer.pilot.card import Scorecard, UnitScore
+from steer.pilot.scorecard import Scorecard, UnitScore
 from steer.project import Project
 from tests.conftest import ROOT
 

@@ -7,7 +7,7 @@ import pytest
 from steer.car.rig import UDACITY, Rig
 from steer.judge.cost import cost_of, figures_of
 from steer.judge.gate import against_parent, decide, on_its_own
-from steer.pilot.card import Scorecard, UnitScore
+from steer.pilot.scorecard import Scorecard, UnitScore
 
 SMALL = Rig(width_px=160, height_px=120, horizon_row=40)
 

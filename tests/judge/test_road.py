@@ -8,7 +8,7 @@ from steer.dataset.table import held_out
 from steer.judge.drive import drive, drive_all
 from steer.judge.metrics import describe
 from steer.judge.road import road_courses, road_metrics
-from steer.pilot.card import Scorecard
+from steer.pilot.scorecard import Scorecard
 from tests.scenes import road_frames, road_rows
 
 

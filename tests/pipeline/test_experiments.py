@@ -47,11 +47,12 @@ def test_temp_experiments_use_the_projects_store_even_when_they_fail(clone):
     assert clone.production() == 2
     assert clone.steering_for_a_bend() > 0.05
 
-    # The experiment was made beside the first Production, and applying it brings that back.
+    # The experiment was made beside the first Production, and applying it must not bring that back.
     clone.commit()
     clone.run("dvc", "exp", "apply", "other-seed")
-    assert "not the store's Production" in clone.run("git", "commit", "-qam", "Apply")
-    assert "the store's Production is version 2" in clone.run("steer", "models")
+    assert "seed: 1" in clone.run("git", "diff", "HEAD", "params.yaml")
+    assert clone.run("git", "diff", "HEAD", "models/production.dvc") == ""
+    assert "warning" not in clone.run("steer", "models")
 
 
 def test_a_version_is_marked_once_mlflow_gc_has_taken_its_files(clone):

@@ -12,7 +12,8 @@ from steer.base.files import sha256_of
 from steer.models.catalog import open_catalog
 from steer.models.resolve import resolve_model
 from steer.params import load_params
-from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard, UnitScore
+from steer.pilot.card import MODEL_FILE, ModelCard
+from steer.pilot.scorecard import Scorecard, UnitScore
 from steer.project import Project
 from steer.registry.tracking import log_evaluation, training_run
 from tests.serve.parts import write_model

@@ -11,7 +11,8 @@ from PIL import Image
 from steer.car.images import encode_jpeg
 from steer.judge.drive import Intervention, SeenFrame
 from steer.params import load_params
-from steer.pilot.card import ModelCard, Scorecard
+from steer.pilot.card import ModelCard
+from steer.pilot.scorecard import Scorecard
 from steer.report.drives import DriveLog, InterventionSite, Road
 from steer.report.facts import Conclusion, Facts, TrainingFacts
 from tests.scenes import road_picture, road_rows

@@ -3,7 +3,8 @@
 from steer.base.files import sha256_of
 from steer.models.catalog import open_catalog
 from steer.models.promote import promote_by_hand, register_model
-from steer.pilot.card import MODEL_FILE, ModelCard, Scorecard
+from steer.pilot.card import MODEL_FILE, ModelCard
+from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from tests.serve.parts import write_model
 

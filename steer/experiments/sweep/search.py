@@ -13,7 +13,7 @@ from steer.experiments.sweep.space import Trial
 from steer.experiments.sweep.worker import Files, clear_abandoned, unpack, without
 from steer.judge.cost import Figures, ranked_figures, ranking_judges
 from steer.models.catalog import Catalog
-from steer.pilot.card import Scorecard
+from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.registry import runs
 from steer.registry.outbox import outbox_of
