@@ -7,7 +7,6 @@ import pytest
 from dvc.utils.hydra import apply_overrides
 
 from steer.base.errors import SteerError
-from steer.car.pilot import Controller
 from steer.experiments.recipes import (
     checked_settings,
     free_name,
@@ -15,7 +14,7 @@ from steer.experiments.recipes import (
     recipe_files,
     run_recipe,
 )
-from steer.params import load_params
+from steer.params import Controller, load_params
 from steer.project import Project
 from tests.conftest import ROOT
 
