@@ -3,15 +3,21 @@
 import numpy as np
 import pandas as pd
 
-LEAST_CORRELATION = 0.3  # of the steering with the frames' turning, to tell its sign
+LEAST_CORRELATION = 0.3  # of a control with the frames' motion, to tell its sign
 LAGS_ROWS = range(8)
 IDLE_THROTTLE = 0.05  # a stick at rest gives up to this
 LONGEST_COAST_S = 1.5  # a longer gap in the records is a stop
 
 
-def throttle_sign(pedal: pd.Series) -> int:
-    """Of forward, from the rows in which the car moves. Nobody drives most of a lap in reverse."""
-    return -1 if pedal.sum() < 0 else 1
+def throttle_sign(pedal: pd.Series, spreading: pd.Series) -> int:
+    """Of forward: that which most rows have, unless the frames show the car backing in those.
+
+    Rows are counted, since a few of hard braking would outweigh many of a gentle throttle.
+    """
+    signs = np.sign(pedal[pedal.abs() > IDLE_THROTTLE])
+    usual = -1 if signs.sum() < 0 else 1
+    agreement = np.sign(spreading.reindex(signs.index[signs == usual])).mean()
+    return -usual if agreement < -LEAST_CORRELATION else usual
 
 
 def steering_sign(steering: pd.Series, turns: pd.Series) -> int:

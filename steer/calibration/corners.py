@@ -42,6 +42,13 @@ class Corners(NamedTuple):
     def moved_px(self) -> NDArray[np.float32]:
         return np.linalg.norm(self.after - self.before, axis=-1)
 
+    @property
+    def spreading(self) -> NDArray[np.float64]:
+        """For each pair, positive if its corners move apart, as they do before a car going on."""
+        hidden = np.repeat(~self.found[..., None], 2, axis=-1)
+        before, after = (np.ma.array(each, mask=hidden) for each in (self.before, self.after))
+        return (after.var(axis=1) - before.var(axis=1)).sum(axis=-1).astype(float).filled(np.nan)
+
     def of_pairs(self, pairs: slice | NDArray[np.intp]) -> "Corners":
         return Corners._make(values[pairs] for values in self)
 

@@ -42,7 +42,7 @@ def look_at(rows: pd.DataFrame, frame: Callable[[int], Image], given: Mapping[st
     pairs["moving"] = ~(moved_px.quantile(0.8, axis=1) < STILL_SHARE * rig.width_px)
     # A clip's last row has no pair, and goes on as the one before it did.
     driven = rows[pairs["moving"].astype(float).reindex(rows.index).ffill() != 0]
-    forward = throttle_sign(driven["pedal"])
+    forward = throttle_sign(driven["pedal"], pd.Series(corners.spreading, pairs.index))
     pairs["pedal"] *= forward
     shifts_px = pd.DataFrame((corners.before - corners.after)[..., 0], pairs.index)
     turns = shifts_px.where(corners.found).median(axis=1)[pairs["moving"] & (pairs["pedal"] >= 0)]

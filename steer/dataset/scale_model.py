@@ -54,7 +54,7 @@ def as_scale_model(
     frames = Frames(pack)
     if not len(frames):
         return tables
-    size = _frame_format(frames)
+    size = _frame_format(tables, frames)
     given = read_corrections(corrections, size)
     tables = [_without_repeats(rows, frames, notes) for rows in tables]
     usable = (rows[rows["drop_reason"] == ""] for rows in tables)
@@ -65,7 +65,7 @@ def as_scale_model(
     chosen = _best(tubs, found)
     rig = found[chosen].rig
     for name, its in found.items():
-        if its.rig.trusted and (difference := _difference(rig, its.rig)):
+        if difference := _difference(rig, its.rig):
             raise SteerError(f"{chosen} and {name} {difference}")
     notes += _described(chosen, found[chosen], len(tubs))
     _plot(tubs[chosen], given, pack / PICTURE)
@@ -80,10 +80,15 @@ def as_scale_model(
     return [_moving(rows, odometry.get(rows["recording"].iloc[0]), rig) for rows in tables]
 
 
-def _frame_format(frames: Frames) -> dict[str, Any]:
-    with PIL.Image.open(io.BytesIO(frames.jpeg(0))) as image:
-        channels = 1 if image.mode == "L" else 3
-        return {"width_px": image.width, "height_px": image.height, "channels": channels}
+def _frame_format(tables: list[pd.DataFrame], frames: Frames) -> dict[str, Any]:
+    names = {}
+    for rows in tables:
+        if (number := rows["center"].max()) >= 0:
+            with PIL.Image.open(io.BytesIO(frames.jpeg(number))) as image:
+                names[1 if image.mode == "L" else 3] = rows["recording"].iloc[0]
+    if len(names) > 1:
+        raise SteerError(f"{names[1]} has grey frames, and {names[3]} colour ones. {ONE_CAR}")
+    return {"width_px": image.width, "height_px": image.height, "channels": min(names)}
 
 
 def _without_repeats(rows: pd.DataFrame, frames: Frames, notes: list[str]) -> pd.DataFrame:
@@ -107,12 +112,17 @@ def _without_repeats(rows: pd.DataFrame, frames: Frames, notes: list[str]) -> pd
 
 def _difference(one: Rig, other: Rig) -> str:
     """Why two tubs cannot share a rig, with the remedy."""
-    for control in ("steering", "throttle"):
-        if getattr(one, f"{control}_sign") != getattr(other, f"{control}_sign"):
-            return (
-                f"were recorded with opposite signs of the {control}, and a pilot can have only "
-                "one. Keep those that match the car as it is now, and `steer remove` the others."
-            )
+    opposite = {
+        "throttle": one.throttle * other.throttle < 0,
+        "steering": other.trusted and one.steering_sign != other.steering_sign,
+    }
+    if control := next(filter(opposite.get, opposite), ""):
+        return (
+            f"were recorded with opposite signs of the {control}, and a pilot can have only one. "
+            "Keep those that match the car as it is now, and `steer remove` the others."
+        )
+    if not other.trusted:
+        return ""
     ratios = (
         one.field_of_view_deg / other.field_of_view_deg,
         one.turn_radius_heights / other.turn_radius_heights,

@@ -50,7 +50,7 @@ def decide(
     verdict = _compare(judges, rivals, rules, behind or {}, "Production's")
     if alone.promote or not verdict.promote:
         return verdict
-    if cost_of(judges) >= cost_of(rivals):
+    if verdict.outcome != "better" or cost_of(judges) >= cost_of(rivals):
         return replace(alone, reason=f"{alone.reason}, and no better than Production")
     warning = f"It drives better than Production did, but is under the floor: {alone.reason}."
     return replace(verdict, warning=warning)

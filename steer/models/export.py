@@ -7,11 +7,14 @@ import numpy as np
 
 from steer.base.errors import SteerError
 from steer.base.files import replacing
-from steer.judge.gate import on_its_own
+from steer.car.rig import Rig, rig_in
+from steer.judge.gate import UNDER_FLOOR, on_its_own
 from steer.models.parent import view_of
 from steer.models.resolve import ResolvedModel
+from steer.models.scores import scores_beside
 from steer.pilot.card import CARD_FILE, KERAS_FILE, Parent
 from steer.pilot.network import Network, predict
+from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.registry.location import store_exists
 
@@ -51,19 +54,37 @@ def export(model: ResolvedModel, form: str, out: Path, throttle: float = 0.0) ->
 
 
 def check_passed(project: Project, model: ResolvedModel) -> None:
-    """Stop unless it was driven, cleared the floor, and has not been refused by the gate."""
+    """Stop unless it was driven, cleared the floor, was not refused, and fits today's car."""
+    rules, rig = project.params().promote, rig_in(project.merged_frames)
     if refusal := model.refusal or _refusal_in_store(project, model):
         cause = f"the gate refused {model.label} ({refusal})"
-    elif not model.scorecard:
+    elif not (model.scorecard and model.card):
         cause = f"{model.label} has never been driven"
-    elif not (verdict := on_its_own(model.scorecard, project.params().promote)).promote:
+    elif not (verdict := on_its_own(model.scorecard, rules)).promote:
         cause = f"{model.label} would not pass the gate ({verdict.summary})"
+    elif model.card.rig.car == rig.car and _wiring(model.card.rig) != _wiring(rig):
+        cause = f"{model.label} is for other frames or signs than this project's recordings have"
+    elif (
+        verdict := on_its_own(_latest_scores(project, model.scorecard), rules)
+    ).outcome == UNDER_FLOOR:
+        cause = f"on today's recordings {model.label} is {verdict.summary}"
     else:
         return
     raise SteerError(
         f"{cause}, so nothing was written. Export one that has passed, as `steer models` shows; "
         "or add --force, and keep a hand on the throttle."
     )
+
+
+def _wiring(rig: Rig) -> tuple[object, ...]:
+    return rig.frame_shape, rig.upside_down, rig.steering_sign, rig.throttle_sign
+
+
+def _latest_scores(project: Project, own: Scorecard) -> Scorecard:
+    """The gate drives Production again on each candidate's scenarios."""
+    if not project.scorecard.is_file():
+        return own
+    return scores_beside(project, Scorecard.load(project.scorecard), own.model_sha256, own) or own
 
 
 def _refusal_in_store(project: Project, model: ResolvedModel) -> str:

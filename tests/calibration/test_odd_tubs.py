@@ -139,3 +139,32 @@ def test_a_tub_is_measured_once_for_as_long_as_it_and_its_corrections_stay(
     correct(project, "lag_s: 0.3")
     merged()
     assert rig_in(project.merged_frames).lag_s == 0.3
+
+
+@pytest.mark.parametrize(
+    ("pedal", "backwards", "least", "most"),
+    [
+        (lambda n: -1.0 if n % 5 == 0 else 0.2, False, 0.19, 0.2),  # braking hard, now and then
+        (lambda n: -0.02, False, 0, 0),  # a stick at rest
+        (lambda n: -0.4, True, 0, 0),  # nothing but reversing
+    ],
+)
+def test_no_other_negative_throttle_is_taken_for_forward(
+    drive, added, merged, project, pedal, backwards, least, most
+):
+    rows = drive[::-1] if backwards else drive
+    added([(picture, steering, pedal(n)) for n, (picture, steering, _) in enumerate(rows)])
+    merged()
+    assert least <= rig_in(project.merged_frames).throttle <= most
+
+
+@pytest.mark.parametrize("cause", ["opposite signs of the throttle", "has grey frames"])
+def test_even_a_poorly_fitted_tub_of_another_wiring_is_refused(drive, added, merged, cause):
+    added(drive)
+    if "grey" in cause:
+        other = [(cv2.cvtColor(picture, cv2.COLOR_BGR2GRAY), *rest) for picture, *rest in drive]
+    else:
+        other = [(picture, steering, -throttle) for picture, steering, throttle in drive]
+    added(other[:30], "other", 90)
+    with pytest.raises(SteerError, match=cause):
+        merged()

@@ -147,6 +147,7 @@ def test_the_floor_never_protects_a_worse_production(outcome, params_with):
     assert "under the floor" in verdict.warning
     assert outcome(awful, poor) == (False, "worse")
     assert outcome(poor, poor) == (False, "below the floor")
+    assert outcome(card(replay=units([6] * 6, 0.29)), poor) == (False, "below the floor")
 
 
 def random_card(rng):

@@ -7,8 +7,9 @@ from dataclasses import replace
 import pytest
 
 from steer.base.errors import SteerError
+from steer.base.files import write_text
 from steer.base_model import BASE_FOLDER
-from steer.car.rig import UDACITY, Rig
+from steer.car.rig import RIG_FILE, UDACITY, Rig
 from steer.cli import main
 from steer.models.export import check_passed
 from steer.models.promote import promote_by_hand
@@ -88,3 +89,26 @@ def test_only_a_model_that_was_driven_and_passed_is_exported(bench, promoted):
         bench.judge(card, **judged)
         with pytest.raises(SteerError, match=cause):
             check("models/candidate")
+
+
+@pytest.mark.parametrize(
+    "change", [{"throttle": -0.3}, {"steering_sign": -1}, {"upside_down": True}]
+)
+def test_a_pilot_is_not_exported_once_the_car_is_wired_otherwise(bench, change):
+    def check_with(rig):
+        write_text(bench.project.merged_frames / RIG_FILE, rig.model_dump_json())
+        check_passed(bench.project, bench.resolve("production"))
+
+    rig = Rig(width_px=160, height_px=120, horizon_row=40, throttle=0.3)
+    tune(bench, 0, bases=0, rig=rig)
+    check_with(rig.model_copy(update={"horizon_row": 50}))
+    with pytest.raises(SteerError, match="other frames or signs"):
+        check_with(rig.model_copy(update=change))
+
+
+def test_production_is_not_exported_once_it_has_failed_on_new_recordings(bench, promoted):
+    [first] = promoted(1)
+    bench.judges.scenarios, bench.judges.interventions[first] = "later", 9
+    bench.repro(0.2, interventions=20)
+    with pytest.raises(SteerError, match=r"on today's recordings .* is below the floor"):
+        check_passed(bench.project, bench.resolve("production"))
