@@ -18,6 +18,8 @@ SCHEDULE_PARTS = ("epochs", "samples_per_epoch"), ("learning_rate",)
 # so a training must not read one.
 TUBS_SCHEDULE = {"samples_per_epoch": 2500, "learning_rate": 0.0004}
 NEW_SCHEDULE = {"epochs": 10, "samples_per_epoch": 50000, "learning_rate": 0.002}
+# The height and the width for each network that base's view is too small for.
+LARGER_VIEWS = {"nvidia": (66, 200), "vgg": (80, 160), "steery": (160, 320)}
 LAGS_AHEAD = 3.2  # pure pursuit is unstable under 2, and near 3 its corner-cutting cancels the lag
 
 
@@ -41,10 +43,21 @@ def starting_point(project: Project, params: Params) -> tuple[Params, Parent | N
             f"Training from scratch, since base has {differences}. To tune base instead, run "
             "`steer recipe tune --apply`."
         )
-        return _scheduled_anew(params.with_train(start_from=SCRATCH)), None
+        params = _with_room(params.with_train(start_from=SCRATCH), inherited["view"])
+        return _scheduled_anew(params), None
     keeping = f", and keeping its {differences}" if differences else ""
     print(f"Tuning {parent.label}{keeping}.")
     return params.with_train(**inherited), parent
+
+
+def _with_room(params: Params, bases: View) -> Params:
+    """A view that is large enough for the network, unless the user has set its size."""
+    view, size = params.train.view, LARGER_VIEWS.get(params.train.network)
+    if not size or (view.height, view.width) != (bases.height, bases.width):
+        return params
+    height, width = size
+    print(f"That network needs a larger view, so it gets {width}x{height}.")
+    return params.with_train(view=view.model_copy(update={"height": height, "width": width}))
 
 
 def _scheduled_anew(params: Params) -> Params:

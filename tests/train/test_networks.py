@@ -6,7 +6,9 @@ import pytest
 
 from steer.base.errors import SteerError
 from steer.base.yaml import read_yaml
+from steer.models.parent import starting_point
 from steer.params import NetworkName, View, flatten
+from steer.project import Project
 from steer.train.backend import keras
 from steer.train.export import frame_model
 from steer.train.muon import orthogonal
@@ -129,3 +131,10 @@ def test_muon_evens_out_a_kernel_s_singular_values():
     step = np.asarray(orthogonal(kernel.astype("f")))
     assert np.linalg.svd(step.reshape(-1, 16), compute_uv=False) == pytest.approx(0.9, abs=0.3)
     assert (step * kernel).sum() > 0.7 * np.linalg.norm(kernel.reshape(-1, 16), "nuc")
+
+
+@pytest.mark.parametrize("name", get_args(NetworkName))
+def test_naming_a_network_is_enough_to_train_it(name, params_with, tmp_path):
+    params, _ = starting_point(Project(tmp_path), params_with({"train.network": name}))
+    view = params.train.view
+    assert build_network(name, view, True).input_shape[1:3] == (view.height, view.width)
