@@ -43,7 +43,7 @@ stages:
   balance:
     desc: Weigh the rows into samples and preview their augmentation
     cmd: python -m stages.balance
-    params: [balance]
+    params: [balance, train.predict_path]  # it balances what will be learnt
     outs: [data/samples.parquet, metrics/plots/balance.png, metrics/plots/augmented.png]
     metrics: [metrics/balance.json: {cache: false}]
     deps: [data/filtered.parquet, data/merged, data/simulated, stages/fingerprints/balance.txt]
@@ -62,7 +62,7 @@ stages:
   evaluate:
     desc: Measure offline errors, then drive replays and generated tracks
     cmd: python -m stages.evaluate
-    params: [evaluate]
+    params: [evaluate, filter.follow, filter.exclude]  # a model is held to what it follows
     outs: [
       models/scorecard.json, models/drives.json,
       metrics/plots/steering.csv, metrics/plots/drives.png,

@@ -108,7 +108,7 @@ class RawReplay(ReplayWorld):
         )
 
     def frame(self) -> Image:
-        rig, lens, row = self.rig, Lens(self.rig), self._row
+        rig, lens, row = self.rig, Lens(self.rig), self.row
         ahead = np.exp(1j * self.stretch.headings_rad[row])
         turn_rad = self._heading_rad - self.stretch.headings_rad[row]
         moved = (self._point - self.stretch.points[row]) / ahead / rig.height_m

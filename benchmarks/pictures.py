@@ -224,7 +224,7 @@ def _scorecard(params: Params, error_rad: float, seed: int) -> Scorecard:
         policy = _misreading(world, marks_m, rng.normal(0, error_rad, len(marks_m)))
         course = Course(scenario.name, lambda w=world: w, math.inf, (scenario.grade,))  # type: ignore[misc]
         drives.append(drive(course, Autopilot(policy, TOP_SPEED_MPS, True), blind=True))
-    return Scorecard("", "", TOP_SPEED_MPH, {}, {"track": units_of(drives)})
+    return Scorecard("", "", TOP_SPEED_MPH, {}, {"track": units_of(drives, "road")})
 
 
 def _misreading(world: TrackWorld, marks_m: Any, errors_rad: Any) -> Callable[[Image], Bearings]:

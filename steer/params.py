@@ -45,6 +45,12 @@ USUAL = {
     "evaluate.tracks": 9, "evaluate.test_tracks": 3,
 }  # fmt: skip
 
+ALSO_READS = {
+    "balance": ("train.predict_path",),
+    "train": ("balance.",),
+    "evaluate": ("filter.follow", "filter.exclude"),
+}
+
 
 def parse_exclusion(text: str) -> tuple[str, int, int]:
     """ "lake:120-180" is the recording `lake`, rows 120 to 180."""
@@ -219,6 +225,11 @@ class Params(Section):
     def dotted(self) -> dict[str, Any]:
         """Every value under the name that `dvc exp run -S` takes."""
         return flatten(self.model_dump(by_alias=True))
+
+    def read_by(self, stage: str) -> dict[str, Any]:
+        """The values that dvc.yaml lists for that stage."""
+        prefixes = f"{stage}.", *ALSO_READS.get(stage, ())
+        return {name: value for name, value in self.dotted().items() if name.startswith(prefixes)}
 
     def with_train(self, **values: Any) -> Self:
         return self.model_copy(update={"train": self.train.model_copy(update=values)})

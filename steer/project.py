@@ -68,11 +68,8 @@ class Project:
     def write_metrics(self, stage: str, metrics: Mapping[str, object]) -> None:
         """A stage's last step. DVC would record the parameters as they are now, not as it ran."""
         if first := self._first_params:
-            sections = (f"{stage}.", *["balance."] * (stage == "train"))
-            then, now = first.dotted(), self.params().dotted()
-            if changed := [
-                key for key in now if key.startswith(sections) and now[key] != then[key]
-            ]:
+            then, now = first.read_by(stage), self.params().read_by(stage)
+            if changed := [key for key in now if now[key] != then[key]]:
                 raise SteerError(
                     f"{', '.join(changed)} changed in params.yaml while {stage} ran, so its "
                     "results were not kept. Run `dvc repro` again."

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from steer.browse.view import listed_values
@@ -41,6 +40,6 @@ def departures_of(rows: pd.DataFrame, pack: Path, model_file: Path) -> dict[str,
     driven = held_out(rows.assign(split="test", cut=False), "test", skip_mishaps=True)
     for _, piece, stretch in pieces_of(driven, frames, by_block=False):
         world = ReplayWorld(stretch, line=surveyed_line(piece, stretch))
-        steps = rollout(world, network.pilot(TOP_SPEED_MPS))
-        departures += piece.index[1:][np.array([s.reached.off_road for s in steps])].tolist()
+        steps = rollout(world, network.pilot(TOP_SPEED_MPS, slow_for_bends=True))
+        departures += piece.index[[world.row for step in steps if step.reached.off_road]].tolist()
     return {"departures": sorted(departures)}

@@ -127,7 +127,8 @@ def car_in_replay(rig: Rig, recorded: Rig) -> Car:
 
     The pilot still sees what it would on the track, and its steering counts as the car takes it.
     """
-    taps = () if rig == recorded else _taps(sources_in_view(rig, recorded), VIEW_SHAPE)
+    is_same = rig.model_copy(update={"throttle": recorded.throttle}) == recorded
+    taps = () if is_same else _taps(sources_in_view(rig, recorded), VIEW_SHAPE)
     return Car(VIEW_SHAPE, *taps)._replace(
         steering_sign=recorded.steering_sign * rig.steering_sign,
         steering_trim=recorded.steering_sign * (rig.steering_trim - recorded.steering_trim),

@@ -7,7 +7,7 @@ straight off it. Points are those of steer.car.pilot.
 import numpy as np
 from numpy.typing import NDArray
 
-from steer.car.pilot import RANGES_M, Bearings, Points
+from steer.car.pilot import RANGES_M, Bearings, Points, points_of
 
 FOLLOWED_M = 45  # along a road: enough to get 20 m away, even round a hairpin
 UNKNOWN: Bearings = np.full(len(RANGES_M), np.nan)
@@ -20,13 +20,17 @@ def bearings_of(points: Points) -> Bearings:
 
 
 def paths_along(
-    points: Points, headings_rad: NDArray[np.float64], along_m: NDArray[np.float64]
+    points: Points,
+    headings_rad: NDArray[np.float64],
+    along_m: NDArray[np.float64],
+    line: Points | None = None,
 ) -> NDArray[np.float64]:
-    """For each pose of a drive, the bearings of where it went next."""
+    """For each pose of a drive, the bearings of where it went next, or of a `line` beside that."""
+    line = points if line is None else line
     ends = np.searchsorted(along_m, along_m + FOLLOWED_M) + 1
     return np.array(
         [
-            bearings_of((points[row:end] - points[row]) * np.exp(-1j * headings_rad[row]))
+            bearings_of((line[row:end] - points[row]) * np.exp(-1j * headings_rad[row]))
             for row, end in enumerate(ends)
         ]
     )
@@ -40,3 +44,11 @@ def dead_reckoning(
     headings_rad = np.r_[0, turns_rad.cumsum()]
     chords = steps_m * np.exp(1j * (headings_rad[:-1] + turns_rad / 2))
     return np.r_[0, chords.cumsum()], headings_rad
+
+
+def mean_bends_per_m(paths: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Of each row of bearings, wherever the car is across the road. NaN if under 3 are known."""
+    chords = np.diff(points_of(paths))
+    turns_rad = np.angle(chords[:, 1:] * chords[:, :-1].conj())
+    lengths_m = np.nansum(np.abs(chords[:, 1:]) + np.abs(chords[:, :-1]), axis=1) / 2
+    return np.nansum(turns_rad, axis=1) / np.where(lengths_m > 0, lengths_m, np.nan)

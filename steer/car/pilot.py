@@ -25,7 +25,17 @@ from numpy.typing import ArrayLike, NDArray
 Image = NDArray[np.uint8]  # height x width x RGB
 Points = NDArray[np.complex128]
 Bearings = NDArray[np.float64]  # radians to the right, one for each of RANGES_M; NaN is unknown
-Policy = Callable[[Image], Bearings | float]  # a view's path ahead, or else its steering
+
+
+class Plan(NamedTuple):
+    """Of a network that has learnt how fast its driver goes."""
+
+    path: Bearings
+    pace: float  # in m/s; or for a car that tells no speed, the forward throttle
+
+
+Answer = Plan | Bearings | float  # a network that gives no path gives its steering
+Policy = Callable[[Image], Answer]
 
 # Every car is scaled until it steers as the Udacity simulator's does.
 FULL_LOCK_RAD = math.radians(25)  # the wheel angle at steering 1
@@ -86,7 +96,7 @@ class Car(NamedTuple):
     steering_sign: int = 1
     steering_trim: float = 0.0
     tells_speed: bool = True  # and the time; one that does not gets a pilot with no memory,
-    throttle: float = 0.0  # which holds this
+    throttle: float = 0.0  # which holds this, or never exceeds it if it has learnt its pace
 
     def view(self, frame: Image) -> Image:
         height, width, _ = self.frame_shape
@@ -105,6 +115,11 @@ class Car(NamedTuple):
         """The trim is added before the limit, so that a car that pulls still reaches both locks."""
         return clamp(self.steering_sign * aim + self.steering_trim)
 
+    def throttle_for(self, seen: Answer) -> float:
+        if not isinstance(seen, Plan):
+            return self.throttle
+        return math.copysign(min(seen.pace, abs(self.throttle)), self.throttle)
+
 
 SIMULATORS_CAR = Car()
 
@@ -121,14 +136,17 @@ class Model:
         self._input = self.interpreter.get_input_details()[0]
         self._output = self.interpreter.get_output_details()[0]
 
-    def __call__(self, view: Image) -> Bearings | float:
+    def __call__(self, view: Image) -> Answer:
         outputs = self.outputs(view)
         if len(outputs) == 1:
             return float(outputs[0])
-        return outputs[1:] if np.isfinite(outputs[1:]).all() else np.zeros(len(RANGES_M))
+        if not np.isfinite(outputs[1:]).all():
+            outputs[:] = 0
+        path, pace = np.split(outputs[1:], [len(RANGES_M)])
+        return Plan(path, float(pace[0])) if len(pace) else path
 
     def outputs(self, view: Image) -> NDArray[np.float64]:
-        """The steering, and then any bearings."""
+        """The steering, then any bearings, then any pace."""
         batch = np.ascontiguousarray(view[None], self._input["dtype"])
         self.interpreter.set_tensor(self._input["index"], batch)
         self.interpreter.invoke()
@@ -159,21 +177,26 @@ class Autopilot:
     ) -> Command:
         car, seen = self._car, self._policy(frame)
         if not car.tells_speed:
-            return Command(car.steering(aim_of(seen, self._settings.lookahead_m)), car.throttle)
-        if isinstance(seen, np.ndarray):
-            aim = self._follow(points_of(seen), speed_mps, min(dt_s, LONGEST_STEP_S), wheel)
+            aim = aim_of(seen, self._settings.lookahead_m)
+            return Command(car.steering(aim), car.throttle_for(seen))
+        if isinstance(seen, Plan | np.ndarray):
+            path = points_of(path_of(seen))
+            if self._slow_for_bends:
+                wanted_mps = seen.pace if isinstance(seen, Plan) else self._cornering_mps(path)
+                self._speed.target_mps = min(self._top_mps, wanted_mps)
+            aim = self._follow(path, speed_mps, min(dt_s, LONGEST_STEP_S), wheel)
         else:
             aim = aim_of(seen, self._settings.lookahead_m)
         return Command(car.steering(aim), self._speed.throttle(speed_mps, dt_s))
 
+    def _cornering_mps(self, path: Points) -> float:
+        # The path starts 5 m ahead, so it does not show the bend that the car is leaving.
+        bend_per_m = max(sharpest_per_m(path), abs(self._curvature_per_m or 0), 1e-6)
+        settings = self._settings
+        return max(settings.slowest_mps, math.sqrt(settings.cornering_mps2 / bend_per_m))
+
     def _follow(self, path: Points, speed_mps: float, step_s: float, wheel: float | None) -> float:
         settings = self._settings
-        if self._slow_for_bends:
-            # The path starts 5 m ahead, so it does not show the bend that the car is leaving.
-            bend_per_m = max(sharpest_per_m(path), abs(self._curvature_per_m or 0), 1e-6)
-            cornering_mps = math.sqrt(settings.cornering_mps2 / bend_per_m)
-            self._speed.target_mps = min(self._top_mps, max(settings.slowest_mps, cornering_mps))
-
         # Aim from where this command will find the car.
         for steering, lasts_s in self._lag.pending(wheel, step_s):
             path = seen_after(path, curvature_of(steering), speed_mps * lasts_s)
@@ -215,10 +238,14 @@ def steering_along(path: Bearings, lookahead_m: float, limit: float = 1.0) -> fl
     return steering_for(pursuit_per_m(points_of(path), lookahead_m), limit)
 
 
-def aim_of(seen: Bearings | float, lookahead_m: float) -> float:
+def path_of(seen: Answer) -> Bearings:
+    return np.asarray(seen.path if isinstance(seen, Plan) else seen)
+
+
+def aim_of(seen: Answer, lookahead_m: float) -> float:
     """For a policy's answer to one frame. That of a path may lie past full lock."""
-    if isinstance(seen, np.ndarray):
-        return steering_along(seen, lookahead_m, math.inf)
+    if isinstance(seen, Plan | np.ndarray):
+        return steering_along(path_of(seen), lookahead_m, math.inf)
     return clamp(seen) if math.isfinite(seen) else 0.0
 
 

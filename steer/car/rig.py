@@ -48,7 +48,8 @@ class Rig(BaseModel):
     steering_trim: float = Field(default=0, ge=-0.5, le=0.5)
     lag_s: float = Field(default=0, ge=0, le=1)
     speed_heights_per_s: float = Field(default=0, ge=0)
-    throttle: float = Field(default=0, ge=-1, le=1)  # the driver's usual, with the sign of forward
+    # The driver's usual, with the sign of forward. In a model that learnt its pace, the highest.
+    throttle: float = Field(default=0, ge=-1, le=1)
     trusted: bool = True  # the camera's values explain the frames, which are else only stretched
     speed_source: Literal["logged", "seen", "given", "assumed"] = "seen"
     true_size: bool = False  # its metres are real ones, so the surveyor can tell a road's width

@@ -48,6 +48,8 @@ class State:
     offset_m: float  # right of the reference path
     off_road: bool
     finished: bool
+    due_s: float  # when the driver who sets the pace gets here; where none does, the time
+    from_driver_m: float = 0.0  # right of a recorded driver's line
     wheel: float | None = None  # the steering in force, which lags the commands under a delay
     unsure: bool = False  # where the road lies is not known here,
     astray: bool = False  # and the car is too far from where it is thought to be

@@ -9,6 +9,7 @@ from steer.calibration.corrections import throttle_for
 from steer.car.rig import UDACITY
 from steer.models.export import SUFFIXES, check_passed, export
 from steer.models.resolve import resolve_model
+from steer.pilot.network import Network
 from steer.project import Project
 
 
@@ -35,10 +36,9 @@ def run(args: argparse.Namespace) -> None:
     print(f"Wrote {args.out}. Its own runtime steers within {difference:.1g} of {model.label}.")
     print(f"Steering: {_sign(rig.steering_sign)} is to the right, as in your recordings.")
     if args.format == "donkeycar":
-        usual = (
-            "" if throttle == rig.throttle else f" It was judged at your usual {rig.throttle:g}."
-        )
-        print(f"Throttle: a steady {throttle:g}, and {_sign(throttle)} is forward.{usual}")
+        how = "a steady" if not Network(model.model_file).predicts_pace else "the driver's, up to"
+        judged = "" if throttle == rig.throttle else f" It was judged at {how} {rig.throttle:g}."
+        print(f"Throttle: {how} {throttle:g}, and {_sign(throttle)} is forward.{judged}")
         drive = "python", "manage.py", "drive", "--type", "tflite_linear", "--model", args.out.name
         print(f"Copy it to the car's folder, and run there: {command_line(*drive)}")
     else:

@@ -33,6 +33,8 @@ class Sample(NamedTuple):
     copy: str
     fill: bool
     on_path: bool
+    mirrors: bool = True
+    pace: float = math.nan
     path: Bearings = UNKNOWN
 
 
@@ -56,6 +58,7 @@ def augment(
 ) -> Example:
     varied = sample.fill or not settings.augment_fills_only
     flip = (sample.copy == "mirror") != (varied and rng.random() < settings.flip_chance)
+    flip &= sample.mirrors
     right, down, turn, zoom = (rng.uniform(-1, 1, 4) * varied).tolist()
     right_px, down_px = right * settings.shift_x_px, down * settings.shift_y_px
     turn_deg, scale = turn * settings.rotation_deg, 1 + zoom * settings.zoom

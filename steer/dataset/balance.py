@@ -7,7 +7,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from steer.base.errors import SteerError
-from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, NOTHING, ROAD, SNAPSHOT, rests_on
+from steer.car.path import mean_bends_per_m
+from steer.car.pilot import steering_for
+from steer.dataset.table import (
+    BEARINGS,
+    CAMERAS,
+    DRIVER,
+    HABITS,
+    NO_FRAME,
+    NOTHING,
+    SNAPSHOT,
+    rests_on,
+)
 from steer.params import Balance, parse_share
 
 UNUSED, STRAIGHT = "share is 0", "straight"  # reasons to drop a row
@@ -20,6 +31,9 @@ SAMPLE_COLUMNS = {
     **dict.fromkeys(CAMERAS, "int64"),
     "label": "float64",  # the row's, before any correction
     **dict.fromkeys(BEARINGS, "float64"),
+    "pace": "float64",
+    "turn": "float64",  # what balancing goes by: the steering for the path's bend, or the label
+    "mirrors": "bool",  # its mirror image teaches the same line
     "camera": "int64",  # a position in CAMERAS, or ANY_CAMERA
     "copy": "str",  # empty, mirror, blur or grey
     "fill": "bool",  # added to fill a steering bin
@@ -29,9 +43,10 @@ SAMPLE_COLUMNS = {
 }
 
 
-def mark_unused(rows: pd.DataFrame, settings: Balance) -> pd.DataFrame:
+def mark_unused(rows: pd.DataFrame, settings: Balance, learns_path: bool) -> pd.DataFrame:
     """The training rows, with their `share` and `group`; a share of 0 is a reason to drop."""
     rows = rows[(rows["split"] == "train") & (rows["drop_reason"] == "")].assign(share=1.0)
+    rows = _as_paths(rows) if learns_path else rows.assign(turn=rows["label"], mirrors=True)
     for pattern, share in map(parse_share, settings.shares):
         matching = [name for name in rows["recording"].unique() if fnmatchcase(name, pattern)]
         rows.loc[rows["recording"].isin(matching), "share"] *= share
@@ -45,7 +60,7 @@ def mark_unused(rows: pd.DataFrame, settings: Balance) -> pd.DataFrame:
             "balance.simulated_share above 0."
         )
     rows.loc[unused, "drop_reason"] = UNUSED
-    thinned = (rows["label"].abs() < settings.straight_below) & (settings.straight_keep == 0)
+    thinned = (rows["turn"].abs() < settings.straight_below) & (settings.straight_keep == 0)
     rows.loc[thinned & ~unused, "drop_reason"] = STRAIGHT
     return rows
 
@@ -64,11 +79,11 @@ def make_samples(rows: pd.DataFrame, settings: Balance, rng: np.random.Generator
             "no row is left to train on. metrics/filter.json says why rows were dropped; add a "
             "recording with `steer add PATH`, or raise the shares under `balance` in params.yaml."
         )
-    straight = rows["label"].abs() < settings.straight_below
+    straight = rows["turn"].abs() < settings.straight_below
     samples = rows.assign(
         weight=rows["share"] * np.where(straight, settings.straight_keep, 1),
         on_path=((rows["kind"] == "normal") & ~rests_on(rows, NOTHING))
-        | ((rows["follows"] == ROAD) & (rows["kind"] != SNAPSHOT)),
+        | ((rows["follows"] != DRIVER) & (rows["kind"] != SNAPSHOT)),
         fill=False,
     )
     if settings.cameras == "all":
@@ -79,6 +94,7 @@ def make_samples(rows: pd.DataFrame, settings: Balance, rng: np.random.Generator
     else:
         samples = samples.assign(camera=0 if settings.cameras == "centre" else ANY_CAMERA)
     samples = pd.concat([samples.assign(copy=c) for c in ["", *settings.copies]], ignore_index=True)
+    samples = samples[samples["mirrors"] | (samples["copy"] != "mirror")]
     samples = pd.concat([samples, *_fills(samples, settings, rng)], ignore_index=True)
 
     # Groups that are absent give their share to the others.
@@ -100,13 +116,22 @@ def draw_epoch(
     weights = samples["weight"].to_numpy()
     if settings.bootstrap:
         bias = np.interp(progress, [0, 1], settings.bootstrap_bias)
-        weights = weights * np.minimum(1, samples["label"].abs().to_numpy() + bias)
+        weights = weights * np.minimum(1, samples["turn"].abs().to_numpy() + bias)
         return rng.choice(len(samples), count, p=weights / weights.sum())
     # Evenly spaced draws: each sample comes as often as its weight says, give or take one.
     order = rng.permutation(len(samples))
     edges = np.cumsum(weights[order])
     marks = (np.arange(count) + rng.random()) / count * edges[-1]
     return rng.permutation(order[np.searchsorted(edges, marks)])
+
+
+def _as_paths(rows: pd.DataFrame) -> pd.DataFrame:
+    """A path's steering is mostly the way back to its line, and augmentation draws that anew."""
+    turns = pd.Series(mean_bends_per_m(rows[list(BEARINGS)].to_numpy()), rows.index)
+    turns = turns.map(steering_for, "ignore").fillna(rows["label"])
+    # In a mirror, a driver who keeps to the right keeps to the left.
+    is_drivers_own = rows["pace"].notna() | (rows["follows"] == HABITS)
+    return rows.assign(turn=turns, mirrors=~is_drivers_own)
 
 
 def _group_shares(settings: Balance) -> dict[str, float]:
@@ -122,7 +147,7 @@ def _fills(
     samples: pd.DataFrame, settings: Balance, rng: np.random.Generator
 ) -> list[pd.DataFrame]:
     side = np.take(SIDE_SIGNS, samples["camera"].clip(lower=0)) * settings.side_correction
-    labels = (samples["label"] + side).clip(-1, 1) * np.where(samples["copy"] == "mirror", -1, 1)
+    labels = (samples["turn"] + side).clip(-1, 1) * np.where(samples["copy"] == "mirror", -1, 1)
     bins = [members for _, members in samples.groupby((labels / BIN_WIDTH).round())]
     target = int(settings.fill_bins * max(map(len, bins)))
     return [

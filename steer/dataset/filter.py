@@ -2,13 +2,14 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from steer.base.errors import SteerError
 from steer.car.pilot import FIRST_CONTROLLER, MPS_PER_MPH, RANGES_M, Bearings, steering_along
+from steer.dataset.smoothing import smoothed
 from steer.dataset.table import (
     BEARINGS,
     DRIVER,
+    HABITS,
     NOTHING,
     ROAD,
     SNAPSHOT,
@@ -28,13 +29,12 @@ MISHAP = "mishap"
 UNSURE = "road not found"
 LEAST_SURE_SHARE = 0.5  # of a recording; with less, its driver's line is the better teacher
 
-Values = NDArray[np.float64]
-
 
 def filter_rows(rows: pd.DataFrame, params: Filter) -> pd.DataFrame:
     """The surveyed rows, all of them, with what each `follows`, a `label` and more drop reasons."""
     laps = rows["kind"] != SNAPSHOT
-    by_road = laps & _follows_road(rows, params)
+    by_habits = rests_on(rows, HABITS)
+    by_road = (laps & _follows_road(rows, params)) | by_habits  # these come with their path
     paths = rows[list(BEARINGS)].where(by_road | ~laps)
     has_path = by_road & paths[BEARINGS[1]].notna()
     if by_road.any():  # where the road is not sure the path is the driver's, and may lead outward
@@ -48,25 +48,25 @@ def filter_rows(rows: pd.DataFrame, params: Filter) -> pd.DataFrame:
         UNSURE: by_road & ~has_path,
         OUTWARD: params.inward_only & ~by_road & ((left & (label < 0)) | (right & (label > 0))),
         STANDSTILL: laps & (rows["speed_mps"] < params.min_speed_mph * MPS_PER_MPH),
-        EXCLUDED: _excluded(rows, params.exclude),
+        EXCLUDED: is_excluded(rows, params.exclude),
     }
     reasons = rows["drop_reason"]
     for reason, applies in rules.items():
         reasons = reasons.mask(applies & (rows["split"] == "train") & (reasons == ""), reason)
-    follows = np.where(by_road | ~laps, ROAD, DRIVER)
+    follows = np.select([by_habits, by_road | ~laps], [HABITS, ROAD], DRIVER)
     return rows.assign(**paths, follows=follows, label=label, drop_reason=reasons)
 
 
 def filter_notes(rows: pd.DataFrame, params: Filter) -> list[str]:
     """Where the filtered rows are not what the parameters asked for."""
-    by_driver = rows.loc[(rows["follows"] != params.follow) & (rows["kind"] != SNAPSHOT)]
+    by_driver = rows[(rows["follows"] == DRIVER) & (params.follow == ROAD)]
     by_driver = by_driver[~rests_on(by_driver, NOTHING)]
     notes = [
         f"{name}: the survey is sure of too little of its road, so training follows its driver."
         for name in by_driver.loc[by_driver["split"] == "train", "recording"].unique()
     ]
     for exclusion in params.exclude:
-        named = rows[_excluded(rows, [exclusion])]
+        named = rows[is_excluded(rows, [exclusion])]
         held = int((named["split"] != "train").sum())
         if held or named.empty:
             what = f"leaves {held:,} held-out rows in" if held else "names no row of"
@@ -102,35 +102,13 @@ def _smoothed(rows: pd.DataFrame, params: Filter) -> pd.Series:
     usable = rows[training & rows["drop_reason"].isin(["", BESIDE_VALIDATION])]
     values = label.to_numpy(copy=True)
     for _, run in usable.groupby(["recording", "clip", stretch[usable.index]], sort=False):
-        steering = run["steering"].to_numpy()
-        if params.smooth_rows:
-            mean = _mean_over_rows(steering, params.smooth_rows)
-        else:
-            time_s = run["time_s"].to_numpy()
-            mean = _mean_over_time(steering, time_s - time_s[0], params.smooth_s)
+        mean = smoothed(run["steering"].to_numpy(), run["time_s"].to_numpy(), params)
         # Rounding errors must not turn a zero into outward steering.
         values[rows.index.get_indexer(run.index)] = mean.round(9) + 0.0
     return pd.Series(values, rows.index)
 
 
-def _mean_over_time(values: Values, time_s: Values, width_s: float) -> Values:
-    reach_s = width_s / 2 + 1e-4  # stamps are whole milliseconds
-    first = np.searchsorted(time_s, time_s - reach_s)
-    last = np.searchsorted(time_s, time_s + reach_s)
-    sums = np.concatenate([[0], values.cumsum()])
-    return (sums[last] - sums[first]) / (last - first)
-
-
-def _mean_over_rows(values: Values, width: int) -> Values:
-    """An even width stays centred by taking half of the row at each end."""
-    edges = np.arange(len(values) + 1)
-    first = (edges[:-1] + 0.5 - width / 2).clip(0, len(values))
-    last = (edges[:-1] + 0.5 + width / 2).clip(0, len(values))
-    sums = np.concatenate([[0], values.cumsum()])
-    return (np.interp(last, edges, sums) - np.interp(first, edges, sums)) / (last - first)
-
-
-def _excluded(rows: pd.DataFrame, exclusions: list[str]) -> pd.Series:
+def is_excluded(rows: pd.DataFrame, exclusions: list[str]) -> pd.Series:
     excluded = pd.Series(False, rows.index)
     for name, first, last in map(parse_exclusion, exclusions):
         its = rows["recording"] == name

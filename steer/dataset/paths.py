@@ -1,4 +1,6 @@
-"""The path ahead of each row of a lap: where its driver went next, by dead reckoning."""
+"""What a row that follows its driver teaches: where that driver went next, and how fast."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -6,36 +8,63 @@ from numpy.typing import NDArray
 
 from steer.car.path import dead_reckoning, paths_along
 from steer.car.pilot import RANGES_M, curvature_of
+from steer.car.rig import Rig
+from steer.dataset.smoothing import mean_over_time, smoothed
 from steer.dataset.table import BEARINGS, DRIVER, NOTHING, rests_on
+from steer.params import Filter
 from steer.recordings.ledger import BESIDE_VALIDATION
 
+AHEAD_S = 0.5  # a car takes about this long to reach the speed that it is asked for
+BLIPS_S = 1.5  # a throttle is averaged over this long, as the car's own weight does
+LEAST_THROTTLE_SHARE = 0.5  # of the usual one; a pilot that learnt to coast would never start again
 
-def with_lap_paths(rows: pd.DataFrame, by_seen_turns: bool = False) -> pd.DataFrame:
-    """The filtered rows, with bearings for each normal lap that follows its driver.
 
-    A path ends at any row that is held out or was dropped, so it learns nothing from those.
-    `by_seen_turns` is for a car whose steering runs ahead of its turns.
-    """
+def with_lap_paths(rows: pd.DataFrame, params: Filter) -> pd.DataFrame:
+    """The filtered rows, with bearings for each normal lap that follows its driver."""
+    bearings = rows[list(BEARINGS)].to_numpy(np.float64, copy=True)
+    for run in _runs(rows):
+        bearings[rows.index.get_indexer(run.index)] = _bearings(run, params)
+    return rows.assign(**dict(zip(BEARINGS, bearings.T, strict=True)))
+
+
+def with_lap_paces(rows: pd.DataFrame, params: Filter, rig: Rig) -> pd.DataFrame:
+    """And with the recorded driver's speed; or throttle, if the car tells its pilot no speed."""
+    paces = pd.Series(rows["pace"] if rig.tells_speed else np.nan, rows.index, float, copy=True)
+    runs = [*_runs(rows[~rows["simulated"]])] if params.follow == DRIVER else []
+    for run in runs:
+        time_s = run["time_s"].to_numpy()
+        if rig.tells_speed:
+            paces[run.index] = np.interp(time_s + AHEAD_S, time_s, run["speed_mps"])
+        else:
+            paces[run.index] = mean_over_time(run["pedal"].clip(0, 1).to_numpy(), time_s, BLIPS_S)
+    if not rig.tells_speed and paces.mean() > 0:
+        # The usual throttle also allows for the time in which a blipping driver records nothing.
+        usual = abs(rig.throttle)
+        paces = (paces * min(1, usual / paces.median())).clip(lower=LEAST_THROTTLE_SHARE * usual)
+    return rows.assign(pace=paces.where(paces > 0))
+
+
+def _runs(rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """Each ends at any row that is held out or was dropped, so it learns nothing from those."""
     usable = (
         (rows["kind"] == "normal")
         & (rows["follows"] == DRIVER)
         & (rows["split"] == "train")
         & rows["drop_reason"].isin(["", BESIDE_VALIDATION])
     )
-    bearings = rows[list(BEARINGS)].to_numpy(np.float64, copy=True)
     stretch = (~usable).cumsum()[usable]
-    for _, run in rows[usable].groupby(["recording", "clip", stretch], sort=False):
-        bearings[rows.index.get_indexer(run.index)] = _bearings(run, by_seen_turns)
-    return rows.assign(**dict(zip(BEARINGS, bearings.T, strict=True)))
+    return (run for _, run in rows[usable].groupby(["recording", "clip", stretch], sort=False))
 
 
-def _bearings(run: pd.DataFrame, by_seen_turns: bool) -> NDArray[np.float64]:
-    steered_per_m = run["label"].map(curvature_of)
+def _bearings(run: pd.DataFrame, params: Filter) -> NDArray[np.float64]:
     if rests_on(run, NOTHING).any():
         # The arc of its steering, so that pure pursuit gives that steering back.
-        sines = np.outer(steered_per_m, RANGES_M) / 2
+        sines = np.outer(run["label"].map(curvature_of), RANGES_M) / 2
         return np.arcsin(np.where(np.abs(sines) < 1, sines, np.nan))
-    steps_m = np.diff(run["time_s"]) * run["speed_mps"].to_numpy()[:-1]
-    curvatures_per_m = run["curvature_per_m"] if by_seen_turns else steered_per_m
-    points, heading_rad = dead_reckoning(steps_m, curvatures_per_m.to_numpy()[:-1])
-    return paths_along(points, heading_rad, np.r_[0, steps_m.cumsum()])
+    time_s = run["time_s"].to_numpy()
+    steps_m = np.diff(time_s) * run["speed_mps"].to_numpy()[:-1]
+    turns_per_m = run["curvature_per_m"].fillna(run["steering"].map(curvature_of)).to_numpy()
+    points, headings_rad = dead_reckoning(steps_m, turns_per_m[:-1])
+    # The line is smoothed, but it is seen from where the car really was.
+    line = smoothed(points.real, time_s, params) + 1j * smoothed(points.imag, time_s, params)
+    return paths_along(points, headings_rad, np.r_[0, steps_m.cumsum()], line)

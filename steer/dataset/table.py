@@ -17,6 +17,7 @@ SHORTEST_DRIVE_S = 2.0  # in less, even a car that never steers stays on the roa
 ROAD, DRIVER = "road", "driver"  # what a row's label follows
 # A row's reference is what its line rests on: one of these, or the DRIVER.
 TRUTH, SURVEY, NOTHING = "truth", "survey", "nothing"
+HABITS = "habits"  # the recordings' driver's, on a generated track
 
 # What a source of driving gives: the simulate stage writes exactly these.
 SOURCE_COLUMNS = {
@@ -28,9 +29,13 @@ SOURCE_COLUMNS = {
     "speed_mps": "float64",  # the rig says how it is known
     **dict.fromkeys(CAMERAS, "int64"),  # frame numbers, or NO_FRAME
     # The road, which only the simulator knows until the survey. Its edges are as far to each side.
-    **dict.fromkeys(BEARINGS, "float64"),  # of its centre line; after balance, of the label's path
+    **dict.fromkeys(BEARINGS, "float64"),  # of its centre line; after filter, of the label's path
     "centre_m": "float64",  # to the car's right
     "half_width_m": "float64",
+    # Of a simulated row: its scenario's name, and where on that track the car is.
+    "track": "str",
+    "along_m": "float64",
+    "heading_rad": "float64",
 }
 # After merge. Frame numbers count through the merged pack, then the simulated one.
 MERGED_COLUMNS = SOURCE_COLUMNS | {
@@ -53,6 +58,7 @@ SURVEYED_COLUMNS = MERGED_COLUMNS | {
 FILTERED_COLUMNS = SURVEYED_COLUMNS | {
     "follows": "str",  # road or driver
     "label": "float64",  # the steering to the road's centre, or the driver's, smoothed for training
+    "pace": "float64",  # the driver's speed or throttle, where that is to be learnt
 }
 SURE_M = 0.45  # the survey is sure of a centre whose expected error is less
 
@@ -68,7 +74,7 @@ def in_mishap(rows: pd.DataFrame) -> pd.Series:
 
 def is_sure(rows: pd.DataFrame) -> pd.Series:
     """Whether the line that a row is labelled and judged by can be relied on."""
-    return rests_on(rows, TRUTH, DRIVER) | (rows["centre_error_m"] < SURE_M)
+    return rests_on(rows, TRUTH, DRIVER, HABITS) | (rows["centre_error_m"] < SURE_M)
 
 
 def rests_on(rows: pd.DataFrame, *references: str) -> pd.Series:

@@ -7,6 +7,7 @@ from steer.pilot.scorecard import Scorecard, UnitScore
 
 DEPARTURE_COST = 4  # of leaving the road; any other intervention costs 1
 COST_PER_M = 10  # of mean offset
+PACE_COST = 30  # so a tenth of the speed counts as three interventions
 
 Gating = Mapping[str, Sequence[UnitScore]]  # each judge's units
 
@@ -15,6 +16,7 @@ class Figures(NamedTuple):
     departures: float
     interventions: float  # a departure is one too
     offset_m: float
+    pace_error: float = 0.0
 
     @property
     def faults(self) -> float:
@@ -22,7 +24,7 @@ class Figures(NamedTuple):
 
     @property
     def cost(self) -> float:
-        return self.faults + COST_PER_M * self.offset_m
+        return self.faults + COST_PER_M * self.offset_m + PACE_COST * self.pace_error
 
 
 def by_group(gating: Gating) -> dict[str, list[UnitScore]]:
@@ -36,11 +38,12 @@ def by_group(gating: Gating) -> dict[str, list[UnitScore]]:
 
 
 def figures_of(units: Sequence[UnitScore]) -> Figures:
-    offset_m_s = sum(unit.mean_offset_m * unit.road_s for unit in units)
+    road_s = sum(unit.road_s for unit in units) or 1
     return Figures(
         sum(unit.departures for unit in units),
         sum(unit.interventions for unit in units),
-        offset_m_s / (sum(unit.road_s for unit in units) or 1),
+        sum(unit.mean_offset_m * unit.road_s for unit in units) / road_s,
+        sum(unit.pace_error * unit.road_s for unit in units) / road_s,
     )
 
 

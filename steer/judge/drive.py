@@ -12,12 +12,15 @@ from steer.base.terminal import progress
 from steer.car.images import Image, encode_jpeg
 from steer.car.pilot import curvature_of
 from steer.car.rollout import Observed, Pilot, Step, World, rollout
+from steer.dataset.table import ROAD
 from steer.pilot.network import Network
 from steer.pilot.scorecard import UnitScore
 
 INTERVENTION_COST_S = 6  # for a person to take over, recentre and hand back (arXiv 1604.07316)
 LANE_M = 1.0
 STALLED_MPS = 2.0  # a brisk walk
+LOST_M = 4.0  # from the driver's line: what the time of an intervention counts as
+BRISK_SHARE = 0.8  # of the pace that is set; a model that goes by the road may be this slow
 
 LEADS_S = (1.5, 1.0, 0.5)  # by the intervention itself the mistake is long made
 MOST_FILMED = 18  # of one rollout, so that memory does not grow with a bad drive
@@ -39,6 +42,9 @@ class DriveScore:
     stalled_s: float = 0.0
     departures: int = 0  # the interventions at which the car had left the road
     unsure_m: float = 0.0  # of the distance, where the road was not known
+    due_s: float = 0.0  # the time in which the driver who sets the pace covers that distance
+    off_pace_s: float = 0.0  # all the time that was gained or lost on that driver
+    from_driver_m_s: float = 0.0  # over that driver's time
 
     @classmethod
     def of(cls, steps: Iterable[Step]) -> "DriveScore":
@@ -46,7 +52,11 @@ class DriveScore:
         for step in steps:
             seen, reached = step.seen, step.reached
             dt_s, step_m = reached.time_s - seen.time_s, reached.distance_m - seen.distance_m
+            due_s = reached.due_s - seen.due_s
             score.time_s += dt_s
+            score.due_s += due_s
+            score.off_pace_s += abs(due_s - dt_s)
+            score.from_driver_m_s += abs(reached.from_driver_m) * due_s
             score.distance_m += step_m
             score.unsure_m += step_m * reached.unsure
             score.interventions += int(step.intervened)
@@ -66,7 +76,23 @@ class DriveScore:
 
     @property
     def autonomy(self) -> float:
-        return autonomy(self.interventions, self.time_s)
+        """Over the time that is due, so that going slowly does not thin out the interventions."""
+        return autonomy(self.interventions, self.due_s)
+
+    @property
+    def line_error_m(self) -> float:
+        """Interventions count, or a car that is often put back would seem to keep to the line."""
+        lost_m_s = self.interventions * INTERVENTION_COST_S * LOST_M
+        return (self.from_driver_m_s + lost_m_s) / self.due_s if self.due_s else LOST_M
+
+    @property
+    def speed_error(self) -> float:
+        """The mean difference from the driver's speed at the same place, as a share of it."""
+        return self.off_pace_s / self.time_s if self.time_s else 0.0
+
+    @property
+    def crawling(self) -> float:
+        return max(0.0, BRISK_SHARE - self.due_s / self.time_s) if self.time_s else 0.0
 
     @property
     def mean_offset_m(self) -> float:
@@ -182,17 +208,18 @@ def total(scores: Iterable[DriveScore]) -> DriveScore:
     return sum(scores, DriveScore())
 
 
-def units_of(drives: list[Drive]) -> list[UnitScore]:
+def units_of(drives: list[Drive], follow: str) -> list[UnitScore]:
     """What the gate reads. A course that is not driven strictly counts by its own limit."""
     return [
         UnitScore(
             each.course.unit,
-            road_s=each.strict.time_s,
-            driven_s=each.strict.time_s,
+            road_s=each.strict.due_s,
+            driven_s=each.strict.due_s,
             interventions=each.strict.interventions,
             mean_offset_m=each.loose.mean_offset_m,
             departures=each.loose.departures,
             group=each.course.groups[0],
+            pace_error=each.loose.crawling if follow == ROAD else each.loose.speed_error,
         )
         for each in drives
     ]

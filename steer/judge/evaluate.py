@@ -28,7 +28,9 @@ from steer.pilot.network import (
 )
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
+from steer.sim.habits import CAREFUL
 from steer.sim.scenarios import TRACKS_RIG, scenarios
+from steer.survey.habits import habits_to_follow
 from steer.survey.rows import open_surveyed
 
 DECODED_FRAMES_MB = 300  # each block is replayed up to eleven times
@@ -72,12 +74,15 @@ class Judges:
             drivers_line_share=rests_on(recorded, DRIVER),
         )
         self._speed_mps = params.evaluate.speed_mph * MPS_PER_MPH
+        self._follow = params.filter.follow
+        self._habits = habits_to_follow(rows, params.filter) or CAREFUL
         self.drive_tracks: Driving = drive_here  # replay needs the frames, so it always stays
 
     @cached_property
     def scenarios(self) -> str:
         """A hash of the roads, and of all the code that makes, drives and scores them."""
-        digest = hashlib.sha256(f"{code_hash(__name__)} {self._settings!r} {self.rig!r}".encode())
+        asked = self._settings, self.rig, self._follow, self._habits
+        digest = hashlib.sha256(f"{code_hash(__name__)} {asked!r}".encode())
         for rows in self._rows.values():
             columns = ["recording", "row", "time_s", "steering", "speed_mps", "clip", "block"]
             digest.update(rows[columns].to_csv(index=False, lineterminator="\n").encode())
@@ -104,9 +109,8 @@ class Judges:
         for judge, courses, measure in self._trials(split):
             driving = self.drive_tracks if judge == "track" else drive_here
             drives = driving(courses, model_file, pilot_of, f"{judge}, {split}")
-            baseline = drive_all(
-                courses, partial(never_steering, self._speed_mps), "never steering", blind=True
-            )
+            straight_on = partial(never_steering, self._speed_mps, self.rig)
+            baseline = drive_all(courses, straight_on, "never steering", blind=True)
             findings.drives.setdefault(judge, drives)
             for prefix, driven in ((judge, drives), (f"{judge}.never_steer", baseline)):
                 findings.note(prefix, measure(driven))
@@ -120,7 +124,10 @@ class Judges:
     def scorecard(
         self, model_file: Path, trained_on_simulated: bool, validation: Findings, test: Findings
     ) -> Scorecard:
-        units = {judge: units_of(validation.drives.get(judge, [])) for judge in ("replay", "track")}
+        units = {
+            judge: units_of(validation.drives.get(judge, []), self._follow)
+            for judge in ("replay", "track")
+        }
         gates = {
             "replay": not self._rows["validation"]["simulated"].all(),
             "track": trained_on_simulated and self._drives_tracks,
@@ -135,6 +142,7 @@ class Judges:
             reported={judge: its for judge, its in units.items() if not gates[judge]},
             recordings={"validation": validation.recordings, "test": test.recordings},
             rig=self.rig,
+            follow=self._follow,
         )
 
     def _examine_offline(self, network: Network, findings: Findings) -> None:
@@ -160,10 +168,14 @@ class Judges:
         settings, rows, by_block = self._settings, self._rows[split], split == "validation"
         count = settings.tracks if by_block else settings.test_tracks
         chosen = scenarios(split, count, settings.grades) if self._drives_tracks else []
-        tracks = track_courses(chosen, settings.track_m, self._speed_mps, settings.delay_s)
+        tracks = track_courses(
+            chosen, settings.track_m, self._speed_mps, settings.delay_s, self._habits
+        )
         by_the_driver = block_courses if by_block else clip_courses
         trials = [
-            _Trial("replay", road_courses(rows, self._frames, by_block), road_metrics),
+            _Trial(
+                "replay", road_courses(rows, self._frames, by_block, self._follow), road_metrics
+            ),
             _Trial("replay", by_the_driver(rows, self._frames), replay_metrics),
             _Trial("track", tracks, track_metrics),
         ]

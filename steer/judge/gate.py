@@ -13,6 +13,7 @@ from steer.pilot.scorecard import Scorecard, UnitScore
 from steer.sim.scenarios import TRACKS_RIG
 
 LEAST_STEERING_SPREAD = 1e-3  # below this standard deviation, the output is a constant
+PACE_MARGIN = 0.05  # of the speed; a smaller difference does not count, until they add up
 
 FIRST, UNDER_FLOOR, NOT_JUDGED = "first", "below the floor", "not judged"
 SEE_REPORT = "See where it failed, and what to record next: steer report {}"
@@ -106,7 +107,7 @@ def _under_floor(judges: Gating, floor: float) -> str:
     for name, units in {**recordings, **judges}.items():
         road_s, driven_s = sum(u.road_s for u in units), sum(u.driven_s for u in units)
         # A short road counts as if the model had driven what it lacks without a fault.
-        driven_s *= max(1, LEAST_ROAD_S / road_s)
+        driven_s *= max(1, LEAST_ROAD_S / road_s) if road_s else 1
         if (score := autonomy(sum(u.interventions for u in units), driven_s)) < floor:
             worst = max(units, key=lambda unit: unit.interventions)
             return (
@@ -125,7 +126,7 @@ def _compare(
         if [unit.name for unit in units] != [unit.name for unit in rivals.get(name, [])]:
             raise ValueError("a comparison needs both models driven on the same scenarios")
         its, rival = figures_of(units), figures_of(rivals[name])
-        lost = behind.get(name, (0, 0, 0))
+        lost = Figures(*behind.get(name, (0, 0, 0)))
         best = Figures(*(max(0, now - more) for now, more in zip(rival, lost, strict=True)))
         # A mean over a short road is noisier.
         margin_m = rules.offset_margin_m * math.sqrt(max(1, LEAST_ROAD_S / max(1, _road_s(units))))
@@ -165,14 +166,18 @@ def _is_worse(one: Figures, other: Figures, confidence: float, margin_m: float) 
     # The chance that a tossed coin gives one of two equally good models so few of their faults.
     chance = min(bdtr(round(fewer), round(more) + round(fewer), 0.5) for more, fewer in counts)
     unlikely = chance < 1 - confidence
-    return one.cost > other.cost and (unlikely or one.offset_m > other.offset_m + margin_m)
+    further = one.offset_m > other.offset_m + margin_m
+    off_pace = one.pace_error > other.pace_error + PACE_MARGIN
+    return one.cost > other.cost and (unlikely or further or off_pace)
 
 
 def _against(name: str, its: Figures, other: Figures, whose: str) -> str:
+    off_pace = f", off the pace by {its.pace_error:.0%} against {other.pace_error:.0%}"
     return (
         f"{name}: {its.departures:.0f} departures against {whose} {other.departures:.0f}, "
         f"{its.interventions:.0f} interventions against {other.interventions:.0f}, "
         f"mean offset {its.offset_m:.2f} m against {other.offset_m:.2f} m"
+        f"{off_pace if max(its.pace_error, other.pace_error) > 0.005 else ''}"
     )
 
 

@@ -18,6 +18,9 @@ METRICS = {
     "replay.departures": Metric("replay\ndepartures", "Departures", ".0f"),
     "replay.autonomy": Metric("replay\nautonomy", "Autonomy", ".0%"),
     "replay.road_offset_m": Metric("replay\noffset m", "Mean offset, m", ".2f"),
+    "replay.driven_s": Metric("replay\ntime s", "Time, s", ".0f"),
+    "replay.line_error_m": Metric("off the driver's\nline m", "Off the line, m", ".2f"),
+    "replay.speed_error": Metric("off the driver's\nspeed", "Off the speed", ".0%"),
     "replay.interventions_2m": Metric(
         "driver's line\ninterventions", "Interventions at 2 m", ".0f"
     ),
@@ -30,7 +33,10 @@ METRICS = {
     "track.jerk_mps3": Metric("track\njerk m/s^3", "Jerk, m/s³", ".1f"),
     "track.mean_speed_mph": Metric("track\nmph", "Mean speed, mph", ".1f"),
 }
-MUCH_FASTER = 1.5  # times the speed of a recording
+JUDGED_BY = {
+    "road": "Judged by the road's centre (filter.follow: road).",
+    "driver": "Judged by the driver's line and speed (filter.follow: driver).",
+}
 
 
 def headlines(scorecard: Scorecard) -> dict[str, float]:
@@ -53,6 +59,8 @@ def describe(scorecard: Scorecard) -> list[str]:
         metrics, recordings = metrics_of(scorecard, split), _replayed(scorecard, split)
         for name, its in recordings.items():
             lines.append(f"Replay of {printable(name)}, {split}: {_replay_line(its)}")
+            if "replay.line_error_m" in its:
+                lines.append(f"  {_likeness_line(its)}")
         for name, its in scorecard.recordings.get(split, {}).items():
             if share := its.get("replay.cut_share"):
                 lines.append(f"You cut {share:.0%} of the {split} rows of {printable(name)}.")
@@ -66,27 +74,11 @@ def describe(scorecard: Scorecard) -> list[str]:
                 f"{track['never_steer.departures']:.0f}), autonomy at 1 m "
                 f"{track['autonomy_1m']:.0%}, mean offset {track['mean_offset_m']:.2f} m"
             )
-    if warning := speed_warning(scorecard, scorecard.speed_mph):
-        lines.append(f"warning: {warning}")
+    if lines:
+        lines.append(JUDGED_BY[scorecard.follow])
     if lines and not scorecard.rig.true_size:
         lines.append("Distances are scaled to a full-sized car.")
     return lines or ["It was not driven: there is no held-out road that can be replayed."]
-
-
-def speed_warning(scorecard: Scorecard, speed_mph: float) -> str:
-    """Replay moves at the recorded speed, so it says little about a much higher one."""
-    recordings = _replayed(scorecard, "test") | _replayed(scorecard, "validation")
-    slow = [
-        f"{printable(name)} at {mph:.0f} mph"
-        for name, metrics in recordings.items()
-        if speed_mph > MUCH_FASTER * (mph := metrics["replay.recorded_speed_mph"])
-    ]
-    if not slow or not scorecard.rig.tells_speed:  # that pilot keeps the recorded throttle
-        return ""
-    return (
-        f"it will drive at up to {speed_mph:g} mph, but replay judged it at the recorded speed: "
-        f"{', '.join(slow)}. On that road, begin with a lower --speed."
-    )
 
 
 def _replays_recordings(scorecard: Scorecard, split: str) -> bool:
@@ -114,6 +106,16 @@ def _replay_line(metrics: dict[str, float]) -> str:
             f"driver's line gave {its['interventions'] - its['departures']:.0f} interventions"
         )
     return line
+
+
+def _likeness_line(metrics: dict[str, float]) -> str:
+    its = _under(metrics, "replay.")
+    return (
+        f"It took {its['driven_s']:.0f} s, and the driver {its['drivers_s']:.0f} s. It was "
+        f"{its['line_error_m']:.2f} m off the driver's line (never steering: "
+        f"{its['never_steer.line_error_m']:.2f} m), and {its['speed_error']:.0%} off the driver's "
+        f"speed (never steering: {its['never_steer.speed_error']:.0%})."
+    )
 
 
 def _under(metrics: dict[str, float], prefix: str) -> dict[str, float]:

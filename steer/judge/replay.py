@@ -5,17 +5,20 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
 
 from steer.car.images import Image
+from steer.car.motion import held_per_m, next_speed_of, tyres_mps2
 from steer.car.path import FOLLOWED_M, bearings_of
 from steer.car.pilot import Bearings, Command, Points, curvature_of
 from steer.car.rollout import State
 from steer.dataset.frames import Frames
-from steer.dataset.table import NOTHING, rests_on
+from steer.dataset.table import NOTHING, ROAD, rests_on
 from steer.judge.drive import Course, Drive, total
 from steer.judge.pictures import Pictures
 from steer.survey.stretch import Stretch
@@ -24,7 +27,10 @@ LIMIT_M = 2.0  # the reference is the recorded path, which itself wanders about 
 STARTS = ((0.0, 0.0), (-0.5, 0.0), (0.5, 0.0), (0.0, -0.03), (0.0, 0.03))  # offset_m, heading_rad
 
 TANGENT_M = 2.0  # a line's direction is taken from this far each way, since its points are noisy
-MOST_STEPS = 3.0  # of the recorded car's, in one of the virtual car's; a hairpin's outside needs 2
+CLEARANCE_M = 0.3  # a car is put back no nearer to its limit, wherever the driver went
+GRIP_IN_HAND = 1.2  # times what the driver was seen to use
+CORNERING_S = 0.5  # a shorter jolt does not show that the tyres would hold it
+SLOWEST_MPS = 0.3  # on average; then a drive is given up
 
 
 @dataclass(frozen=True)
@@ -37,10 +43,10 @@ class ReferenceLine:
 
 
 class ReplayWorld:
-    """The car keeps abreast of the recorded one, a row a step; only its steering is the pilot's.
+    """The car starts at the recorded speed, and goes on by its pilot's steering and throttle.
 
-    Offsets are from `line`, or else from the recorded path. Past the line's limit the car is off
-    the road where the line is reliable, and only astray elsewhere.
+    Past the limit of `line` the car is off the road where the line is reliable, and only astray
+    elsewhere. Offsets are from what it is to `follow`. With no `line`, that is the recorded path.
     """
 
     def __init__(
@@ -49,22 +55,35 @@ class ReplayWorld:
         offset_m: float = 0.0,
         heading_rad: float = 0.0,
         line: ReferenceLine | None = None,
+        follow: str = ROAD,
     ) -> None:
-        self.stretch, self._start = stretch, (offset_m, heading_rad)
-        self.centre, self.directions = stretch.points, np.exp(1j * stretch.headings_rad)
-        count = len(stretch)
+        self.stretch, self._start, self._rig = stretch, (offset_m, heading_rad), stretch.frames.rig
+        count, recorded = len(stretch), np.exp(1j * stretch.headings_rad)
         self.line = line or ReferenceLine(
             np.zeros(count), np.ones(count, bool), np.full(count, np.inf)
         )
-        if line is not None:
-            self.centre = self.centre + 1j * line.right_m * self.directions
-            self.directions = _directions_of(self.centre, stretch)
-        rig, step_s = stretch.frames.rig, stretch.duration_s / max(1, (stretch.steps_m > 0).sum())
-        self._lag_rows = round(rig.lag_s / step_s) if step_s else 0
+        self.centre = stretch.points + 1j * self.line.right_m * recorded
+        self.directions = _directions_of(self.centre, stretch) if line else recorded
+        room_m = np.maximum(0, self.line.limit_m - CLEARANCE_M)
+        # Right of the centre.
+        self.aim_m = (
+            np.zeros(count) if follow == ROAD else np.clip(-self.line.right_m, -room_m, room_m)
+        )
+        aim = self.centre + 1j * self.aim_m * self.directions
+        self._aim_directions = self.directions if follow == ROAD else _directions_of(aim, stretch)
+        self._step_s = stretch.duration_s / max(1, (stretch.steps_m > 0).sum())
+        self._lag_rows = round(self._rig.lag_s / self._step_s) if self._step_s else 0
+        self.grip_mps2 = max(tyres_mps2(self._rig), GRIP_IN_HAND * self._drivers_mps2())
         self.reset()
 
+    @property
+    def row(self) -> int:
+        """The one that the car is nearest to, counted from the stretch's first."""
+        return self.stretch.row_at(self._along_m)
+
     def reset(self) -> State:
-        self._row = 0
+        self._along_m = self._time_s = 0.0
+        self._speed_mps = float(self.stretch.speed_mps[self.row])
         return self._place(*self._start)
 
     def recentre(self) -> State:
@@ -72,26 +91,50 @@ class ReplayWorld:
 
     def step(self, command: Command) -> State:
         self._pending.append(curvature_of(command.steering))
-        curvature_per_m = self._pending.popleft()
-        recorded_m = self.stretch.steps_m[self._row]
-        self._row += 1
-        # To come abreast takes further on the outside of a bend, or when crossing the road.
-        chord = cmath.rect(1, self._heading_rad + curvature_per_m * recorded_m / 2)
-        gain = max((chord / self.directions[self._row]).real, 1 / MOST_STEPS)
-        step_m = min(max(0.0, -self._from_line().real / gain), MOST_STEPS * recorded_m)
+        before_mps, step_s = self._speed_mps, self._step_s
+        curvature_per_m = held_per_m(self._pending.popleft(), before_mps, self.grip_mps2)
+        self._speed_mps = next_speed_of(self._rig, before_mps, command.throttle, step_s)
+        step_m = (before_mps + self._speed_mps) / 2 * step_s
         self._point += cmath.rect(step_m, self._heading_rad + curvature_per_m * step_m / 2)
         self._heading_rad += curvature_per_m * step_m
+        self._time_s += step_s
+
+        # The car's metres are not the driver's on the inside of a bend, or when crossing the road.
+        behind_m, most_m = (
+            self._along_m,
+            min(self._along_m + 3 * step_m, self.stretch.distance_m[-1]),
+        )
+        self._along_m = min(behind_m + step_m, most_m)
+        for _ in range(3):
+            self._along_m = min(max(behind_m, self._along_m + 0.8 * self._from_line().real), most_m)
         return self.state()
 
+    def state(self) -> State:
+        stretch, line, row, across_m = self.stretch, self.line, self.row, self._from_line().imag
+        beyond, reliable = abs(across_m) > line.limit_m[row], line.reliable[row]
+        length_m = stretch.distance_m[-1]
+        return State(
+            time_s=self._time_s,
+            distance_m=float(self._along_m),
+            speed_mps=self._speed_mps,
+            offset_m=across_m - self._here(self.aim_m),
+            off_road=bool(beyond and reliable),
+            finished=bool(self._along_m >= length_m or self._time_s * SLOWEST_MPS > length_m),
+            due_s=self._here(stretch.time_s),
+            from_driver_m=across_m + self._here(line.right_m),
+            unsure=not reliable,
+            astray=bool(beyond and not reliable),
+        )
+
     def frame(self) -> Image:
-        return self._pictures.seen_from(self._point, self._heading_rad, self._row)
+        return self._pictures.seen_from(self._point, self._heading_rad, self.row)
 
     def path(self, other: "ReplayWorld | None" = None) -> Bearings:
-        """Its line ahead of the car, or another world's on this stretch, carried past its end."""
+        """Its centre ahead of the car, or another world's on this stretch, carried past its end."""
         distance_m, of = self.stretch.distance_m, other or self
-        end = np.searchsorted(distance_m, distance_m[self._row] + FOLLOWED_M, "right") - 1
+        end = np.searchsorted(distance_m, distance_m[self.row] + FOLLOWED_M, "right") - 1
         beyond = of.centre[end] + np.arange(1, FOLLOWED_M) * of.directions[end]
-        points = np.r_[of.centre[self._row : end + 1], beyond]
+        points = np.r_[of.centre[self.row : end + 1], beyond]
         return bearings_of((points - self._point) * cmath.rect(1, -self._heading_rad))
 
     @cached_property
@@ -99,31 +142,30 @@ class ReplayWorld:
         """Built at the first frame, since a blind drive needs none."""
         return Pictures(self.stretch)
 
+    def _drivers_mps2(self) -> float:
+        """The hardest cornering in the stretch. The tyres hold at least that."""
+        cornering_mps2 = self.stretch.speed_mps[:-1] ** 2 * self.stretch.curvatures_per_m
+        rows = round(CORNERING_S / self._step_s) if self._step_s else 1
+        return float(np.abs(uniform_filter1d(cornering_mps2, max(1, rows))).max(initial=0))
+
     def _place(self, offset_m: float, heading_rad: float) -> State:
-        direction = self.directions[self._row]
-        self._point = self.centre[self._row] + 1j * offset_m * direction
-        self._heading_rad = cmath.phase(direction) + heading_rad
+        across_m = self._here(self.aim_m) + offset_m
+        self._point = self._here(self.centre) + 1j * across_m * self._direction()
+        self._heading_rad = cmath.phase(self._here(self._aim_directions)) + heading_rad
         # Until the pilot's first command reaches the wheels, they follow the driver's.
-        self._pending = deque(self.stretch.curvatures_per_m[self._row :][: self._lag_rows].tolist())
+        self._pending = deque(self.stretch.curvatures_per_m[self.row :][: self._lag_rows].tolist())
         return self.state()
 
     def _from_line(self) -> complex:
-        """Metres ahead of this row's point of the line, plus j times metres to its right."""
-        return (self._point - self.centre[self._row]) / self.directions[self._row]
+        """Metres ahead of the centre's point here, plus j times metres to its right."""
+        return complex((self._point - self._here(self.centre)) / self._direction())
 
-    def state(self) -> State:
-        stretch, row, offset_m = self.stretch, self._row, float(self._from_line().imag)
-        beyond, reliable = abs(offset_m) > self.line.limit_m[row], self.line.reliable[row]
-        return State(
-            time_s=float(stretch.time_s[row]),
-            distance_m=float(stretch.distance_m[row]),
-            speed_mps=float(stretch.speed_mps[row]),
-            offset_m=offset_m,
-            off_road=bool(beyond and reliable),
-            finished=row == len(stretch) - 1,
-            unsure=not reliable,
-            astray=bool(beyond and not reliable),
-        )
+    def _direction(self) -> complex:
+        return cmath.rect(1, cmath.phase(self._here(self.directions)))
+
+    def _here(self, values: NDArray[Any]) -> Any:
+        """Of one value for each row, that where the car is."""
+        return np.interp(self._along_m, self.stretch.distance_m, values).item()
 
 
 def _directions_of(line: Points, stretch: Stretch) -> Points:
@@ -173,7 +215,7 @@ def stretch_name(piece: pd.DataFrame) -> str:
 def replay_metrics(drives: list[Drive]) -> dict[str, float]:
     loose, strict = total(d.loose for d in drives), total(d.strict for d in drives)
     return {
-        "time_s": loose.time_s,
+        "time_s": loose.due_s,
         "interventions_2m": loose.interventions,
         "autonomy_2m": loose.autonomy,
         "interventions_1m": strict.interventions,

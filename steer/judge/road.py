@@ -8,7 +8,7 @@ import pandas as pd
 from steer.car.pilot import MPS_PER_MPH
 from steer.car.rig import HALF_TRACK_M
 from steer.dataset.frames import Frames
-from steer.dataset.table import is_sure
+from steer.dataset.table import ROAD, is_sure
 from steer.judge.drive import Course, Drive, total
 from steer.judge.replay import LIMIT_M, ReferenceLine, ReplayWorld, pieces_of
 from steer.survey.line import bridged
@@ -25,12 +25,14 @@ def surveyed_line(rows: pd.DataFrame, stretch: Stretch) -> ReferenceLine:
     return ReferenceLine(bridged(rows["centre_m"].to_numpy(), sure, along_m), sure, limit_m)
 
 
-def road_courses(rows: pd.DataFrame, frames: Frames, by_block: bool) -> list[Course]:
-    """Each piece once, from the road's centre."""
+def road_courses(
+    rows: pd.DataFrame, frames: Frames, by_block: bool, follow: str = ROAD
+) -> list[Course]:
+    """Each piece once, from the line that is to be followed."""
     return [
         Course(
             name,
-            partial(ReplayWorld, stretch, line=surveyed_line(piece, stretch)),
+            partial(ReplayWorld, stretch, line=surveyed_line(piece, stretch), follow=follow),
             limit_m=np.inf,
             groups=(piece["recording"].iloc[0],),
             also_strict=False,
@@ -43,11 +45,15 @@ def road_metrics(drives: list[Drive]) -> dict[str, float]:
     score = total(drive.loose for drive in drives)
     return {
         "km": score.distance_m / 1000,
-        "sure_share": 1 - score.unsure_m / score.distance_m,
+        "sure_share": 1 - score.unsure_m / max(score.distance_m, 1e-9),
         "departures": score.departures,
         "departures_per_km": 1000 * score.departures / max(1, score.distance_m - score.unsure_m),
         "interventions": score.interventions,
         "autonomy": score.autonomy,
         "road_offset_m": score.mean_offset_m,
-        "recorded_speed_mph": score.distance_m / score.time_s / MPS_PER_MPH,
+        "line_error_m": score.line_error_m,
+        "speed_error": score.speed_error,
+        "driven_s": score.time_s,
+        "drivers_s": score.due_s,
+        "recorded_speed_mph": score.distance_m / max(score.due_s, 1e-9) / MPS_PER_MPH,
     }

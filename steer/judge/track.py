@@ -1,12 +1,15 @@
 """The track judge: closed loop in the built-in simulator, on roads that training never saw."""
 
 import math
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 
 from steer.car.camera import Camera
 from steer.car.images import Image, decode_jpeg, encode_jpeg
 from steer.car.pilot import MPS_PER_MPH
+from steer.car.rollout import State
 from steer.judge.drive import Course, Drive, total
+from steer.sim.habits import CAREFUL, Habits, Line
 from steer.sim.scenarios import Scenario
 from steer.sim.world import TrackWorld
 
@@ -18,13 +21,48 @@ class WiredWorld(TrackWorld):
         return decode_jpeg(encode_jpeg(super().frame(camera)))
 
 
+class JudgedWorld(WiredWorld):
+    """Offsets and times are from a driver with those habits."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        distance_m: float,
+        speed_mps: float,
+        delay_s: float,
+        habits: Habits,
+    ) -> None:
+        self._habits, self._top_mps = habits, speed_mps
+        super().__init__(scenario, distance_m, min(speed_mps, max(habits.speeds_mps)), delay_s)
+
+    @cached_property
+    def line(self) -> Line:
+        return self._habits.line_on(self.track, self._top_mps)
+
+    def reset(self) -> State:
+        super().reset()
+        return self.recentre()
+
+    def recentre(self) -> State:
+        return self.place(*self.line.place(self.position.along_m, self.half_width_m))
+
+    def state(self) -> State:
+        state, along_m = super().state(), self.position.along_m
+        aim_m = self.line.place(along_m, self.half_width_m).offset_m
+        return replace(state, offset_m=state.offset_m - aim_m, due_s=self.line.due_s(along_m))
+
+
 def track_courses(
-    scenarios: list[Scenario], distance_m: float, speed_mps: float, delay_s: float = 0.0
+    scenarios: list[Scenario],
+    distance_m: float,
+    speed_mps: float,
+    delay_s: float = 0.0,
+    habits: Habits = CAREFUL,
 ) -> list[Course]:
     return [
         Course(
             scenario.name,
-            partial(WiredWorld, scenario, distance_m, speed_mps, delay_s),
+            partial(JudgedWorld, scenario, distance_m, speed_mps, delay_s, habits),
             limit_m=math.inf,
             groups=(scenario.grade, scenario.weather),
         )
@@ -44,6 +82,7 @@ def track_metrics(drives: list[Drive]) -> dict[str, float]:
         "mean_offset_m": loose.mean_offset_m,
         "jerk_mps3": loose.jerk_mps3,
         "mean_speed_mph": loose.distance_m / loose.time_s / MPS_PER_MPH,
+        "speed_error": loose.speed_error,
         "stalled_s": loose.stalled_s,
     }
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from steer.car.pilot import MPS_PER_MPH
 from steer.car.rig import TOP_SPEED_MPH, UDACITY, Rig
 from steer.car.rollout import Pilot
-from steer.judge.metrics import speed_warning
 from steer.models.resolve import ResolvedModel
 from steer.pilot.network import Network
 
@@ -17,7 +16,6 @@ class Piloting:
     network: Network
     speed_mps: float
     slows_for_bends: bool
-    warning: str = ""
 
     @classmethod
     def of(
@@ -27,15 +25,17 @@ class Piloting:
         network, scorecard = Network(model.model_file).on(rig), model.scorecard
         if speed_mph is None:
             speed_mph = scorecard.speed_mph if scorecard else TOP_SPEED_MPH
-        slows = bool(scorecard and scorecard.slow_for_bends) and network.predicts_path
-        warning = speed_warning(scorecard, speed_mph) if scorecard else ""
-        return cls(network, speed_mph * MPS_PER_MPH, slows and not steady, warning)
+        slows = network.predicts_path and (
+            scorecard.slow_for_bends if scorecard else network.predicts_pace
+        )
+        return cls(network, speed_mph * MPS_PER_MPH, slows and not steady)
 
     @property
     def pace(self) -> str:
-        return (
-            f"{'at up to' if self.slows_for_bends else 'at'} {self.speed_mps / MPS_PER_MPH:g} mph"
-        )
+        speed = f"{self.speed_mps / MPS_PER_MPH:g} mph"
+        if self.slows_for_bends and self.network.predicts_pace:
+            return f"at its driver's speed, up to {speed}"
+        return f"at up to {speed}" if self.slows_for_bends else f"at {speed}"
 
     def new_pilot(self) -> Pilot:
         return self.network.pilot(self.speed_mps, self.slows_for_bends)

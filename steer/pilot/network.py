@@ -10,11 +10,23 @@ from numpy.typing import NDArray
 from steer.base.errors import SteerError
 from steer.base.terminal import muted_stderr
 from steer.car.lens import car_in_replay, car_of
-from steer.car.pilot import RANGES_M, VIEW_SHAPE, Autopilot, Bearings, Image, Model, aim_of
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, Rig
+from steer.car.pilot import (
+    RANGES_M,
+    VIEW_SHAPE,
+    Answer,
+    Autopilot,
+    Bearings,
+    Car,
+    Image,
+    Model,
+    aim_of,
+    path_of,
+)
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, UDACITY, Rig
 from steer.pilot.card import rig_of
 
-_FRAME, _STEERING, _STEERING_AND_PATH = (1, *VIEW_SHAPE), (1, 1), (1, 1 + len(RANGES_M))
+_FRAME, _STEERING = (1, *VIEW_SHAPE), (1, 1)
+_WITH_PATH, _WITH_PACE = (1, 1 + len(RANGES_M)), (1, 2 + len(RANGES_M))
 
 
 class Network:
@@ -33,12 +45,12 @@ class Network:
         interpreter = self.model.interpreter
         tensors = (*interpreter.get_input_details(), *interpreter.get_output_details())
         shapes = [tuple(map(int, tensor["shape"])) for tensor in tensors]
-        if shapes not in ([_FRAME, _STEERING], [_FRAME, _STEERING_AND_PATH]):
+        if shapes not in ([_FRAME, _STEERING], [_FRAME, _WITH_PATH], [_FRAME, _WITH_PACE]):
             raise SteerError(
                 f"{model_file} has inputs and outputs of {shapes}. A steering model takes one "
                 f"{FRAME_WIDTH}x{FRAME_HEIGHT} RGB frame and gives one number."
             )
-        self.predicts_path = _STEERING_AND_PATH in shapes
+        self.predicts_path, self.predicts_pace = _STEERING not in shapes, _WITH_PACE in shapes
         self.controller, self.car = self.model.controller, car_in_replay(self.rig, self.rig)
 
     def on(self, rig: Rig) -> Self:
@@ -61,7 +73,7 @@ class Network:
         return self.car.steering(aim_of(self._see(frame), self.controller.lookahead_m))
 
     def path(self, frame: Image) -> Bearings:
-        return np.asarray(self._see(frame))
+        return path_of(self._see(frame))
 
     def outputs(self, frame: Image) -> NDArray[np.float64]:
         """As the network gives them, with no limit."""
@@ -75,12 +87,14 @@ class Network:
             if tuple(tensor["shape"]) == shape and tensor["dtype"] == np.float32
         ]
 
-    def _see(self, frame: Image) -> Bearings | float:
+    def _see(self, frame: Image) -> Answer:
         return self.model(self.car.view(frame))
 
 
-def never_steering(speed_mps: float) -> Autopilot:
-    return Autopilot(lambda frame: 0.0, speed_mps)
+def never_steering(speed_mps: float, rig: Rig = UDACITY) -> Autopilot:
+    """At a steady speed, or at that car's usual throttle."""
+    car = Car(tells_speed=rig.tells_speed, throttle=abs(rig.throttle))
+    return Autopilot(lambda frame: 0.0, speed_mps, car=car)
 
 
 def predict(policy: Callable[[Image], float], frames: Iterable[Image]) -> NDArray[np.float64]:

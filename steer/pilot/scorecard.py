@@ -16,6 +16,10 @@ MAIN_SCORES = {
     "replay.autonomy": True,
     "replay.road_offset_m": True,
     "replay.sure_share": False,
+    "replay.line_error_m": False,
+    "replay.never_steer.line_error_m": False,
+    "replay.speed_error": False,
+    "replay.never_steer.speed_error": False,
     "replay.interventions_2m": False,
     "replay.never_steer.interventions_2m": False,
     "replay.autonomy_2m": False,
@@ -47,6 +51,7 @@ class UnitScore:
     mean_offset_m: float
     departures: int = 0
     group: str = ""  # its recording, or its grade
+    pace_error: float = 0.0  # a share: how far it was off the driver's speed, or how it crawled
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,7 @@ class Scorecard:
     # For each split and each of its recordings, the metrics of that recording alone.
     recordings: dict[str, dict[str, dict[str, float]]] = field(default_factory=dict)
     rig: StoredRig = UDACITY  # that of the scenarios
+    follow: str = "road"  # or "driver": whose line and speed it was held to
 
     @property
     def units(self) -> dict[str, list[UnitScore]]:

@@ -193,7 +193,7 @@ def training_of(project: Project, params: Params, network: Network) -> TrainingF
     if not all(path.is_file() for path in (*needed, *(project.plots / name for name in PLOTS))):
         return None
     rows = pd.read_parquet(project.filtered_rows)
-    reasons = mark_unused(rows, params.balance)["drop_reason"]
+    reasons = mark_unused(rows, params.balance, params.train.predict_path)["drop_reason"]
     rows.loc[reasons.index, "drop_reason"] = reasons
     disagreements = find_disagreements(rows, open_merged(project)[1], network)
     losses = pd.read_csv(project.plots / "loss.csv")

@@ -14,7 +14,7 @@ from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 
 from steer.car.images import Image
 from steer.dataset.frames import Frames
-from steer.dataset.table import ROAD
+from steer.dataset.table import DRIVER
 from steer.pilot.network import predict
 
 MOST_FRAMES = 3000  # that the model is shown; more rows are sampled evenly
@@ -50,7 +50,7 @@ def find_disagreements(
     """
     laps = rows[~rows["simulated"] & (rows["kind"] == "normal")]
     laps = laps[(laps["split"] == "train") & (laps["drop_reason"] == "")]
-    laps = laps[laps["follows"] != ROAD]  # there the label is not the driver's
+    laps = laps[laps["follows"] == DRIVER]  # elsewhere the label is not the driver's
     if laps.empty:
         return []
     sampled = laps.iloc[:: -(-len(laps) // MOST_FRAMES)]

@@ -43,7 +43,7 @@ class Road:
     half_widths_m: list[float]
     sure: list[bool]
     offsets_m: list[float]
-    driver_m: list[float]  # the recorded car's offsets; a track has none
+    driver_m: list[float]  # the driver's offsets; none on a track, if the road is followed
     sites: list[InterventionSite]
 
 

@@ -12,13 +12,13 @@ from steer.car.rig import HALF_TRACK_M
 from steer.judge.drive import MOST_FILMED, Drive, Intervention
 from steer.judge.evaluate import Findings
 from steer.judge.replay import ReplayWorld, stretch_name
+from steer.judge.track import JudgedWorld
 from steer.params import parse_exclusion
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.report.drives import DriveLog, InterventionSite, Road, SteeringTrace
 from steer.report.traits import logged_slopes, traits_of
 from steer.sim.track import Place
-from steer.sim.world import TrackWorld
 
 MAP_POINTS = 400
 SAME_PLACE_M = 10.0
@@ -54,29 +54,33 @@ def _road(judge: str, split: str, drive: Drive, held_out: pd.DataFrame) -> Road:
     _, offsets_m, _, along_m = np.array(drive.trace).T
     world, rows, steps = drive.course.build(), None, len(along_m)
     shown = np.unique(np.linspace(0, steps - 1, MAP_POINTS).round().astype(int))
-    if isinstance(world, TrackWorld):
+    if isinstance(world, JudgedWorld):
         track = world.track
         at = (along_m // track.step_m).astype(int) % len(track.points)
         bends_per_m, slopes = track.curvature_per_m[at], track.slope[at]
         points_m = np.array([track.pose(Place(each_m))[:2] for each_m in along_m])
-        half_widths_m, sure, driver_m = np.full(steps, world.half_width_m), np.full(steps, True), []
+        half_widths_m, sure = np.full(steps, world.half_width_m), np.full(steps, True)
+        driver_m = np.array([world.line.place(at_m, world.half_width_m)[1] for at_m in along_m])
+        offsets_m = offsets_m + driver_m
     else:  # a recording has no positions, so its map is dead reckoning
         assert isinstance(world, ReplayWorld)
         name, first, last = parse_exclusion(drive.course.unit)
         rows = held_out[(held_out["recording"] == name) & held_out["row"].between(first, last)]
-        bends_per_m, line = world.stretch.curvatures_per_m, world.line
+        stretch, line = world.stretch, world.line
+        at = np.array([*map(stretch.row_at, along_m)])
+        bends_per_m = np.r_[stretch.curvatures_per_m, 0][at]
         # Only an exact speed shows a hill.
-        is_exact = world.stretch.frames.rig.speed_source == "logged"
-        slopes = logged_slopes(rows)[1:] if is_exact else np.zeros(steps)
-        points_m = np.c_[world.centre.imag, world.centre.real][1:]
-        half_widths_m, sure = line.limit_m[1:] + HALF_TRACK_M, line.reliable[1:]
-        driver_m = (-line.right_m[1:][shown]).round(2).tolist()
+        is_exact = stretch.frames.rig.speed_source == "logged"
+        slopes = logged_slopes(rows)[at] if is_exact else np.zeros(steps)
+        points_m = np.c_[world.centre.imag, world.centre.real][at]
+        half_widths_m, sure = line.limit_m[at] + HALF_TRACK_M, line.reliable[at]
+        offsets_m, driver_m = offsets_m + world.aim_m[at], -line.right_m[at]
     usual_mps = drive.loose.distance_m / drive.loose.time_s
 
     def site(intervention: Intervention, times: int, strict: bool) -> InterventionSite:
         step = int(np.abs(along_m - intervention.distance_m).argmin())
         approach = (along_m <= along_m[step]) & (along_m > along_m[step] - APPROACH_M)
-        row = None if rows is None else int(rows["row"].iloc[step + 1])
+        row = None if rows is None else int(rows["row"].iloc[at[step]])
         bend_per_m, point_m = float(bends_per_m[approach].mean()), points_m[step].round(1).tolist()
         traits = traits_of(intervention, along_m, slopes, usual_mps)
         return InterventionSite(intervention, times, strict, bend_per_m, row, point_m, traits)
@@ -96,7 +100,7 @@ def _road(judge: str, split: str, drive: Drive, held_out: pd.DataFrame) -> Road:
         half_widths_m=half_widths_m[shown].round(1).tolist(),
         sure=sure[shown].tolist(),
         offsets_m=offsets_m[shown].round(2).tolist(),
-        driver_m=driver_m,
+        driver_m=driver_m[shown].round(2).tolist() if driver_m.any() else [],
         sites=sorted(sites, key=lambda site: site.intervention.distance_m),
     )
 

@@ -13,7 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from steer.car.images import Image, decode_jpeg
 from steer.car.pilot import MPS_PER_MPH
 from steer.dataset.table import is_cut
-from steer.judge.metrics import METRICS, metrics_of, speed_warning
+from steer.judge.metrics import JUDGED_BY, METRICS, metrics_of
 from steer.pilot.saliency import overlay, saliency
 from steer.report import pictures
 from steer.report.advice import advise
@@ -70,7 +70,7 @@ def render_report(facts: Facts, policy: Callable[[Image], float]) -> str:
         written=datetime.now().astimezone(),
         scores={split: _scores(facts, split) for split in ("validation", "test")},
         recordings=_recording_scores(facts),
-        speed_warning=speed_warning(facts.scorecard, facts.scorecard.speed_mph),
+        judged_by=JUDGED_BY[facts.scorecard.follow],
         advice=advise(facts),
         judged={key: list(its) for key, its in judged},
         filmed=filmed,

@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 
 from steer.car.camera import BONNET_ROW
 from steer.car.images import decode_jpeg
+from steer.car.motion import DRAG_PER_S, FASTEST_MPS, FULL_THROTTLE_MPS2, GRAVITY_MPS2
 from steer.judge.drive import Intervention
-from steer.sim.world import DRAG_PER_S, FASTEST_MPS, FULL_THROTTLE_MPS2, GRAVITY_MPS2
 
 SHADOW, CREST, SPEED = "shadow", "crest", "speed"
 ROAD_ROWS, ROAD_COLUMNS = slice(80, BONNET_ROW), slice(60, 260)

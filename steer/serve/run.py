@@ -38,8 +38,6 @@ def serve(
 
         def settings_for(model: ResolvedModel) -> Settings:
             piloting = piloting_of(model)
-            if piloting.warning:
-                console.warn(piloting.warning)
             return Settings(
                 new_pilot=piloting.new_pilot,
                 decimal_mark=decimal_mark,

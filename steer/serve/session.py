@@ -102,7 +102,7 @@ class LinkedWorld:
 
     def state(self) -> State:
         speed_mps, wheel = self.telemetry.speed_mps, self.telemetry.wheel
-        return State(self.time_s, 0.0, speed_mps, 0.0, off_road=False, finished=False, wheel=wheel)
+        return State(self.time_s, 0.0, speed_mps, 0.0, False, False, self.time_s, wheel=wheel)
 
     reset = recentre = state
 

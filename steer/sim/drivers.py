@@ -7,9 +7,10 @@ from functools import partial
 from random import Random
 
 from steer.car.images import Image
+from steer.car.motion import DRAG_PER_S, FULL_THROTTLE_MPS2, GRAVITY_MPS2
 from steer.car.pilot import Command, clamp
 from steer.car.rig import HALF_TRACK_M
-from steer.sim.world import DRAG_PER_S, FULL_THROTTLE_MPS2, GRAVITY_MPS2, RATE_HZ, TrackWorld
+from steer.sim.world import RATE_HZ, TrackWorld
 
 KEY_PRESSED_PER_S = 2.5  # how fast Unity turns the wheel while a key is down
 KEY_RELEASED_PER_S = 3.0
@@ -34,13 +35,16 @@ class Driver:
     ) -> Command:
         self._time_s += dt_s
         climb_mps2 = GRAVITY_MPS2 * self.world.track.slope_at(self.world.position.along_m)
-        wanted_mps2 = 2 * (self.speed_mps - speed_mps) + DRAG_PER_S * speed_mps + climb_mps2
+        wanted_mps2 = 2 * (self._wanted_mps() - speed_mps) + DRAG_PER_S * speed_mps + climb_mps2
         throttle = wanted_mps2 / FULL_THROTTLE_MPS2
         # The brake is some twenty times stronger than the engine.
         return Command(self._steer(), clamp(throttle if throttle > 0 else throttle / 20))
 
     def _steer(self) -> float:
         raise NotImplementedError
+
+    def _wanted_mps(self) -> float:
+        return self.speed_mps
 
     def _pursue(self, lookahead_m: float, aim_offset_m: float = 0.0) -> float:
         return self.world.track.pursue(self.world.position, lookahead_m, aim_offset_m)
@@ -115,10 +119,45 @@ class Recovery(Keyboard):
         return self.side * self._room_m * outward
 
 
+@dataclass
+class Stylist(Driver):
+    """Has a line and a speed of its own for a clone to copy, and wavers a little about them."""
+
+    LOOKAHEAD_M, CLEARANCE_M = 6.0, 0.8  # the latter from a wheel to the edge
+    BRAKING_MPS2 = 2.0
+    side_m: float = 0.0
+    cutting_m: float = 0.0  # how far inside it takes a sharp bend
+    cornering_mps2: float = 3.5
+
+    def _steer(self) -> float:
+        bend_per_m = sum(self._bends_per_m(-4, 16)) / 20
+        aim_m = self.side_m + self.cutting_m * math.tanh(bend_per_m / 0.03)
+        room_m = self.world.half_width_m - HALF_TRACK_M - self.CLEARANCE_M
+        wavering_m = 0.1 * math.sin(self._time_s * math.tau / 9)
+        self.label = self._pursue(self.LOOKAHEAD_M, clamp(aim_m, room_m) + wavering_m)
+        return self.label
+
+    def _wanted_mps(self) -> float:
+        """Slow enough to brake gently for each bend ahead."""
+        squares = (
+            self.cornering_mps2 / max(abs(bend_per_m), 1e-6)
+            + 2 * self.BRAKING_MPS2 * max(0, away_m - 5)
+            for away_m, bend_per_m in enumerate(self._bends_per_m(0, 45))
+        )
+        return min(self.speed_mps, math.sqrt(min(squares)))
+
+    def _bends_per_m(self, first_m: int, end_m: int) -> list[float]:
+        track, along_m = self.world.track, self.world.position.along_m
+        return [track.curvature_at(along_m + away_m) for away_m in range(first_m, end_m)]
+
+
 DRIVERS: dict[str, Callable[[TrackWorld, float], Driver]] = {
     "expert": partial(Expert, disturbance=0.4),
     "keyboard": Keyboard,
     "wandering": Wandering,
     "recovery-left": partial(Recovery, side=-1),
     "recovery-right": partial(Recovery, side=1),
+    "keeps-right": partial(Stylist, side_m=2.0),
+    "cuts-corners": partial(Stylist, cutting_m=1.5, cornering_mps2=4.5),
+    "slows-in-bends": partial(Stylist, cornering_mps2=1.2),
 }

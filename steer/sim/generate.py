@@ -3,6 +3,7 @@
 A snapshot is a single frame with its own piece of road, look, pose and exact label.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -22,7 +23,7 @@ from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, SNAPSHOT, SOURCE_CO
 from steer.params import Simulate
 from steer.sim.grades import GRADES, Grade, happens
 from steer.sim.poses import random_camera, random_place
-from steer.sim.record import drive
+from steer.sim.record import Instant, drive
 from steer.sim.render.frame import Scene, render
 from steer.sim.render.look import Look, random_look
 from steer.sim.scenarios import WEATHERS, Scenario, scenarios
@@ -46,6 +47,7 @@ class Snapshot(NamedTuple):
     steering: float
     path: Bearings
     place: Place
+    half_width_m: float
 
 
 def snapshots(scenario: Scenario, count: int, lookahead_m: float) -> Iterator[Snapshot]:
@@ -58,7 +60,8 @@ def snapshots(scenario: Scenario, count: int, lookahead_m: float) -> Iterator[Sn
         place = random_place(grade, track, along_m, look.roadside.half_width_m, rng)
         camera = random_camera(grade, track, place, rng)
         image = render(Scene(track, land, look), place, camera, HALF_SIZE)
-        yield Snapshot(image, track.pursue(place, lookahead_m), track.path(place), place)
+        steering = track.pursue(place, lookahead_m)
+        yield Snapshot(image, steering, track.path(place), place, look.roadside.half_width_m)
 
 
 def snapshot_look(grade: Grade, rng: Random) -> Look:
@@ -107,9 +110,9 @@ def _snapshot_jobs(settings: Simulate) -> Iterator[Callable[[], Piece]]:
 
 def _lap(name: str, scenario: Scenario, driver: str, distance_m: float) -> Piece:
     lap = {"recording": name, "kind": "normal" if driver == "keyboard" else driver}
-    names = "time_s", "steering", "speed_mps", "centre_m", "half_width_m"
+    names = "time_s", "steering", "speed_mps"
     return [
-        (lap | {name: getattr(at, name) for name in names} | _columns_of(at.path), at.jpegs)
+        (lap | {name: getattr(at, name) for name in names} | _road_of(scenario, at), at.jpegs)
         for at in drive(scenario, driver, distance_m, TOP_SPEED_MPS)
     ]
 
@@ -122,10 +125,20 @@ def _snapshots(scenario: Scenario, count: int, lookahead_m: float) -> Piece:
         "speed_mps": TOP_SPEED_MPS,
     }
     return [
-        (row | {"steering": steering} | _columns_of(path), [encode_jpeg(image, SNAPSHOT_QUALITY)])
-        for image, steering, path, _ in snapshots(scenario, count, lookahead_m)
+        (
+            row | {"steering": at.steering} | _road_of(scenario, at),
+            [encode_jpeg(at.image, SNAPSHOT_QUALITY)],
+        )
+        for at in snapshots(scenario, count, lookahead_m)
     ]
 
 
-def _columns_of(path: Bearings) -> dict[str, float]:
-    return dict(zip(BEARINGS, path.tolist(), strict=True))
+def _road_of(scenario: Scenario, at: Instant | Snapshot) -> dict[str, Any]:
+    along_m, offset_m, heading_rad = at.place
+    return dict(zip(BEARINGS, at.path.tolist(), strict=True)) | {
+        "centre_m": -offset_m / math.cos(heading_rad),
+        "half_width_m": at.half_width_m,
+        "track": scenario.name,
+        "along_m": along_m,
+        "heading_rad": heading_rad,
+    }

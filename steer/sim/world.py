@@ -9,7 +9,8 @@ import numpy as np
 
 from steer.car.camera import DRIVING, Camera
 from steer.car.images import Image
-from steer.car.pilot import MPS_PER_MPH, Command, clamp, curvature_of
+from steer.car.motion import BRAKING_MPS2, DRAG_PER_S, FULL_THROTTLE_MPS2, held_per_m, next_speed
+from steer.car.pilot import Command, clamp, curvature_of
 from steer.car.rig import HALF_TRACK_M
 from steer.car.rollout import State
 from steer.sim.body import Load, carried
@@ -21,27 +22,8 @@ from steer.sim.render.look import random_look
 from steer.sim.scenarios import Scenario
 from steer.sim.track import Place, Pose, Track
 
-FASTEST_MPS = 30.19 * MPS_PER_MPH  # Unity's car passes its top speed by a little
-FULL_THROTTLE_MPS2 = 5.6
-DRAG_PER_S = 0.1
-GRIP_MPS2 = 7.0  # the hardest braking
-FULL_BRAKE_MPS2 = GRIP_MPS2 / 0.05  # what the brake would do if the tyres could
-GRAVITY_MPS2 = 9.81
-
 RATE_HZ = 15
 SPARE_S = 60.0  # on top of five times the time needed, so that a car that stands still finishes
-
-
-def next_speed(speed_mps: float, throttle: float, slope: float, dt_s: float) -> float:
-    """The car has no reverse: braking, or a hill too steep, leaves it standing."""
-    if throttle >= 0:
-        push_mps2 = FULL_THROTTLE_MPS2 * clamp(throttle)
-    else:
-        push_mps2 = clamp(FULL_BRAKE_MPS2 * throttle, GRIP_MPS2)
-    push_mps2 -= GRAVITY_MPS2 * slope / math.hypot(1, slope)
-    settled_mps = push_mps2 / DRAG_PER_S
-    speed_mps = settled_mps + (speed_mps - settled_mps) * math.exp(-DRAG_PER_S * dt_s)
-    return max(0.0, min(FASTEST_MPS, speed_mps))
 
 
 def along_arc(pose: Pose, curvature_per_m: float, distance_m: float) -> Pose:
@@ -102,6 +84,7 @@ class RoadWorld:
             offset_m=offset_m,
             off_road=abs(offset_m) + HALF_TRACK_M > self.half_width_m,
             finished=distance_m >= self.distance_m or time_s >= self._time_limit_s,
+            due_s=time_s,
             wheel=self._wheel,
         )
 
@@ -118,6 +101,8 @@ class RoadWorld:
 
 class TrackWorld(RoadWorld):
     """Unity's car, on the scenario's own track."""
+
+    grip_mps2 = 18.0  # in a bend: far more than tyres give, since Unity helps its car round
 
     def __init__(
         self, scenario: Scenario, distance_m: float, speed_mps: float, delay_s: float = 0.0
@@ -152,11 +137,12 @@ class TrackWorld(RoadWorld):
 
     def _drive(self, command: Command, dt_s: float) -> None:
         slope = self.track.slope_at(self.position.along_m) * math.cos(self.position.heading_rad)
-        before_mps, curvature_per_m = self._speed_mps, curvature_of(command.steering)
+        before_mps = self._speed_mps
+        curvature_per_m = held_per_m(curvature_of(command.steering), before_mps, self.grip_mps2)
         self._speed_mps = next_speed(before_mps, command.throttle, slope, dt_s)
         level_m = (before_mps + self._speed_mps) / 2 * dt_s / math.hypot(1, slope)
         self._pose = along_arc(self._pose, curvature_per_m, level_m)
         if dt_s:
-            cornering_mps2 = clamp(self._speed_mps**2 * curvature_per_m, GRIP_MPS2)
+            cornering_mps2 = clamp(self._speed_mps**2 * curvature_per_m, BRAKING_MPS2)
             load = Load((self._speed_mps - before_mps) / dt_s, cornering_mps2)
             self._load = self._load.towards(load, dt_s)

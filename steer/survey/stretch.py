@@ -32,6 +32,12 @@ class Stretch:
     def __len__(self) -> int:
         return len(self.time_s)
 
+    def row_at(self, along_m: float) -> int:
+        """The nearest."""
+        after = min(int(np.searchsorted(self.distance_m, along_m)), len(self) - 1)
+        is_before = after and 2 * along_m < self.distance_m[after - 1] + self.distance_m[after]
+        return after - 1 if is_before else after
+
     @property
     def duration_s(self) -> float:
         return float(self.time_s[-1])

@@ -3,7 +3,7 @@
 import hashlib
 import tempfile
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,8 @@ import steer
 from steer.base.errors import SteerError
 from steer.base.files import sha256_of
 from steer.car.pilot import Controller
-from steer.car.rig import TOP_SPEED_MPS
+from steer.car.rig import TOP_SPEED_MPS, Rig
+from steer.car.rollout import Pilot
 from steer.dataset.frames import JPEGS, open_merged
 from steer.dataset.table import held_out, is_cut
 from steer.fingerprint import network_files
@@ -27,13 +28,17 @@ from steer.pilot.network import Network
 from steer.project import Project
 from steer.recordings.inventory import merged_recordings
 from steer.registry.tracking import JUDGING_SECTIONS
+from steer.sim.habits import CAREFUL
 from steer.sim.scenarios import TRACKS_RIG, scenarios
+from steer.survey.habits import habits_to_follow
+from steer.survey.rows import open_surveyed
 from steer.train.export import export_model
 from steer.train.feed import Feed
 from steer.train.fit import Checkpoint, fit, use_threads
 from steer.train.networks import trainable_weights
 
 DECODED_FRAMES_MB = 1000  # decoding a frame costs more than learning from it
+HIGHEST_THROTTLE_QUANTILE = 0.9
 
 # Fixed, so that changing how a model is evaluated never retrains it.
 TRACKS = 3
@@ -74,7 +79,7 @@ class Training:
         return fit(self._feed, settings, self._checkpoint_file, on_epoch, self._drive, *start)
 
     def export(self, network: Any, state: Checkpoint) -> ModelCard:
-        params, folder, rig = self._params, self._project.candidate, self._frames.rig
+        params, folder, rig = self._params, self._project.candidate, self._rig_for(network)
         card = ModelCard(
             sha256=export_model(network, params.train.view, folder, self._controller, rig),
             network=params.train.network,
@@ -99,24 +104,37 @@ class Training:
     @cached_property
     def _courses(self) -> dict[str, list[Course]]:
         """Of each judge that would gate."""
-        replays = road_courses(self._rows[~self._rows["simulated"]], self._frames, by_block=True)
+        settings, recorded = self._params.filter, self._rows[~self._rows["simulated"]]
+        replays = road_courses(recorded, self._frames, True, settings.follow)
         judges = {"replay": replays} if replays else {}
         if (self._simulated or not replays) and self._frames.rig.is_same_car(TRACKS_RIG):
             chosen = scenarios("validation", TRACKS, CHOOSING_GRADES)
-            judges["track"] = track_courses(chosen, TRACK_M, TOP_SPEED_MPS)
+            habits = habits_to_follow(open_surveyed(self._project)[0], settings) or CAREFUL
+            judges["track"] = track_courses(chosen, TRACK_M, TOP_SPEED_MPS, habits=habits)
         return judges
 
     def _drive(self, network: Any) -> list[float]:
         """Its cost under those judges, as the gate counts it."""
-        settings = self._params.train
-        pilot_of = partial(Network.pilot, speed_mps=TOP_SPEED_MPS)
+        view, follow, rig = self._params.train.view, self._params.filter.follow, self._frames.rig
+
+        def pilot_of(exported: Network) -> Pilot:
+            return exported.on(rig).pilot(TOP_SPEED_MPS, slow_for_bends=True)
+
         with tempfile.TemporaryDirectory() as folder:
-            export_model(network, settings.view, Path(folder), self._controller, self._frames.rig)
+            export_model(network, view, Path(folder), self._controller, self._rig_for(network))
             gating = {
-                judge: units_of(drive_here(its, Path(folder, MODEL_FILE), pilot_of, judge))
+                judge: units_of(drive_here(its, Path(folder, MODEL_FILE), pilot_of, judge), follow)
                 for judge, its in self._courses.items()
             }
         return [cost_of(gating)]
+
+    def _rig_for(self, network: Any) -> Rig:
+        """A throttle that was learnt may go as high as the driver's did, but for a rare burst."""
+        rig = self._frames.rig
+        if rig.tells_speed or len(network.outputs) < 3:
+            return rig
+        highest = round(float(self._feed.paces.quantile(HIGHEST_THROTTLE_QUANTILE)), 3)
+        return rig.model_copy(update={"throttle": rig.throttle_sign * highest})
 
 
 def _with_uses(

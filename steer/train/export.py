@@ -28,7 +28,7 @@ PURSUIT_KNOTS = 257  # the curve is then within a ten-thousandth of full lock
 def frame_model(
     network: keras.Model, view: View, rig: Rig = UDACITY, frame: keras.KerasTensor = None
 ) -> keras.Model:
-    """`network` behind the view's crop and resize: the steering, and then any bearings.
+    """`network` behind the view's crop and resize: the steering, any bearings and any pace.
 
     It takes that car's own frames; as floats in 0..1 if `frame` is such an input.
     """
@@ -65,42 +65,43 @@ def donkeycar_model(
 ) -> keras.Model:
     """Donkeycar takes the outputs in the order of their names: the steering, then the throttle."""
     frame = keras.Input(rig.frame_shape, name="img_in")
-    steering = steering_model(network, view, controller, rig, frame).output
-    # A constant, but the converter would break a plain one.
-    beyond = keras.layers.Rescaling(1.0, 3.0, name="beyond")(steering)
-    one = keras.layers.ReLU(max_value=1.0, name="one")(beyond)
-    steady = keras.layers.Rescaling(throttle, name="throttle")(one)
-    return keras.Model(frame, {"n_outputs0": steering, "n_outputs1": steady}, name="steer")
+    outputs = frame_model(network, view, rig, frame).output
+    steering = _pursued(outputs, controller, rig)
+    if outputs.shape[-1] > 1 + len(RANGES_M):
+        wanted = keras.ops.take(outputs, [outputs.shape[-1] - 1], axis=1)
+    else:  # more than any throttle; the converter would break a plain constant
+        wanted = keras.layers.Rescaling(1.0, 3.0, name="beyond")(steering)
+    held = keras.layers.ReLU(max_value=abs(throttle), name="ceiling")(wanted)
+    forward = keras.layers.Rescaling(np.sign(throttle).item(), name="throttle")(held)
+    return keras.Model(frame, {"n_outputs0": steering, "n_outputs1": forward}, name="steer")
 
 
 def steering_model(
-    network: keras.Model,
-    view: View,
-    controller: Controller,
-    rig: Rig = UDACITY,
-    frame: keras.KerasTensor = None,
+    network: keras.Model, view: View, controller: Controller, rig: Rig = UDACITY
 ) -> keras.Model:
-    """From the raw frame to one number: the steering that the pilot aims for.
+    """From the raw frame to one number: the steering that the pilot aims for."""
+    model = frame_model(network, view, rig)
+    return keras.Model(model.input, _pursued(model.output, controller, rig), name="steer")
 
-    Pure pursuit is a curve of many straight pieces, which any runtime's plain layers can hold.
-    """
-    model = frame_model(network, view, rig, frame)
-    if len(network.outputs) == 1:
-        mix, knots, steering = np.ones(1), np.array([-1.0, 1.0]), np.array([-1.0, 1.0])
+
+def _pursued(outputs: keras.KerasTensor, controller: Controller, rig: Rig) -> keras.KerasTensor:
+    """Pure pursuit is a curve of many straight pieces, which any runtime's plain layers hold."""
+    mix = np.zeros(outputs.shape[-1])
+    if len(mix) == 1:
+        mix[0], knots, steering = 1, np.array([-1.0, 1.0]), np.array([-1.0, 1.0])
     else:
         lookahead_m, ranges = controller.lookahead_m, np.eye(len(RANGES_M))
-        mix = np.r_[0, [np.interp(lookahead_m, RANGES_M, each) for each in ranges]]
+        mix[1 : 1 + len(RANGES_M)] = [np.interp(lookahead_m, RANGES_M, each) for each in ranges]
         knots = np.linspace(-np.pi, np.pi, PURSUIT_KNOTS)
         steering = np.array([aim_of(np.full(len(RANGES_M), knot), lookahead_m) for knot in knots])
     pieces = keras.layers.Dense(len(knots), "relu", trainable=False, name="pieces")
     curve = keras.layers.Dense(1, trainable=False, name="pursuit")
-    within_lock = keras.layers.ReLU(max_value=2.0, name="lock")(curve(pieces(model.output)))
+    within_lock = keras.layers.ReLU(max_value=2.0, name="lock")(curve(pieces(outputs)))
     pieces.set_weights([np.outer(mix, np.ones(len(knots))), -knots])
     slopes = np.r_[0, np.diff(steering) / np.diff(knots), 0]
     sign, trim = rig.steering_sign, rig.steering_trim
     curve.set_weights([sign * np.diff(slopes)[:, None], sign * steering[:1] + trim + 1])
-    output = keras.layers.Rescaling(1.0, -1.0, name="steering")(within_lock)
-    return keras.Model(model.input, output, name="steer")
+    return keras.layers.Rescaling(1.0, -1.0, name="steering")(within_lock)
 
 
 def export_model(

@@ -16,7 +16,7 @@ from steer.dataset.balance import draw_epoch
 from steer.dataset.frames import Frames
 from steer.params import Balance, Train
 
-Batch = tuple[NDArray[np.uint8], NDArray[np.float32]]  # a label: steering, then any bearings
+Batch = tuple[NDArray[np.uint8], NDArray[np.float32]]  # a label: steering, bearings and pace
 BATCHES_AHEAD = 4
 
 
@@ -31,6 +31,7 @@ class Feed:
     ) -> None:
         self._table, self._samples = samples, samples_of(samples)
         self._frames, self._balance, self._train = frames, balance, train
+        self.paces = samples.loc[~samples["simulated"], "pace"].dropna()  # the driver's, to learn
         self._window = window_of(train.view)
         self.epoch_samples = train.samples_per_epoch or max(1, round(samples["weight"].sum()))
         if train.max_samples:
@@ -65,4 +66,5 @@ class Feed:
             for position in positions
         ]
         images, steering, paths = zip(*examples, strict=True)
-        return np.stack(images), np.column_stack([steering, paths]).astype(np.float32)
+        paces = [self._samples[position].pace for position in positions]
+        return np.stack(images), np.column_stack([steering, paths, paces]).astype(np.float32)

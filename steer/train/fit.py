@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from steer.base.errors import SteerError
 from steer.base.files import replacing
 from steer.base.terminal import progress_bar
-from steer.car.pilot import steering_along
+from steer.car.pilot import RANGES_M, steering_along
 from steer.params import Train
 from steer.pilot.card import Parent
 from steer.train.backend import keras, tf
@@ -27,11 +27,13 @@ from steer.train.feed import Batch, Feed
 from steer.train.gradients import with_gradients
 from steer.train.inherit import inherited_network
 from steer.train.muon import Muon
-from steer.train.networks import build_network
+from steer.train.networks import build_network, with_pace, without_pace
 
 MUON_RATE = 20  # times Adam's, since its steps are spread over a whole matrix
 RANGE_WEIGHTS = np.array([1, 1, 1, 0.7, 0.5, 0.3], np.float32)  # far points are often hidden
 ROUNDED_RAD = 0.005  # the path's loss is absolute error, with its corner rounded off this much
+ROUNDED_SHARE = 0.02  # and likewise the pace's, which is a share of the pace
+PACE_WEIGHT = 0.1
 
 
 @dataclass
@@ -75,6 +77,7 @@ def fit(
         network = inherited_network(parent, settings.view)
     else:
         network = build_network(settings.network, settings.view, settings.predict_path, root)
+    network = with_pace(network, feed.paces.median()) if len(feed.paces) else without_pace(network)
     state = Checkpoint.load(checkpoint_file)
     if not network.trainable_weights:
         return network, state
@@ -134,10 +137,12 @@ def _out_of_patience(state: Checkpoint, settings: Train) -> bool:
 
 
 def driving_losses(outputs: list[Any], labels: Any) -> dict[str, Any]:
-    steering, *path = outputs
+    steering, *heads = outputs
     losses = {"loss": tf.reduce_mean(tf.square(steering[:, 0] - labels[:, 0]))}
-    if path:
-        losses["path_loss"] = _path_loss(path[0], labels[:, 1:])
+    if heads:
+        losses["path_loss"] = _path_loss(heads[0], labels[:, 1 : 1 + len(RANGES_M)])
+    if heads[1:]:
+        losses["pace_loss"] = _pace_loss(heads[1][:, 0], labels[:, -1])
     return losses
 
 
@@ -198,6 +203,12 @@ def _path_loss(predicted: Any, bearings: Any) -> Any:
     error_rad = predicted - tf.where(known, bearings, 0.0)
     weights = tf.cast(known, tf.float32) * RANGE_WEIGHTS
     return tf.reduce_mean(weights * tf.sqrt(tf.square(error_rad) + ROUNDED_RAD**2))
+
+
+def _pace_loss(predicted: Any, paces: Any) -> Any:
+    known = tf.math.is_finite(paces)
+    error = tf.math.log(predicted / tf.where(known, paces, 1.0))
+    return PACE_WEIGHT * tf.reduce_mean(tf.where(known, tf.sqrt(error**2 + ROUNDED_SHARE**2), 0.0))
 
 
 def _optimizer(network: Any, settings: Train, total_steps: int) -> Any:

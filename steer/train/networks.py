@@ -17,6 +17,7 @@ layers = keras.layers
 Layers = list[Any]  # Keras layers; a list among them is a branch, which is added to its input
 
 USUAL_BEARING_RAD = 0.2
+PACE_GAIN = 1.0  # the pace's head is new in a tuning, and must learn faster than the rest
 
 
 def _conv(
@@ -266,6 +267,23 @@ def with_path(network: keras.Model) -> keras.Model:
     bearings = layers.Dense(len(RANGES_M), kernel_initializer="zeros", name="bearings")(features)
     path = layers.Rescaling(USUAL_BEARING_RAD, name="path")(bearings)
     return keras.Model(network.inputs[0], [network.outputs[0], path], name="network")
+
+
+def with_pace(network: keras.Model, usual: float) -> keras.Model:
+    """With a third head, if it has a path. It starts by giving the usual pace everywhere."""
+    if len(network.outputs) != 2:
+        return network
+    features = network.get_layer("bearings").input
+    change = layers.Dense(1, kernel_initializer="zeros", name="pace_change")(features)
+    logarithm = layers.Rescaling(PACE_GAIN, math.log(usual), name="log_pace")(change)
+    pace = layers.Activation("exponential", name="pace")(logarithm)
+    return keras.Model(network.inputs[0], [*network.outputs, pace], name="network")
+
+
+def without_pace(network: keras.Model) -> keras.Model:
+    if len(network.outputs) <= 2:
+        return network
+    return keras.Model(network.inputs[0], network.outputs[:2], name="network")
 
 
 def trainable_weights(network: keras.Model) -> int:

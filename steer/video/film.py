@@ -80,11 +80,17 @@ def _stretch(rows: pd.DataFrame, stretch: str) -> pd.DataFrame:
 
 
 def _replay_drive(piece: pd.DataFrame, stretch: Stretch) -> FilmedDrive:
-    notes = (
-        (f"replay of {row['recording']}, row {row['row']} ({row['split']})", row["steering"])
-        for _, row in piece.iterrows()
-    )
-    return FilmedDrive(ReplayWorld(stretch), CENTRE, LIMIT_M, "driver", notes)
+    world = ReplayWorld(stretch)
+
+    def notes() -> Iterator[tuple[str, float]]:
+        while True:
+            row = piece.iloc[world.row]
+            yield (
+                f"replay of {row['recording']}, row {row['row']} ({row['split']})",
+                row["steering"],
+            )
+
+    return FilmedDrive(world, CENTRE, LIMIT_M, "driver", notes())
 
 
 def video_frames(drives: Iterable[FilmedDrive], pilot: Pilot, model: str) -> Iterator[VideoFrame]:

@@ -167,7 +167,7 @@ def test_tracks_driven_on_a_cluster_score_as_they_do_here(clone, cluster):
     scorecards = []
     for options in ([], ["--ray", cluster.address]):
         clone.run("steer", "compare", "1", *options)
-        (kept,) = (clone.root / ".steer/scores").glob("*.json")
+        (kept,) = (clone.root / ".steer/scores").glob("*[0-9a-f][0-9a-f].json")  # not the gate's
         scorecards.append(json.loads(kept.read_text()))
         kept.unlink()
     assert scorecards[0]["metrics"]["track.km"] > 0.1

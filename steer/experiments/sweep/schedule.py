@@ -22,7 +22,6 @@ from steer.project import Project
 from steer.recordings.inventory import check_merged_as_they_are
 from steer.template import EXPECTATIONS
 
-# Each reads its own section of params.yaml, and none reads a later one.
 STAGES = ("simulate", "merge", "validate", "survey", "filter", "balance", "train", "evaluate")
 SOURCES = ("dvc.yaml", "stages", EXPECTATIONS)
 RESULTS = ("metrics", "models", "mlflow.db", "mlruns")
@@ -142,4 +141,4 @@ def _groups(stage: str, trials: list[Trial]) -> list[list[Trial]]:
 
 
 def _of(stage: str, params: Params) -> str:
-    return repr(params.model_dump(by_alias=True).get(stage))
+    return repr(params.read_by(stage))

@@ -1,0 +1,146 @@
+"""A driver's habits as the survey shows them, and simulated rows that are labelled by those.
+
+So a clone can practise, and be judged, on generated tracks that its driver never saw.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from steer.car.path import dead_reckoning
+from steer.car.pilot import FIRST_CONTROLLER
+from steer.dataset.filter import is_excluded
+from steer.dataset.paths import AHEAD_S
+from steer.dataset.table import BEARINGS, HABITS, MOVING_MPS, ROAD, in_mishap, is_cut, is_sure
+from steer.params import Filter
+from steer.sim.habits import (
+    BENDS_PER_M,
+    CAREFUL,
+    Habits,
+    bends_around,
+    cornering_speeds,
+    sharpest_in_sight,
+    smoothed,
+)
+from steer.sim.poses import FARTHEST_M
+from steer.sim.scenarios import Scenario
+from steer.sim.track import Place
+from steer.sim.world import track_of
+from steer.survey.stretch import moving_steps_m
+
+NO_HABITS, FAR_FROM_LINE = "driver's habits not known", "far from the driver's line"
+LEAST_ROAD_M = 150  # on which the survey is sure; less tells nothing of a driver's habits
+FORESIGHTS_M = (6, 12, 18, 26, 36)
+ENDS_M = 8  # of a stretch, where the bends around are not known
+RIDGE = 0.03  # of a typical bend's weight, so that a driver's wander is not taken for cutting
+
+
+def habits_to_follow(rows: pd.DataFrame, settings: Filter) -> Habits | None:
+    """Of the recordings' driver, if that is whom to follow. None if the survey cannot tell them."""
+    laps = rows[~rows["simulated"] & (rows["kind"] == "normal") & (rows["split"] == "train")]
+    if settings.follow == ROAD or laps.empty:
+        return CAREFUL
+    usable = (laps["drop_reason"] == "") & is_sure(laps) & (laps["speed_mps"] > MOVING_MPS)
+    usable &= ~in_mishap(laps) & ~is_cut(laps) & ~is_excluded(rows, settings.exclude)[laps.index]
+    breaks = (~usable | (laps.index.diff() != 1)).cumsum()
+    roads = list(_roads(laps[usable].groupby(["recording", "clip", breaks[usable]])))
+    return _fitted(roads) if sum(map(len, roads)) >= LEAST_ROAD_M else None
+
+
+def with_habits(rows: pd.DataFrame, habits: Habits | None) -> pd.DataFrame:
+    """The rows, in which the simulated ones have the path and the pace of that driver."""
+    rows = rows.assign(pace=np.nan)
+    if habits == CAREFUL:
+        return rows
+    kept = rows["simulated"] & (rows["drop_reason"] == "") & (rows["split"] == "train")
+    if habits is None:  # they would teach the road's centre
+        return rows.assign(drop_reason=rows["drop_reason"].mask(kept, NO_HABITS))
+    for name, its in rows[kept].groupby("track"):
+        line = habits.line_on(track_of(Scenario.named(str(name))))
+        offsets_m = -its["centre_m"] * np.cos(its["heading_rad"])
+        places = [*map(Place, its["along_m"], offsets_m, its["heading_rad"])]
+        rows.loc[its.index, list(BEARINGS)] = [*map(line.path, places, its["half_width_m"])]
+        ahead_m = its["along_m"] + AHEAD_S * its["along_m"].map(line.speed_mps)
+        rows.loc[its.index, "pace"] = ahead_m.map(line.speed_mps)
+        aims_m = [at.offset_m for at in map(line.place, its["along_m"], its["half_width_m"])]
+        rows.loc[its.index[(offsets_m - aims_m).abs() > FARTHEST_M], "drop_reason"] = FAR_FROM_LINE
+    return rows.assign(reference=rows["reference"].mask(kept, HABITS))
+
+
+def describe_habits(habits: Habits | None) -> list[str]:
+    if habits is None:
+        return [
+            "The survey is sure of too little road to tell the driver's habits, so simulated rows "
+            "are left out."
+        ]
+    if habits == CAREFUL:
+        return []
+    bend_per_m = min(habits.sharpest_per_m, BENDS_PER_M[-1])
+    side = "left" if habits.side_m < 0 else "right"
+    cut_m = sum(habits.cuts_m2) * bend_per_m
+    slowest_mps = np.interp(bend_per_m, BENDS_PER_M, habits.speeds_mps)
+    return [
+        f"The driver keeps {abs(habits.side_m):.1f} m {side} of the centre. In the sharpest bends "
+        f"that moves {abs(cut_m):.1f} m {'outward' if cut_m < 0 else 'inward'}, at "
+        f"{slowest_mps / habits.speeds_mps[0]:.0%} of the speed on a straight."
+    ]
+
+
+def _roads(runs: "pd.api.typing.DataFrameGroupBy") -> Iterator[pd.DataFrame]:
+    """For each unbroken run, a row for each metre of the road's centre line."""
+    for _, run in runs:
+        steps_m, centre_m = moving_steps_m(run), run["centre_m"].to_numpy()
+        if steps_m.sum() < 4 * ENDS_M:
+            continue
+        points, headings_rad = dead_reckoning(steps_m, run["curvature_per_m"].to_numpy()[:-1])
+        centre = points + 1j * centre_m * np.exp(1j * headings_rad)
+        along_m = np.r_[0, np.abs(np.diff(centre)).cumsum()]
+        metres = np.arange(along_m[-1])
+        directions_rad = np.unwrap(np.angle(np.gradient(np.interp(metres, along_m, centre))))
+        yield pd.DataFrame(
+            {
+                "bend_per_m": smoothed(np.gradient(directions_rad)),
+                "offset_m": np.interp(metres, along_m, -centre_m),
+                "speed_mps": np.interp(metres, along_m, run["speed_mps"]),
+                "inner": (metres >= ENDS_M) & (metres < along_m[-1] - ENDS_M),
+            }
+        )
+
+
+def _fitted(roads: list[pd.DataFrame]) -> Habits:
+    from sklearn.isotonic import IsotonicRegression  # slow to import, and seldom needed
+    from sklearn.linear_model import Ridge
+
+    bends, inner = (
+        [road["bend_per_m"].to_numpy() for road in roads],
+        pd.concat(roads)["inner"].to_numpy(),
+    )
+    seen = pd.concat(roads)[inner]
+    sharpest_per_m = max(float(seen["bend_per_m"].abs().quantile(0.98)), BENDS_PER_M[1])
+    around = np.concatenate([bends_around(its, sharpest_per_m) for its in bends])[inner]
+    line = Ridge(RIDGE * len(seen) * (sharpest_per_m / 2) ** 2).fit(around, seen["offset_m"])
+
+    fits, log_speeds = [], np.log(seen["speed_mps"])
+    for foresight_m in FORESIGHTS_M:
+        in_sight = np.concatenate([sharpest_in_sight(its, foresight_m) for its in bends])[inner]
+        in_sight = in_sight.clip(max=sharpest_per_m)
+        fit = IsotonicRegression(increasing=False, out_of_bounds="clip").fit(in_sight, log_speeds)
+        # The few straightest metres would otherwise set the speed for every straight.
+        knots_per_m = np.maximum(BENDS_PER_M, np.quantile(in_sight, 0.05))
+        fits.append(
+            (fit.score(in_sight, log_speeds), foresight_m, np.exp(fit.predict(knots_per_m)))
+        )
+    _, foresight_m, speeds_mps = max(fits, key=lambda fit: fit[0])
+    # In a sharper bend than it was seen to take, the driver corners no harder than before.
+    hardest_mps2 = max(speeds_mps[-1] ** 2 * sharpest_per_m, FIRST_CONTROLLER.cornering_mps2)
+    limits_mps = np.where(
+        np.array(BENDS_PER_M) > sharpest_per_m, cornering_speeds(hardest_mps2), np.inf
+    )
+    return Habits(
+        tuple(np.minimum(speeds_mps, limits_mps).round(2).tolist()),
+        foresight_m,
+        round(float(line.intercept_), 2),
+        tuple(line.coef_.round(1).tolist()),
+        round(sharpest_per_m, 3),
+    )
