@@ -35,8 +35,8 @@ stages:
   filter:
     desc: Label the rows by the road or by the driver, and drop those that would mislead
     cmd: python -m stages.filter
-    params: [filter]
-    outs: [data/filtered.parquet, metrics/plots/filter.png]
+    params: [simulate, filter]  # to follow a driver, it renders the snapshots anew
+    outs: [data/filtered.parquet, data/practice, metrics/plots/filter.png]
     metrics: [metrics/filter.json: {cache: false}]
     deps: [data/surveyed.parquet, stages/fingerprints/filter.txt]
 
@@ -46,16 +46,19 @@ stages:
     params: [balance, train.predict_path]  # it balances what will be learnt
     outs: [data/samples.parquet, metrics/plots/balance.png, metrics/plots/augmented.png]
     metrics: [metrics/balance.json: {cache: false}]
-    deps: [data/filtered.parquet, data/merged, data/simulated, stages/fingerprints/balance.txt]
+    deps: [
+      data/filtered.parquet, data/merged, data/simulated, data/practice,
+      stages/fingerprints/balance.txt,
+    ]
 
   train:
     desc: Fit and export the network, as one MLflow run
     cmd: python -m stages.train
-    params: [balance, train]  # pixels are augmented while training
+    params: [filter.follow, balance, train]  # pixels are augmented while training
     outs: [models/candidate, metrics/plots/loss.csv]
     metrics: [metrics/train.json: {cache: false}]
     deps: [
-      data/samples.parquet, data/filtered.parquet, data/merged, data/simulated,
+      data/samples.parquet, data/filtered.parquet, data/merged, data/simulated, data/practice,
       stages/fingerprints/train.txt,
     ]
 

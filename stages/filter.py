@@ -8,7 +8,7 @@ from steer.dataset.touched import describe_touched, touched_by_filter
 from steer.project import Project
 from steer.recordings.ledger import describe_ledger, ledger
 from steer.survey.habits import describe_habits, habits_to_follow
-from steer.survey.labels import labelled
+from steer.survey.labels import labelled, with_practice
 from steer.survey.rows import open_surveyed
 
 
@@ -17,6 +17,7 @@ def main() -> None:
     params = project.params()
     surveyed, frames = open_surveyed(project)
     habits = habits_to_follow(surveyed, params.filter)
+    surveyed = with_practice(project, surveyed, frames, params.simulate, habits)
     rows = labelled(surveyed, params.filter, habits, frames.rig)
     reasons = rows.loc[surveyed["drop_reason"] == "", "drop_reason"]
     training = rows[(rows["split"] == "train") & (rows["drop_reason"] == "")]

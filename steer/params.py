@@ -46,8 +46,9 @@ USUAL = {
 }  # fmt: skip
 
 ALSO_READS = {
+    "filter": ("simulate.",),
     "balance": ("train.predict_path",),
-    "train": ("balance.",),
+    "train": ("filter.follow", "balance."),
     "evaluate": ("filter.follow", "filter.exclude"),
 }
 

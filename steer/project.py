@@ -28,6 +28,7 @@ class Project:
         self.rig_corrections = self.root / "data/rig.yaml"
         self.validated = self.root / "data/validated.json"
         self.surveyed_rows = self.root / "data/surveyed.parquet"
+        self.practice_frames = self.root / "data/practice"
         self.filtered_rows = self.root / "data/filtered.parquet"
         self.samples = self.root / "data/samples.parquet"
         self.candidate = self.root / "models/candidate"

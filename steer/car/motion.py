@@ -13,6 +13,7 @@ BRAKING_MPS2 = 7.0  # the hardest
 FULL_BRAKE_MPS2 = BRAKING_MPS2 / 0.05  # what the brake would do if the tyres could
 GRAVITY_MPS2 = 9.81
 
+SPEEDING_UP_S = 0.5  # in which a pilot reaches the speed that it is asked for
 MOTOR_S = 0.6  # in which a small car's speed follows its throttle
 TYRES_MPS2 = 9.0  # what ordinary ones hold in a bend
 SMALL_CAMERA_HEIGHT_M = 0.15  # about a Donkeycar's, before it is scaled

@@ -12,10 +12,10 @@ from steer.car.pilot import steering_for
 from steer.dataset.table import (
     BEARINGS,
     CAMERAS,
-    DRIVER,
     HABITS,
     NO_FRAME,
     NOTHING,
+    ROAD,
     SNAPSHOT,
     rests_on,
 )
@@ -83,7 +83,7 @@ def make_samples(rows: pd.DataFrame, settings: Balance, rng: np.random.Generator
     samples = rows.assign(
         weight=rows["share"] * np.where(straight, settings.straight_keep, 1),
         on_path=((rows["kind"] == "normal") & ~rests_on(rows, NOTHING))
-        | ((rows["follows"] != DRIVER) & (rows["kind"] != SNAPSHOT)),
+        | ((rows["follows"] == ROAD) & (rows["kind"] != SNAPSHOT)),
         fill=False,
     )
     if settings.cameras == "all":

@@ -33,8 +33,7 @@ LEAST_SURE_SHARE = 0.5  # of a recording; with less, its driver's line is the be
 def filter_rows(rows: pd.DataFrame, params: Filter) -> pd.DataFrame:
     """The surveyed rows, all of them, with what each `follows`, a `label` and more drop reasons."""
     laps = rows["kind"] != SNAPSHOT
-    by_habits = rests_on(rows, HABITS)
-    by_road = (laps & _follows_road(rows, params)) | by_habits  # these come with their path
+    by_road = laps & _follows_road(rows, params)
     paths = rows[list(BEARINGS)].where(by_road | ~laps)
     has_path = by_road & paths[BEARINGS[1]].notna()
     if by_road.any():  # where the road is not sure the path is the driver's, and may lead outward
@@ -53,7 +52,7 @@ def filter_rows(rows: pd.DataFrame, params: Filter) -> pd.DataFrame:
     reasons = rows["drop_reason"]
     for reason, applies in rules.items():
         reasons = reasons.mask(applies & (rows["split"] == "train") & (reasons == ""), reason)
-    follows = np.select([by_habits, by_road | ~laps], [HABITS, ROAD], DRIVER)
+    follows = np.select([rests_on(rows, HABITS), by_road | ~laps], [HABITS, ROAD], DRIVER)
     return rows.assign(**paths, follows=follows, label=label, drop_reason=reasons)
 
 

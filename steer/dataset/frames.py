@@ -91,3 +91,8 @@ def open_merged(project: Project, cache_mb: int = 0) -> tuple[pd.DataFrame, Fram
             "the merged data is not here. Make it with `dvc repro merge`, or fetch it with "
             "`dvc pull`."
         ) from None
+
+
+def training_packs(project: Project) -> tuple[Path, ...]:
+    """In the order in which the filtered rows number their frames."""
+    return project.merged_frames, project.simulated_frames, project.practice_frames

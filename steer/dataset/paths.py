@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from steer.car.motion import SPEEDING_UP_S
 from steer.car.path import dead_reckoning, paths_along
 from steer.car.pilot import RANGES_M, curvature_of
 from steer.car.rig import Rig
 from steer.dataset.smoothing import mean_over_time, smoothed
-from steer.dataset.table import BEARINGS, DRIVER, NOTHING, rests_on
+from steer.dataset.table import BEARINGS, DRIVER, HABITS, NOTHING, rests_on
 from steer.params import Filter
 from steer.recordings.ledger import BESIDE_VALIDATION
 
-AHEAD_S = 0.5  # a car takes about this long to reach the speed that it is asked for
 BLIPS_S = 1.5  # a throttle is averaged over this long, as the car's own weight does
 LEAST_THROTTLE_SHARE = 0.5  # of the usual one; a pilot that learnt to coast would never start again
 
@@ -29,12 +29,12 @@ def with_lap_paths(rows: pd.DataFrame, params: Filter) -> pd.DataFrame:
 
 def with_lap_paces(rows: pd.DataFrame, params: Filter, rig: Rig) -> pd.DataFrame:
     """And with the recorded driver's speed; or throttle, if the car tells its pilot no speed."""
-    paces = pd.Series(rows["pace"] if rig.tells_speed else np.nan, rows.index, float, copy=True)
+    paces = rows["speed_mps"].where((rows["follows"] == HABITS) & rig.tells_speed)
     runs = [*_runs(rows[~rows["simulated"]])] if params.follow == DRIVER else []
     for run in runs:
         time_s = run["time_s"].to_numpy()
         if rig.tells_speed:
-            paces[run.index] = np.interp(time_s + AHEAD_S, time_s, run["speed_mps"])
+            paces[run.index] = np.interp(time_s + SPEEDING_UP_S, time_s, run["speed_mps"])
         else:
             paces[run.index] = mean_over_time(run["pedal"].clip(0, 1).to_numpy(), time_s, BLIPS_S)
     if not rig.tells_speed and paces.mean() > 0:

@@ -13,7 +13,7 @@ from steer.car.warp import WHOLE_FRAME, Window
 from steer.dataset.augment import augment, samples_of
 from steer.dataset.balance import draw_epoch
 from steer.dataset.filter import OUTWARD
-from steer.dataset.frames import Frames
+from steer.dataset.frames import Frames, training_packs
 from steer.dataset.table import SNAPSHOT
 from steer.params import Balance
 from steer.project import Project
@@ -85,7 +85,7 @@ def plot_samples(
     rng: np.random.Generator,
 ) -> None:
     """The steering before and after balancing, and some of what training will be fed."""
-    frames = Frames(project.merged_frames, project.simulated_frames)
+    frames = Frames(*training_packs(project))
     drawn = samples.iloc[draw_epoch(samples, PREVIEW_DRAWS, settings, 0, rng)]
     preview = samples_of(drawn)
     labels = [augment(sample, frames, ONE_PIXEL, settings, rng).steering for sample in preview]

@@ -32,10 +32,6 @@ SOURCE_COLUMNS = {
     **dict.fromkeys(BEARINGS, "float64"),  # of its centre line; after filter, of the label's path
     "centre_m": "float64",  # to the car's right
     "half_width_m": "float64",
-    # Of a simulated row: its scenario's name, and where on that track the car is.
-    "track": "str",
-    "along_m": "float64",
-    "heading_rad": "float64",
 }
 # After merge. Frame numbers count through the merged pack, then the simulated one.
 MERGED_COLUMNS = SOURCE_COLUMNS | {
@@ -56,7 +52,7 @@ SURVEYED_COLUMNS = MERGED_COLUMNS | {
 }
 # After filter, which keeps every row and only adds reasons to drop training rows.
 FILTERED_COLUMNS = SURVEYED_COLUMNS | {
-    "follows": "str",  # road or driver
+    "follows": "str",  # road, driver or habits
     "label": "float64",  # the steering to the road's centre, or the driver's, smoothed for training
     "pace": "float64",  # the driver's speed or throttle, where that is to be learnt
 }
@@ -74,7 +70,7 @@ def in_mishap(rows: pd.DataFrame) -> pd.Series:
 
 def is_sure(rows: pd.DataFrame) -> pd.Series:
     """Whether the line that a row is labelled and judged by can be relied on."""
-    return rests_on(rows, TRUTH, DRIVER, HABITS) | (rows["centre_error_m"] < SURE_M)
+    return rests_on(rows, TRUTH, DRIVER) | (rows["centre_error_m"] < SURE_M)
 
 
 def rests_on(rows: pd.DataFrame, *references: str) -> pd.Series:

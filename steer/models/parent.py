@@ -18,6 +18,7 @@ SCHEDULE_PARTS = ("epochs", "samples_per_epoch"), ("learning_rate",)
 # so a training must not read one.
 TUBS_SCHEDULE = {"samples_per_epoch": 2500, "learning_rate": 0.0004}
 NEW_SCHEDULE = {"epochs": 10, "samples_per_epoch": 50000, "learning_rate": 0.002}
+CLONES_RATE = 0.0004
 # The height and the width for each network that base's view is too small for.
 LARGER_VIEWS = {"nvidia": (66, 200), "vgg": (80, 160), "steery": (160, 320)}
 LAGS_AHEAD = 3.2  # pure pursuit is unstable under 2, and near 3 its corner-cutting cancels the lag
@@ -47,7 +48,18 @@ def starting_point(project: Project, params: Params) -> tuple[Params, Parent | N
         return _scheduled_anew(params), None
     keeping = f", and keeping its {differences}" if differences else ""
     print(f"Tuning {parent.label}{keeping}.")
-    return params.with_train(**inherited), parent
+    return _for_a_new_line(params.with_train(**inherited)), parent
+
+
+def _for_a_new_line(params: Params) -> Params:
+    """The usual rate is for a tuning that keeps its parent's line, and learns no speed."""
+    if (
+        params.filter.follow != "driver"
+        or params.train.learning_rate != USUAL["train.learning_rate"]
+    ):
+        return params
+    print(f"A driver's line is new to it, so it gets train.learning_rate {CLONES_RATE:g}.")
+    return params.with_train(learning_rate=CLONES_RATE)
 
 
 def _with_room(params: Params, bases: View) -> Params:

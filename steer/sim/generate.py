@@ -3,7 +3,6 @@
 A snapshot is a single frame with its own piece of road, look, pose and exact label.
 """
 
-import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -15,6 +14,7 @@ import pandas as pd
 from steer.base.pool import in_order
 from steer.base.terminal import progress
 from steer.car.images import Image, encode_jpeg
+from steer.car.motion import SPEEDING_UP_S
 from steer.car.pilot import Bearings
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, TOP_SPEED_MPS
 from steer.car.warp import Window
@@ -22,8 +22,9 @@ from steer.dataset.frames import JPEGS, packing
 from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, SNAPSHOT, SOURCE_COLUMNS
 from steer.params import Simulate
 from steer.sim.grades import GRADES, Grade, happens
+from steer.sim.habits import CAREFUL, Habits
 from steer.sim.poses import random_camera, random_place
-from steer.sim.record import Instant, drive
+from steer.sim.record import drive
 from steer.sim.render.frame import Scene, render
 from steer.sim.render.look import Look, random_look
 from steer.sim.scenarios import WEATHERS, Scenario, scenarios
@@ -47,21 +48,28 @@ class Snapshot(NamedTuple):
     steering: float
     path: Bearings
     place: Place
-    half_width_m: float
+    speed_mps: float  # to make for
 
 
-def snapshots(scenario: Scenario, count: int, lookahead_m: float) -> Iterator[Snapshot]:
+def snapshots(
+    scenario: Scenario, count: int, lookahead_m: float, habits: Habits = CAREFUL
+) -> Iterator[Snapshot]:
     """Spread around the scenario's track; only the shape of the land is shared between them."""
     rng, track = Random(f"snapshots {scenario.seed}"), track_of(scenario)
+    line = habits.line_on(track)
     grade, land = GRADES[scenario.grade], landscape_of(scenario, track)
     for number in range(count):
         look = snapshot_look(grade, rng)
         along_m = (number + rng.random()) / count * track.length_m
-        place = random_place(grade, track, along_m, look.roadside.half_width_m, rng)
+        half_width_m = look.roadside.half_width_m
+        line_m = line.place(along_m, half_width_m).offset_m
+        place = random_place(grade, track, along_m, half_width_m, rng, line_m)
         camera = random_camera(grade, track, place, rng)
         image = render(Scene(track, land, look), place, camera, HALF_SIZE)
-        steering = track.pursue(place, lookahead_m)
-        yield Snapshot(image, steering, track.path(place), place, look.roadside.half_width_m)
+        aim_m = line.place(place.along_m + lookahead_m, half_width_m).offset_m
+        steering, path = track.pursue(place, lookahead_m, aim_m), line.path(place, half_width_m)
+        soon_m = place.along_m + SPEEDING_UP_S * line.speed_mps(place.along_m)
+        yield Snapshot(image, steering, path, place, line.speed_mps(soon_m))
 
 
 def snapshot_look(grade: Grade, rng: Random) -> Look:
@@ -71,7 +79,16 @@ def snapshot_look(grade: Grade, rng: Random) -> Look:
 
 def simulate(settings: Simulate, frames_folder: Path) -> pd.DataFrame:
     """Pack the frames and return their rows."""
-    jobs, rows = [*_lap_jobs(settings), *_snapshot_jobs(settings)], []
+    return _packed([*_lap_jobs(settings), *_snapshot_jobs(settings, CAREFUL)], frames_folder)
+
+
+def simulate_driver(settings: Simulate, habits: Habits, frames_folder: Path) -> pd.DataFrame:
+    """The same snapshots, posed around the line of a driver with those habits and labelled by it."""
+    return _packed([*_snapshot_jobs(settings, habits)], frames_folder)
+
+
+def _packed(jobs: list[Callable[[], Piece]], frames_folder: Path) -> pd.DataFrame:
+    rows = []
     with packing(frames_folder) as append:
         for piece in progress(in_order(jobs), "simulating", len(jobs)):
             for row, jpegs in piece:
@@ -100,45 +117,33 @@ def _lap_jobs(settings: Simulate) -> Iterator[Callable[[], Piece]]:
         yield partial(_lap, f"sim-{number}-{driver}", scenario, driver, distance_m)
 
 
-def _snapshot_jobs(settings: Simulate) -> Iterator[Callable[[], Piece]]:
+def _snapshot_jobs(settings: Simulate, habits: Habits) -> Iterator[Callable[[], Piece]]:
     starts = range(0, settings.snapshots, SNAPSHOTS_PER_TRACK)
     tracks = scenarios("train", len(starts), settings.grades, settings.seed)
     for start, scenario in zip(starts, tracks, strict=True):
         count = min(SNAPSHOTS_PER_TRACK, settings.snapshots - start)
-        yield partial(_snapshots, scenario, count, settings.lookahead_m)
+        yield partial(_snapshots, scenario, count, settings.lookahead_m, habits)
 
 
 def _lap(name: str, scenario: Scenario, driver: str, distance_m: float) -> Piece:
     lap = {"recording": name, "kind": "normal" if driver == "keyboard" else driver}
-    names = "time_s", "steering", "speed_mps"
+    names = "time_s", "steering", "speed_mps", "centre_m", "half_width_m"
     return [
-        (lap | {name: getattr(at, name) for name in names} | _road_of(scenario, at), at.jpegs)
+        (lap | {name: getattr(at, name) for name in names} | _columns_of(at.path), at.jpegs)
         for at in drive(scenario, driver, distance_m, TOP_SPEED_MPS)
     ]
 
 
-def _snapshots(scenario: Scenario, count: int, lookahead_m: float) -> Piece:
-    row = {
-        "recording": "sim-snapshots",
-        "kind": SNAPSHOT,
-        "time_s": 0.0,
-        "speed_mps": TOP_SPEED_MPS,
-    }
+def _snapshots(scenario: Scenario, count: int, lookahead_m: float, habits: Habits) -> Piece:
+    row = {"recording": "sim-snapshots", "kind": SNAPSHOT, "time_s": 0.0}
     return [
         (
-            row | {"steering": at.steering} | _road_of(scenario, at),
+            row | {"steering": at.steering, "speed_mps": at.speed_mps} | _columns_of(at.path),
             [encode_jpeg(at.image, SNAPSHOT_QUALITY)],
         )
-        for at in snapshots(scenario, count, lookahead_m)
+        for at in snapshots(scenario, count, lookahead_m, habits)
     ]
 
 
-def _road_of(scenario: Scenario, at: Instant | Snapshot) -> dict[str, Any]:
-    along_m, offset_m, heading_rad = at.place
-    return dict(zip(BEARINGS, at.path.tolist(), strict=True)) | {
-        "centre_m": -offset_m / math.cos(heading_rad),
-        "half_width_m": at.half_width_m,
-        "track": scenario.name,
-        "along_m": along_m,
-        "heading_rad": heading_rad,
-    }
+def _columns_of(path: Bearings) -> dict[str, float]:
+    return dict(zip(BEARINGS, path.tolist(), strict=True))

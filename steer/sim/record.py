@@ -1,5 +1,6 @@
 """Recording a driver with the three cameras, in memory or as the Unity simulator would."""
 
+import math
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -14,7 +15,6 @@ from steer.car.pilot import MPS_PER_MPH, Bearings
 from steer.dataset.table import CAMERAS
 from steer.sim.drivers import DRIVERS
 from steer.sim.scenarios import Scenario
-from steer.sim.track import Place
 from steer.sim.world import RATE_HZ, TrackWorld
 
 LOG = "driving_log.csv"
@@ -27,7 +27,7 @@ class Instant(NamedTuple):
     speed_mps: float
     jpegs: list[bytes]  # in the order of CAMERAS
     path: Bearings  # of the centre line
-    place: Place
+    centre_m: float  # to the car's right
     half_width_m: float
 
 
@@ -44,7 +44,9 @@ def drive(
         frames = [world.frame(camera) for camera in RECORDING_CAMERAS]
         command = pilot.act(frames[0], state.speed_mps, dt_s)
         jpegs = [encode_jpeg(frame) for frame in frames]
-        road = world.track.path(world.position), world.position, world.half_width_m
+        place = world.position
+        centre_m = -place.offset_m / math.cos(place.heading_rad)
+        road = world.track.path(place), centre_m, world.half_width_m
         yield Instant(state.time_s, pilot.label, command.throttle, state.speed_mps, jpegs, *road)
         state, dt_s = world.step(command), 1 / RATE_HZ
 

@@ -29,11 +29,6 @@ class Scenario:
         _check("grade", self.grade, GRADES)
         _check("weather", self.weather, WEATHERS)
 
-    @classmethod
-    def named(cls, name: str) -> "Scenario":
-        grade, weather, seed = name.split("-")
-        return cls(int(seed), grade, weather)
-
     @property
     def name(self) -> str:
         return f"{self.grade}-{self.weather}-{self.seed}"

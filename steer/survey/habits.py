@@ -1,7 +1,4 @@
-"""A driver's habits as the survey shows them, and simulated rows that are labelled by those.
-
-So a clone can practise, and be judged, on generated tracks that its driver never saw.
-"""
+"""A driver's habits, as the survey shows them. They carry a line and a speed over to new roads."""
 
 from collections.abc import Iterator
 
@@ -11,8 +8,7 @@ import pandas as pd
 from steer.car.path import dead_reckoning
 from steer.car.pilot import FIRST_CONTROLLER
 from steer.dataset.filter import is_excluded
-from steer.dataset.paths import AHEAD_S
-from steer.dataset.table import BEARINGS, HABITS, MOVING_MPS, ROAD, in_mishap, is_cut, is_sure
+from steer.dataset.table import MOVING_MPS, ROAD, in_mishap, is_cut, is_sure
 from steer.params import Filter
 from steer.sim.habits import (
     BENDS_PER_M,
@@ -23,13 +19,9 @@ from steer.sim.habits import (
     sharpest_in_sight,
     smoothed,
 )
-from steer.sim.poses import FARTHEST_M
-from steer.sim.scenarios import Scenario
-from steer.sim.track import Place
-from steer.sim.world import track_of
+from steer.survey.line import bridged
 from steer.survey.stretch import moving_steps_m
 
-NO_HABITS, FAR_FROM_LINE = "driver's habits not known", "far from the driver's line"
 LEAST_ROAD_M = 150  # on which the survey is sure; less tells nothing of a driver's habits
 FORESIGHTS_M = (6, 12, 18, 26, 36)
 ENDS_M = 8  # of a stretch, where the bends around are not known
@@ -41,31 +33,19 @@ def habits_to_follow(rows: pd.DataFrame, settings: Filter) -> Habits | None:
     laps = rows[~rows["simulated"] & (rows["kind"] == "normal") & (rows["split"] == "train")]
     if settings.follow == ROAD or laps.empty:
         return CAREFUL
-    usable = (laps["drop_reason"] == "") & is_sure(laps) & (laps["speed_mps"] > MOVING_MPS)
+    usable = (
+        (laps["drop_reason"] == "")
+        & laps["curvature_per_m"].notna()
+        & (laps["speed_mps"] > MOVING_MPS)
+    )
     usable &= ~in_mishap(laps) & ~is_cut(laps) & ~is_excluded(rows, settings.exclude)[laps.index]
     breaks = (~usable | (laps.index.diff() != 1)).cumsum()
     roads = list(_roads(laps[usable].groupby(["recording", "clip", breaks[usable]])))
-    return _fitted(roads) if sum(map(len, roads)) >= LEAST_ROAD_M else None
-
-
-def with_habits(rows: pd.DataFrame, habits: Habits | None) -> pd.DataFrame:
-    """The rows, in which the simulated ones have the path and the pace of that driver."""
-    rows = rows.assign(pace=np.nan)
-    if habits == CAREFUL:
-        return rows
-    kept = rows["simulated"] & (rows["drop_reason"] == "") & (rows["split"] == "train")
-    if habits is None:  # they would teach the road's centre
-        return rows.assign(drop_reason=rows["drop_reason"].mask(kept, NO_HABITS))
-    for name, its in rows[kept].groupby("track"):
-        line = habits.line_on(track_of(Scenario.named(str(name))))
-        offsets_m = -its["centre_m"] * np.cos(its["heading_rad"])
-        places = [*map(Place, its["along_m"], offsets_m, its["heading_rad"])]
-        rows.loc[its.index, list(BEARINGS)] = [*map(line.path, places, its["half_width_m"])]
-        ahead_m = its["along_m"] + AHEAD_S * its["along_m"].map(line.speed_mps)
-        rows.loc[its.index, "pace"] = ahead_m.map(line.speed_mps)
-        aims_m = [at.offset_m for at in map(line.place, its["along_m"], its["half_width_m"])]
-        rows.loc[its.index[(offsets_m - aims_m).abs() > FARTHEST_M], "drop_reason"] = FAR_FROM_LINE
-    return rows.assign(reference=rows["reference"].mask(kept, HABITS))
+    return (
+        _fitted(roads)
+        if sum((road["inner"] & road["sure"]).sum() for road in roads) >= LEAST_ROAD_M
+        else None
+    )
 
 
 def describe_habits(habits: Habits | None) -> list[str]:
@@ -90,9 +70,10 @@ def describe_habits(habits: Habits | None) -> list[str]:
 def _roads(runs: "pd.api.typing.DataFrameGroupBy") -> Iterator[pd.DataFrame]:
     """For each unbroken run, a row for each metre of the road's centre line."""
     for _, run in runs:
-        steps_m, centre_m = moving_steps_m(run), run["centre_m"].to_numpy()
+        steps_m, sure = moving_steps_m(run), is_sure(run).to_numpy()
         if steps_m.sum() < 4 * ENDS_M:
             continue
+        centre_m = bridged(run["centre_m"].to_numpy(), sure, np.r_[0, steps_m.cumsum()])
         points, headings_rad = dead_reckoning(steps_m, run["curvature_per_m"].to_numpy()[:-1])
         centre = points + 1j * centre_m * np.exp(1j * headings_rad)
         along_m = np.r_[0, np.abs(np.diff(centre)).cumsum()]
@@ -103,6 +84,7 @@ def _roads(runs: "pd.api.typing.DataFrameGroupBy") -> Iterator[pd.DataFrame]:
                 "bend_per_m": smoothed(np.gradient(directions_rad)),
                 "offset_m": np.interp(metres, along_m, -centre_m),
                 "speed_mps": np.interp(metres, along_m, run["speed_mps"]),
+                "sure": np.interp(metres, along_m, sure) == 1,
                 "inner": (metres >= ENDS_M) & (metres < along_m[-1] - ENDS_M),
             }
         )
@@ -117,9 +99,11 @@ def _fitted(roads: list[pd.DataFrame]) -> Habits:
         pd.concat(roads)["inner"].to_numpy(),
     )
     seen = pd.concat(roads)[inner]
-    sharpest_per_m = max(float(seen["bend_per_m"].abs().quantile(0.98)), BENDS_PER_M[1])
+    sharpest_per_m = max(float(seen["bend_per_m"].abs().quantile(0.99)), BENDS_PER_M[1])
     around = np.concatenate([bends_around(its, sharpest_per_m) for its in bends])[inner]
-    line = Ridge(RIDGE * len(seen) * (sharpest_per_m / 2) ** 2).fit(around, seen["offset_m"])
+    sure = seen["sure"].to_numpy()  # the speed needs only the bends, which the driver's line shows
+    line = Ridge(RIDGE * sure.sum() * (sharpest_per_m / 2) ** 2)
+    line.fit(around[sure], seen["offset_m"][sure])
 
     fits, log_speeds = [], np.log(seen["speed_mps"])
     for foresight_m in FORESIGHTS_M:

@@ -15,7 +15,7 @@ from steer.base.files import sha256_of
 from steer.car.pilot import Controller
 from steer.car.rig import TOP_SPEED_MPS, Rig
 from steer.car.rollout import Pilot
-from steer.dataset.frames import JPEGS, open_merged
+from steer.dataset.frames import JPEGS, Frames, training_packs
 from steer.dataset.table import held_out, is_cut
 from steer.fingerprint import network_files
 from steer.judge.cost import cost_of
@@ -51,7 +51,7 @@ class Training:
 
     def __init__(self, project: Project, params: Params, parent: Parent | None = None) -> None:
         self._project, self._params, self._parent = project, params, parent
-        self._frames = open_merged(project, DECODED_FRAMES_MB)[1]
+        self._frames = Frames(*training_packs(project), cache_mb=DECODED_FRAMES_MB)
         rows, samples = pd.read_parquet(project.filtered_rows), pd.read_parquet(project.samples)
         self._rows = held_out(rows, "validation", skip_mishaps=True)
         self._recordings = _with_uses(merged_recordings(project), rows, samples)
@@ -151,7 +151,7 @@ def _with_uses(
 
 
 def _data_sha256(project: Project) -> str:
-    packs = (project.merged_frames / JPEGS, project.simulated_frames / JPEGS)
+    packs = (pack / JPEGS for pack in training_packs(project))
     hashes = map(sha256_of, (project.samples, project.merged_rows, *packs))
     return hashlib.sha256("".join(hashes).encode()).hexdigest()
 

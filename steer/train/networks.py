@@ -17,7 +17,7 @@ layers = keras.layers
 Layers = list[Any]  # Keras layers; a list among them is a branch, which is added to its input
 
 USUAL_BEARING_RAD = 0.2
-PACE_GAIN = 1.0  # the pace's head is new in a tuning, and must learn faster than the rest
+PACE_GAIN = 4.0  # the pace's head is new in a tuning, and must learn faster than the rest
 
 
 def _conv(

@@ -1,0 +1,101 @@
+"""Which of the parameters that an experiment changes cannot change its model."""
+
+import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from steer.base.errors import SteerError
+from steer.base.tools import try_git
+from steer.car.rig import Rig, rig_in
+from steer.dataset.balance import make_samples, mark_unused
+from steer.dataset.table import DRIVER
+from steer.dataset.touched import touched_by_balance, touched_by_filter
+from steer.params import Params, load_params
+from steer.project import Project
+from steer.survey.habits import habits_to_follow
+from steer.survey.labels import labelled
+from steer.survey.rows import saved_survey
+
+WHY = "params.yaml says when each applies"
+OF_SNAPSHOTS = {f"balance.{key}" for key in ("simulated_share", "shares")}
+
+
+def differing_keys(variants: Sequence[Params]) -> list[str]:
+    first, *others = (each.dotted() for each in variants)
+    return [key for key in first if any(other[key] != first[key] for other in others)]
+
+
+def idle_keys(project: Project, variants: Sequence[Params]) -> list[str]:
+    """Those in which the variants differ, and which act on nothing in any of them."""
+    keys, rig = differing_keys(variants), rig_in(project.merged_frames)
+    # The surveyed rows are those of only one choice of the earlier stages' parameters.
+    is_surveyed = not any(key.startswith(("simulate.", "merge.")) for key in keys)
+    needs_rows = is_surveyed and any(key.startswith(("filter.", "balance.")) for key in keys)
+    rows = saved_survey(project) if needs_rows else None
+    for params in variants:
+        idle = _idle_by_rule(params, rig)
+        if rows is not None and any(key.startswith(("filter.", "balance.")) for key in keys):
+            idle |= _touching_no_row(rows, params, rig)
+        keys = [key for key in keys if key in idle]
+    return keys
+
+
+def describe_idle_changes(project: Project, params: Params) -> list[str]:
+    """Against the last commit, which is also what an experiment starts from."""
+    committed = try_git(project.root, "show", "HEAD:./params.yaml")
+    with suppress(SteerError), tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "params.yaml")).write_text(committed or "", "utf-8")
+        variants = load_params(file), params
+        if idle := idle_keys(project, variants):
+            said = f"warning: changing {', '.join(idle)} does nothing here; {WHY}."
+            if idle == differing_keys(variants):
+                said += " No other parameter differs from the last commit's."
+            return [said]
+    return []
+
+
+def check_sweep(project: Project, variants: Sequence[Params]) -> list[str]:
+    """Stop one whose trials would all drive alike. Gives warnings for one that is partly idle."""
+    idle = idle_keys(project, variants)
+    said = f"changing {', '.join(idle)} does nothing here; {WHY}"
+    if idle and idle == differing_keys(variants):
+        raise SteerError(f"every trial would drive alike, since {said}. Sweep other parameters.")
+    return [f"warning: {said}."] if idle else []
+
+
+def _touching_no_row(rows: pd.DataFrame, params: Params, rig: Rig) -> set[str]:
+    filtered = labelled(rows, params.filter, habits_to_follow(rows, params.filter), rig)
+    weighed = mark_unused(filtered, params.balance, params.train.predict_path)
+    samples = make_samples(
+        weighed[weighed["drop_reason"] == ""], params.balance, np.random.default_rng(0)
+    )
+    mixed_in = filtered[~filtered["simulated"] | (params.balance.simulated_share > 0)]
+    touched = {
+        "filter": touched_by_filter(mixed_in, params.filter),
+        "balance": touched_by_balance(weighed, samples, params.balance),
+    }
+    idle = {f"{name}.{key}" for name, its in touched.items() for key in its if not its[key]}
+    # A driver's snapshots are too slow to render for this, so they may be what these touch.
+    return idle if params.filter.follow != DRIVER else idle - OF_SNAPSHOTS
+
+
+def _idle_by_rule(params: Params, rig: Rig) -> set[str]:
+    train = params.train
+    by_path = train.predict_path and rig.tells_speed
+    by_bends = by_path and params.evaluate.slow_for_bends
+    applies = {
+        "train.patience": train.checkpoint == "early_stopping",
+        "train.drive_last": train.checkpoint == "best_driver",
+        "train.controller.lookahead_m": train.predict_path,
+        "train.controller.smoothing_m": by_path,
+        "train.controller.crawl_mps": by_path,
+        "train.controller.cornering_mps2": by_bends,
+        "train.controller.slowest_mps": by_bends,
+        "train.controller.throttle_per_mps": rig.tells_speed,
+        "train.controller.throttle_per_m": rig.tells_speed,
+    }
+    return {key for key, holds in applies.items() if not holds}
