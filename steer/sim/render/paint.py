@@ -48,14 +48,14 @@ def paint_land(
             strip_m = min(1.5, 0.01 + 0.6 * (beside_m + below_m))
             colour, grain, covered, room_m = _average(bands, style, abs(offset_m), along_m, strip_m)
 
-            broad = _noise(smooth, 0.7 * x + shift, 0.7 * z + shift)
+            broad = sampled(smooth, 0.7 * x + shift, 0.7 * z + shift)
             per_m = ground.stains_per_m
             gain = 1 + ground.stains * smooth[_px(x * per_m + shift), _px(z * per_m + shift)]
             if covered < 1:
                 mottle = gravel[_px(1.5 * x + 2 * y + shift), _px(1.5 * z - 2 * y + shift)]
-                steep = _unit(2.5 * spots[row, column, 2] - 0.6)
-                soil = _mix(ground.colour, ground.patches, _unit(0.5 + broad + 0.3 * mottle))
-                soil = ground.water if y < WATER_M + 0.05 else _mix(soil, ground.rock, steep)
+                steep = unit(2.5 * spots[row, column, 2] - 0.6)
+                soil = mix(ground.colour, ground.patches, unit(0.5 + broad + 0.3 * mottle))
+                soil = ground.water if y < WATER_M + 0.05 else mix(soil, ground.rock, steep)
                 colour, grain = _add(colour, soil, 1 - covered), grain + 0.6 * (1 - covered)
                 gain += (1 - covered) * (0.04 + 0.14 * steep) * mottle
                 if ground.crags and y >= WATER_M + 0.05:
@@ -64,21 +64,21 @@ def paint_land(
                     gain *= max(0.2, 1 + (1 - covered) * ground.crags * rough)
             elif abs(offset_m) < roadside.half_width_m:
                 gain += ground.streaks * smooth[_px(0.6 * along_m), _px(14 * offset_m + shift)]
-                colour = _mix(colour, air.haze, air.gloss * depth / (depth + 12))
+                colour = mix(colour, air.haze, air.gloss * depth / (depth + 12))
 
-            shade = _unit(12 * (broad - air.shade_above))
+            shade = unit(12 * (broad - air.shade_above))
             i, j = (x - corner[0]) * SHADOW_CELLS_PER_M, (z - corner[1]) * SHADOW_CELLS_PER_M
             if 0 <= i < SHADOW_CELLS - 1 and 0 <= j < SHADOW_CELLS - 1:
-                shade = _unit(shade + _noise(shadows, j, i))
+                shade = unit(shade + sampled(shadows, j, i))
             if air.shadow and len(land.shade_m):
                 under_m = height_at(land.shade_m, x - land.west_m, z - land.south_m)
-                shade = max(shade, _unit(0.5 + under_m / PENUMBRA_M))
+                shade = max(shade, unit(0.5 + under_m / PENUMBRA_M))
             if air.shadow_blue:
                 blue = air.shadow_blue * shade
                 colour = _lit(colour, (1 - 0.4 * blue, 1.0, 1 + blue), 1.0)
             haze = depth / (depth + air.visibility_m)
             colour = _lit(colour, air.light, gain * (1 - air.shadow * shade))
-            plain = _mix(colour, air.haze, haze)
+            plain = mix(colour, air.haze, haze)
             grain *= ground.grain * (1 - haze) * 180 / (180 + depth * depth)
 
             patch_px = min((PATCH_M / depth + PATCH_RAD) * px_per_rad, room_m / (beside_m + 1e-3))
@@ -97,8 +97,8 @@ def paint_land(
 def _crag(tile: Grid, per_m: tuple[float, float], x: float, y: float, z: float) -> float:
     """Two sheets of noise at right angles, so that a wall has a grain whichever way it faces."""
     across, up = per_m
-    first = _noise(tile, across * x, up * y + 0.3 * across * z)
-    return 0.9 * (first + _noise(tile, up * y + 0.3 * across * x, across * z))
+    first = sampled(tile, across * x, up * y + 0.3 * across * z)
+    return 0.9 * (first + sampled(tile, up * y + 0.3 * across * x, across * z))
 
 
 @inlined
@@ -115,7 +115,7 @@ def _average(
         outer_m = bands[style, band, 0]
         room_m = min(room_m, abs(outer_m - away_m))
         if outer_m > start_m + covered * strip_m:
-            reached = _unit((outer_m - start_m) / strip_m)
+            reached = unit((outer_m - start_m) / strip_m)
             phase = along_m * bands[style, band, 2]
             at = 4 if phase - int(phase) < bands[style, band, 3] else 7
             own = bands[style, band, at], bands[style, band, at + 1], bands[style, band, at + 2]
@@ -131,28 +131,28 @@ def paint_sky(
     image: Image, depth_m: Grid, rays: Matrix, air: Air, shift: float, gravel: Grid, smooth: Grid
 ) -> None:
     rows, columns = depth_m.shape
-    hills = _mix(_lit(air.skyline, air.light, 1.0), air.haze, FAR_M / (FAR_M + air.visibility_m))
+    hills = mix(_lit(air.skyline, air.light, 1.0), air.haze, FAR_M / (FAR_M + air.visibility_m))
     for column in range(columns):
         east = rays[0, 0] * column + rays[0, 1] * rows / 3 + rays[0, 2]
         north = rays[2, 0] * column + rays[2, 1] * rows / 3 + rays[2, 2]
         bearing = math.atan2(east, north) / math.tau * NOISE_PX + _POSITIVE
         flatten = 1 / math.sqrt(east * east + north * north)
-        crest = air.skyline_rise * (0.7 + 0.5 * _noise(smooth, shift, bearing))
+        crest = air.skyline_rise * (0.7 + 0.5 * sampled(smooth, shift, bearing))
         for row in range(rows):
             if depth_m[row, column] < FAR_M:
                 continue  # and not break: beside a steep hill, sky can show below land
             rise = (rays[1, 0] * column + rays[1, 1] * row + rays[1, 2]) * flatten
             if rise < crest:
                 rough = gravel[_px(_POSITIVE + 150 * rise), _px(4 * bearing)]
-                colour = _mix(hills, air.haze, 0.1 + 0.08 * rough)
+                colour = mix(hills, air.haze, 0.1 + 0.08 * rough)
             else:
                 cloud = air.clouds * smooth[_px(shift + 200 * rise + _POSITIVE), _px(2 * bearing)]
-                colour = _mix(air.haze, air.sky, _unit(_unit(3.5 * rise) - _unit(cloud)))
+                colour = mix(air.haze, air.sky, unit(unit(3.5 * rise) - unit(cloud)))
             _put(image, row, column, colour)
 
 
 @inlined
-def _noise(tile: Grid, row: float, column: float) -> float:
+def sampled(tile: Grid, row: float, column: float) -> float:
     v, u = row - int(row), column - int(column)
     j, i, next_j, next_i = _px(row), _px(column), _px(row + 1), _px(column + 1)
     low = tile[j, i] + u * (tile[j, next_i] - tile[j, i])
@@ -165,7 +165,7 @@ def _px(coordinate: float) -> int:
 
 
 @inlined
-def _unit(value: float) -> float:
+def unit(value: float) -> float:
     return 0.0 if value < 0 else 1.0 if value > 1 else value
 
 
@@ -188,5 +188,5 @@ def _add(total: Colour, more: Colour, share: float) -> Colour:
 
 
 @inlined
-def _mix(first: Colour, second: Colour, share: float) -> Colour:
+def mix(first: Colour, second: Colour, share: float) -> Colour:
     return _add(_add(first, first, -share), second, share)
