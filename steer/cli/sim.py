@@ -22,8 +22,10 @@ from steer.serve.client import remote_pilot
 from steer.serve.wire import DEFAULT_PORT
 from steer.sim.drivers import DRIVERS
 from steer.sim.record import record
-from steer.sim.record_tub import record_tub
+from steer.sim.record_tub import SMALL_DRIVERS, record_tub
 from steer.sim.scenarios import Scenario
+from steer.sim.small.course import KINDS
+from steer.sim.small.world import SmallWorld
 from steer.sim.small_car import SMALL_CARS, SmallCarWorld
 from steer.sim.world import RATE_HZ, TrackWorld, track_of
 from steer.video.encode import video_writer
@@ -47,18 +49,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("recording, with no server").add_argument
     add("--record", type=Path, metavar="DIR", help="write driving_log.csv and IMG/ here")
-    add("--driver", choices=DRIVERS, help="without this, a --car wanders (default: expert)")
+    drivers = [*{**DRIVERS, **SMALL_DRIVERS}]
+    add("--driver", choices=drivers, help="without this, a --car wanders (default: expert)")
     speeds = within(float, 1, TOP_SPEED_MPH)
     add("--speed", type=speeds, metavar="MPH", help=f"default: {TOP_SPEED_MPH:g}")
 
     add = parser.add_argument_group("a small car on a short circuit, with no server").add_argument
     add("--car", choices=SMALL_CARS, help="with --record it writes a Donkeycar tub")
+    add("--world", choices=KINDS, help="a random one of this kind, in place of the circuit")
     add("--pilot", type=Path, metavar="FILE.tflite", help="a Donkeycar's, to drive that circuit")
     add("--laps", type=within(float, 0.01, 1000), help=f"default: {SMALL_CAR_LAPS}")
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.car or args.pilot or args.laps:
+    if args.car or args.pilot or args.laps or args.world:
         _run_small_car(args)
         return
     if args.record and (args.video or args.strict or args.delay or args.real_time):
@@ -70,6 +74,8 @@ def run(args: argparse.Namespace) -> None:
             "--driver and --speed go with --record. Otherwise the server drives: "
             "`python stages/drive.py --speed MPH`."
         )
+    if args.driver and args.driver not in DRIVERS:
+        raise SteerError(f"--driver {args.driver} goes with --car. On a road, give keyboard.")
     # Recordings are trained on, so they must never show a track that is driven for a score.
     scenario = chosen_scenario(args, "train" if args.record else "test")
     distance_m = args.distance or track_of(scenario).length_m
@@ -81,12 +87,17 @@ def _run_small_car(args: argparse.Namespace) -> None:
         raise SteerError("give --car, with either --record DIR or --pilot FILE.tflite.")
     if given := [name for name in NOT_FOR_SMALL_CARS if getattr(args, name)]:
         raise SteerError(f"--{given[0].replace('_', '-')} does not go with --car. Leave it out.")
-    if args.driver and (args.pilot or args.driver != "expert"):
-        raise SteerError("with --car, --driver can only be expert, and goes with --record.")
+    if args.driver and (args.pilot or args.driver not in SMALL_DRIVERS):
+        raise SteerError(
+            "with --car, --driver can only be expert, keys or wandering, and goes with --record."
+        )
+    if args.world and args.weather:
+        raise SteerError("--weather does not go with --world, whose --track sets the light too.")
     # A Donkeycar drives the track that it was recorded on.
-    world = SmallCarWorld(args.car, chosen_scenario(args, "train"), args.laps or SMALL_CAR_LAPS)
+    drive = args.car, chosen_scenario(args, "train"), args.laps or SMALL_CAR_LAPS
+    world = SmallWorld(args.world, *drive) if args.world else SmallCarWorld(*drive)
     if args.record:
-        rows = record_tub(args.record, world, expert=bool(args.driver))
+        rows = record_tub(args.record, world, args.driver or "wandering")
         print(f"Wrote {rows:,} rows. Next: {command_line('steer', 'add', str(args.record))}")
         return
     pilot = DonkeycarPilot(args.pilot)

@@ -2,6 +2,9 @@
 
 import json
 import math
+from collections import deque
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from random import Random
 
@@ -10,9 +13,10 @@ from steer.base.files import write_text
 from steer.base.terminal import progress
 from steer.car.images import Image, encode_jpeg
 from steer.car.pilot import Command, clamp, curvature_of
-from steer.car.rollout import Observed, rollout
+from steer.car.rollout import Observed, Pilot, rollout
 from steer.sim.record import check_can_be_made
 from steer.sim.small_car import RATE_HZ, SmallCarWorld
+from steer.sim.world import along_arc
 
 KEYS = ["cam/image_array", "user/angle", "user/throttle", "user/mode"]
 CATALOG_ROWS = 1000
@@ -43,7 +47,49 @@ class Thumbs:
         return Command(steering, world.rig.throttle * (1 + 0.15 * pace))
 
 
-def record_tub(folder: Path, world: SmallCarWorld, expert: bool = False) -> int:
+class Keys:
+    """Steers fully left, straight or fully right. It allows for the servo's lag, not its own."""
+
+    REACTION_STEPS = 2
+    LOOKAHEAD_M = 6.0
+
+    def __init__(self, world: SmallCarWorld) -> None:
+        self._world = world
+        self.reset()
+
+    def reset(self) -> None:
+        self._rng, self._owed, self._held_steps = Random(self._world.scenario.seed), 0.0, 0
+        steps = self.REACTION_STEPS + round(self._world.rig.lag_s * RATE_HZ)
+        self._keys = deque([0.0] * steps, steps)  # chosen, and on their way to the wheels
+
+    def act(
+        self, frame: Image, speed_mps: float, dt_s: float, wheel: float | None = None
+    ) -> Command:
+        world, track, key = self._world, self._world.track, self._keys[-1]
+        pose = track.pose(world.position)
+        for coming in [*self._keys][: -self.REACTION_STEPS]:
+            pose = along_arc(pose, world.curvature_for(coming), speed_mps / RATE_HZ)
+        place = track.locate(pose, world.position.along_m)
+        aim = track.pursue(place, self.LOOKAHEAD_M, 0.4 * math.sin(place.along_m / 17))
+        wanted = world.steering_for(curvature_of(aim))
+        self._owed, self._held_steps = 0.8 * self._owed + wanted - key, self._held_steps - 1
+        if (
+            self._held_steps <= 0
+            and (best := float(round(clamp(wanted + 0.3 * self._owed)))) != key
+        ):
+            key, self._held_steps = best, self._rng.randint(2, 4)  # no finger is quicker
+        self._keys.append(key)
+        return Command(self._keys[-1 - self.REACTION_STEPS], world.rig.throttle)
+
+
+SMALL_DRIVERS: dict[str, Callable[[SmallCarWorld], Pilot]] = {
+    "wandering": partial(Thumbs, expert=False),
+    "expert": partial(Thumbs, expert=True),
+    "keys": Keys,
+}
+
+
+def record_tub(folder: Path, world: SmallCarWorld, driver: str = "wandering") -> int:
     """Write a tub of version 2 into `folder`, and return the number of rows."""
     images = folder / "images"
     check_can_be_made(images)
@@ -52,7 +98,7 @@ def record_tub(folder: Path, world: SmallCarWorld, expert: bool = False) -> int:
     images.mkdir(parents=True)
     frames: list[Image] = []
     lines = []
-    steps = rollout(world, Observed(Thumbs(world, expert), frames.append))
+    steps = rollout(world, Observed(SMALL_DRIVERS[driver](world), frames.append))
     for index, step in enumerate(progress(steps, "frames")):
         name = f"{index}_cam_image_array_.jpg"
         (images / name).write_bytes(encode_jpeg(frames.pop()))

@@ -23,6 +23,7 @@ from steer.sim.grades import Shape, Star
 from steer.sim.layout import generate_track
 from steer.sim.render.frame import scenery
 from steer.sim.scenarios import Scenario
+from steer.sim.track import Track
 from steer.sim.world import RoadWorld, along_arc
 
 RATE_HZ = 20
@@ -62,7 +63,7 @@ class SmallCarWorld(RoadWorld):
         self.height_m, self.rig = SMALL_CARS[car]
         self.usual_mps = self.rig.speed_heights_per_s * self.height_m
         self.lock_per_m = 1 / (self.rig.turn_radius_heights * self.height_m)
-        track = generate_track(CIRCUIT, np.random.default_rng([scenario.seed, 0]))
+        track = self._track_of(scenario)
         distance_m = laps * track.length_m
         time_limit_s = 5 * distance_m / self.usual_mps
         super().__init__(replace(scenario, grade=SCENERY), track, distance_m, time_limit_s)
@@ -73,7 +74,8 @@ class SmallCarWorld(RoadWorld):
         return self.place(*self.start)
 
     def place(self, along_m: float, offset_m: float = 0.0, heading_rad: float = 0.0) -> State:
-        held = self.steering_for(self.track.curvature_at(along_m))
+        self._curvature_per_m = self.track.curvature_at(along_m)
+        held = self.steering_for(self._curvature_per_m)
         self._steering = deque([held] * round(self.rig.lag_s * RATE_HZ))  # on its way to the wheels
         return super().place(along_m, offset_m, heading_rad)
 
@@ -81,8 +83,8 @@ class SmallCarWorld(RoadWorld):
         self._steering.append(clamp(command.steering))
         wanted_mps = self.usual_mps * max(0.0, command.throttle) / self.rig.throttle
         self._speed_mps += (wanted_mps - self._speed_mps) / (MOTOR_S * RATE_HZ)
-        curvature_per_m = (self._steering.popleft() - self.rig.steering_trim) * self.lock_per_m
-        self._pose = along_arc(self._pose, curvature_per_m, self._speed_mps / RATE_HZ)
+        self._curvature_per_m = self.curvature_for(self._steering.popleft())
+        self._pose = along_arc(self._pose, self._curvature_per_m, self._speed_mps / RATE_HZ)
         return self._end_step()
 
     def frame(self) -> Image:
@@ -103,6 +105,12 @@ class SmallCarWorld(RoadWorld):
 
     def steering_for(self, curvature_per_m: float) -> float:
         return clamp(curvature_per_m / self.lock_per_m + self.rig.steering_trim)
+
+    def curvature_for(self, steering: float) -> float:
+        return (steering - self.rig.steering_trim) * self.lock_per_m
+
+    def _track_of(self, scenario: Scenario) -> Track:
+        return generate_track(CIRCUIT, np.random.default_rng([scenario.seed, 0]))
 
     @cached_property
     def _optics(self) -> tuple[Camera, Window, Matrix]:

@@ -1,0 +1,1 @@
+"""The worlds of small cars: rooms, halls and yards, at about twelve times their real size."""
