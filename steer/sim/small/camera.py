@@ -16,10 +16,11 @@ from steer.sim.small.furniture import Site
 from steer.sim.small.look import Look, Sensor
 from steer.sim.small.panorama import panorama
 from steer.sim.small.shading import Eye
+from steer.sim.small_car import SHAKE_RAD
 from steer.sim.track import Pose
 from steer.sim.world import along_arc
 
-SHAKE_RAD = 0.003
+FINEST_PX_PER_RAD = 80  # more than in the half-size snapshots of roads
 
 
 class Motion(NamedTuple):
@@ -29,12 +30,14 @@ class Motion(NamedTuple):
 
 
 class SmallCamera:
-    def __init__(self, rig: Rig, height_m: float, rng: Random) -> None:
+    def __init__(self, rig: Rig, height_m: float, rng: Random, fineness: int = 1) -> None:
+        """`fineness` is the number of rays along each side of a pixel."""
         self._ahead_m, self._height_m, lens = rig.ahead_heights * height_m, height_m, Lens(rig)
         pixels = pixel_grid(rig.width_px, rig.height_px)
         right, up, ahead = np.moveaxis(lens.rays(pixels), -1, 0)
         angles_rad = np.array([np.arcsin(-up), np.arctan2(right, ahead)])
-        self._first_rad, self._step_rad = angles_rad.min(axis=(1, 2)), 1 / min(lens.focal_px, 100)
+        self._first_rad, self._averaged_px = angles_rad.min(axis=(1, 2)), 2 * fineness - 1
+        self._step_rad = 1 / min(lens.focal_px, FINEST_PX_PER_RAD) / fineness
         self._places = ((angles_rad - self._first_rad[:, None, None]) / self._step_rad).astype("f4")
         self._size = int(self._places[1].max()) + 2, int(self._places[0].max()) + 2
         outward = 2 * ((pixels / pixels[-1, -1] - 0.5) ** 2).sum(axis=-1, keepdims=True)
@@ -47,8 +50,9 @@ class SmallCamera:
         aim_rad = heading_rad + left_rad, rng.gauss(-down_rad, SHAKE_RAD)
         eye = Eye(x_m, z_m, self._height_m, *aim_rad, self._step_rad, smear_m)
         around = panorama(site, look, eye, self._size)
-        if swept_px := round(abs(motion.curvature_per_m) * smear_m / self._step_rad / 2):
-            around = np.asarray(cv2.blur(around, (1, 1 + 2 * swept_px)), np.float32)
+        swept_px = 2 * round(abs(motion.curvature_per_m) * smear_m / self._step_rad / 2)
+        if (wide_px := max(self._averaged_px, swept_px + 1)) > 1:
+            around = np.asarray(cv2.blur(around, (self._averaged_px, wide_px)), np.float32)
         light = cv2.remap(around, self._places[0], self._places[1], cv2.INTER_LINEAR)
         cv2.copyTo(*self._bumper, light)
         exposed = _exposed(light * self._shading, look.sensor, motion.time_s, rng)

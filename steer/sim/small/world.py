@@ -13,6 +13,7 @@ from steer.sim.track import Track
 
 TIGHTEST_M = 8.0  # every car can take such a bend, so a track is the same for all of them
 NARROWEST_M = 2.4  # of a half width, which leaves room for a driver who weaves
+FINENESS = 2  # with less, edges jump from pixel to pixel, which spoils the fit of the rig
 
 
 class SmallWorld(SmallCarWorld):
@@ -25,7 +26,7 @@ class SmallWorld(SmallCarWorld):
         self.lane = lane = random_lane(kind, NARROWEST_M, rng)
         self.half_width_m, self.site = lane.half_width_m, furnished(kind, plan, lane, rng)
         self.small_look = random_look(kind, lane, rng)
-        self._camera = SmallCamera(self.rig, self.height_m, rng)
+        self._camera = SmallCamera(self.rig, self.height_m, rng, FINENESS)
 
     def frame(self) -> Image:
         motion = Motion(self._steps / self.rate_hz, self._speed_mps, self._curvature_per_m)
