@@ -1,6 +1,6 @@
-"""Snapshots of small cars' worlds, a second on one core: python -m benchmarks.small_worlds
+"""The speed of small cars' worlds on one core: python -m benchmarks.small_worlds
 
-Time is this thread's own, and includes making the loops, the furniture and the cameras.
+Time is this thread's own. It includes making the loops, the furniture and the cameras.
 """
 
 import argparse
@@ -11,11 +11,15 @@ import cv2
 import numpy as np
 
 from steer.car.camera import CENTRE
-from steer.car.images import Image
+from steer.car.images import Image, encode_jpeg
 from steer.car.pilot import RANGES_M
+from steer.car.rollout import rollout
 from steer.sim.generate import SNAPSHOTS_PER_TRACK
+from steer.sim.record_tub import Keys
 from steer.sim.scenarios import scenarios
+from steer.sim.small.course import KINDS
 from steer.sim.small.snapshots import SmallSnapshot, small_snapshots
+from steer.sim.small.world import SmallWorld
 
 TRACKS = 12
 COLUMNS, ROWS = 6, 4
@@ -26,6 +30,14 @@ def snapshots_per_s() -> float:
     next(small_snapshots(chosen[0], 1))  # compiles the renderer
     started_s = time.thread_time()
     count = sum(1 for each in chosen for _ in small_snapshots(each, SNAPSHOTS_PER_TRACK))
+    return count / (time.thread_time() - started_s)
+
+
+def driven_frames_per_s() -> float:
+    started_s, count = time.thread_time(), 0
+    for kind, scenario in zip(KINDS, scenarios("train", len(KINDS)), strict=True):
+        world = SmallWorld(kind, "wide", scenario, laps=1)
+        count += sum(1 for _ in rollout(world, Keys(world)))
     return count / (time.thread_time() - started_s)
 
 
@@ -52,9 +64,8 @@ def main() -> None:
     args = parser.parse_args()
     cv2.setNumThreads(1)
     if args.sheet:
-        sheet = cv2.cvtColor(contact_sheet(args.seed), cv2.COLOR_RGB2BGR)
-        args.sheet.write_bytes(cv2.imencode(args.sheet.suffix, sheet)[1].tobytes())
-    print(f"{snapshots_per_s():.0f} snapshots/s")
+        args.sheet.write_bytes(encode_jpeg(contact_sheet(args.seed)))
+    print(f"{snapshots_per_s():.0f} snapshots/s; {driven_frames_per_s():.0f} driven frames/s")
 
 
 if __name__ == "__main__":
