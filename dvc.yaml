@@ -35,19 +35,22 @@ stages:
   filter:
     desc: Label the rows by the road or by the driver, and drop those that would mislead
     cmd: python -m stages.filter
-    params: [simulate, filter]  # to follow a driver, it renders the snapshots anew
-    outs: [data/filtered.parquet, data/practice, metrics/plots/filter.png]
+    params: [filter]
+    outs: [data/filtered.parquet, metrics/plots/filter.png]
     metrics: [metrics/filter.json: {cache: false}]
     deps: [data/surveyed.parquet, stages/fingerprints/filter.txt]
 
   balance:
     desc: Weigh the rows into samples and preview their augmentation
     cmd: python -m stages.balance
-    params: [balance, train.predict_path]  # it balances what will be learnt
-    outs: [data/samples.parquet, metrics/plots/balance.png, metrics/plots/augmented.png]
+    # It balances what will be learnt, and renders a driver's own snapshots.
+    params: [simulate, filter.follow, filter.exclude, balance, train.predict_path]
+    outs: [
+      data/samples.parquet, data/practice, metrics/plots/balance.png, metrics/plots/augmented.png,
+    ]
     metrics: [metrics/balance.json: {cache: false}]
     deps: [
-      data/filtered.parquet, data/merged, data/simulated, data/practice,
+      data/filtered.parquet, data/surveyed.parquet, data/merged, data/simulated,
       stages/fingerprints/balance.txt,
     ]
 

@@ -2,7 +2,7 @@
 
     python -m benchmarks.clones FOLDER
 
-For each driver it makes a project in FOLDER, records a track of each grade, and trains by the road
+For each driver it makes a project in FOLDER, records a lap of each grade, and trains by the road
 and then by the driver. If it is stopped, it goes on from there.
 """
 
@@ -26,9 +26,10 @@ from steer.project import Project
 from steer.sim.drivers import DRIVERS
 from steer.sim.record import LOG, record
 from steer.sim.scenarios import JUDGED_GRADES, Scenario, scenarios
+from steer.sim.world import track_of
 
 CLONED = ("keeps-right", "cuts-corners", "slows-in-bends")
-RECORDED_M, DRIVEN_M = 800, 500
+DRIVEN_M = 500
 START_M, START_MPS = 30, 8.0  # both cars start in the middle, so the first metres are not compared
 
 
@@ -50,7 +51,7 @@ def trained(folder: Path, driver: str) -> tuple[Project, str]:
         for scenario in scenarios("train", len(JUDGED_GRADES), seed=1):
             laps = folder / "recordings" / driver / scenario.grade
             if not (laps / LOG).is_file():
-                record(laps, scenario, driver, RECORDED_M, TOP_SPEED_MPS)
+                record(laps, scenario, driver, track_of(scenario).length_m, TOP_SPEED_MPS)
             run(project, "steer", "add", laps)
         for old, new in (("driver", "road"), ("road", "driver")):
             text = project.params_file.read_text().replace(f"follow: {old}", f"follow: {new}")

@@ -1,7 +1,6 @@
 """Weigh the training rows into samples, and show what training will be fed."""
 
 import numpy as np
-import pandas as pd
 
 from steer.base.errors import run_main
 from steer.dataset.balance import SAMPLE_COLUMNS, idle_shares, make_samples, mark_unused
@@ -10,13 +9,14 @@ from steer.dataset.table import write_table
 from steer.dataset.touched import describe_touched, touched_by_balance
 from steer.project import Project
 from steer.recordings.ledger import ledger
+from steer.survey.practice import rows_to_learn
 
 
 def main() -> None:
     project = Project.find()
     params, rng = project.params(), np.random.default_rng(0)
     settings = params.balance
-    rows = mark_unused(pd.read_parquet(project.filtered_rows), settings, params.train.predict_path)
+    rows = mark_unused(rows_to_learn(project, params), settings, params.train.predict_path)
     kept = rows[rows["drop_reason"] == ""]
     samples = make_samples(kept, settings, rng)
     write_table(project.samples, samples, SAMPLE_COLUMNS)

@@ -4,7 +4,6 @@ import pandas as pd
 
 from steer.base.errors import run_main
 from steer.base.files import write_text
-from steer.experiments.idle_keys import describe_idle_changes
 from steer.models.parent import starting_point
 from steer.project import Project
 from steer.recordings.entries import check_recordings_present
@@ -12,8 +11,6 @@ from steer.recordings.entries import check_recordings_present
 
 def main() -> None:
     project = Project.find()
-    for line in describe_idle_changes(project, project.params()):
-        print(line, flush=True)
     params, parent = starting_point(project, project.params())
     check_recordings_present(project)
     # Imported here so that a wrong parameter is reported before TensorFlow loads.

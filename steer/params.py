@@ -46,8 +46,7 @@ USUAL = {
 }  # fmt: skip
 
 ALSO_READS = {
-    "filter": ("simulate.",),
-    "balance": ("train.predict_path",),
+    "balance": ("simulate.", "filter.follow", "filter.exclude", "train.predict_path"),
     "train": ("filter.follow", "balance."),
     "evaluate": ("filter.follow", "filter.exclude"),
 }

@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> None:
     name = checked_name(args.name or f"sweep-{datetime.now():%m%d-%H%M%S}")
     trials = plan(project, name, args.set_param, args.random, args.seed)
     check_recordings_present(project)
-    from steer.experiments.idle_keys import check_sweep
+    from steer.models.idle_keys import check_sweep
 
     for line in check_sweep(project, [trial.params for trial in trials]):
         print(line)

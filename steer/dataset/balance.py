@@ -31,7 +31,7 @@ SAMPLE_COLUMNS = {
     **dict.fromkeys(CAMERAS, "int64"),
     "label": "float64",  # the row's, before any correction
     **dict.fromkeys(BEARINGS, "float64"),
-    "pace": "float64",
+    "pace": "float64",  # the driver's speed or throttle, where that is to be learnt
     "turn": "float64",  # what balancing goes by: the steering for the path's bend, or the label
     "mirrors": "bool",  # its mirror image teaches the same line
     "camera": "int64",  # a position in CAMERAS, or ANY_CAMERA
@@ -43,7 +43,7 @@ SAMPLE_COLUMNS = {
 }
 
 
-def mark_unused(rows: pd.DataFrame, settings: Balance, learns_path: bool) -> pd.DataFrame:
+def mark_unused(rows: pd.DataFrame, settings: Balance, learns_path: bool = False) -> pd.DataFrame:
     """The training rows, with their `share` and `group`; a share of 0 is a reason to drop."""
     rows = rows[(rows["split"] == "train") & (rows["drop_reason"] == "")].assign(share=1.0)
     rows = _as_paths(rows) if learns_path else rows.assign(turn=rows["label"], mirrors=True)
@@ -130,7 +130,7 @@ def _as_paths(rows: pd.DataFrame) -> pd.DataFrame:
     turns = pd.Series(mean_bends_per_m(rows[list(BEARINGS)].to_numpy()), rows.index)
     turns = turns.map(steering_for, "ignore").fillna(rows["label"])
     # In a mirror, a driver who keeps to the right keeps to the left.
-    is_drivers_own = rows["pace"].notna() | (rows["follows"] == HABITS)
+    is_drivers_own = rows.reindex(columns=["pace"])["pace"].notna() | (rows["follows"] == HABITS)
     return rows.assign(turn=turns, mirrors=~is_drivers_own)
 
 

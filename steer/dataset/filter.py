@@ -5,11 +5,11 @@ import pandas as pd
 
 from steer.base.errors import SteerError
 from steer.car.pilot import FIRST_CONTROLLER, MPS_PER_MPH, RANGES_M, Bearings, steering_along
+from steer.dataset.paths import with_lap_paths
 from steer.dataset.smoothing import smoothed
 from steer.dataset.table import (
     BEARINGS,
     DRIVER,
-    HABITS,
     NOTHING,
     ROAD,
     SNAPSHOT,
@@ -26,12 +26,13 @@ STANDSTILL = "standstill"
 EXCLUDED = "excluded"
 CUT = "cut"
 MISHAP = "mishap"
+NOT_THE_DRIVERS = "not the driver's line"  # balance renders snapshots that are
 UNSURE = "road not found"
 LEAST_SURE_SHARE = 0.5  # of a recording; with less, its driver's line is the better teacher
 
 
 def filter_rows(rows: pd.DataFrame, params: Filter) -> pd.DataFrame:
-    """The surveyed rows, all of them, with what each `follows`, a `label` and more drop reasons."""
+    """The surveyed rows, all of them, with what each `follows`, its labels and any drop reason."""
     laps = rows["kind"] != SNAPSHOT
     by_road = laps & _follows_road(rows, params)
     paths = rows[list(BEARINGS)].where(by_road | ~laps)
@@ -42,6 +43,7 @@ def filter_rows(rows: pd.DataFrame, params: Filter) -> pd.DataFrame:
     label[has_path] = [_steering_to(path) for path in paths[has_path].to_numpy()]
     left, right = rows["kind"] == "recovery-left", rows["kind"] == "recovery-right"
     rules = {
+        NOT_THE_DRIVERS: rows["simulated"] & shows_the_driver(rows, params).any(),
         CUT: is_cut(rows),
         MISHAP: params.drop_mishaps & in_mishap(rows),
         UNSURE: by_road & ~has_path,
@@ -52,8 +54,15 @@ def filter_rows(rows: pd.DataFrame, params: Filter) -> pd.DataFrame:
     reasons = rows["drop_reason"]
     for reason, applies in rules.items():
         reasons = reasons.mask(applies & (rows["split"] == "train") & (reasons == ""), reason)
-    follows = np.select([rests_on(rows, HABITS), by_road | ~laps], [HABITS, ROAD], DRIVER)
-    return rows.assign(**paths, follows=follows, label=label, drop_reason=reasons)
+    follows = np.where(by_road | ~laps, ROAD, DRIVER)
+    labelled = rows.assign(**paths, follows=follows, label=label, drop_reason=reasons)
+    return with_lap_paths(labelled, params)
+
+
+def shows_the_driver(rows: pd.DataFrame, params: Filter) -> pd.Series:
+    """Whether a row is of the recorded driving that a model is to copy."""
+    is_lap = ~rows["simulated"] & (rows["kind"] == "normal") & (rows["split"] == "train")
+    return is_lap & (params.follow == DRIVER)
 
 
 def filter_notes(rows: pd.DataFrame, params: Filter) -> list[str]:

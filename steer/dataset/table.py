@@ -15,9 +15,9 @@ ASSUMED_MPS = 8.0  # usual for a small car, once it is scaled
 LEAST_ROAD_S = 30  # of held-out road, on which a model must be driven before it is promoted
 SHORTEST_DRIVE_S = 2.0  # in less, even a car that never steers stays on the road
 ROAD, DRIVER = "road", "driver"  # what a row's label follows
+HABITS = "habits"  # or, for a snapshot, those of the recordings' driver
 # A row's reference is what its line rests on: one of these, or the DRIVER.
 TRUTH, SURVEY, NOTHING = "truth", "survey", "nothing"
-HABITS = "habits"  # the recordings' driver's, on a generated track
 
 # What a source of driving gives: the simulate stage writes exactly these.
 SOURCE_COLUMNS = {
@@ -52,9 +52,8 @@ SURVEYED_COLUMNS = MERGED_COLUMNS | {
 }
 # After filter, which keeps every row and only adds reasons to drop training rows.
 FILTERED_COLUMNS = SURVEYED_COLUMNS | {
-    "follows": "str",  # road, driver or habits
+    "follows": "str",  # road or driver
     "label": "float64",  # the steering to the road's centre, or the driver's, smoothed for training
-    "pace": "float64",  # the driver's speed or throttle, where that is to be learnt
 }
 SURE_M = 0.45  # the survey is sure of a centre whose expected error is less
 

@@ -71,7 +71,7 @@ class ReplayWorld:
         )
         aim = self.centre + 1j * self.aim_m * self.directions
         self._aim_directions = self.directions if follow == ROAD else _directions_of(aim, stretch)
-        self._step_s = stretch.duration_s / max(1, (stretch.steps_m > 0).sum())
+        self._step_s = stretch.duration_s / max(1, int((stretch.steps_m > 0).sum()))
         self._lag_rows = round(self._rig.lag_s / self._step_s) if self._step_s else 0
         self.grip_mps2 = max(tyres_mps2(self._rig), GRIP_IN_HAND * self._drivers_mps2())
         self.reset()

@@ -7,6 +7,7 @@ from steer.base.errors import SteerError
 from steer.base_model import BASE, SCRATCH
 from steer.car.pilot import RANGES_M
 from steer.car.rig import Rig, rig_in
+from steer.models.idle_keys import describe_idle_changes
 from steer.models.names import path_of
 from steer.models.resolve import base_model, resolve_model
 from steer.params import USUAL, Params, Train, View, flatten
@@ -30,6 +31,8 @@ def starting_point(project: Project, params: Params) -> tuple[Params, Parent | N
     A tuning keeps its parent's network and view. But `base` is the default, and a user who asks
     for another network or view means to train that one.
     """
+    for line in describe_idle_changes(project, params):
+        print(line, flush=True)
     params = _looking_past_the_lag(params, rig_in(project.merged_frames))
     parent = find_parent(project, params.train)
     if parent is None:

@@ -83,7 +83,7 @@ def simulate(settings: Simulate, frames_folder: Path) -> pd.DataFrame:
 
 
 def simulate_driver(settings: Simulate, habits: Habits, frames_folder: Path) -> pd.DataFrame:
-    """The same snapshots, posed around the line of a driver with those habits and labelled by it."""
+    """The same snapshots, but posed around the line of those habits, and labelled by it."""
     return _packed([*_snapshot_jobs(settings, habits)], frames_folder)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+from scipy.ndimage import gaussian_filter1d
 
 from steer.car.path import FOLLOWED_M, bearings_of
 from steer.car.pilot import FIRST_CONTROLLER, Bearings
@@ -23,7 +23,8 @@ CLEARANCE_M = 0.8  # from a wheel to the edge, on a road too narrow for the driv
 @dataclass(frozen=True)
 class Habits:
     speeds_mps: tuple[float, ...]  # for each of BENDS_PER_M, when that is the sharpest in sight
-    foresight_m: int = 18  # how far that sight reaches
+    foresight_m: int = 18  # a bend this near counts in full,
+    fading: float = 20.0  # and each metre more adds this many to its radius
     side_m: float = 0.0  # right of the centre, on a straight
     cuts_m2: tuple[float, ...] = (0.0,) * len(AROUND_M)  # and for each unit of those bends,
     sharpest_per_m: float = 0.0  # up to the sharpest that the driver was seen to take
@@ -33,7 +34,7 @@ class Habits:
         bends_per_m = smoothed(np.tile(track.curvature_per_m, 3))
         lap = slice(len(track.points), 2 * len(track.points))
         offsets_m = self.side_m + bends_around(bends_per_m, self.sharpest_per_m) @ self.cuts_m2
-        in_sight_per_m = sharpest_in_sight(bends_per_m, self.foresight_m)
+        in_sight_per_m = sharpest_in_sight(bends_per_m, self.foresight_m, self.fading)
         speeds_mps = np.interp(in_sight_per_m, BENDS_PER_M, self.speeds_mps).clip(max=top_mps)
         return Line(track, offsets_m[lap], speeds_mps[lap])
 
@@ -62,10 +63,15 @@ def bends_around(bends_per_m: Values, sharpest_per_m: float) -> NDArray[np.float
     return bends_per_m.take(metres, mode="clip").clip(-sharpest_per_m, sharpest_per_m)
 
 
-def sharpest_in_sight(bends_per_m: Values, foresight_m: int) -> Values:
-    width = LEAVING_M + 1 + foresight_m
-    origin = LEAVING_M - width // 2
-    return maximum_filter1d(np.abs(bends_per_m), width, mode="nearest", origin=origin)
+def sharpest_in_sight(bends_per_m: Values, foresight_m: int, fading: float) -> Values:
+    """To brake evenly for a bend is to drive as if its radius grew with its distance."""
+    away_m = np.arange(-LEAVING_M, FOLLOWED_M)
+    ahead_per_m = np.abs(bends_per_m).take(
+        np.arange(len(bends_per_m))[:, None] + away_m, mode="clip"
+    )
+    return (ahead_per_m / (1 + ahead_per_m * fading * (away_m - foresight_m).clip(min=0))).max(
+        axis=1
+    )
 
 
 class Line:

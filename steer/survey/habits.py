@@ -1,14 +1,15 @@
 """A driver's habits, as the survey shows them. They carry a line and a speed over to new roads."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from steer.car.path import dead_reckoning
 from steer.car.pilot import FIRST_CONTROLLER
-from steer.dataset.filter import is_excluded
-from steer.dataset.table import MOVING_MPS, ROAD, in_mishap, is_cut, is_sure
+from steer.dataset.filter import is_excluded, shows_the_driver
+from steer.dataset.table import MOVING_MPS, in_mishap, is_cut, is_sure
 from steer.params import Filter
 from steer.sim.habits import (
     BENDS_PER_M,
@@ -23,15 +24,15 @@ from steer.survey.line import bridged
 from steer.survey.stretch import moving_steps_m
 
 LEAST_ROAD_M = 150  # on which the survey is sure; less tells nothing of a driver's habits
-FORESIGHTS_M = (6, 12, 18, 26, 36)
+SIGHTS = [*product((2, 6, 12, 20), (0.5, 1.0, 2.0, 4.0, 8.0))]  # foresight_m and fading, to try
 ENDS_M = 8  # of a stretch, where the bends around are not known
 RIDGE = 0.03  # of a typical bend's weight, so that a driver's wander is not taken for cutting
 
 
 def habits_to_follow(rows: pd.DataFrame, settings: Filter) -> Habits | None:
     """Of the recordings' driver, if that is whom to follow. None if the survey cannot tell them."""
-    laps = rows[~rows["simulated"] & (rows["kind"] == "normal") & (rows["split"] == "train")]
-    if settings.follow == ROAD or laps.empty:
+    laps = rows[shows_the_driver(rows, settings)]
+    if laps.empty:
         return CAREFUL
     usable = (
         (laps["drop_reason"] == "")
@@ -48,23 +49,18 @@ def habits_to_follow(rows: pd.DataFrame, settings: Filter) -> Habits | None:
     )
 
 
-def describe_habits(habits: Habits | None) -> list[str]:
+def describe_habits(habits: Habits | None) -> str:
     if habits is None:
-        return [
-            "The survey is sure of too little road to tell the driver's habits, so simulated rows "
-            "are left out."
-        ]
-    if habits == CAREFUL:
-        return []
+        return "The survey is sure of too little road to tell the driver's habits."
     bend_per_m = min(habits.sharpest_per_m, BENDS_PER_M[-1])
     side = "left" if habits.side_m < 0 else "right"
     cut_m = sum(habits.cuts_m2) * bend_per_m
     slowest_mps = np.interp(bend_per_m, BENDS_PER_M, habits.speeds_mps)
-    return [
+    return (
         f"The driver keeps {abs(habits.side_m):.1f} m {side} of the centre. In the sharpest bends "
         f"that moves {abs(cut_m):.1f} m {'outward' if cut_m < 0 else 'inward'}, at "
         f"{slowest_mps / habits.speeds_mps[0]:.0%} of the speed on a straight."
-    ]
+    )
 
 
 def _roads(runs: "pd.api.typing.DataFrameGroupBy") -> Iterator[pd.DataFrame]:
@@ -106,16 +102,14 @@ def _fitted(roads: list[pd.DataFrame]) -> Habits:
     line.fit(around[sure], seen["offset_m"][sure])
 
     fits, log_speeds = [], np.log(seen["speed_mps"])
-    for foresight_m in FORESIGHTS_M:
-        in_sight = np.concatenate([sharpest_in_sight(its, foresight_m) for its in bends])[inner]
+    for sight in SIGHTS:
+        in_sight = np.concatenate([sharpest_in_sight(its, *sight) for its in bends])[inner]
         in_sight = in_sight.clip(max=sharpest_per_m)
         fit = IsotonicRegression(increasing=False, out_of_bounds="clip").fit(in_sight, log_speeds)
         # The few straightest metres would otherwise set the speed for every straight.
         knots_per_m = np.maximum(BENDS_PER_M, np.quantile(in_sight, 0.05))
-        fits.append(
-            (fit.score(in_sight, log_speeds), foresight_m, np.exp(fit.predict(knots_per_m)))
-        )
-    _, foresight_m, speeds_mps = max(fits, key=lambda fit: fit[0])
+        fits.append((fit.score(in_sight, log_speeds), sight, np.exp(fit.predict(knots_per_m))))
+    _, sight, speeds_mps = max(fits, key=lambda fit: fit[0])
     # In a sharper bend than it was seen to take, the driver corners no harder than before.
     hardest_mps2 = max(speeds_mps[-1] ** 2 * sharpest_per_m, FIRST_CONTROLLER.cornering_mps2)
     limits_mps = np.where(
@@ -123,7 +117,7 @@ def _fitted(roads: list[pd.DataFrame]) -> Habits:
     )
     return Habits(
         tuple(np.minimum(speeds_mps, limits_mps).round(2).tolist()),
-        foresight_m,
+        *sight,
         round(float(line.intercept_), 2),
         tuple(line.coef_.round(1).tolist()),
         round(sharpest_per_m, 3),

@@ -12,16 +12,19 @@ from steer.base.errors import SteerError
 from steer.base.tools import try_git
 from steer.car.rig import Rig, rig_in
 from steer.dataset.balance import make_samples, mark_unused
+from steer.dataset.filter import filter_rows
+from steer.dataset.paths import with_lap_paces
 from steer.dataset.table import DRIVER
 from steer.dataset.touched import touched_by_balance, touched_by_filter
 from steer.params import Params, load_params
 from steer.project import Project
-from steer.survey.habits import habits_to_follow
-from steer.survey.labels import labelled
 from steer.survey.rows import saved_survey
 
 WHY = "params.yaml says when each applies"
-OF_SNAPSHOTS = {f"balance.{key}" for key in ("simulated_share", "shares")}
+OF_SNAPSHOTS = {
+    f"balance.{key}"
+    for key in ("simulated_share", "shares", "straight_below", "straight_keep", "fill_bins")
+}
 
 
 def differing_keys(variants: Sequence[Params]) -> list[str]:
@@ -68,7 +71,7 @@ def check_sweep(project: Project, variants: Sequence[Params]) -> list[str]:
 
 
 def _touching_no_row(rows: pd.DataFrame, params: Params, rig: Rig) -> set[str]:
-    filtered = labelled(rows, params.filter, habits_to_follow(rows, params.filter), rig)
+    filtered = with_lap_paces(filter_rows(rows, params.filter), params.filter, rig)
     weighed = mark_unused(filtered, params.balance, params.train.predict_path)
     samples = make_samples(
         weighed[weighed["drop_reason"] == ""], params.balance, np.random.default_rng(0)
