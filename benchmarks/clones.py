@@ -17,6 +17,7 @@ from tabulate import tabulate
 
 from benchmarks.workbench import run
 from steer.base.errors import run_main
+from steer.car.pilot import MPS_PER_MPH
 from steer.car.rig import TOP_SPEED_MPS
 from steer.car.rollout import Step, rollout
 from steer.judge.track import WiredWorld
@@ -79,6 +80,7 @@ def likeness(network: Network, driver: str, scenario: Scenario) -> dict[str, obj
         "departures": departures,
         "off the line, m": (ours["offset_m"] - theirs["offset_m"]).abs().mean(),
         "off the speed, %": 100 * (ours["speed_mps"] / theirs["speed_mps"] - 1).abs().mean(),
+        "mph": ours["speed_mps"].mean() / MPS_PER_MPH,
         "driver from the centre, m": theirs["offset_m"].abs().mean(),
     }
 

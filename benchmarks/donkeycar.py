@@ -28,8 +28,8 @@ from steer.base.errors import run_main
 from steer.base.files import write_json
 from steer.car.camera import turned_right
 from steer.car.images import Image, decode_jpeg
-from steer.car.lens import Lens, pixel_grid
-from steer.car.pilot import Command
+from steer.car.lens import Lens, car_of, pixel_grid
+from steer.car.pilot import Autopilot, Command
 from steer.car.rig import Rig
 from steer.car.rollout import State, rollout
 from steer.cli.track_options import add_track_options, chosen_scenario
@@ -38,7 +38,6 @@ from steer.judge.drive import DriveScore, total
 from steer.judge.replay import ReplayWorld, pieces_of
 from steer.judge.road import surveyed_line
 from steer.pilot.donkeycar import DonkeycarPilot
-from steer.pilot.network import never_steering
 from steer.project import Project
 from steer.recordings.find import find_recordings
 from steer.recordings.ledger import BESIDE_VALIDATION
@@ -102,8 +101,9 @@ class RawReplay(ReplayWorld):
 
     def step(self, command: Command) -> State:
         return super().step(
-            command._replace(
-                steering=self.rig.steering_sign * (command.steering - self.rig.steering_trim)
+            Command(
+                self.rig.steering_sign * (command.steering - self.rig.steering_trim),
+                self.rig.throttle_sign * command.throttle,
             )
         )
 
@@ -135,10 +135,11 @@ def on_held_out_rows(pilot: DonkeycarPilot | None, project: Project, tub: Path) 
     steering = [pilot.act(frame()).steering if pilot else 0.0 for frame in raw.values()]
     figures = {"held-out squared error": ((driver - steering) ** 2).mean()}
     scores = []
+    straight_on = Autopilot(lambda frame: 0.0, 0, car=car_of(frames.rig))
     for _, piece, stretch in pieces_of(rows, frames, by_block=True):
         world = RawReplay(stretch, line=surveyed_line(piece, stretch))
         world.raw, world.rig = [raw[row] for row in piece["row"]], frames.rig
-        steps = rollout(world, pilot or never_steering(0), blind=not pilot)
+        steps = rollout(world, pilot or straight_on, blind=not pilot)
         scores.append(DriveScore.of(steps))
     if (score := total(scores)).time_s:
         figures |= {"replay s": score.time_s, "departures": score.departures}

@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -25,7 +25,7 @@ from steer.car.images import Image
 from steer.car.path import FOLLOWED_M, UNKNOWN, bearings_of
 from steer.car.pilot import FIRST_CONTROLLER, RANGES_M, Autopilot, Bearings, points_of
 from steer.car.rig import FRAME_HEIGHT, HALF_TRACK_M, TOP_SPEED_MPS
-from steer.car.rollout import Observed, Pilot, rollout
+from steer.car.rollout import Observed, Pilot, State, rollout
 from steer.dataset.frames import Frames, packing
 from steer.dataset.table import CAMERAS, NO_FRAME
 from steer.judge.drive import LEADS_S, DriveScore
@@ -121,7 +121,7 @@ def read_lap(
 def baselines(lap: Lap) -> Iterator[tuple[str, int]]:
     world = lap.world()
     for name, pilot in (
-        ("pure pursuit of the line", Autopilot(lambda _: world.path(), TOP_SPEED_MPS, False)),
+        ("pure pursuit of the line", Autopilot(lambda _: world.path(), TOP_SPEED_MPS, True)),
         ("never steering", never_steering(TOP_SPEED_MPS)),
     ):
         steps = rollout(world, pilot, blind=True)
@@ -139,15 +139,18 @@ def bearing_errors_rad(lap: Lap, network: Network) -> Iterator[float]:
         yield abs(np.interp(aim_m, RANGES_M, path - line))
 
 
-def departures(lap: Lap, pilot: Pilot) -> Iterator[tuple[str, list[Sight]]]:
-    """Where each one was, and what the pilot saw LEADS_S before it."""
+def departures(
+    lap: Lap, pilot: Pilot, states: list[State] | None = None
+) -> Iterator[tuple[str, list[Sight]]]:
+    """Where each one was, and what the pilot saw LEADS_S before it. It fills in `states`."""
     world, frames = lap.world(), deque[tuple[Image, Bearings]](maxlen=1)
     observed = Observed(pilot, lambda frame: frames.append((frame, world.path())))
     recent: list[Sight] = []
     # Where the line is a guess there are interventions too, and those are not counted.
-    steps = rollout(world, observed)
-    for row, step in zip(lap.rows["row"].iloc[1:], steps, strict=True):
-        now_s = step.reached.time_s
+    for step in rollout(world, observed):
+        row, now_s = lap.rows["row"].iloc[world.row], step.reached.time_s
+        if states is not None:
+            states.append(step.reached)
         recent = [sight for sight in recent if now_s - sight.time_s < 2 * LEADS_S[0]]
         recent.append(Sight(step.seen.time_s, *frames.pop()))
         if step.reached.off_road:
@@ -156,6 +159,13 @@ def departures(lap: Lap, pilot: Pilot) -> Iterator[tuple[str, list[Sight]]]:
             yield f"row {row}, to the {side}", [recent[abs(ages_s - s).argmin()] for s in LEADS_S]
         if step.intervened:
             recent = []
+
+
+def line_and_time(states: pd.DataFrame) -> dict[str, Any]:
+    """The offset is a mean over the metres on which the line is reliable."""
+    metres = states["distance_m"].diff().fillna(0) * ~states["unsure"]
+    offset_m = np.average(states["offset_m"], weights=metres)
+    return {"right of the line, m": offset_m, "seconds": states["time_s"].iloc[-1]}
 
 
 def contact_sheet(found: list[tuple[str, list[Sight]]], network: Network) -> Image:
@@ -177,25 +187,31 @@ def contact_sheet(found: list[tuple[str, list[Sight]]], network: Network) -> Ima
 def main() -> None:
     args = parse_arguments()
     models = [resolve_model(Project.find(), name) for name in args.model]
-    table = []
     for number, arguments in enumerate(args.lap, 1):
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as pack:
             lap = read_lap(Path(pack), args.road_width, *arguments)
-            counts = [(who, count, np.nan) for who, count in baselines(lap)]
+            drivers = {"offset_m": -lap.line.right_m, "distance_m": lap.stretch.distance_m}
+            its = pd.DataFrame(
+                drivers | {"time_s": lap.stretch.time_s, "unsure": ~lap.line.reliable}
+            )
+            rows = [{"driver": "the recorded one"} | line_and_time(its)]
+            rows += [{"driver": who, "departures": count} for who, count in baselines(lap)]
             for place, model in enumerate(models, 1):
-                network = Network(model.model_file)
-                found = list(departures(lap, network.pilot(TOP_SPEED_MPS, False)))
+                network, states = Network(model.model_file), list[State]()
+                found = list(departures(lap, network.pilot(TOP_SPEED_MPS, True), states))
                 errors_rad = [*bearing_errors_rad(lap, network)] if network.predicts_path else []
-                counts.append((model.label, len(found), 1000 * pd.Series(errors_rad).mean()))
+                rows.append(
+                    {"driver": model.label, "departures": len(found)}
+                    | line_and_time(pd.DataFrame(states))
+                    | {"error, mrad": 1000 * pd.Series(errors_rad).mean()}
+                )
                 if args.sheets and found:
                     args.sheets.mkdir(parents=True, exist_ok=True)
                     sheet = args.sheets / f"lap-{number}-model-{place}.png"
                     PIL.Image.fromarray(contact_sheet(found, network)).save(sheet)
                     print(f"{model.label} on {lap.name}: {sheet}")
-        km = lap.reliable_km
-        table += [(lap.name, who, n, km, n / km if km else None, mrad) for who, n, mrad in counts]
-    headings = "lap", "driver", "departures", "reliable km", "departures a km", "error, mrad"
-    print(tabulate(table, headings, floatfmt=("", "", "", ".2f", ".1f", ".0f")))
+        print(f"\n{lap.name}, with {lap.reliable_km:.2f} km of reliable line:")
+        print(tabulate(rows, "keys", floatfmt=".2f"))
 
 
 if __name__ == "__main__":

@@ -40,13 +40,16 @@ TRACK_M, SPEED_MPS = 300, 9.0
 
 def with_survey(rows: pd.DataFrame, frames: Frames) -> pd.DataFrame:
     rows = rows.assign(recording="lap", kind="normal", clip=0, simulated=False, drop_reason="")
+    rows = rows.assign(split="test", curvature_per_m=np.nan)
     with ThreadPoolExecutor(usable_cores()) as pool:
         return rows.assign(**survey_clip(rows, frames, pool))
 
 
-def surveyed_lap(pack: Path, scenario: Scenario, distance_m: float) -> tuple[pd.DataFrame, Frames]:
-    """Of a wandering driver. `true_m` is where the road's centre really was."""
-    lap = list(drive(scenario, "wandering", distance_m, SPEED_MPS))
+def surveyed_lap(
+    pack: Path, scenario: Scenario, distance_m: float, driver: str = "wandering"
+) -> tuple[pd.DataFrame, Frames]:
+    """`true_m` is where the road's centre really was."""
+    lap = list(drive(scenario, driver, distance_m, SPEED_MPS))
     with packing(pack) as append:
         numbers = pd.DataFrame([map(append, instant.jpegs) for instant in lap], columns=CAMERAS)
     rows, frames = pd.DataFrame(lap).join(numbers), Frames(pack)
@@ -83,10 +86,10 @@ def departures(
                 )
                 for world in (painted, surveyed)
             ]
-            off_road = np.array([step.reached.off_road for step in steps[1]])
+            left = [stretch.row_at(s.reached.distance_m) for s in steps[1] if s.reached.off_road]
             counts["by the paint"] += DriveScore.of(steps[0]).departures
-            counts["by the survey, there"] += int((off_road & reliable[1:]).sum())
-            counts["by the survey, in all"] += int(off_road.sum())
+            counts["by the survey, there"] += int(reliable[left].sum())
+            counts["by the survey, in all"] += len(left)
         yield {"lap": lap.name, "driver": name, **counts}
 
 
@@ -94,10 +97,10 @@ def _pilot(
     name: str, networks: dict[str, Network], world: ReplayWorld, paint: ReplayWorld
 ) -> Pilot:
     if name in networks:
-        return networks[name].pilot(TOP_SPEED_MPS)
+        return networks[name].pilot(TOP_SPEED_MPS, True)
     if name == "never steering":
         return never_steering(TOP_SPEED_MPS)
-    return Autopilot(lambda _: world.path(paint), TOP_SPEED_MPS, False)
+    return Autopilot(lambda _: world.path(paint), TOP_SPEED_MPS, True)
 
 
 def main() -> None:

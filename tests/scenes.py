@@ -5,6 +5,8 @@ import pandas as pd
 
 from steer.car.camera import CENTRE, RECORDING_CAMERAS, turned_right
 from steer.car.images import encode_jpeg
+from steer.car.motion import DRAG_PER_S, FULL_THROTTLE_MPS2
+from steer.car.pilot import Autopilot, Command
 from steer.dataset.frames import Frames, packing
 from steer.dataset.table import CAMERAS, MERGED_COLUMNS
 
@@ -32,6 +34,17 @@ def line_column(image, row):
 
 def line_follower(frame):
     return (line_column(frame, 82) - line_column(_ON_THE_LINE, 82)) / 120
+
+
+class Cruising(Autopilot):
+    """Its throttle only makes up for the drag, so the car keeps the speed that it starts with."""
+
+    def __init__(self, policy):
+        super().__init__(policy, 0)
+
+    def act(self, frame, speed_mps, dt_s, wheel=None):
+        steering = super().act(frame, speed_mps, dt_s, wheel).steering
+        return Command(steering, speed_mps * DRAG_PER_S / FULL_THROTTLE_MPS2)
 
 
 def road_frames(folder):

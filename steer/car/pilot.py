@@ -51,6 +51,7 @@ WIRE_ROUNDING = 1e-5  # of full lock, on the wire
 VOTES_KEPT = 0.9  # per frame, so that a change of lag is followed within a second
 ENOUGH_VOTES = 2.5  # three echoes in a row; one may be chance, and some clients echo nothing
 
+HELD_M = 6.0  # a learnt pace is the least over this much road
 HARDEST_BRAKING = -0.05  # already the tyres' limit, and about as strong as full throttle
 LONGEST_STEP_S = 0.25  # a pause in the frames is no reason to wind up
 
@@ -171,6 +172,7 @@ class Autopilot:
     def reset(self) -> None:
         self._speed, self._lag = SpeedControl(self._top_mps, self._settings), Lag()
         self._curvature_per_m: float | None = None
+        self._paces: list[tuple[float, float]] = []  # each with the metres driven since
 
     def act(
         self, frame: Image, speed_mps: float = 0, dt_s: float = 0, wheel: float | None = None
@@ -180,14 +182,22 @@ class Autopilot:
             aim = aim_of(seen, self._settings.lookahead_m)
             return Command(car.steering(aim), car.throttle_for(seen))
         if isinstance(seen, Plan | np.ndarray):
-            path = points_of(path_of(seen))
-            if self._slow_for_bends:
-                wanted_mps = seen.pace if isinstance(seen, Plan) else self._cornering_mps(path)
-                self._speed.target_mps = min(self._top_mps, wanted_mps)
-            aim = self._follow(path, speed_mps, min(dt_s, LONGEST_STEP_S), wheel)
+            path, step_s = points_of(path_of(seen)), min(dt_s, LONGEST_STEP_S)
+            if self._slow_for_bends and isinstance(seen, Plan):
+                step_m = max(speed_mps, self._settings.crawl_mps) * step_s
+                self._speed.target_mps = min(self._top_mps, self._held_mps(seen.pace, step_m))
+            elif self._slow_for_bends:
+                self._speed.target_mps = min(self._top_mps, self._cornering_mps(path))
+            aim = self._follow(path, speed_mps, step_s, wheel)
         else:
             aim = aim_of(seen, self._settings.lookahead_m)
         return Command(car.steering(aim), self._speed.throttle(speed_mps, dt_s))
+
+    def _held_mps(self, pace_mps: float, step_m: float) -> float:
+        """A frame does not show the bend that the car is in, but those just before it did."""
+        recent = [(pace, since_m + step_m) for pace, since_m in self._paces if since_m < HELD_M]
+        self._paces = [*recent, (pace_mps, 0.0)][-COMMANDS_KEPT:]
+        return min(self._paces)[0]
 
     def _cornering_mps(self, path: Points) -> float:
         # The path starts 5 m ahead, so it does not show the bend that the car is leaving.

@@ -46,6 +46,7 @@ SAMPLE_COLUMNS = {
 def mark_unused(rows: pd.DataFrame, settings: Balance, learns_path: bool = False) -> pd.DataFrame:
     """The training rows, with their `share` and `group`; a share of 0 is a reason to drop."""
     rows = rows[(rows["split"] == "train") & (rows["drop_reason"] == "")].assign(share=1.0)
+    rows = rows if "pace" in rows else rows.assign(pace=np.nan)  # only a clone has one
     rows = _as_paths(rows) if learns_path else rows.assign(turn=rows["label"], mirrors=True)
     for pattern, share in map(parse_share, settings.shares):
         matching = [name for name in rows["recording"].unique() if fnmatchcase(name, pattern)]
@@ -130,7 +131,7 @@ def _as_paths(rows: pd.DataFrame) -> pd.DataFrame:
     turns = pd.Series(mean_bends_per_m(rows[list(BEARINGS)].to_numpy()), rows.index)
     turns = turns.map(steering_for, "ignore").fillna(rows["label"])
     # In a mirror, a driver who keeps to the right keeps to the left.
-    is_drivers_own = rows.reindex(columns=["pace"])["pace"].notna() | (rows["follows"] == HABITS)
+    is_drivers_own = rows["pace"].notna() | (rows["follows"] == HABITS)
     return rows.assign(turn=turns, mirrors=~is_drivers_own)
 
 

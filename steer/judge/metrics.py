@@ -24,8 +24,6 @@ METRICS = {
     "replay.interventions_2m": Metric(
         "driver's line\ninterventions", "Interventions at 2 m", ".0f"
     ),
-    "replay.autonomy_2m": Metric("driver's line\nautonomy", "Autonomy", ".0%"),
-    "replay.mean_offset_m": Metric("driver's line\noffset m", "Mean offset, m", ".2f"),
     "track.departures": Metric("track\ndepartures", "Departures", ".0f"),
     "track.interventions_1m": Metric("track\ninterventions", "Interventions at 1 m", ".0f"),
     "track.autonomy_1m": Metric("track\nautonomy", "Autonomy", ".0%"),

@@ -101,4 +101,5 @@ def _idle_by_rule(params: Params, rig: Rig) -> set[str]:
         "train.controller.throttle_per_mps": rig.tells_speed,
         "train.controller.throttle_per_m": rig.tells_speed,
     }
+    applies |= dict.fromkeys(params.read_by("simulate"), params.balance.simulated_share > 0)
     return {key for key, holds in applies.items() if not holds}

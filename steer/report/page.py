@@ -25,10 +25,10 @@ from steer.report.table import baseline_of, cell
 MOST_MAPS = 18  # for each judge and split
 MOST_MARKS = 60  # on one map
 MOST_RECORDINGS = 200
-BY_THE_DRIVER = ("replay.interventions_2m", "replay.autonomy_2m", "replay.mean_offset_m")
+BY_THE_DRIVER = ("replay.line_error_m", "replay.speed_error", "replay.interventions_2m")
 OF_A_RECORDING = (
-    "replay.departures", "replay.autonomy", "replay.road_offset_m", "replay.interventions_2m",
-    "offline.mse",
+    "replay.departures", "replay.autonomy", "replay.road_offset_m", "replay.driven_s",
+    "replay.line_error_m", "replay.speed_error", "offline.mse",
 )  # fmt: skip
 
 
@@ -111,6 +111,8 @@ def _recording_scores(facts: Facts) -> list[dict[str, Any]]:
             about = split
             if "replay.km" in own:
                 about += f", {own['replay.km']:.2f} km"
+                if "replay.drivers_s" in own:
+                    about += f" in {own['replay.drivers_s']:.0f} s"
                 if not own.get("replay.drivers_line_share"):
                     about += f", sure of {own['replay.sure_share']:.0%}"
             for key, what in (("cut_share", "cut by you"), ("mishap_share", "left out as mishaps")):

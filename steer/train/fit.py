@@ -33,7 +33,7 @@ MUON_RATE = 20  # times Adam's, since its steps are spread over a whole matrix
 RANGE_WEIGHTS = np.array([1, 1, 1, 0.7, 0.5, 0.3], np.float32)  # far points are often hidden
 ROUNDED_RAD = 0.005  # the path's loss is absolute error, with its corner rounded off this much
 ROUNDED_SHARE = 0.02  # and likewise the pace's, which is a share of the pace
-PACE_WEIGHT = 0.1
+PACE_WEIGHT = 0.4
 
 
 @dataclass

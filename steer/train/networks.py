@@ -273,7 +273,7 @@ def with_pace(network: keras.Model, usual: float) -> keras.Model:
     """With a third head, if it has a path. It starts by giving the usual pace everywhere."""
     if len(network.outputs) != 2:
         return network
-    features = network.get_layer("bearings").input
+    features = layers.Dense(64, "relu", name="pace_features")(network.get_layer("bearings").input)
     change = layers.Dense(1, kernel_initializer="zeros", name="pace_change")(features)
     logarithm = layers.Rescaling(PACE_GAIN, math.log(usual), name="log_pace")(change)
     pace = layers.Activation("exponential", name="pace")(logarithm)

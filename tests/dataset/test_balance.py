@@ -3,7 +3,11 @@ import pandas as pd
 import pytest
 
 from steer.base.errors import SteerError
+from steer.car.pilot import RANGES_M
+from steer.car.warp import WHOLE_FRAME
+from steer.dataset.augment import augment, samples_of
 from steer.dataset.balance import draw_epoch, idle_shares, make_samples, mark_unused
+from steer.dataset.table import BEARINGS
 from steer.train.feed import Feed
 from tests.scenes import road_frames, road_rows
 
@@ -12,11 +16,11 @@ MOSTLY_STRAIGHT = np.where(np.arange(101) < 76, 0, 0.3)
 
 @pytest.fixture
 def balanced(params_with):
-    def balanced(*tables, count=10_000, progress=0, **changes):
+    def balanced(*tables, count=10_000, progress=0, learns_path=False, **changes):
         changes = {"straight_keep": 1} | changes
         settings = params_with({f"balance.{k}": v for k, v in changes.items()}).balance
         rng = np.random.default_rng(0)
-        rows = mark_unused(pd.concat(tables, ignore_index=True), settings)
+        rows = mark_unused(pd.concat(tables, ignore_index=True), settings, learns_path)
         samples = make_samples(rows[rows["drop_reason"] == ""], settings, rng)
         return samples.iloc[draw_epoch(samples, count or len(samples), settings, progress, rng)]
 
@@ -129,3 +133,26 @@ def test_validation_is_unaugmented_and_may_be_less_than_a_batch(feed):
 def test_validation_has_no_more_frames_than_an_epoch(feed):
     [(images, _)] = feed(samples_per_epoch=3).validation()
     assert len(images) == 3
+
+
+def test_where_a_path_is_learnt_straight_means_the_road_and_not_the_steering(balanced):
+    # Beside a straight road the label steers back; in a bend, a car that is inside it need not.
+    beside = dict(zip(BEARINGS, np.arcsin(-2 / RANGES_M), strict=True))
+    bend = dict(zip(BEARINGS, np.arcsin(RANGES_M / 60) - 0.14, strict=True))
+    tables = road_rows(recording="straight", steering=-0.3, **beside), road_rows(**bend)
+    for learns_path, share in ((True, 1 / 6), (False, 5 / 6)):
+        drawn = balanced(*tables, straight_keep=0.2, learns_path=learns_path)
+        assert (drawn["recording"] == "straight").mean() == pytest.approx(share, abs=0.01)
+
+
+def test_a_drivers_own_line_is_never_mirrored(balanced, params_with, tmp_path):
+    right = dict(zip(BEARINGS, np.arcsin(2 / RANGES_M), strict=True))
+    settings = params_with({"balance.reproject": False, "balance.cameras": "centre"}).balance
+    frames, rng = road_frames(tmp_path), np.random.default_rng(0)
+    for pace, sides in ((10.0, {1}), (np.nan, {1, -1})):
+        rows = road_rows(**right).assign(pace=pace)
+        drawn = balanced(rows, count=40, learns_path=True, cameras="centre", copies=["mirror"])
+        paths = [
+            augment(each, frames, WHOLE_FRAME, settings, rng).path for each in samples_of(drawn)
+        ]
+        assert {np.sign(path[0]) for path in paths} == sides

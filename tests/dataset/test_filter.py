@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from stages import filter as stage
@@ -9,7 +10,6 @@ from steer.base.files import sha256_of
 from steer.car.pilot import RANGES_M, steering_for
 from steer.dataset.filter import filter_notes, filter_rows
 from steer.dataset.frames import packing
-from steer.dataset.paths import with_lap_paths
 from steer.dataset.table import BEARINGS, MERGED_COLUMNS, write_table
 from steer.survey.rows import MERGED_KEY, save_survey
 from tests.recordings.builders import merged_rows, write_recording
@@ -102,6 +102,9 @@ def test_the_stage_accounts_for_the_rows_that_merge_kept(project):
     save_as_surveyed(project, rows)
     stage.main()
     metrics = json.loads(project.metrics_of("filter").read_text())
+    assert {key: n for key, n in metrics.pop("touched").items() if n} == {
+        "follow": 2, "smooth_s": 2, "min_speed_mph": 1,
+    }  # fmt: skip
     assert metrics == {"rows_in": 3, "rows_kept": 2, "dropped_standstill": 1, "train_rows": 2}
     assert (project.plots / "filter.png").read_bytes().startswith(b"\x89PNG")
 
@@ -121,8 +124,16 @@ def in_the_right_lane(count=20, **columns):
 def test_the_road_is_followed_by_default_and_the_driver_by_a_parameter(filtered):
     by_road, by_driver = (filtered(in_the_right_lane(), follow=it) for it in ("road", "driver"))
     assert list(by_road["label"]) == pytest.approx([steering_for(-4 / 8.5**2)] * 20, abs=0.01)
-    assert not by_driver["label"].any() and by_driver[list(BEARINGS)].isna().all(axis=None)
-    assert with_lap_paths(by_road).equals(by_road)
+    assert not by_driver["label"].any() and (by_driver.loc[0, list(BEARINGS)] == 0).all()
+    assert by_road[list(BEARINGS)].equals(in_the_right_lane()[list(BEARINGS)])
+
+
+def test_rows_that_aim_at_the_centre_are_dropped_where_there_is_a_driver_to_follow(filtered):
+    snapshots = in_the_right_lane(5, kind="snapshot", simulated=True, recording="sim")
+    both = pd.concat([in_the_right_lane(), snapshots], ignore_index=True)
+    assert set(filtered(both, follow="driver")["drop_reason"][20:]) == {"not the driver's line"}
+    assert set(filtered(both, follow="road")["drop_reason"]) == {""}
+    assert set(filtered(snapshots, follow="driver")["drop_reason"]) == {""}
 
 
 def test_a_recovery_lap_teaches_the_way_back_even_while_it_steers_outward(filtered):

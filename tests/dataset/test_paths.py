@@ -5,16 +5,20 @@ import pytest
 
 from steer.car.camera import CENTRE
 from steer.car.pilot import RANGES_M, points_of, seen_after, steering_for
+from steer.car.rig import UDACITY, Rig
 from steer.car.warp import WHOLE_FRAME
 from steer.dataset.augment import Sample, augment
 from steer.dataset.balance import ANY_CAMERA
-from steer.dataset.paths import with_lap_paths
+from steer.dataset.paths import with_lap_paces, with_lap_paths
 from steer.dataset.table import BEARINGS
+from steer.params import load_params
+from tests.conftest import ROOT
 from tests.scenes import line_column, road_frames, road_rows
 
 
-def paths(rows):
-    return with_lap_paths(rows)[list(BEARINGS)].to_numpy()
+def paths(rows, smooth_s=0):
+    settings = load_params(ROOT / "params.yaml", {"filter.smooth_s": smooth_s}).filter
+    return with_lap_paths(rows, settings)[list(BEARINGS)].to_numpy()
 
 
 def test_steady_steering_gives_a_circle():
@@ -39,6 +43,43 @@ def test_a_path_ends_where_the_usable_driving_does(change):
     assert np.isfinite(paths(rows)[48]).tolist() == [True] * 3 + [False] * 3
 
 
+def test_a_path_goes_by_the_turns_that_the_frames_show():
+    found = paths(road_rows(10, steering=0.0, curvature_per_m=1 / 25))
+    assert found[0] == pytest.approx(np.arcsin(RANGES_M / 50), abs=1e-3)
+
+
+def test_smoothing_takes_the_weave_out_of_the_line_but_not_out_of_the_cars_heading():
+    weave_per_m = 0.05 * np.cos(2 * np.pi * (np.arange(101) + 0.5) / 10)
+    rows = road_rows(10, curvature_per_m=weave_per_m)
+    rough, smooth = (points_of(paths(rows, smooth_s)[52]) for smooth_s in (0, 1.0))
+    assert np.ptp(np.angle(np.diff(smooth))) < 0.02 < 0.08 < np.ptp(np.angle(np.diff(rough)))
+    assert np.angle(smooth[-1]) == pytest.approx(-0.075, abs=0.015)  # the car points to the right
+
+
+def paces(params_with, rows, rig=UDACITY, follow="driver"):
+    return with_lap_paces(rows, params_with({"filter.follow": follow}).filter, rig)["pace"]
+
+
+def test_the_pace_is_the_speed_that_the_driver_is_about_to_have(params_with):
+    rows = road_rows(10, speed_mps=np.where(np.arange(101) < 50, 12.0, 6.0))
+    assert paces(params_with, rows)[[40, 46, 60]].tolist() == pytest.approx([12, 6, 6])
+    assert paces(params_with, rows, follow="road").isna().all()
+
+
+def test_a_pace_learns_nothing_from_held_out_rows(params_with):
+    rows = road_rows(10, speed_mps=np.where(np.arange(101) < 50, 12.0, 6.0))
+    rows.loc[50:, "split"] = "validation"
+    assert paces(params_with, rows).dropna().tolist() == [12] * 50
+
+
+def test_a_tubs_pace_is_its_throttle_with_the_blips_averaged(params_with):
+    rig = Rig(width_px=160, height_px=120, horizon_row=40, throttle=-0.4)
+    blips = road_rows(20, pedal=np.where(np.arange(201) // 5 % 2, 0.8, 0.0))
+    assert paces(params_with, blips, rig)[10:-10].between(0.25, 0.55).all()
+    slowing = road_rows(20, pedal=np.where(np.arange(201) < 150, 0.4, 0.0))
+    assert paces(params_with, slowing, rig)[[50, 180]].tolist() == pytest.approx([0.4, 0.2])
+
+
 def test_a_zigzag_is_no_path_and_a_snapshot_keeps_its_own():
     assert np.isnan(paths(road_rows(kind="recovery-left"))).all()
     assert (paths(road_rows(kind="snapshot", **dict.fromkeys(BEARINGS, 0.1))) == 0.1).all()
@@ -55,7 +96,7 @@ def test_a_car_that_follows_a_circle_finds_it_unchanged():
 def test_the_path_lies_on_the_line_in_the_augmented_picture(changes, params_with, tmp_path):
     changes = {"shift_y_px": 0, "brightness": 0, "shadow_chance": 0} | changes
     settings = params_with({f"balance.{name}": v for name, v in changes.items()}).balance
-    sample = Sample(0, 1, 2, 0.0, ANY_CAMERA, "", False, True, np.zeros(6))
+    sample = Sample(0, 1, 2, 0.0, ANY_CAMERA, "", False, True, path=np.zeros(6))
     frames, rng = road_frames(tmp_path), np.random.default_rng(0)
     columns = []
     for _ in range(20):

@@ -196,7 +196,7 @@ def test_no_chain_of_promotions_drifts(params_with):
             verdict = decide(candidate, lambda rival=production: rival, rules, behind)
             if verdict.promote:
                 production, behind, promotions = candidate, verdict.behind, promotions + 1
-        departures, interventions, offset_m = figures_of(production.gating["track"])
+        departures, interventions, offset_m, _ = figures_of(production.gating["track"])
         assert promotions > 3
         assert departures == 0 and interventions <= 3 and offset_m <= 0.2001
 
@@ -219,3 +219,22 @@ def test_worse_under_one_judge_is_worse(outcome):
     candidate = card(replay=units([0] * 6), track=units([1] * 6))
     production = card(replay=units([2] * 6), track=units([0] * 6))
     assert outcome(candidate, production) == (False, "worse")
+
+
+def test_a_model_does_not_win_by_crawling(outcome):
+    brisk = card(replay=units([1, 1, 1, 1, 0, 0], offsets_m=0.4))
+    careful = card(replay=units(offsets_m=0.2))
+    crawling = card(replay=[replace(unit, pace_error=0.3) for unit in careful.gating["replay"]])
+    assert outcome(careful, brisk) == (True, "better")
+    assert outcome(crawling, brisk) == (False, "worse")
+    assert cost_of(crawling.gating) > cost_of(brisk.gating)
+
+
+def test_a_loss_that_an_earlier_release_noted_still_counts(params_with):
+    production, candidate = (
+        card(replay=units([1, 1, 1, 0, 0, 0])),
+        card(replay=units([1] * 5 + [0])),
+    )
+    rules, behind = params_with().promote, {"replay of lap": [0, 3, 0]}
+    assert decide(candidate, lambda: production, rules).promote
+    assert not decide(candidate, lambda: production, rules, behind).promote

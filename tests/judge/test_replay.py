@@ -1,9 +1,11 @@
 import math
+from itertools import chain, cycle, repeat
 
 import numpy as np
 import pytest
 
-from steer.car.pilot import Autopilot, curvature_of, steering_for
+from steer.car.pilot import Autopilot, Command, curvature_of, steering_for
+from steer.car.rig import Rig
 from steer.car.rollout import rollout
 from steer.judge.drive import DriveScore, drive_all, units_of
 from steer.judge.offline import offline_errors, side_response
@@ -17,7 +19,7 @@ from steer.judge.replay import (
 from steer.judge.road import road_courses
 from steer.pilot.network import never_steering
 from steer.survey.stretch import Stretch
-from tests.scenes import line_follower, road_frames, road_rows
+from tests.scenes import Cruising, line_follower, road_frames, road_rows
 
 
 @pytest.fixture(scope="module")
@@ -31,14 +33,14 @@ def judged(courses, policy):
 
 def test_steering_as_recorded_stays_on_the_path(frames):
     world = ReplayWorld(Stretch(road_rows(steering=0.2), frames))
-    steps = rollout(world, Autopilot(lambda _: 0.2, 10), blind=True)
+    steps = rollout(world, Cruising(lambda _: 0.2), blind=True)
     assert max(abs(step.reached.offset_m) for step in steps) < 1e-9
 
 
 def test_extra_steering_traces_a_circle_to_the_right(frames):
-    pilot = Autopilot(lambda _: steering_for(1 / 100), 10)
-    *_, last = rollout(ReplayWorld(Stretch(road_rows(2), frames)), pilot, blind=True)
-    assert last.reached.offset_m == pytest.approx(100 - math.sqrt(100**2 - 20**2), abs=1e-3)
+    pilot = Cruising(lambda _: steering_for(1 / 100))
+    steps = list(rollout(ReplayWorld(Stretch(road_rows(3), frames)), pilot, blind=True))
+    assert steps[19].reached.offset_m == pytest.approx(100 * (1 - math.cos(20 / 100)), abs=1e-3)
 
 
 def test_never_steering_is_put_back_as_often_as_geometry_says(frames):
@@ -50,15 +52,17 @@ def test_never_steering_is_put_back_as_often_as_geometry_says(frames):
 
 
 def test_a_car_that_misses_a_hairpin_goes_along_its_tangent(frames):
-    world = ReplayWorld(Stretch(road_rows(0.8, steering=steering_for(1 / 10)), frames))
-    *_, last = rollout(world, never_steering(10), blind=True)
-    assert last.reached.offset_m == pytest.approx(10 - 10 / math.cos(0.8), abs=0.01)
+    world = ReplayWorld(Stretch(road_rows(2, steering=steering_for(1 / 10)), frames))
+    steps = list(rollout(world, Cruising(lambda _: 0.0), blind=True))
+    assert steps[9].reached.offset_m == pytest.approx(10 - math.hypot(10, 10), abs=0.02)
 
 
 def test_the_inside_of_a_hairpin_takes_the_steering_of_its_own_radius(frames):
     world = ReplayWorld(Stretch(road_rows(8, steering=steering_for(1 / 10)), frames), offset_m=2)
-    steps = rollout(world, Autopilot(lambda _: steering_for(1 / 8), 10), blind=True)
-    assert [step.reached.offset_m for step in steps] == pytest.approx([2] * 80, abs=0.02)
+    world.grip_mps2 = math.inf
+    steps = rollout(world, Cruising(lambda _: steering_for(1 / 8)), blind=True)
+    # The inside is a fifth shorter, so it takes 64 steps where the driver took 80.
+    assert [step.reached.offset_m for step in steps][:64] == pytest.approx([2] * 64, abs=0.02)
 
 
 def weaving_world(frames, reliable=True):
@@ -78,7 +82,7 @@ def test_offsets_are_from_the_line_however_the_driver_weaves(frames):
 
 
 def test_a_wheel_over_the_edge_is_a_departure_and_the_car_is_put_back_along_the_line(frames):
-    steering = iter([0.1] * 10 + [0.0] * 190)
+    steering = chain([0.1] * 10, repeat(0.0))
     pilot = Autopilot(lambda _: next(steering), 10)
     steps = list(rollout(weaving_world(frames), pilot, blind=True))
     [left] = [step for step in steps if step.reached.off_road]
@@ -113,7 +117,7 @@ def test_a_line_follower_recovers_from_every_start_and_its_mirror_image_does_not
 
 def test_each_block_is_a_unit(frames):
     rows = road_rows(4, block=np.arange(41) // 21)
-    units = units_of(judged(road_courses(rows, frames, by_block=True), lambda frame: 0.0))
+    units = units_of(judged(road_courses(rows, frames, by_block=True), lambda frame: 0.0), "road")
     assert [unit.name for unit in units] == ["road:1-21", "road:22-41"]
     assert (units[0].road_s, units[0].driven_s) == pytest.approx((2, 2))
 
@@ -125,12 +129,13 @@ def test_standing_still_is_not_driving(frames):
 
 
 def test_autonomy_charges_six_seconds_for_an_intervention():
-    assert DriveScore(time_s=600, interventions=10).autonomy == pytest.approx(0.9)
+    assert DriveScore(time_s=600, due_s=600, interventions=10).autonomy == pytest.approx(0.9)
+    assert DriveScore(time_s=6000, due_s=600, interventions=10).autonomy == pytest.approx(0.9)
 
 
 def test_jerk_is_the_rate_of_change_of_lateral_acceleration(frames):
-    steering = iter([0.01, -0.01] * 50)
-    pilot = Autopilot(lambda _: next(steering), 10)
+    steering = cycle([0.01, -0.01])
+    pilot = Cruising(lambda _: next(steering))
     world = ReplayWorld(Stretch(road_rows(10), frames))
     score = DriveScore.of(rollout(world, pilot, blind=True))
     assert score.jerk_mps3 == pytest.approx(2 * 10**2 * curvature_of(0.01) / 0.1, rel=0.01)
@@ -168,6 +173,57 @@ def test_the_warp_response_exposes_a_policy_that_reads_the_warp(frames):
 
 
 def test_a_crawl_counts_as_stalled(frames):
-    rows = road_rows(10, speed_mps=np.where(np.arange(101) > 70, 1.0, 10.0))
-    steps = rollout(ReplayWorld(Stretch(rows, frames)), never_steering(10), blind=True)
-    assert DriveScore.of(steps).stalled_s == pytest.approx(3)
+    world = ReplayWorld(Stretch(road_rows(3, speed_mps=1.0), frames))
+    steps = rollout(world, Cruising(lambda _: 0.0), blind=True)
+    assert DriveScore.of(steps).stalled_s == pytest.approx(3, abs=0.11)
+
+
+@pytest.mark.parametrize("speed_mps", [5, 10, 13])
+def test_the_car_goes_at_its_pilots_speed_and_is_timed_beside_the_driver(frames, speed_mps):
+    world = ReplayWorld(Stretch(road_rows(60), frames))
+    score = DriveScore.of(rollout(world, never_steering(speed_mps), blind=True))
+    assert (score.due_s, score.distance_m) == pytest.approx((60, 600))
+    assert score.time_s == pytest.approx(600 / speed_mps, rel=0.02)
+    assert score.speed_error == pytest.approx(abs(speed_mps / 10 - 1), abs=0.02)
+    assert (score.crawling > 0.25) == (speed_mps == 5)
+
+
+def departures_in_a_hairpin(frames, recorded_mps, speed_mps):
+    """After a straight that is long enough to reach any speed, by the very best of pilots."""
+    along_m = np.arange(301) * recorded_mps / 10
+    steering = np.where((along_m > 60) & (along_m < 92), steering_for(1 / 10), 0)
+    rows = road_rows(30, steering=steering, speed_mps=recorded_mps)
+    line = ReferenceLine(np.zeros(301), np.full(301, True), np.full(301, 2.5))
+    world = ReplayWorld(Stretch(rows, frames), line=line)
+    pilot = Autopilot(lambda _: world.path(), speed_mps)
+    return DriveScore.of(rollout(world, pilot, blind=True)).departures
+
+
+def test_a_car_runs_wide_in_a_bend_that_it_takes_faster_than_its_tyres_allow(frames):
+    assert departures_in_a_hairpin(frames, recorded_mps=6, speed_mps=8) == 0
+    assert departures_in_a_hairpin(frames, recorded_mps=6, speed_mps=13) > 0
+
+
+def test_the_tyres_hold_what_the_driver_showed_them_to(frames):
+    assert departures_in_a_hairpin(frames, recorded_mps=13, speed_mps=13) == 0
+
+
+def test_a_car_that_stands_still_is_given_up_and_has_covered_no_road(frames):
+    class Braking(Cruising):
+        def act(self, *_):
+            return Command(0.0, -1.0)
+
+    world = ReplayWorld(Stretch(road_rows(10), frames))
+    score = DriveScore.of(rollout(world, Braking(None), blind=True))
+    assert score.due_s < 1 and score.crawling > 0.75
+
+
+@pytest.mark.parametrize("throttle", [0.2, 0.4, 0.5])
+def test_a_car_that_tells_no_speed_goes_as_fast_as_its_throttle_says(tmp_path, throttle):
+    frames = road_frames(tmp_path)
+    rig = Rig(width_px=160, height_px=120, horizon_row=40, throttle=0.4)
+    frames.rig = rig.model_copy(update={"speed_heights_per_s": 10 / rig.height_m})
+    pilot = never_steering(0, rig.model_copy(update={"throttle": throttle}))
+    world = ReplayWorld(Stretch(road_rows(60), frames))
+    score = DriveScore.of(rollout(world, pilot, blind=True))
+    assert score.time_s == pytest.approx(60 * 0.4 / throttle, rel=0.02)

@@ -25,7 +25,7 @@ from steer.train.export import (
     probe_frames,
     steering_model,
 )
-from steer.train.networks import NETWORKS, USUAL_BEARING_RAD, build_network
+from steer.train.networks import NETWORKS, USUAL_BEARING_RAD, build_network, with_pace
 from steer.train.runtimes import RUNTIMES, check_outputs
 from tests.conftest import ROOT
 from tests.keras_import.old_files import frames
@@ -150,3 +150,18 @@ def test_a_donkeycars_file_keeps_the_cars_signs_frames_and_order_of_outputs(tmp_
         assert _load_pyfunc(str(tmp_path)).predict(frame) == pytest.approx([steering], abs=1e-3)
     with pytest.raises(SteerError, match="its steering and then its throttle"):
         check_outputs(file, frame, Command(-0.3, steering))
+
+
+@pytest.mark.parametrize(("pace", "ceiling", "throttle"), [(0.3, -0.5, -0.3), (0.7, 0.5, 0.5)])
+def test_a_donkeycars_learnt_throttle_keeps_its_sign_and_its_ceiling(
+    pace, ceiling, throttle, tmp_path
+):
+    rig = Rig(width_px=32, height_px=24, horizon_row=8, throttle=ceiling)
+    network = with_pace(build_network("small", VIEW, True), pace)
+    export_model(network, VIEW, tmp_path, rig=rig)
+    judged, file = Network(tmp_path / "model.tflite").on_its_car(ceiling), tmp_path / "pilot.tflite"
+    RUNTIMES["donkeycar"][0](donkeycar_model(network, VIEW, judged.controller, rig, ceiling), file)
+    frame = probe_frames(rig)[0]
+    command = judged.pilot(0).act(frame)
+    assert command.throttle == pytest.approx(throttle)
+    check_outputs(file, frame, command)
