@@ -1,7 +1,7 @@
 # One section per stage. Change a value here, or for one experiment: dvc exp run -S train.epochs=20
 # Steering is -1..1, positive to the right. Pixels are those of the 320x160 frame.
 
-simulate:
+simulate:                 # changes the model only if balance.simulated_share is above 0
   seed: 0
   snapshots: 16000        # independent frames, each with its own road, look, pose and exact label
   grades: [mountain, lake, jungle, mountain, hills, lake, canyon, rolling]  # of their tracks, in turn
@@ -18,45 +18,46 @@ validate:
   max_bad_share: 0.05     # of any one recording: fewer bad rows are dropped, more stop the run
 
 filter:
-  follow: road            # learn the road's centre, as the survey finds it; or the driver's line
+  follow: road            # learn, and be judged by, the road's centre; or the driver's line and speed
   drop_mishaps: true      # never train on a crash, on reversing, or on being stuck or off the road
+  # The next three apply only to rows that follow the driver, which by default hardly any do.
   smooth_s: 0.5           # width of the moving average; 0 turns it off
   smooth_rows: 0          # the width in rows instead, when above 0
-  inward_only: true       # following the driver, drop a recovery lap's steering towards the edge
+  inward_only: true       # drop a recovery lap's steering towards the edge
   min_speed_mph: 1.0      # slower rows are a standstill
   exclude: []             # rows never to train on, as "recording:first-last"
 
 balance:
   # The mix
   simulated_share: 0.7    # of the samples, when there are recordings; 0 turns simulated data off
-  snapshot_share: 0.95    # of the simulated samples; the rest come from the simulated laps
+  snapshot_share: 0.95    # of the simulated samples; the rest are laps, which a clone never uses
   shares: []              # how much of a recording to use, as "name-pattern=0.5"
-  # Balancing
-  straight_below: 0.02    # a row is straight when its steering is smaller than this
+  # Balancing, by a row's turn: the bend in its path if that is learnt, or else its steering
+  straight_below: 0.02    # a row is straight when its turn is smaller than this
   straight_keep: 0.7      # share of straight rows in each epoch
-  bootstrap: false        # draw with replacement, keeping a row with chance |steering| + bias
-  bootstrap_bias: [0.8, 0.8]  # at the first and the last epoch
-  fill_bins: 0.0          # fill 0.1-wide steering bins with copies, to this share of the fullest
+  bootstrap: false        # draw with replacement, keeping a row with chance |turn| + bias
+  bootstrap_bias: [0.8, 0.8]  # with bootstrap: at the first and the last epoch
+  fill_bins: 0.0          # fill 0.1-wide bins of turn with copies, to this share of the fullest
   copies: []              # one more sample per frame for each of: mirror, blur, grey
   # Viewpoint
   cameras: random         # centre, random (one per row) or all (three samples per row)
-  side_correction: 0.08   # steering added for a side camera's frame that is not reprojected
+  side_correction: 0.08   # steering added for a side camera's frame, only if it is not reprojected
   reproject: true         # warp to a random pose and correct the label by pure pursuit
-  offset_sigma_m: 0.8
+  offset_sigma_m: 0.8     # these three apply only with reproject, and only to laps
   heading_sigma_rad: 0.07
-  lookahead_m: 11.0
+  lookahead_m: 11.0       # of the steering label, which does not drive if a path is learnt
   # Pixels, drawn afresh each epoch
   augment_fills_only: false  # apply what follows only to the copies that fill_bins adds
-  flip_chance: 0.5
+  flip_chance: 0.5        # but a path that is the driver's own line is never mirrored
   shift_x_px: 0.0
   shift_y_px: 5.0         # Unity's driving camera sits 4 rows off its recording one
-  steering_per_px: 0.0    # added per pixel that the picture is shifted to the right
+  steering_per_px: 0.0    # with shift_x_px: added per pixel of shift to the right
   rotation_deg: 0.0
   zoom: 0.0               # scale by 1 ± this
   brightness: 0.15        # multiply by 1 ± this
   shadow_chance: 0.1
   squares: 0              # black squares per frame
-  square_px: 25
+  square_px: 25           # with squares
   pixel_noise: 0          # add 0 to this much to every channel of every pixel
   label_noise: 0.0        # standard deviation
 
@@ -84,17 +85,17 @@ train:
   checkpoint: last        # last, early_stopping (least validation error) or best_driver
   patience: 3             # early_stopping: epochs without improvement before it stops
   drive_last: 0           # best_driver: drive only this many of the last epochs; 0 is all
-  controller:             # how the pilot drives by the path; stored inside the model
+  controller:             # how the pilot drives by a path; a Donkeycar's uses only the first
     lookahead_m: 8.5      # aiming further is smoother, and cuts corners
     smoothing_m: 1.75     # of the steering; more weaves under a lag that the pilot cannot see
     crawl_mps: 5.0        # below this, smooth by time, so that a standing car can turn its wheels
-    cornering_mps2: 3.0   # what it slows to in a bend,
+    cornering_mps2: 3.0   # what it slows to in a bend, unless it has learnt its driver's speed,
     slowest_mps: 5.0      # but never below this
     throttle_per_mps: 0.35  # for each m/s that the car is too slow,
     throttle_per_m: 0.15  # and for each metre that it has lost by that
 
 evaluate:
-  speed_mph: 30.0         # on generated tracks, and the drive server's default for this model
+  speed_mph: 30.0         # in replay, on generated tracks, and by default in the drive server
   slow_for_bends: true    # speed_mph is then the top speed, for a model that predicts its path
   delay_s: 0.0            # control delay on generated tracks
   tracks: 9               # validation tracks, which gate; 0 turns the track judge off

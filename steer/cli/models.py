@@ -24,7 +24,7 @@ SCORES = (
     "track.mean_offset_m",
     "track.departures",
 )
-SCORES_OF_0_2 = ("replay.autonomy_2m", "replay.mean_offset_m", *SCORES[3:])  # it had no survey
+SCORES_OF_0_2 = ("replay.autonomy_2m", *SCORES[3:])  # it had no survey
 LATENCIES = {"last median ms": "latency_median_ms", "last p95 ms": "latency_p95_ms"}
 
 

@@ -24,6 +24,7 @@ METRICS = {
     "replay.interventions_2m": Metric(
         "driver's line\ninterventions", "Interventions at 2 m", ".0f"
     ),
+    "replay.autonomy_2m": Metric("driver's line\nautonomy", "Autonomy at 2 m", ".0%"),
     "track.departures": Metric("track\ndepartures", "Departures", ".0f"),
     "track.interventions_1m": Metric("track\ninterventions", "Interventions at 1 m", ".0f"),
     "track.autonomy_1m": Metric("track\nautonomy", "Autonomy", ".0%"),

@@ -25,7 +25,12 @@ from steer.report.table import baseline_of, cell
 MOST_MAPS = 18  # for each judge and split
 MOST_MARKS = 60  # on one map
 MOST_RECORDINGS = 200
-BY_THE_DRIVER = ("replay.line_error_m", "replay.speed_error", "replay.interventions_2m")
+BY_THE_DRIVER = (
+    "replay.line_error_m",
+    "replay.speed_error",
+    "replay.interventions_2m",
+    "replay.autonomy_2m",
+)
 OF_A_RECORDING = (
     "replay.departures", "replay.autonomy", "replay.road_offset_m", "replay.driven_s",
     "replay.line_error_m", "replay.speed_error", "offline.mse",

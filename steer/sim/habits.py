@@ -27,7 +27,7 @@ class Habits:
     fading: float = 20.0  # and each metre more adds this many to its radius
     side_m: float = 0.0  # right of the centre, on a straight
     cuts_m2: tuple[float, ...] = (0.0,) * len(AROUND_M)  # and for each unit of those bends,
-    sharpest_per_m: float = 0.0  # up to the sharpest that the driver was seen to take
+    sharpest_per_m: float = 0.0  # up to this one, beyond which there is no more road to cut
 
     def line_on(self, track: Track, top_mps: float = TOP_SPEED_MPS) -> "Line":
         # A lap on each side, since the track is a loop.

@@ -20,11 +20,13 @@ from steer.sim.habits import (
     sharpest_in_sight,
     smoothed,
 )
-from steer.survey.line import bridged
+from steer.survey.line import Values, bridged
 from steer.survey.stretch import moving_steps_m
 
 LEAST_ROAD_M = 150  # on which the survey is sure; less tells nothing of a driver's habits
 SIGHTS = [*product((2, 6, 12, 20), (0.5, 1.0, 2.0, 4.0, 8.0))]  # foresight_m and fading, to try
+CUTTING_SHARES = (0.2, 0.35, 0.6, 1.0)  # of the sharpest bend, beyond which a line may cut no more
+TIGHT_PER_M = 0.06
 ENDS_M = 8  # of a stretch, where the bends around are not known
 RIDGE = 0.03  # of a typical bend's weight, so that a driver's wander is not taken for cutting
 
@@ -52,14 +54,13 @@ def habits_to_follow(rows: pd.DataFrame, settings: Filter) -> Habits | None:
 def describe_habits(habits: Habits | None) -> str:
     if habits is None:
         return "The survey is sure of too little road to tell the driver's habits."
-    bend_per_m = min(habits.sharpest_per_m, BENDS_PER_M[-1])
     side = "left" if habits.side_m < 0 else "right"
-    cut_m = sum(habits.cuts_m2) * bend_per_m
-    slowest_mps = np.interp(bend_per_m, BENDS_PER_M, habits.speeds_mps)
+    cut_m = sum(habits.cuts_m2) * min(habits.sharpest_per_m, TIGHT_PER_M)
+    slowed = np.interp(TIGHT_PER_M, BENDS_PER_M, habits.speeds_mps) / habits.speeds_mps[0]
     return (
-        f"The driver keeps {abs(habits.side_m):.1f} m {side} of the centre. In the sharpest bends "
-        f"that moves {abs(cut_m):.1f} m {'outward' if cut_m < 0 else 'inward'}, at "
-        f"{slowest_mps / habits.speeds_mps[0]:.0%} of the speed on a straight."
+        f"On a straight the driver keeps {abs(habits.side_m):.1f} m {side} of the centre. In a "
+        f"tight bend that moves {abs(cut_m):.1f} m {'outward' if cut_m < 0 else 'inward'}, at "
+        f"{slowed:.0%} of the speed."
     )
 
 
@@ -87,38 +88,42 @@ def _roads(runs: "pd.api.typing.DataFrameGroupBy") -> Iterator[pd.DataFrame]:
 
 
 def _fitted(roads: list[pd.DataFrame]) -> Habits:
+    metres = pd.concat(roads, ignore_index=True)
+    bends = [road["bend_per_m"].to_numpy() for road in roads]
+    sharpest_per_m = metres.loc[metres["inner"], "bend_per_m"].abs().quantile(0.99)
+    sharpest_per_m = max(float(sharpest_per_m), BENDS_PER_M[1])
+    speeds = (_speeds(bends, metres, sharpest_per_m, sight) for sight in SIGHTS)
+    lines = (_line(bends, metres, share * sharpest_per_m) for share in CUTTING_SHARES)
+    return Habits(*max(speeds)[1:], *max(lines)[1:])
+
+
+def _speeds(
+    bends: list[Values], metres: pd.DataFrame, sharpest_per_m: float, sight: tuple[int, float]
+) -> tuple[float, tuple[float, ...], int, float]:
+    """How well they fit, and then those fields of Habits. A driver's own line shows the bends."""
     from sklearn.isotonic import IsotonicRegression  # slow to import, and seldom needed
+
+    in_sight = np.concatenate([sharpest_in_sight(its, *sight) for its in bends])[metres["inner"]]
+    seen = in_sight.clip(max=sharpest_per_m), np.log(metres["speed_mps"][metres["inner"]])
+    fit = IsotonicRegression(increasing=False, out_of_bounds="clip").fit(*seen)
+    # The few straightest metres would otherwise set the speed for every straight.
+    speeds_mps = np.exp(fit.predict(np.maximum(BENDS_PER_M, np.quantile(in_sight, 0.05))))
+    # In a sharper bend than any that was seen, the driver corners no harder than before.
+    hardest_mps2 = max(speeds_mps[-1] ** 2 * sharpest_per_m, FIRST_CONTROLLER.cornering_mps2)
+    unseen = np.array(BENDS_PER_M) > sharpest_per_m
+    speeds_mps[unseen] = np.minimum(speeds_mps, cornering_speeds(hardest_mps2))[unseen]
+    return fit.score(*seen), tuple(speeds_mps.round(2).tolist()), *sight
+
+
+def _line(
+    bends: list[Values], metres: pd.DataFrame, sharpest_per_m: float
+) -> tuple[float, float, tuple[float, ...], float]:
+    """How well it fits, and then those fields of Habits."""
     from sklearn.linear_model import Ridge
 
-    bends, inner = (
-        [road["bend_per_m"].to_numpy() for road in roads],
-        pd.concat(roads)["inner"].to_numpy(),
-    )
-    seen = pd.concat(roads)[inner]
-    sharpest_per_m = max(float(seen["bend_per_m"].abs().quantile(0.99)), BENDS_PER_M[1])
-    around = np.concatenate([bends_around(its, sharpest_per_m) for its in bends])[inner]
-    sure = seen["sure"].to_numpy()  # the speed needs only the bends, which the driver's line shows
-    line = Ridge(RIDGE * sure.sum() * (sharpest_per_m / 2) ** 2)
-    line.fit(around[sure], seen["offset_m"][sure])
-
-    fits, log_speeds = [], np.log(seen["speed_mps"])
-    for sight in SIGHTS:
-        in_sight = np.concatenate([sharpest_in_sight(its, *sight) for its in bends])[inner]
-        in_sight = in_sight.clip(max=sharpest_per_m)
-        fit = IsotonicRegression(increasing=False, out_of_bounds="clip").fit(in_sight, log_speeds)
-        # The few straightest metres would otherwise set the speed for every straight.
-        knots_per_m = np.maximum(BENDS_PER_M, np.quantile(in_sight, 0.05))
-        fits.append((fit.score(in_sight, log_speeds), sight, np.exp(fit.predict(knots_per_m))))
-    _, sight, speeds_mps = max(fits, key=lambda fit: fit[0])
-    # In a sharper bend than it was seen to take, the driver corners no harder than before.
-    hardest_mps2 = max(speeds_mps[-1] ** 2 * sharpest_per_m, FIRST_CONTROLLER.cornering_mps2)
-    limits_mps = np.where(
-        np.array(BENDS_PER_M) > sharpest_per_m, cornering_speeds(hardest_mps2), np.inf
-    )
-    return Habits(
-        tuple(np.minimum(speeds_mps, limits_mps).round(2).tolist()),
-        *sight,
-        round(float(line.intercept_), 2),
-        tuple(line.coef_.round(1).tolist()),
-        round(sharpest_per_m, 3),
-    )
+    known = metres["inner"] & metres["sure"]
+    around = np.concatenate([bends_around(its, sharpest_per_m) for its in bends])
+    seen = around[known], metres["offset_m"][known]
+    fit = Ridge(RIDGE * known.sum() * (sharpest_per_m / 2) ** 2).fit(*seen)
+    side_m, cuts_m2 = round(float(fit.intercept_), 2), tuple(fit.coef_.round(1).tolist())
+    return fit.score(*seen), side_m, cuts_m2, round(sharpest_per_m, 4)

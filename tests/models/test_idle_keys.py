@@ -1,4 +1,4 @@
-"""A parameter is called idle exactly when changing it leaves the training's batches as they were."""
+"""A parameter is called idle exactly when changing it leaves the batches as they were."""
 
 import numpy as np
 import pandas as pd

@@ -14,8 +14,8 @@ def by_hand(bench, reference, force=False):
 
 def test_the_first_model_is_promoted_and_a_second_repro_has_nothing_to_do(bench):
     first = bench.repro(0.1)
-    drove, promoted, next_command = bench.said.splitlines()
-    assert "0 departures" in drove
+    drove, judged_by, promoted, next_command = bench.said.splitlines()
+    assert "0 departures" in drove and "road's centre" in judged_by
     assert promoted.startswith("Promoted version 1 to Production")
     assert next_command.endswith("python stages/drive.py")
     assert bench.production() == bench.copied() == first

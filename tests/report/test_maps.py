@@ -1,5 +1,6 @@
 """From real drives to the maps, places and frames that a report shows."""
 
+import cmath
 import math
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 
 from steer.car.images import decode_jpeg
+from steer.car.motion import next_speed
 from steer.car.pilot import steering_for
 from steer.judge.drive import LEADS_S, MOST_FILMED, Intervention, drive, drive_all
 from steer.judge.evaluate import Findings
@@ -21,11 +23,10 @@ from steer.report.pictures import LABEL_PX, MAP_PX, label_places, map_of, strip_
 from steer.report.traits import logged_slopes, traits_of
 from steer.sim.scenarios import scenarios
 from steer.sim.track import Place
-from steer.sim.world import next_speed
 from tests.report.parts import facts
 from tests.report.parts import road as straight_road
 from tests.report.parts import site as site_at_30_m
-from tests.scenes import line_column, road_frames, road_picture, road_rows
+from tests.scenes import Cruising, line_column, road_frames, road_picture, road_rows
 
 
 @pytest.fixture
@@ -35,7 +36,7 @@ def frames(tmp_path):
 
 def replayed(rows, frames):
     """Of a car that never steers."""
-    drives = drive_all(road_courses(rows, frames, False), lambda: never_steering(10), "replay")
+    drives = drive_all(road_courses(rows, frames, False), lambda: Cruising(lambda _: 0.0), "replay")
     steering = pd.DataFrame({"model": np.zeros(len(rows))})
     return Findings(rows=rows, steering=steering, drives={"replay": drives})
 
@@ -60,9 +61,10 @@ def test_missing_a_bend_is_placed_and_filmed_as_geometry_says(frames):
     frames = site.intervention.frames
     assert [frame.before_s for frame in frames] == pytest.approx(LEADS_S)
     for frame in frames:
-        along_m = site.intervention.distance_m - 10 * frame.before_s
-        heading_rad = turned_rad - along_m / radius_m
-        offset_m = radius_m - radius_m * math.cos(turned_rad) / math.cos(heading_rad)
+        driven_m = 10 * (site.intervention.time_s - frame.before_s)
+        from_middle = cmath.rect(driven_m, turned_rad) - 1j * radius_m
+        heading_rad = turned_rad - cmath.phase(1j * from_middle)
+        offset_m = radius_m - abs(from_middle)
         assert frame.offset_m == pytest.approx(offset_m, abs=0.01)
         expected = line_column(road_picture(offset_m=offset_m, heading_rad=heading_rad), 82)
         assert line_column(decode_jpeg(frame.jpeg), 82) == pytest.approx(expected, abs=2)

@@ -14,12 +14,12 @@ from steer.dataset.frames import open_merged, packing
 from steer.dataset.table import NO_FRAME, NOTHING
 from steer.judge.drive import drive
 from steer.judge.track import track_courses
-from steer.pilot.network import never_steering
 from steer.project import Project
 from steer.sim.scenarios import scenarios
 from steer.video import overlay
 from steer.video.film import replay_drives, track_drive, video_frames
 from steer.video.overlay import VIEW_HEIGHT, WIDTH, ZOOM, VideoFrame, draw
+from tests.scenes import Cruising
 from tests.serve.parts import picture, read_video
 
 NAME = "tour d'été:1-2"  # which only looks like a range of rows
@@ -86,9 +86,10 @@ def test_a_track_is_driven_as_the_judge_drives_it():
 
 def test_a_replay_plays_in_real_time_beside_the_row_s_own_steering(merged):
     def film(stretch):
-        return list(video_frames(replay_drives(*merged, stretch), never_steering(9), "model"))
+        return list(video_frames(replay_drives(*merged, stretch), Cruising(lambda _: 0.0), "model"))
 
-    assert [len(film(stretch)) for stretch in (NAME, f"{NAME}:11-31", "")] == [60, 30, 15]
+    # The car does not turn with the road, so it needs one more step of 0.1 s than the driver did.
+    assert [len(film(stretch)) for stretch in (NAME, f"{NAME}:11-31", "")] == [62, 32, 16]
     for video_frame in film(""):
         row = round(-200 * video_frame.reference_steering)
         assert f"{NAME}, row {row} (validation)" in video_frame.caption
