@@ -25,7 +25,7 @@ from steer.project import Project
 from steer.sim.scenarios import scenarios
 from steer.survey.stretch import Stretch
 
-SPEEDS_MPH = (14, 22, 30)
+SPEEDS_MPH = (20, 26, 30)
 GRADES = ("hills", "jungle", "rolling")
 TRACK_M = 400
 

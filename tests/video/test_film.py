@@ -111,8 +111,9 @@ def test_the_command_writes_mp4_with_saliency_and_gif(steer, project, merged):
     assert change[:VIEW_HEIGHT].mean() > 10 > change[VIEW_HEIGHT:].mean()
 
     steer("video", "model.tflite", "--replay", NAME, "--out", "small.GIF", "--width", 320)
+    # The driver's 4 s were at 22 mph, and the model speeds up to 30.
     with Image.open(project / "small.GIF") as gif:
-        assert (gif.format, gif.size, gif.n_frames, gif.info["loop"]) == ("GIF", (320, 200), 60, 0)
+        assert (gif.format, gif.size, gif.n_frames, gif.info["loop"]) == ("GIF", (320, 200), 50, 0)
         gif.seek(30)
         view = np.asarray(gif.convert("RGB"))[40 : VIEW_HEIGHT // 2]
     model, driver = (where(view, c, 25)[1] for c in (overlay.MODEL, overlay.REFERENCE))
