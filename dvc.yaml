@@ -68,7 +68,8 @@ stages:
   evaluate:
     desc: Measure offline errors, then drive replays and generated tracks
     cmd: python -m stages.evaluate
-    params: [evaluate, filter.follow, filter.exclude]  # a model is held to what it follows
+    # A model is held to the line that it follows, and those keys choose the rows that show it.
+    params: [evaluate, filter.follow, filter.exclude, balance.shares]
     outs: [
       models/scorecard.json, models/drives.json,
       metrics/plots/steering.csv, metrics/plots/drives.png,

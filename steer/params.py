@@ -48,7 +48,7 @@ USUAL = {
 ALSO_READS = {
     "balance": ("simulate.", "filter.follow", "filter.exclude", "train.predict_path"),
     "train": ("filter.follow", "balance."),
-    "evaluate": ("filter.follow", "filter.exclude"),
+    "evaluate": ("filter.follow", "filter.exclude", "balance.shares"),
 }
 
 

@@ -10,6 +10,7 @@ from tabulate import tabulate
 from steer.base.terminal import command_line
 from steer.experiments.ray import LOCAL, load_ray
 from steer.experiments.sweep.space import plan
+from steer.judge.metrics import JUDGED_BY
 from steer.models.names import checked_name
 from steer.project import Project
 from steer.recordings.entries import check_recordings_present
@@ -65,11 +66,13 @@ def _show(ranking: "Ranking") -> None:
         {"trial": result.trial.name}
         | {key: json.dumps(v, ensure_ascii=False) for key, v in result.trial.settings.items()}
         | {"departures": f"{its.departures:.0f}", "interventions": f"{its.interventions:.0f}"}
-        | {"mean\noffset m": f"{its.offset_m:.3f}", "cost": f"{cost:.1f}"}
+        | {"mean\noffset m": f"{its.offset_m:.3f}", "pace\nerror": f"{its.pace_error:.0%}"}
+        | {"cost": f"{cost:.1f}"}
         for result, (cost, its) in ranking.places
     ]
     print(f"\nOn validation ({' and '.join(ranking.judges)}; scenarios {ranking.scenarios}):")
     print(tabulate(rows, "keys", disable_numparse=True))
+    print(JUDGED_BY[winner.trial.params.filter.follow])
     print(f"\nThe winner is {winner.trial.name}. To make it again in the workspace:")
     print(f"  {winner.trial.command}")
     if winner.version:

@@ -12,7 +12,6 @@ from steer.car.pilot import steering_for
 from steer.dataset.table import (
     BEARINGS,
     CAMERAS,
-    HABITS,
     NO_FRAME,
     NOTHING,
     ROAD,
@@ -45,12 +44,10 @@ SAMPLE_COLUMNS = {
 
 def mark_unused(rows: pd.DataFrame, settings: Balance, learns_path: bool = False) -> pd.DataFrame:
     """The training rows, with their `share` and `group`; a share of 0 is a reason to drop."""
-    rows = rows[(rows["split"] == "train") & (rows["drop_reason"] == "")].assign(share=1.0)
-    rows = rows if "pace" in rows else rows.assign(pace=np.nan)  # only a clone has one
+    rows = rows[(rows["split"] == "train") & (rows["drop_reason"] == "")]
+    rows = rows if "pace" in rows else rows.assign(pace=np.nan, is_own_line=False)  # not a clone's
     rows = _as_paths(rows) if learns_path else rows.assign(turn=rows["label"], mirrors=True)
-    for pattern, share in map(parse_share, settings.shares):
-        matching = [name for name in rows["recording"].unique() if fnmatchcase(name, pattern)]
-        rows.loc[rows["recording"].isin(matching), "share"] *= share
+    rows = rows.assign(share=shares_of(rows, settings))
     group = np.select([rows["kind"] == SNAPSHOT, rows["simulated"]], ["snapshots", "laps"], "real")
     rows = rows.assign(group=group)
     unused = (rows["share"] == 0) | (rows["group"].map(_group_shares(settings)) == 0)
@@ -64,6 +61,14 @@ def mark_unused(rows: pd.DataFrame, settings: Balance, learns_path: bool = False
     thinned = (rows["turn"].abs() < settings.straight_below) & (settings.straight_keep == 0)
     rows.loc[thinned & ~unused, "drop_reason"] = STRAIGHT
     return rows
+
+
+def shares_of(rows: pd.DataFrame, settings: Balance) -> pd.Series:
+    shares = pd.Series(1.0, rows.index)
+    for pattern, share in map(parse_share, settings.shares):
+        matching = [name for name in rows["recording"].unique() if fnmatchcase(name, pattern)]
+        shares[rows["recording"].isin(matching)] *= share
+    return shares
 
 
 def idle_shares(rows: pd.DataFrame, settings: Balance) -> list[str]:
@@ -131,8 +136,7 @@ def _as_paths(rows: pd.DataFrame) -> pd.DataFrame:
     turns = pd.Series(mean_bends_per_m(rows[list(BEARINGS)].to_numpy()), rows.index)
     turns = turns.map(steering_for, "ignore").fillna(rows["label"])
     # In a mirror, a driver who keeps to the right keeps to the left.
-    is_drivers_own = rows["pace"].notna() | (rows["follows"] == HABITS)
-    return rows.assign(turn=turns, mirrors=~is_drivers_own)
+    return rows.assign(turn=turns, mirrors=~rows["is_own_line"])
 
 
 def _group_shares(settings: Balance) -> dict[str, float]:

@@ -73,6 +73,11 @@ def filter_notes(rows: pd.DataFrame, params: Filter) -> list[str]:
         f"{name}: the survey is sure of too little of its road, so training follows its driver."
         for name in by_driver.loc[by_driver["split"] == "train", "recording"].unique()
     ]
+    if params.follow == DRIVER and not shows_the_driver(rows, params).any():
+        notes.append(
+            "No normal recording has rows to train on, so there is no line or speed of yours to "
+            "copy. The snapshots and the generated tracks go by the road's centre."
+        )
     for exclusion in params.exclude:
         named = rows[is_excluded(rows, [exclusion])]
         held = int((named["split"] != "train").sum())

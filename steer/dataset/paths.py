@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from steer.car.motion import SPEEDING_UP_S
 from steer.car.path import dead_reckoning, paths_along
-from steer.car.pilot import RANGES_M, curvature_of
+from steer.car.pilot import RANGES_M, Points, curvature_of
 from steer.car.rig import Rig
 from steer.dataset.smoothing import mean_over_time, smoothed
 from steer.dataset.table import BEARINGS, DRIVER, HABITS, NOTHING, rests_on
@@ -41,7 +41,8 @@ def with_lap_paces(rows: pd.DataFrame, params: Filter, rig: Rig) -> pd.DataFrame
         # The usual throttle also allows for the time in which a blipping driver records nothing.
         usual = abs(rig.throttle)
         paces = (paces * min(1, usual / paces.median())).clip(lower=LEAST_THROTTLE_SHARE * usual)
-    return rows.assign(pace=paces.where(paces > 0))
+    is_own_line = (~rows["simulated"] & (params.follow == DRIVER)) | (rows["follows"] == HABITS)
+    return rows.assign(pace=paces.where(paces > 0), is_own_line=is_own_line)
 
 
 def _runs(rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
@@ -65,6 +66,10 @@ def _bearings(run: pd.DataFrame, params: Filter) -> NDArray[np.float64]:
     steps_m = np.diff(time_s) * run["speed_mps"].to_numpy()[:-1]
     turns_per_m = run["curvature_per_m"].fillna(run["steering"].map(curvature_of)).to_numpy()
     points, headings_rad = dead_reckoning(steps_m, turns_per_m[:-1])
-    # The line is smoothed, but it is seen from where the car really was.
-    line = smoothed(points.real, time_s, params) + 1j * smoothed(points.imag, time_s, params)
+
+    def mean_of(points: Points) -> Points:
+        return smoothed(points.real, time_s, params) + 1j * smoothed(points.imag, time_s, params)
+
+    # A mean lies inside a bend, by as much as the mean of that mean does, so that is given back.
+    line = 2 * mean_of(points) - mean_of(mean_of(points))
     return paths_along(points, headings_rad, np.r_[0, steps_m.cumsum()], line)

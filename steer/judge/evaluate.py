@@ -75,7 +75,7 @@ class Judges:
         )
         self._speed_mps = params.evaluate.speed_mph * MPS_PER_MPH
         self._follow = params.filter.follow
-        self._habits = habits_to_follow(rows, params.filter) or CAREFUL
+        self._habits = habits_to_follow(rows, params) or CAREFUL
         self.drive_tracks: Driving = drive_here  # replay needs the frames, so it always stays
 
     @cached_property

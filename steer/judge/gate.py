@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
+from steer.car.pilot import MPS_PER_MPH
 from steer.dataset.table import LEAST_ROAD_S, SHORTEST_DRIVE_S
 from steer.judge.cost import DEPARTURE_COST, Figures, Gating, by_group, cost_of, figures_of
 from steer.judge.drive import autonomy
@@ -13,10 +14,15 @@ from steer.pilot.scorecard import Scorecard, UnitScore
 from steer.sim.scenarios import TRACKS_RIG
 
 LEAST_STEERING_SPREAD = 1e-3  # below this standard deviation, the output is a constant
+MOST_TIMES_SLOWER = 2.0
 PACE_MARGIN = 0.05  # of the speed; a smaller difference does not count, until they add up
 
 FIRST, UNDER_FLOOR, NOT_JUDGED = "first", "below the floor", "not judged"
 SEE_REPORT = "See where it failed, and what to record next: steer report {}"
+GO_FASTER = (
+    "Raise train.controller.cornering_mps2 and slowest_mps; or for a clone of a driver, cut the "
+    "rows in which you crawled, or train for longer."
+)
 
 # For each recording or grade, by how much a model's figures exceed the best earlier Production's.
 Behind = Mapping[str, Sequence[float]]
@@ -63,6 +69,8 @@ def on_its_own(candidate: Scorecard, rules: Promote) -> Verdict:
         reason = "it gives the same steering for every frame"
         return Verdict(False, "rejected offline", reason, remedy=SEE_REPORT)
     judges = _judges(candidate)
+    if too_slow := _too_slow(candidate):  # first, since such a drive may cover too little road
+        return Verdict(False, "too slow", too_slow, remedy=GO_FASTER)
     if (most_s := max(map(_road_s, judges.values()), default=0)) < LEAST_ROAD_S:
         reason = f"it was driven on {most_s} s of held-out road, and the gate needs {LEAST_ROAD_S}"
         return Verdict(False, NOT_JUDGED, reason, remedy=_for_more_road(candidate))
@@ -99,6 +107,18 @@ def _for_more_road(candidate: Scorecard) -> str:
     if not candidate.rig.is_same_car(TRACKS_RIG):
         return f"{more}."
     return f"{more}; or train with simulated data and enough evaluate.tracks and track_m."
+
+
+def _too_slow(candidate: Scorecard) -> str:
+    """Why, if it is. A low evaluate.speed_mph is the user's choice, so that is allowed for."""
+    for judge in _judges(candidate):
+        km, driven_s, drivers_s = (
+            candidate.metrics.get(f"{judge}.{name}", 0) for name in ("km", "driven_s", "drivers_s")
+        )
+        due_s = max(drivers_s, 1000 * km / (candidate.speed_mph * MPS_PER_MPH))
+        if driven_s > MOST_TIMES_SLOWER * due_s:
+            return f"in {judge} it took {driven_s:.0f} s for {due_s:.0f} s of road"
+    return ""
 
 
 def _under_floor(judges: Gating, floor: float) -> str:

@@ -82,6 +82,8 @@ def track_metrics(drives: list[Drive]) -> dict[str, float]:
         "mean_offset_m": loose.mean_offset_m,
         "jerk_mps3": loose.jerk_mps3,
         "mean_speed_mph": loose.distance_m / loose.time_s / MPS_PER_MPH,
+        "driven_s": loose.time_s,
+        "drivers_s": loose.due_s,
         "speed_error": loose.speed_error,
         "stalled_s": loose.stalled_s,
     }

@@ -19,20 +19,23 @@ from steer.pilot.card import (
 )
 
 
-def parent_as_driver(catalog: Catalog, folder: Path, card: ModelCard) -> Parent | None:
+def parent_as_driver(
+    catalog: Catalog, folder: Path, card: ModelCard, throttle: float
+) -> Parent | None:
     """Of the model in `folder`. None if it had none, if that is gone, or if it is another car's."""
     parent, rig = _find(catalog, card), card.rig
     if parent is None or parent.card.rig.is_same_car(rig):
         return parent
     if parent.label != BASE:
         return None
-    # base drives any car whose frames are bent into its view.
+    # base drives any car whose frames are bent into its view, at the driver's usual throttle.
+    rig = rig.model_copy(update={"throttle": throttle})
     fitted = catalog.project.scratch / "models" / f"base-for-{card.sha256}"
     copy_model(parent.folder, fitted)
     with replacing(fitted / MODEL_FILE) as scratch:
         scratch.write_bytes((parent.folder / MODEL_FILE).read_bytes())
         store_settings(scratch, controller_of((folder / MODEL_FILE).read_bytes()), rig)
-    its = replace(parent.card, sha256=sha256_of(fitted / MODEL_FILE), rig=card.rig)
+    its = replace(parent.card, sha256=sha256_of(fitted / MODEL_FILE), rig=rig)
     its.save(fitted)
     return Parent(BASE, fitted, its)
 

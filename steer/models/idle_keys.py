@@ -12,7 +12,7 @@ from steer.base.errors import SteerError
 from steer.base.tools import try_git
 from steer.car.rig import Rig, rig_in
 from steer.dataset.balance import make_samples, mark_unused
-from steer.dataset.filter import filter_rows
+from steer.dataset.filter import filter_rows, shows_the_driver
 from steer.dataset.paths import with_lap_paces
 from steer.dataset.table import DRIVER
 from steer.dataset.touched import touched_by_balance, touched_by_filter
@@ -21,10 +21,19 @@ from steer.project import Project
 from steer.survey.rows import saved_survey
 
 WHY = "params.yaml says when each applies"
-OF_SNAPSHOTS = {
+OF_A_CLONES_SNAPSHOTS = {
     f"balance.{key}"
-    for key in ("simulated_share", "shares", "straight_below", "straight_keep", "fill_bins")
+    for key in (
+        "simulated_share",
+        "snapshot_share",
+        "shares",
+        "straight_below",
+        "straight_keep",
+        "fill_bins",
+    )
 }
+NOT_FOR_A_CLONE = {"simulate.laps", "simulate.recovery_laps", "simulate.lap_m"}
+NOT_WITH_A_PACE = {"train.controller.cornering_mps2", "train.controller.slowest_mps"}
 
 
 def differing_keys(variants: Sequence[Params]) -> list[str]:
@@ -35,14 +44,20 @@ def differing_keys(variants: Sequence[Params]) -> list[str]:
 def idle_keys(project: Project, variants: Sequence[Params]) -> list[str]:
     """Those in which the variants differ, and which act on nothing in any of them."""
     keys, rig = differing_keys(variants), rig_in(project.merged_frames)
+    rows = saved_survey(project) if keys else None
     # The surveyed rows are those of only one choice of the earlier stages' parameters.
-    is_surveyed = not any(key.startswith(("simulate.", "merge.")) for key in keys)
-    needs_rows = is_surveyed and any(key.startswith(("filter.", "balance.")) for key in keys)
-    rows = saved_survey(project) if needs_rows else None
+    can_count = not any(key.startswith(("simulate.", "merge.")) for key in keys)
     for params in variants:
         idle = _idle_by_rule(params, rig)
-        if rows is not None and any(key.startswith(("filter.", "balance.")) for key in keys):
-            idle |= _touching_no_row(rows, params, rig)
+        if rows is not None and shows_the_driver(rows, params.filter).any():
+            idle |= NOT_FOR_A_CLONE | (NOT_WITH_A_PACE if params.train.predict_path else set())
+        if (
+            rows is not None
+            and can_count
+            and any(k.startswith(("filter.", "balance.")) for k in keys)
+        ):
+            with suppress(SteerError):  # that is for the stage to explain
+                idle |= _touching_no_row(rows, params, rig)
         keys = [key for key in keys if key in idle]
     return keys
 
@@ -83,7 +98,7 @@ def _touching_no_row(rows: pd.DataFrame, params: Params, rig: Rig) -> set[str]:
     }
     idle = {f"{name}.{key}" for name, its in touched.items() for key in its if not its[key]}
     # A driver's snapshots are too slow to render for this, so they may be what these touch.
-    return idle if params.filter.follow != DRIVER else idle - OF_SNAPSHOTS
+    return idle if params.filter.follow != DRIVER else idle - OF_A_CLONES_SNAPSHOTS
 
 
 def _idle_by_rule(params: Params, rig: Rig) -> set[str]:

@@ -51,7 +51,9 @@ def starting_point(project: Project, params: Params) -> tuple[Params, Parent | N
         return _scheduled_anew(params), None
     keeping = f", and keeping its {differences}" if differences else ""
     print(f"Tuning {parent.label}{keeping}.")
-    return _for_a_new_line(params.with_train(**inherited)), parent
+    params = params.with_train(**inherited)
+    is_clone = parent.card.params.get("filter.follow") == "driver"
+    return params if is_clone else _for_a_new_line(params), parent
 
 
 def _for_a_new_line(params: Params) -> Params:
@@ -61,7 +63,7 @@ def _for_a_new_line(params: Params) -> Params:
         or params.train.learning_rate != USUAL["train.learning_rate"]
     ):
         return params
-    print(f"A driver's line is new to it, so it gets train.learning_rate {CLONES_RATE:g}.")
+    print(f"To follow a driver, it gets train.learning_rate {CLONES_RATE:g}.")
     return params.with_train(learning_rate=CLONES_RATE)
 
 

@@ -13,7 +13,7 @@ from tabulate import tabulate
 from steer.base.errors import SteerError
 from steer.base.files import write_text
 from steer.base.terminal import printable
-from steer.judge.metrics import METRICS, metrics_of
+from steer.judge.metrics import JUDGED_BY, METRICS, metrics_of
 from steer.pilot.card import ModelCard
 from steer.pilot.scorecard import Scorecard
 
@@ -95,6 +95,7 @@ class Comparison:
     def _caption(self) -> str:
         row = self.rows[0]
         parts = [f"{self._split.capitalize()} scenarios {self._first.scenarios}."]
+        parts.append(JUDGED_BY[self._first.follow])
         if "replay.time_s" in row:
             parts.append(f"Replay: {row['replay.time_s']:.0f} s of driving.")
         if "replay.km" in row:

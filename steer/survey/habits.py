@@ -8,9 +8,10 @@ import pandas as pd
 
 from steer.car.path import dead_reckoning
 from steer.car.pilot import FIRST_CONTROLLER
+from steer.dataset.balance import shares_of
 from steer.dataset.filter import is_excluded, shows_the_driver
 from steer.dataset.table import MOVING_MPS, in_mishap, is_cut, is_sure
-from steer.params import Filter
+from steer.params import Params
 from steer.sim.habits import (
     BENDS_PER_M,
     CAREFUL,
@@ -31,9 +32,9 @@ ENDS_M = 8  # of a stretch, where the bends around are not known
 RIDGE = 0.03  # of a typical bend's weight, so that a driver's wander is not taken for cutting
 
 
-def habits_to_follow(rows: pd.DataFrame, settings: Filter) -> Habits | None:
+def habits_to_follow(rows: pd.DataFrame, params: Params) -> Habits | None:
     """Of the recordings' driver, if that is whom to follow. None if the survey cannot tell them."""
-    laps = rows[shows_the_driver(rows, settings)]
+    laps = rows[shows_the_driver(rows, params.filter)]
     if laps.empty:
         return CAREFUL
     usable = (
@@ -41,7 +42,10 @@ def habits_to_follow(rows: pd.DataFrame, settings: Filter) -> Habits | None:
         & laps["curvature_per_m"].notna()
         & (laps["speed_mps"] > MOVING_MPS)
     )
-    usable &= ~in_mishap(laps) & ~is_cut(laps) & ~is_excluded(rows, settings.exclude)[laps.index]
+    usable &= (
+        ~in_mishap(laps) & ~is_cut(laps) & ~is_excluded(rows, params.filter.exclude)[laps.index]
+    )
+    usable &= shares_of(laps, params.balance) > 0
     breaks = (~usable | (laps.index.diff() != 1)).cumsum()
     roads = list(_roads(laps[usable].groupby(["recording", "clip", breaks[usable]])))
     return (

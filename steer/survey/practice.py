@@ -15,7 +15,7 @@ from steer.survey.rows import open_surveyed
 def rows_to_learn(project: Project, params: Params) -> pd.DataFrame:
     """The filtered rows, and those snapshots. Their frames are a pack of their own."""
     rows, (surveyed, frames) = pd.read_parquet(project.filtered_rows), open_surveyed(project)
-    habits = habits_to_follow(surveyed, params.filter)
+    habits = habits_to_follow(surveyed, params)
     if habits != CAREFUL:
         print(describe_habits(habits), flush=True)
     if (

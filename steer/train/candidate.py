@@ -109,7 +109,7 @@ class Training:
         judges = {"replay": replays} if replays else {}
         if (self._simulated or not replays) and self._frames.rig.is_same_car(TRACKS_RIG):
             chosen = scenarios("validation", TRACKS, CHOOSING_GRADES)
-            habits = habits_to_follow(open_surveyed(self._project)[0], settings) or CAREFUL
+            habits = habits_to_follow(open_surveyed(self._project)[0], self._params) or CAREFUL
             judges["track"] = track_courses(chosen, TRACK_M, TOP_SPEED_MPS, habits=habits)
         return judges
 

@@ -31,7 +31,8 @@ class Feed:
     ) -> None:
         self._table, self._samples = samples, samples_of(samples)
         self._frames, self._balance, self._train = frames, balance, train
-        self.paces = samples.loc[~samples["simulated"], "pace"].dropna()  # the driver's, to learn
+        self.paces = samples["pace"].dropna()  # the driver's, to learn
+        self.rig = frames.rig
         self._window = window_of(train.view)
         self.epoch_samples = train.samples_per_epoch or max(1, round(samples["weight"].sum()))
         if train.max_samples:

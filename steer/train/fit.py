@@ -77,7 +77,11 @@ def fit(
         network = inherited_network(parent, settings.view)
     else:
         network = build_network(settings.network, settings.view, settings.predict_path, root)
-    network = with_pace(network, feed.paces.median()) if len(feed.paces) else without_pace(network)
+    # One car's pace is a speed, and another's is a throttle.
+    if feed.paces.empty or (parent and parent.card.rig.tells_speed != feed.rig.tells_speed):
+        network = without_pace(network)
+    if not feed.paces.empty:
+        network = with_pace(network, feed.paces.median())
     state = Checkpoint.load(checkpoint_file)
     if not network.trainable_weights:
         return network, state

@@ -150,7 +150,7 @@ def test_a_drivers_own_line_is_never_mirrored(balanced, params_with, tmp_path):
     settings = params_with({"balance.reproject": False, "balance.cameras": "centre"}).balance
     frames, rng = road_frames(tmp_path), np.random.default_rng(0)
     for pace, sides in ((10.0, {1}), (np.nan, {1, -1})):
-        rows = road_rows(**right).assign(pace=pace)
+        rows = road_rows(**right).assign(pace=pace, is_own_line=pace > 0)
         drawn = balanced(rows, count=40, learns_path=True, cameras="centre", copies=["mirror"])
         paths = [
             augment(each, frames, WHOLE_FRAME, settings, rng).path for each in samples_of(drawn)

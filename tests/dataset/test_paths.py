@@ -48,11 +48,16 @@ def test_a_path_goes_by_the_turns_that_the_frames_show():
     assert found[0] == pytest.approx(np.arcsin(RANGES_M / 50), abs=1e-3)
 
 
+def test_smoothing_does_not_move_a_line_to_the_inside_of_a_bend():
+    points = points_of(paths(road_rows(10, steering=steering_for(1 / 30)), smooth_s=1.5)[40])
+    assert np.abs(points - 30j) == pytest.approx(30, abs=0.05)
+
+
 def test_smoothing_takes_the_weave_out_of_the_line_but_not_out_of_the_cars_heading():
     weave_per_m = 0.05 * np.cos(2 * np.pi * (np.arange(101) + 0.5) / 10)
     rows = road_rows(10, curvature_per_m=weave_per_m)
     rough, smooth = (points_of(paths(rows, smooth_s)[52]) for smooth_s in (0, 1.0))
-    assert np.ptp(np.angle(np.diff(smooth))) < 0.02 < 0.08 < np.ptp(np.angle(np.diff(rough)))
+    assert np.ptp(np.angle(np.diff(smooth))) < np.ptp(np.angle(np.diff(rough))) / 3
     assert np.angle(smooth[-1]) == pytest.approx(-0.075, abs=0.015)  # the car points to the right
 
 

@@ -238,3 +238,17 @@ def test_a_loss_that_an_earlier_release_noted_still_counts(params_with):
     rules, behind = params_with().promote, {"replay of lap": [0, 3, 0]}
     assert decide(candidate, lambda: production, rules).promote
     assert not decide(candidate, lambda: production, rules, behind).promote
+
+
+@pytest.mark.parametrize(
+    ("driven_s", "speed_mph", "said"),
+    [(150, 30, "better"), (200, 30, "too slow"), (300, 9, "better")],
+)
+def test_a_model_that_takes_twice_the_time_is_refused_unless_the_user_chose_that(
+    outcome, driven_s, speed_mph, said
+):
+    times = {"replay.km": 1.2, "replay.drivers_s": 90, "replay.driven_s": driven_s}
+    slow = replace(card(replay=units()), metrics=times, speed_mph=speed_mph)
+    crashing = card(replay=units([3] * 6, departures=[3] * 6))
+    assert outcome(slow, crashing)[1] == said
+    assert outcome(slow)[0] == (said == "better")

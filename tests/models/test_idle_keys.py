@@ -103,3 +103,13 @@ def test_an_experiment_is_told_which_of_its_changes_are_idle(project, params_wit
     (said,) = describe_idle_changes(project, params_with(THE_HEART))
     assert all(key in said for key in THE_HEART) and "No other parameter" in said
     assert describe_idle_changes(project, params_with({"train.seed": 1})) == []
+
+
+def test_a_clone_has_idle_keys_of_its_own_and_its_snapshots_are_not_forgotten(project, params_with):
+    def idle(follow, key, *values):
+        return idle_keys(project, [params_with({"filter.follow": follow, key: v}) for v in values])
+
+    for key in ("train.controller.cornering_mps2", "simulate.laps"):
+        assert (idle("driver", key, 1, 2), idle("road", key, 1, 2)) == ([key], [])
+    assert not idle("driver", "balance.simulated_share", 1, 0.7)
+    assert not idle("driver", "balance.snapshot_share", 0, 0.95)

@@ -41,7 +41,7 @@ def laps_of(driver):
 
 @pytest.fixture(scope="module")
 def by_driver(params_with):
-    return params_with({"filter.follow": "driver"}).filter
+    return params_with({"filter.follow": "driver"})
 
 
 def score_by(habits, driver):
@@ -59,19 +59,21 @@ def test_the_habits_give_that_drivers_line_and_speed_on_a_new_track(by_driver, d
     assert by_the_road.mean_offset_m > 0.4 or by_the_road.speed_error > 0.2
 
 
-def test_only_the_training_rows_that_are_kept_tell_the_habits(by_driver):
+def test_only_the_training_rows_that_are_kept_tell_the_habits(by_driver, params_with):
     right, centred = laps_of("keeps-right"), laps_of("slows-in-bends").assign(recording="other")
     alone = habits_to_follow(right, by_driver)
     for change in ({"split": "validation"}, {"split": "test"}, {"mishap": "stuck"}, {"cut": True}):
         both = pd.concat([right, centred.assign(**change)], ignore_index=True)
         assert habits_to_follow(both, by_driver) == alone
+    without_it = params_with({"filter.follow": "driver", "balance.shares": ["other=0"]})
+    assert habits_to_follow(pd.concat([right, centred], ignore_index=True), without_it) == alone
 
 
 def test_habits_are_not_guessed_where_the_road_is_not_known(by_driver, params_with):
     laps = laps_of("keeps-right")
     assert habits_to_follow(laps.assign(centre_error_m=2.0), by_driver) is None
     assert habits_to_follow(laps.assign(simulated=True), by_driver) == CAREFUL
-    assert habits_to_follow(laps, params_with().filter) == CAREFUL
+    assert habits_to_follow(laps, params_with()) == CAREFUL
 
 
 def test_a_drivers_snapshots_stand_near_that_line_and_lead_to_it():
