@@ -19,8 +19,8 @@ METRICS = {
     "replay.autonomy": Metric("replay\nautonomy", "Autonomy", ".0%"),
     "replay.road_offset_m": Metric("replay\noffset m", "Mean offset, m", ".2f"),
     "replay.driven_s": Metric("replay\ntime s", "Time, s", ".0f"),
-    "replay.line_error_m": Metric("off the driver's\nline m", "Off the line, m", ".2f"),
-    "replay.speed_error": Metric("off the driver's\nspeed", "Off the speed", ".0%"),
+    "replay.line_error_m": Metric("off the driver's\nline m", "Off the driver's line, m", ".2f"),
+    "replay.speed_error": Metric("off the driver's\nspeed", "Off the driver's speed", ".0%"),
     "replay.interventions_2m": Metric(
         "driver's line\ninterventions", "Interventions at 2 m", ".0f"
     ),

@@ -72,9 +72,11 @@ def _road(judge: str, split: str, drive: Drive, held_out: pd.DataFrame) -> Road:
         # Only an exact speed shows a hill.
         is_exact = stretch.frames.rig.speed_source == "logged"
         slopes = logged_slopes(rows)[at] if is_exact else np.zeros(steps)
-        points_m = np.c_[world.centre.imag, world.centre.real][at]
+        centre = np.interp(along_m, stretch.distance_m, world.centre)
+        points_m = np.c_[centre.imag, centre.real]
         half_widths_m, sure = line.limit_m[at] + HALF_TRACK_M, line.reliable[at]
-        offsets_m, driver_m = offsets_m + world.aim_m[at], -line.right_m[at]
+        offsets_m = offsets_m + np.interp(along_m, stretch.distance_m, world.aim_m)
+        driver_m = np.asarray(np.interp(along_m, stretch.distance_m, -line.right_m))
     usual_mps = drive.loose.distance_m / drive.loose.time_s
 
     def site(intervention: Intervention, times: int, strict: bool) -> InterventionSite:
@@ -96,7 +98,7 @@ def _road(judge: str, split: str, drive: Drive, held_out: pd.DataFrame) -> Road:
         drive.course.unit,
         drive.course.groups,
         length_m=float(along_m[-1]),
-        points_m=points_m[shown].round(1).tolist(),
+        points_m=points_m[shown].round(2).tolist(),
         half_widths_m=half_widths_m[shown].round(1).tolist(),
         sure=sure[shown].tolist(),
         offsets_m=offsets_m[shown].round(2).tolist(),

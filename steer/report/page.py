@@ -12,7 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from steer.car.images import Image, decode_jpeg
 from steer.car.pilot import MPS_PER_MPH
-from steer.dataset.table import is_cut
+from steer.dataset.table import DRIVER, is_cut
 from steer.judge.metrics import JUDGED_BY, METRICS, metrics_of
 from steer.pilot.saliency import overlay, saliency
 from steer.report import pictures
@@ -98,6 +98,8 @@ def _scores(facts: Facts, split: str) -> dict[str, list[list[str]]]:
         if name in own:
             cells = [cell(metrics, name) for metrics in models]
             judge = "line" if name in BY_THE_DRIVER else name.partition(".")[0]
+            if name == "replay.speed_error" and facts.scorecard.follow == DRIVER:
+                judge = "replay"  # there the gate reads it
             rows.setdefault(judge, []).append([METRICS[name].label, *cells])
     return rows
 

@@ -63,7 +63,7 @@ class Drawing:
 
     height: int
     road: str  # its outline
-    lane: str  # that of the band within LANE_M of its centre
+    lane: str  # that of the band within LANE_M of a track's line
     doubts: list[str]  # those of the parts that the survey is not sure of
     driver: str
     model: str
@@ -104,16 +104,19 @@ def strip_of(road: Road) -> Drawing:
 def _drawn(road: Road, height_px: int, centre: Points, right: Points, sites: Points) -> Drawing:
     """Pixels are complex here. `right` leads from each point of `centre` to a metre beside it."""
 
-    def outline(half_widths_m: ArrayLike, part: slice = slice(None)) -> str:
+    def outline(
+        half_widths_m: ArrayLike, part: slice = slice(None), middle: Points = centre
+    ) -> str:
         across = right * np.array(half_widths_m)
-        return _polyline(np.r_[(centre - across)[part], (centre + across)[part][::-1]])
+        return _polyline(np.r_[(middle - across)[part], (middle + across)[part][::-1]])
 
     ends = np.flatnonzero(np.diff(np.r_[True, road.sure, True])).reshape(-1, 2)
     doubts = [outline(road.half_widths_m, slice(max(0, a - 1), b + 1)) for a, b in ends]
-    driver = _polyline(centre + right * road.driver_m) if road.driver_m else ""
+    drivers_line = centre + right * np.array(road.driver_m or 0)
+    driver = _polyline(drivers_line) if road.driver_m else ""
     model = _polyline(centre + right * road.offsets_m)
     start, *marks = ([round(at.real, 1), round(at.imag, 1)] for at in (centre[0], *sites))
-    asphalt, lane = outline(road.half_widths_m), outline(LANE_M)
+    asphalt, lane = outline(road.half_widths_m), outline(LANE_M, middle=drivers_line)
     return Drawing(height_px, asphalt, lane, doubts, driver, model, start, marks)
 
 
