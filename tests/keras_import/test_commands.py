@@ -29,7 +29,9 @@ def test_a_recipe_and_an_old_model_are_compared(tmp_path):
         with (clone.root / "build/compare/validation.csv").open() as file:
             return list(csv.DictReader(file))
 
-    assert "Driving" not in clone.run("steer", "compare")  # both have today's scores
+    # The recipe was judged by the driver's line, and the imported model has today's scores.
+    said = clone.run("steer", "compare")
+    assert said.count("Driving") == 1 and "Driving version 1" in said
     vgg, imported, never = table()
     assert (vgg["model"], vgg["parameters"], vgg["capped"]) == ("version 1 (vgg)", "205137", "yes")
     assert len({row["offline.mse"] for row in (vgg, imported, never)}) == 3
