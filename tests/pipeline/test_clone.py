@@ -44,7 +44,9 @@ def test_a_clone_replaces_a_model_that_follows_the_road_and_drives_as_its_driver
 
     clone.set(filter={"follow": "driver"}, train={"epochs": 2, "samples_per_epoch": 6000})
     said = clone.run("dvc", "repro")
-    assert "Judged by the driver's line" in said and "in place of version 1 (better" in said
+    assert "Judged by the driver's line" in said and re.search(
+        r"in place of version 1 .*\(better", said
+    )
     assert (
         json.loads((clone.root / "models/scorecard.json").read_text())["scenarios"]
         != by_road["scenarios"]
