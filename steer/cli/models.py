@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from tabulate import tabulate
 
 from steer.base.terminal import printable
-from steer.judge.metrics import METRICS
+from steer.judge.metrics import METRICS, OF_0_2
 from steer.models.scores import scores_beside
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
@@ -24,7 +24,7 @@ SCORES = (
     "track.mean_offset_m",
     "track.departures",
 )
-SCORES_OF_0_2 = ("replay.autonomy_2m", *SCORES[3:])  # it had no survey
+SCORES_OF_0_2 = ("replay.autonomy_2m", *OF_0_2, *SCORES[3:])  # it had no survey
 LATENCIES = {"last median ms": "latency_median_ms", "last p95 ms": "latency_p95_ms"}
 
 
@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
             scorecard = scores_beside(project, latest, version.sha256, scorecard) or scorecard
         status = _status(version, production) + (" (files lost)" if version.number in lost else "")
         rows.append([*_row(version, scorecard, latest, names), status])
-    scores = [METRICS[name].heading for name in names]
+    scores = [(METRICS | OF_0_2)[name].heading for name in names]
     headers = ["version", "experiment", "network", "mph", *scores, "scenarios", "status"]
     print(tabulate(rows, headers, disable_numparse=True))
     if any(row[-2].endswith("*") for row in rows):

@@ -32,6 +32,8 @@ METRICS = {
     "track.jerk_mps3": Metric("track\njerk m/s^3", "Jerk, m/s³", ".1f"),
     "track.mean_speed_mph": Metric("track\nmph", "Mean speed, mph", ".1f"),
 }
+# It ranks never steering too well, so it is shown only for a model that has no better score.
+OF_0_2 = {"replay.mean_offset_m": Metric("driver's line\noffset m", "Mean offset, m", ".2f")}
 JUDGED_BY = {
     "road": "Judged by the road's centre (filter.follow: road).",
     "driver": "Judged by the driver's line and speed (filter.follow: driver).",

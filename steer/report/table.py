@@ -13,7 +13,7 @@ from tabulate import tabulate
 from steer.base.errors import SteerError
 from steer.base.files import write_text
 from steer.base.terminal import printable
-from steer.judge.metrics import JUDGED_BY, METRICS, metrics_of
+from steer.judge.metrics import JUDGED_BY, METRICS, OF_0_2, metrics_of
 from steer.pilot.card import ModelCard
 from steer.pilot.scorecard import Scorecard
 
@@ -136,7 +136,8 @@ def _csv(rows: list[Row]) -> str:
 
 
 def cell(row: Row, name: str) -> str:
-    return format(row[name], COLUMNS[name][1]) if name in row else "-"
+    form = OF_0_2[name].form if name in OF_0_2 else COLUMNS[name][1]
+    return format(row[name], form) if name in row else "-"
 
 
 def baseline_of(metrics: Row) -> Row:
