@@ -4,6 +4,7 @@ import numpy as np
 
 from steer.base.errors import run_main
 from steer.dataset.balance import SAMPLE_COLUMNS, idle_shares, make_samples, mark_unused
+from steer.dataset.paths import with_lap_paths
 from steer.dataset.plots import plot_samples
 from steer.dataset.table import write_table
 from steer.dataset.touched import describe_touched, touched_by_balance
@@ -16,7 +17,8 @@ def main() -> None:
     project = Project.find()
     params, rng = project.params(), np.random.default_rng(0)
     settings = params.balance
-    rows = mark_unused(rows_to_learn(project, params), settings, params.train.predict_path)
+    rows = with_lap_paths(rows_to_learn(project, params))
+    rows = mark_unused(rows, settings, params.train.predict_path)
     kept = rows[rows["drop_reason"] == ""]
     samples = make_samples(kept, settings, rng)
     write_table(project.samples, samples, SAMPLE_COLUMNS)

@@ -5,7 +5,6 @@ import pandas as pd
 
 from steer.base.errors import SteerError
 from steer.car.pilot import FIRST_CONTROLLER, MPS_PER_MPH, RANGES_M, Bearings, steering_along
-from steer.dataset.paths import with_lap_paths
 from steer.dataset.smoothing import smoothed
 from steer.dataset.table import (
     BEARINGS,
@@ -55,8 +54,11 @@ def filter_rows(rows: pd.DataFrame, params: Filter) -> pd.DataFrame:
     for reason, applies in rules.items():
         reasons = reasons.mask(applies & (rows["split"] == "train") & (reasons == ""), reason)
     follows = np.where(by_road | ~laps, ROAD, DRIVER)
-    labelled = rows.assign(**paths, follows=follows, label=label, drop_reason=reasons)
-    return with_lap_paths(labelled, params)
+    steps_s = rows["time_s"].diff().groupby(rows["recording"]).transform("median").fillna(0)
+    smoothed_s = params.smooth_rows * steps_s if params.smooth_rows else params.smooth_s
+    return rows.assign(
+        **paths, follows=follows, label=label, smoothed_s=smoothed_s, drop_reason=reasons
+    )
 
 
 def shows_the_driver(rows: pd.DataFrame, params: Filter) -> pd.Series:

@@ -94,5 +94,8 @@ def open_merged(project: Project, cache_mb: int = 0) -> tuple[pd.DataFrame, Fram
 
 
 def training_packs(project: Project) -> tuple[Path, ...]:
-    """In the order in which the filtered rows number their frames."""
+    """In the order in which the samples number their frames. Only a clone has any in the last."""
+    if not (project.practice_frames / OFFSETS).is_file():
+        with packing(project.practice_frames):
+            pass
     return project.merged_frames, project.simulated_frames, project.practice_frames

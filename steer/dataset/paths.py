@@ -10,7 +10,7 @@ from steer.car.motion import SPEEDING_UP_S
 from steer.car.path import dead_reckoning, paths_along
 from steer.car.pilot import RANGES_M, Points, curvature_of
 from steer.car.rig import Rig
-from steer.dataset.smoothing import mean_over_time, smoothed
+from steer.dataset.smoothing import mean_over_time
 from steer.dataset.table import BEARINGS, DRIVER, HABITS, NOTHING, rests_on
 from steer.params import Filter
 from steer.recordings.ledger import BESIDE_VALIDATION
@@ -19,11 +19,14 @@ BLIPS_S = 1.5  # a throttle is averaged over this long, as the car's own weight 
 LEAST_THROTTLE_SHARE = 0.5  # of the usual one; a pilot that learnt to coast would never start again
 
 
-def with_lap_paths(rows: pd.DataFrame, params: Filter) -> pd.DataFrame:
-    """The filtered rows, with bearings for each normal lap that follows its driver."""
+def with_lap_paths(rows: pd.DataFrame, by_seen_turns: bool = True) -> pd.DataFrame:
+    """The filtered rows, with bearings for each normal lap that follows its driver.
+
+    The turns are those that the frames show, where they are known, or else those of the steering.
+    """
     bearings = rows[list(BEARINGS)].to_numpy(np.float64, copy=True)
     for run in _runs(rows):
-        bearings[rows.index.get_indexer(run.index)] = _bearings(run, params)
+        bearings[rows.index.get_indexer(run.index)] = _bearings(run, by_seen_turns)
     return rows.assign(**dict(zip(BEARINGS, bearings.T, strict=True)))
 
 
@@ -57,18 +60,21 @@ def _runs(rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
     return (run for _, run in rows[usable].groupby(["recording", "clip", stretch], sort=False))
 
 
-def _bearings(run: pd.DataFrame, params: Filter) -> NDArray[np.float64]:
+def _bearings(run: pd.DataFrame, by_seen_turns: bool) -> NDArray[np.float64]:
     if rests_on(run, NOTHING).any():
         # The arc of its steering, so that pure pursuit gives that steering back.
         sines = np.outer(run["label"].map(curvature_of), RANGES_M) / 2
         return np.arcsin(np.where(np.abs(sines) < 1, sines, np.nan))
     time_s = run["time_s"].to_numpy()
     steps_m = np.diff(time_s) * run["speed_mps"].to_numpy()[:-1]
-    turns_per_m = run["curvature_per_m"].fillna(run["steering"].map(curvature_of)).to_numpy()
-    points, headings_rad = dead_reckoning(steps_m, turns_per_m[:-1])
+    steered_per_m = run["steering"].map(curvature_of)
+    turns_per_m = run["curvature_per_m"].fillna(steered_per_m) if by_seen_turns else steered_per_m
+    points, headings_rad = dead_reckoning(steps_m, turns_per_m.to_numpy()[:-1])
+    width_s = run["smoothed_s"].iloc[0] if "smoothed_s" in run else 0.0
 
     def mean_of(points: Points) -> Points:
-        return smoothed(points.real, time_s, params) + 1j * smoothed(points.imag, time_s, params)
+        ahead, right = (mean_over_time(its, time_s, width_s) for its in (points.real, points.imag))
+        return ahead + 1j * right
 
     # A mean lies inside a bend, by as much as the mean of that mean does, so that is given back.
     line = 2 * mean_of(points) - mean_of(mean_of(points))

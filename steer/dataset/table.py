@@ -29,7 +29,7 @@ SOURCE_COLUMNS = {
     "speed_mps": "float64",  # the rig says how it is known
     **dict.fromkeys(CAMERAS, "int64"),  # frame numbers, or NO_FRAME
     # The road, which only the simulator knows until the survey. Its edges are as far to each side.
-    **dict.fromkeys(BEARINGS, "float64"),  # of its centre line; after filter, of the label's path
+    **dict.fromkeys(BEARINGS, "float64"),  # of its centre line; after balance, of the label's path
     "centre_m": "float64",  # to the car's right
     "half_width_m": "float64",
 }
@@ -54,6 +54,7 @@ SURVEYED_COLUMNS = MERGED_COLUMNS | {
 FILTERED_COLUMNS = SURVEYED_COLUMNS | {
     "follows": "str",  # road or driver
     "label": "float64",  # the steering to the road's centre, or the driver's, smoothed for training
+    "smoothed_s": "float64",  # over this long, as the driver's line is to be too
 }
 SURE_M = 0.45  # the survey is sure of a centre whose expected error is less
 

@@ -13,7 +13,7 @@ from steer.base.tools import try_git
 from steer.car.rig import Rig, rig_in
 from steer.dataset.balance import make_samples, mark_unused
 from steer.dataset.filter import filter_rows, shows_the_driver
-from steer.dataset.paths import with_lap_paces
+from steer.dataset.paths import with_lap_paces, with_lap_paths
 from steer.dataset.table import DRIVER
 from steer.dataset.touched import touched_by_balance, touched_by_filter
 from steer.params import Params, load_params
@@ -87,7 +87,7 @@ def check_sweep(project: Project, variants: Sequence[Params]) -> list[str]:
 
 def _touching_no_row(rows: pd.DataFrame, params: Params, rig: Rig) -> set[str]:
     filtered = with_lap_paces(filter_rows(rows, params.filter), params.filter, rig)
-    weighed = mark_unused(filtered, params.balance, params.train.predict_path)
+    weighed = mark_unused(with_lap_paths(filtered), params.balance, params.train.predict_path)
     samples = make_samples(
         weighed[weighed["drop_reason"] == ""], params.balance, np.random.default_rng(0)
     )

@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from steer.dataset.frames import packing
 from steer.dataset.paths import with_lap_paces
 from steer.dataset.table import HABITS
 from steer.params import Params
@@ -32,7 +31,4 @@ def rows_to_learn(project: Project, params: Params) -> pd.DataFrame:
             simulated=True, split="train", drop_reason="",
         )  # fmt: skip
         rows = pd.concat([rows, new], ignore_index=True)
-    else:
-        with packing(project.practice_frames):
-            pass  # DVC wants every output
     return with_lap_paces(rows, params.filter, frames.rig)

@@ -164,8 +164,7 @@ def test_the_path_is_the_roads_or_with_the_lag_the_drivers(
     rows = filter_rows(rows, params_with({"filter.follow": "driver", "filter.smooth_s": 0}).filter)
     stretch, near = Stretch(rows, Frames(project.merged_frames)), BEARINGS[1]
     driven = paths_along(stretch.points, stretch.headings_rad, stretch.distance_m)[:, 1]
-    unseen = with_lap_paths(rows.assign(curvature_per_m=np.nan), params_with().filter)
-    seen, steered = ((its[near] - driven).abs().mean() for its in (rows, unseen))
+    seen, steered = ((with_lap_paths(rows, by)[near] - driven).abs().mean() for by in (True, False))
     assert seen < 1e-3 < 0.01 < steered
 
 
@@ -218,7 +217,7 @@ def test_with_a_poor_fit_nothing_is_reprojected_or_replayed(
 
     rows, params = survey(project), params_with({"balance.simulated_share": 0})
     assert road_courses(rows, Frames(project.merged_frames), by_block=True) == []
-    rows = mark_unused(filter_rows(rows, params.filter), params.balance)
+    rows = mark_unused(with_lap_paths(filter_rows(rows, params.filter)), params.balance)
     samples = make_samples(rows, params.balance, rng)
     assert not samples["on_path"].any()
     aims = [steering_along(path, 7) for path in samples[list(BEARINGS)].to_numpy()]

@@ -10,6 +10,7 @@ from steer.base.files import sha256_of
 from steer.car.pilot import RANGES_M, steering_for
 from steer.dataset.filter import filter_notes, filter_rows
 from steer.dataset.frames import packing
+from steer.dataset.paths import with_lap_paths
 from steer.dataset.table import BEARINGS, MERGED_COLUMNS, write_table
 from steer.survey.rows import MERGED_KEY, save_survey
 from tests.recordings.builders import merged_rows, write_recording
@@ -124,8 +125,8 @@ def in_the_right_lane(count=20, **columns):
 def test_the_road_is_followed_by_default_and_the_driver_by_a_parameter(filtered):
     by_road, by_driver = (filtered(in_the_right_lane(), follow=it) for it in ("road", "driver"))
     assert list(by_road["label"]) == pytest.approx([steering_for(-4 / 8.5**2)] * 20, abs=0.01)
-    assert not by_driver["label"].any() and (by_driver.loc[0, list(BEARINGS)] == 0).all()
-    assert by_road[list(BEARINGS)].equals(in_the_right_lane()[list(BEARINGS)])
+    assert not by_driver["label"].any() and by_driver[list(BEARINGS)].isna().all(axis=None)
+    assert with_lap_paths(by_road).equals(by_road)
 
 
 def test_rows_that_aim_at_the_centre_are_dropped_where_there_is_a_driver_to_follow(filtered):

@@ -11,14 +11,11 @@ from steer.dataset.augment import Sample, augment
 from steer.dataset.balance import ANY_CAMERA
 from steer.dataset.paths import with_lap_paces, with_lap_paths
 from steer.dataset.table import BEARINGS
-from steer.params import load_params
-from tests.conftest import ROOT
 from tests.scenes import line_column, road_frames, road_rows
 
 
 def paths(rows, smooth_s=0):
-    settings = load_params(ROOT / "params.yaml", {"filter.smooth_s": smooth_s}).filter
-    return with_lap_paths(rows, settings)[list(BEARINGS)].to_numpy()
+    return with_lap_paths(rows.assign(smoothed_s=smooth_s))[list(BEARINGS)].to_numpy()
 
 
 def test_steady_steering_gives_a_circle():

@@ -8,6 +8,7 @@ from steer.base.errors import SteerError
 from steer.car.pilot import RANGES_M
 from steer.dataset.balance import make_samples, mark_unused
 from steer.dataset.filter import filter_rows
+from steer.dataset.paths import with_lap_paths
 from steer.dataset.table import BEARINGS
 from steer.models.idle_keys import check_sweep, describe_idle_changes, idle_keys
 from steer.project import Project
@@ -51,7 +52,7 @@ def project(tmp_path):
 
 
 def batches(rows, params, frames):
-    weighed = mark_unused(filter_rows(rows, params.filter), params.balance, True)
+    weighed = mark_unused(with_lap_paths(filter_rows(rows, params.filter)), params.balance, True)
     kept, rng = weighed[weighed["drop_reason"] == ""], np.random.default_rng(0)
     samples = make_samples(kept, params.balance, rng).assign(center=0)
     feed = Feed(samples, rows[:0], frames, params.balance, params.train)

@@ -59,15 +59,11 @@ def test_it_finds_the_centre_and_the_edges_beside_a_wandering_driver(lap, tmp_pa
     assert math.isfinite(missed_m[-1, 0]) and math.isnan(missed_m[-1, -1])  # as far as it sees
 
 
-def test_where_frames_show_no_road_it_is_not_sure_and_the_path_is_the_drivers(
-    lap, tmp_path, params_with
-):
+def test_where_frames_show_no_road_it_is_not_sure_and_the_path_is_the_drivers(lap, tmp_path):
     fog = encode_jpeg(np.full((160, 320, 3), 120, np.uint8))
     rows = survey(merged(tmp_path, ("fog", [at._replace(jpegs=[fog]) for at in lap], 1)))
     assert not is_sure(rows).any()
-    by_driver = with_lap_paths(
-        rows.assign(follows="driver", label=rows["steering"]), params_with().filter
-    )
+    by_driver = with_lap_paths(rows.assign(follows="driver", label=rows["steering"]))
     assert list(rows[BEARINGS[2]][:99]) == pytest.approx(
         list(by_driver[BEARINGS[2]][:99]), abs=0.02
     )

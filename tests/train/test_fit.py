@@ -28,7 +28,7 @@ def train(params_with, tmp_path):
         settings = {"network": "deep", "learning_rate": 0.002} | settings
         settings |= {"view.height": 16, "view.width": 64}
         params = params_with({f"train.{name}": value for name, value in settings.items()})
-        rows, rng = with_lap_paths(road_rows(4), params.filter), np.random.default_rng(0)
+        rows, rng = with_lap_paths(road_rows(4)), np.random.default_rng(0)
         samples = make_samples(mark_unused(rows, params.balance), params.balance, rng)
         feed = Feed(samples, rows, road_frames(tmp_path), params.balance, params.train)
         return fit(feed, params.train, tmp_path / checkpoint, on_epoch, drive)
