@@ -44,7 +44,9 @@ def differing_keys(variants: Sequence[Params]) -> list[str]:
 def idle_keys(project: Project, variants: Sequence[Params]) -> list[str]:
     """Those in which the variants differ, and which act on nothing in any of them."""
     keys, rig = differing_keys(variants), rig_in(project.merged_frames)
-    rows = saved_survey(project) if keys else None
+    if not keys:
+        return []
+    rows = saved_survey(project)
     # The surveyed rows are those of only one choice of the earlier stages' parameters.
     can_count = not any(key.startswith(("simulate.", "merge.")) for key in keys)
     for params in variants:

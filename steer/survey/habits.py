@@ -35,6 +35,7 @@ RIDGE = 0.03  # of a typical bend's weight, so that a driver's wander is not tak
 def habits_to_follow(rows: pd.DataFrame, params: Params) -> Habits | None:
     """Of the recordings' driver, if that is whom to follow. None if the survey cannot tell them."""
     laps = rows[shows_the_driver(rows, params.filter)]
+    is_used = shares_of(laps, params.balance) > 0
     if laps.empty:
         return CAREFUL
     usable = (
@@ -45,7 +46,7 @@ def habits_to_follow(rows: pd.DataFrame, params: Params) -> Habits | None:
     usable &= (
         ~in_mishap(laps) & ~is_cut(laps) & ~is_excluded(rows, params.filter.exclude)[laps.index]
     )
-    usable &= shares_of(laps, params.balance) > 0
+    usable &= is_used
     breaks = (~usable | (laps.index.diff() != 1)).cumsum()
     roads = list(_roads(laps[usable].groupby(["recording", "clip", breaks[usable]])))
     return (

@@ -146,7 +146,16 @@ def test_fingerprints_depend_on_neither_the_folder_nor_line_endings(code, tmp_pa
 def test_each_stage_depends_on_exactly_the_parameters_that_it_reads(clone):
     for name in CACHED_STAGES:
         read = re.findall(r"reads (\w+)\.", clone.run("python", "-c", WATCHING_PARAMS, name))
-        assert set(read) == set(STAGES[name].get("params", [])), name
+        listed = STAGES[name].get("params", [])
+        assert set(read) == {entry.partition(".")[0] for entry in listed}, name
+
+
+def test_a_sweep_and_dvc_agree_on_the_keys_that_each_stage_reads(params_with):
+    params = params_with()
+    for name, stage in STAGES.items():
+        listed = tuple(f"{entry}." for entry in stage.get("params", []))
+        keys = [key for key in params.dotted() if f"{key}.".startswith(listed)]
+        assert keys == list(params.read_by(name)), name
 
 
 def test_each_stage_has_one_name_for_its_script_parameters_and_metrics():
