@@ -17,12 +17,8 @@ def rows_to_learn(project: Project, params: Params) -> pd.DataFrame:
     habits = habits_to_follow(surveyed, params)
     if habits != CAREFUL:
         print(describe_habits(habits), flush=True)
-    if (
-        habits
-        and habits != CAREFUL
-        and params.simulate.snapshots
-        and params.balance.simulated_share
-    ):
+    is_wanted = params.simulate.snapshots and params.balance.simulated_share
+    if is_wanted and habits and habits != CAREFUL:
         from steer.sim.generate import simulate_driver  # and so the renderer, which is slow to load
 
         new = simulate_driver(params.simulate, habits, project.practice_frames)
