@@ -83,7 +83,9 @@ def test_one_link_lasts_through_a_promotion_a_broken_model_and_a_rollback(regist
         assert "ai_edge_litert" in libraries and "tensorflow" not in libraries
         child = store_process_of(server)
         assert server.stop() == 0
-    assert not child.is_running() and all(map(has_ended, family))
+    assert not child.is_running()
+    psutil.wait_procs(family, timeout=10)  # Python's resource tracker ends just after its parent
+    assert all(map(has_ended, family))
     kept = {n: [drive["frames"] for drive in drives_of(registered, n)] for n in (1, 2, 3)}
     assert (len(kept[1]), sum(kept[1])) == (2, car.frames[1])
     assert (kept[2], kept[3]) == ([car.frames[2]], [])
