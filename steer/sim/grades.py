@@ -72,6 +72,7 @@ class Looks:
     dash_period_m: Span = (3, 10)
     white_paint_chance: float = 0.0  # of a line that is sure to be lighter than the road
     line_inset_m: float = 1.3  # the most between an edge line and the edge
+    shoulder_chance: float = 0.0  # of asphalt that goes on beyond an edge line
     no_kerb_chance: float = 0.0  # besides the two edges in five that have none anyway
     no_verge_chance: float = 0.3  # of open ground right up to the road
     barrier_chance: float = 0.15
@@ -156,5 +157,11 @@ GRADES = {
         ),
         on_springs=True,
         failing_share=0.2,
+    ),
+    "highway": Grade(
+        Shape(Star(corners=15, reach_m=200), radius_m=18, slope=0.08, clearance_m=26),
+        Land(level_m=10.0, props_from_m=10.0),
+        Looks(oddness=0.5, wear=0.6, no_centre_line_chance=0.4, shoulder_chance=0.6),
+        failing_share=0.1,
     ),
 }  # fmt: skip

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from ai_edge_litert.interpreter import Interpreter
 from numpy.typing import NDArray
+from scipy.special import expit
 
 from steer.base.terminal import muted_stderr
 from steer.car.camera import CENTRE
@@ -33,12 +34,13 @@ class Sighting(NamedTuple):
     half_width_m: NDArray[np.float64]
     offset_errors_m: NDArray[np.float64]  # the mean error that the network expects of itself
     half_width_error_m: NDArray[np.float64]
+    track_chance: NDArray[np.float64]  # that the frame shows a track at all
 
 
-# Where each of those lies among the network's outputs. It gives the errors as logarithms.
+# Where each of those lies among the network's outputs. The errors and the odds are logarithms.
 OFFSETS, HEADINGS, HALF_WIDTH = slice(0, 4), slice(4, 8), slice(8, 9)
-OFFSET_ERRORS, HALF_WIDTH_ERROR = slice(9, 13), slice(13, 14)
-OUTPUTS = 14
+OFFSET_ERRORS, HALF_WIDTH_ERROR, TRACK_ODDS = slice(9, 13), slice(13, 14), slice(14, 15)
+OUTPUTS = 15
 
 
 class Surveyor:
@@ -58,11 +60,13 @@ class Surveyor:
         self._interpreter.set_tensor(self._input, view[None].astype(np.float32))
         self._interpreter.invoke()
         outputs = self._interpreter.get_tensor(self._output)[0].astype(np.float64)
-        sign = -1 if in_mirror else 1
+        sign, chance = -1 if in_mirror else 1, expit(outputs[TRACK_ODDS])
+        doubt = 1 / np.maximum(chance, 0.01)  # it has learnt its errors only where there is a track
         return Sighting(
             sign * outputs[OFFSETS],
             sign * outputs[HEADINGS],
             outputs[HALF_WIDTH],
-            np.exp(outputs[OFFSET_ERRORS]),
-            np.exp(outputs[HALF_WIDTH_ERROR]),
+            doubt * np.exp(outputs[OFFSET_ERRORS]),
+            doubt * np.exp(outputs[HALF_WIDTH_ERROR]),
+            chance,
         )

@@ -32,6 +32,7 @@ from steer.sim.track import BRIDGE
 SECTIONS = 64  # per lap; each has one style on the left and one on the right
 STYLES = 3  # and one more for the bridge
 LEAST_CONTRAST = 36  # between a road and a bare verge, as a distance in RGB
+SHOULDER_M = 1.0, 4.0  # from a narrow shoulder to a whole side lane
 Row = tuple[float, ...]
 _COLOUR = slice(4, 7)  # of a band's row
 _POST_HEIGHTS_M = {SIGN: (1.0, 3.0), POLE: (1.0, 6.0), BLOCK: (0.5, 1.0)}
@@ -72,10 +73,14 @@ def random_roadside(grade: Grade, rng: Random, ground: Colour) -> Roadside:
     bands, barriers = [], []
     for _ in range(STYLES):
         painted = lines if rng.random() < 1 - 0.25 * looks.wear else _no_lines(surface)
+        paved_m = half_m
+        if happens(rng, looks.shoulder_chance):
+            painted = _shoulder_line(looks, rng, surface, half_m)
+            paved_m += rng.uniform(*SHOULDER_M)
         marked = math.dist(painted[1][_COLOUR], surface) > 2 * LEAST_CONTRAST  # lines are thin
-        edge = _edge(looks, rng, surface, ground, half_m, marked)
+        edge = _edge(looks, rng, surface, ground, paved_m, marked)
         bands.append([centre, *painted, *edge])
-        offset_m = min(half_m + rng.uniform(0.2, 1.3), reach_m)
+        offset_m = min(paved_m + rng.uniform(0.2, 1.3), reach_m)
         barrier = _barrier(looks, rng, offset_m, looks.barrier_chance)
         posted = not barrier[1] and happens(rng, looks.posts_chance)
         barriers.append(_posts(looks, rng, offset_m) if posted else barrier)
@@ -129,6 +134,17 @@ def _edge_lines(looks: Looks, rng: Random, surface: Colour, half_m: float) -> li
         band(inner_m + width_m + gap_m, blend(surface, (0, 0, 0), rng.uniform(0, 0.6))),
         band(inner_m + width_m + gap_m + second_m, paint, *dashes),
     ]
+
+
+def _shoulder_line(looks: Looks, rng: Random, surface: Colour, half_m: float) -> list[Row]:
+    """The lane, and the line that alone says where the road ends. It is often dashed."""
+    paint, between = (
+        blend(surface, (255, 255, 255), rng.uniform(0.5, 1)),
+        rng.choice((surface, None)),
+    )
+    paint = rng.choice((paint, paint, _paint(looks, rng, surface, WHITE, YELLOW)))
+    line = band(half_m, paint, 0.5, between, rng.uniform(1.5, 9), rng.uniform(0.35, 0.7))
+    return [band(half_m - rng.uniform(0.1, 0.35), surface), line, *_no_lines(surface)[:2]]
 
 
 def _edge(

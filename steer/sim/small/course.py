@@ -15,6 +15,7 @@ from steer.sim.track import Track
 LINE_HALF_WIDTH_M = 3.0  # a single line has no edges; this makes a stray of 2 m a departure
 WIDEST_M = 4.4  # of a half width, so that two stretches never share their paint
 MAPPED_M = 14.0  # nothing that follows the lane is painted further from its centre
+UNMARKED = "none"  # the marking of a floor with no track on it
 
 
 class Kind(NamedTuple):

@@ -13,7 +13,7 @@ import numpy as np
 from steer.car.camera import Matrix
 from steer.sim.grades import Span
 from steer.sim.render.materials import GREENS, NOISE_PX, WHITE, Colour, Grid, dimmed, grey, varied
-from steer.sim.small.course import Kind, Lane, Plan
+from steer.sim.small.course import UNMARKED, Kind, Lane, Plan
 from steer.sim.small.look import dull_colour
 from steer.sim.small.sprites import CHAIR, CLUTTER, CLUTTERS, CONE, LEGS, PLAIN, TABLE, TREE, WINDOW
 
@@ -91,7 +91,7 @@ def _things(
 
 def _barriers(plan: Plan, lane: Lane, rng: Random) -> Iterator[Panel]:
     """Boards, or a row of blocks. They are the lane's edges, or else may stand outside those."""
-    if lane.marking != "walls" and (lane.marking == "lanes" or rng.random() < 0.85):
+    if lane.marking != "walls" and (lane.marking in ("lanes", UNMARKED) or rng.random() < 0.85):
         return
     aside_m = min(lane.half_width_m + (0 if lane.marking == "walls" else rng.uniform(0.4, 2)), 5)
     top_m, colours = (

@@ -19,7 +19,7 @@ from steer.sim.render.materials import (
     grey,
     varied,
 )
-from steer.sim.small.course import Kind, Lane
+from steer.sim.small.course import UNMARKED, Kind, Lane
 
 YELLOW, BLACK = (240, 210, 50), (30, 30, 32)
 TAPES = (WHITE, WHITE, WHITE, YELLOW, BLACK, (235, 130, 60), (50, 100, 200), (190, 45, 45))
@@ -151,11 +151,13 @@ def _floor(kind: Kind, lane: Lane, rng: Random) -> Floor:
 
 def _stripes(lane: Lane, under: Colour, rng: Random) -> Iterator[tuple[float, ...]]:
     marking, half_m = lane
+    if marking == UNMARKED:
+        return
     if rng.random() < {"mat": 0.75, "walls": 0.3}.get(marking, 0):
         under = _unlike(under, (grey(rng, 20, 110), grey(rng, 20, 70), dull_colour(rng)), rng)
         yield 0, 2 * half_m, 1, 1, 1, *under
     width_m = rng.uniform(0.25, 0.7) if marking in ("mat", "line") else 0.14 * 4 ** rng.random()
-    cover = rng.uniform(0.6, 0.9) if marking == "chalk" else rng.uniform(0.8, 1)
+    cover = rng.uniform(0.6, 0.9) if marking == "chalk" else 1 - 0.55 * rng.random() ** 2
     colour = _unlike(under, (WHITE, WHITE, (240, 170, 200)) if marking == "chalk" else TAPES, rng)
     if marking == "line" or rng.random() < {"mat": 0.75, "lanes": 0}.get(marking, 0.3):
         dashes = rng.uniform(0.35, 0.7) if rng.random() < (0.2 if marking == "line" else 0.7) else 1

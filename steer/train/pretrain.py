@@ -1,0 +1,146 @@
+"""How the shipped `base` and surveyor are made: python -m steer.train.pretrain
+
+One network learns both tasks, from `base` as it stands and in the built-in simulator alone. Each
+round renders new frames and then writes both models. Run it again to resume.
+"""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from steer.base.errors import run_main
+from steer.base.files import replacing
+from steer.base_model import BASE, BASE_FOLDER
+from steer.dataset.augment import Sample, augment, window_of
+from steer.dataset.frames import Frames
+from steer.dataset.table import NO_FRAME
+from steer.params import Balance, load_params
+from steer.pilot.card import MODEL_FILE, Parent, checked_card
+from steer.pilot.network import Network
+from steer.project import Project
+from steer.sim.generate import SNAPSHOTS_PER_TRACK
+from steer.survey import surveyor
+from steer.train.backend import keras, tf
+from steer.train.examples import DRIVING, ROAD, WORLDS, render_examples
+from steer.train.export import export_model, save_litert
+from steer.train.feed import Batch
+from steer.train.fit import Checkpoint, Learner, driving_losses, use_threads
+from steer.train.inherit import inherited_network
+
+ROUNDS, PASSES = 13, 4  # each frame is learnt from in every pass of its round
+PARAMETERS = {  # the rest of the augmentation is off in the params.yaml that ships
+    "train.batch_size": 128,
+    "train.optimizer": "muon",
+    "train.learning_rate": 0.0006,
+    "train.schedule": "cosine",
+    "balance.flip_chance": 0.0,  # a flip is asked for, so that the label can follow it
+    "balance.shift_y_px": 4.0,
+    "balance.brightness": 0.15,
+    "balance.shadow_chance": 0.1,
+}
+# A usual size of each of the surveyor's outputs, so that all of them are learnt at one pace.
+SCALES = np.r_[[2.0] * 4, [0.3] * 4, 1.0, [0.5] * 5, 3.0].astype(np.float32)
+MEANS = np.r_[[0.0] * 8, 3.6, [-1.0] * 5, 3.0].astype(np.float32)
+HEADING_LEVER_M = 2.0  # a heading's error counts as the offset that it makes this far on
+ROAD_WEIGHT = 0.05  # against the path's loss, which is in radians
+
+
+def build(base: Parent) -> keras.Model:
+    """The steering, the path and the sighting. The last has a hidden layer of its own."""
+    driver = inherited_network(base, surveyor.VIEW)
+    (flat,) = (layer for layer in driver.layers if isinstance(layer, keras.layers.Flatten))
+    features = keras.layers.Dense(160, "relu", name="road_features")(flat.output)
+    head = keras.layers.Dense(surveyor.OUTPUTS, kernel_initializer="zeros", name="sighting")
+    sighting = keras.layers.Rescaling(SCALES, MEANS, name="in_units")(head(features))
+    return keras.Model(driver.inputs[0], [*driver.outputs, sighting])
+
+
+def losses(outputs: list[Any], labels: Any) -> dict[str, Any]:
+    *driving, found = outputs
+    drives, has_track = (tf.math.is_finite(labels[:, part.start]) for part in (DRIVING, ROAD))
+    odds = found[:, surveyor.TRACK_ODDS.start]
+    doubt = tf.nn.sigmoid_cross_entropy_with_logits(tf.cast(has_track, tf.float32), odds)
+    road = _road_losses(found[has_track], labels[has_track][:, ROAD])
+    road["track_loss"] = tf.reduce_mean(doubt)
+    weighted = {name: ROAD_WEIGHT * loss for name, loss in road.items()}
+    return driving_losses([each[drives] for each in driving], labels[drives]) | weighted
+
+
+def _road_losses(found: Any, labels: Any) -> dict[str, Any]:
+    """Absolute errors, which count less where the frame hides the road; and knowing how large."""
+    errors = tf.abs(found[:, : surveyor.HALF_WIDTH.stop] - labels)
+    errors_m = tf.concat([errors[:, surveyor.OFFSETS], errors[:, surveyor.HALF_WIDTH]], axis=1)
+    log_expected = found[:, surveyor.OFFSET_ERRORS.start : surveyor.HALF_WIDTH_ERROR.stop]
+    weights = tf.stop_gradient(tf.exp(-log_expected / 2))
+    turned_m = weights[:, :-1] * HEADING_LEVER_M * errors[:, surveyor.HEADINGS]
+    surprise = log_expected + tf.stop_gradient(errors_m) * tf.exp(-log_expected)  # Laplace's law
+    return {
+        "road_loss": tf.reduce_mean(weights * errors_m) + tf.reduce_mean(turned_m) / 2,
+        "surprise": 0.15 * tf.reduce_mean(surprise),
+    }
+
+
+def batches(
+    frames: Frames, labels: NDArray[np.float32], settings: Balance, size: int, seed: int
+) -> Iterator[Batch]:
+    rng, window = np.random.default_rng(seed), window_of(surveyor.VIEW)
+    for _ in range(PASSES):
+        order = rng.permutation(len(labels))[: len(labels) // size * size]
+        for numbers in order.reshape(-1, size):
+            flipped = rng.random(size) < 0.5
+            samples = [
+                Sample(number, NO_FRAME, NO_FRAME, 0.0, 0, "mirror" if flip else "", False, False)
+                for number, flip in zip(numbers.tolist(), flipped.tolist(), strict=True)
+            ]
+            images = [augment(sample, frames, window, settings, rng).image for sample in samples]
+            chosen = labels[numbers]
+            chosen[flipped, :-1] *= -1
+            yield np.stack(images), chosen
+
+
+def save(network: keras.Model, base: Parent, state: Checkpoint, samples: int, folder: Path) -> None:
+    *driving, sighting = network.outputs
+    driver = keras.Model(network.inputs[0], driving, name="network")
+    controller = Network(base.folder / MODEL_FILE).controller
+    replace(
+        base.card,
+        sha256=export_model(driver, surveyor.VIEW, folder, controller),
+        samples_seen=base.card.samples_seen + samples,
+        train_s=round(base.card.train_s + state.seconds, 1),
+    ).save(folder)
+    with replacing(folder / surveyor.SURVEYOR_FILE.name) as scratch:
+        save_litert(keras.Model(network.inputs[0], sighting), scratch)
+
+
+def main() -> None:
+    project, base = Project.find(), Parent(BASE, BASE_FOLDER, checked_card(BASE_FOLDER))
+    params = load_params(project.params_file, PARAMETERS)
+    folder, size = project.scratch / "pretrain" / base.card.sha256[:12], params.train.batch_size
+    steps = PASSES * (sum(WORLDS.values()) * SNAPSHOTS_PER_TRACK // size)
+
+    use_threads(1)
+    network, state = build(base), Checkpoint.load(folder / "checkpoint.npz")
+    learner = Learner(network, params.train, ROUNDS * steps, losses)
+    for variable, value in zip(learner.variables, state.variables, strict=False):
+        variable.assign(value)
+    for done in range(len(state.history), ROUNDS):
+        # So a second run, which starts from the first's `base`, meets no world again.
+        started_s, seed = time.perf_counter(), base.card.samples_seen + done
+        labels = render_examples(seed, folder / "frames")
+        frames = Frames(folder / "frames", cache_mb=2000)
+        state.history.append(learner.run_epoch(batches(frames, labels, params.balance, size, seed)))
+        state.variables = [variable.numpy() for variable in learner.variables]
+        state.seconds += time.perf_counter() - started_s
+        save(network, base, state, (done + 1) * steps * size, folder)
+        state.save(folder / "checkpoint.npz")
+        print(f"Round {done + 1} of {ROUNDS}: {state.history[-1]}", flush=True)
+    print(f"The new base and surveyor are in {folder}.")
+
+
+if __name__ == "__main__":
+    run_main(main)
