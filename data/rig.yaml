@@ -3,6 +3,7 @@
 # Frames show no true size, so lengths are in heights of the camera above the ground.
 
 format: 1
+# camera_height_m: 0.15       # measured with a ruler; scores are then shown in real metres
 # upside_down: false          # true turns the frames; the rows below are those of a turned frame
 # horizon_row: 40             # in the middle column of your own frames, counted from the top
 # field_of_view_deg: 120      # from the left edge of a frame to its right edge

@@ -12,7 +12,7 @@ from steer.car.rig import Rig
 from steer.template import CORRECTIONS
 
 FORMAT = 1
-NOT_GIVEN = ("car", "tells_speed", "speed_source", "true_size")  # these follow from the source
+NOT_GIVEN = ("car", "tells_speed", "speed_source", "speed_doubt", "true_size")  # these follow
 
 
 def read_corrections(file: Path | None, frames: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ Axes are those of steer.car.camera. Arrays hold a pixel or a direction on their 
 
 import math
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import cv2
 import numpy as np
@@ -15,6 +15,8 @@ from steer.car.camera import BONNET_ROW, CENTRE, Matrix, pitched_down, rolled_le
 from steer.car.images import Image
 from steer.car.pilot import VIEW_SHAPE, Car
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, UDACITY, Rig
+
+Level = TypeVar("Level", np.uint8, np.float32)
 
 WIDEST_RAD = 1.55  # just short of where a tangent ends
 STEPS_PER_PX = 32  # OpenCV's, so that an export can interpolate exactly as it does
@@ -107,10 +109,10 @@ def rectified(frame: Image, rig: Rig) -> Image:
     return remapped(frame, sources(rig))
 
 
-def remapped(frame: Image, pixels: NDArray[np.float32]) -> Image:
+def remapped(picture: NDArray[Level], pixels: NDArray[np.float32]) -> NDArray[Level]:
     columns, rows = cv2.split(pixels)
-    view = cv2.remap(frame, columns, rows, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-    return np.asarray(view, np.uint8)
+    view = cv2.remap(picture, columns, rows, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    return np.asarray(view, picture.dtype)
 
 
 @cache

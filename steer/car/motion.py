@@ -42,7 +42,8 @@ def next_speed_of(rig: Rig, speed_mps: float, throttle: float, dt_s: float) -> f
 
 def tyres_mps2(rig: Rig) -> float:
     """Scaling a car scales its accelerations too, since its seconds stay as they are."""
-    return TYRES_MPS2 * (1.0 if rig.true_size else rig.height_m / SMALL_CAMERA_HEIGHT_M)
+    real_m = rig.camera_height_m or SMALL_CAMERA_HEIGHT_M
+    return TYRES_MPS2 * (1.0 if rig.true_size else rig.height_m / real_m)
 
 
 def held_per_m(curvature_per_m: float, speed_mps: float, grip_mps2: float) -> float:

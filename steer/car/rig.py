@@ -15,6 +15,8 @@ TOP_SPEED_MPS = TOP_SPEED_MPH * MPS_PER_MPH
 HALF_TRACK_M = 1.0  # from the middle of the car to its wheels
 TURN_RADIUS_M = WHEELBASE_M / math.tan(FULL_LOCK_RAD)
 
+SURE_SPEED = 1.25  # a smaller doubt is no more than a battery makes, from full to flat
+
 RIG_FILE = "rig.json"
 
 
@@ -37,22 +39,25 @@ class Rig(BaseModel):
 
     upside_down: bool = False  # the rows and angles below are of a frame that is turned upright
     horizon_row: float
-    field_of_view_deg: float = Field(default=110, ge=30, le=175)
+    field_of_view_deg: float = Field(default=110, ge=20, le=175)
     fisheye: float = Field(default=0.5, ge=0, le=1)
     roll_deg: float = Field(default=0, ge=-20, le=20)
     yaw_deg: float = Field(default=0, ge=-20, le=20)
     ahead_heights: float = Field(default=0.8, ge=0, le=3)
     hidden_rows: int = Field(default=0, ge=0)
-    turn_radius_heights: float = Field(default=4.6, ge=1, le=30)
+    turn_radius_heights: float = Field(default=4.6, ge=0.5, le=30)
     steering_sign: Literal[1, -1] = 1  # of the car's own steering, when it turns right
     steering_trim: float = Field(default=0, ge=-0.5, le=0.5)
     lag_s: float = Field(default=0, ge=0, le=1)
     speed_heights_per_s: float = Field(default=0, ge=0)
     # The driver's usual, with the sign of forward. In a model that learnt its pace, the highest.
     throttle: float = Field(default=0, ge=-1, le=1)
-    trusted: bool = True  # the camera's values explain the frames, which are else only stretched
-    speed_source: Literal["logged", "seen", "given", "assumed"] = "seen"
-    true_size: bool = False  # its metres are real ones, so the surveyor can tell a road's width
+    trusted: bool = True  # the car moved and answered its steering; else frames are only stretched
+    # "turns" is from how fast it turns, with a usual car's radius. "assumed" rests on nothing.
+    speed_source: Literal["logged", "seen", "given", "turns", "assumed"] = "seen"
+    speed_doubt: float = Field(default=1, ge=1)  # the truth is within this factor, either way
+    true_size: bool = False  # its metres are real ones
+    camera_height_m: float | None = Field(default=None, ge=0.01, le=5)  # real, if the user gave it
 
     @property
     def frame_shape(self) -> tuple[int, int, int]:
@@ -61,6 +66,11 @@ class Rig(BaseModel):
     @property
     def height_m(self) -> float:
         return TURN_RADIUS_M / self.turn_radius_heights
+
+    @property
+    def speed_shares(self) -> tuple[float, ...]:
+        """Of the measured speed, those that a pilot must cope with: its bounds, if wide."""
+        return (1 / self.speed_doubt, self.speed_doubt) if self.speed_doubt > SURE_SPEED else (1.0,)
 
     @property
     def throttle_sign(self) -> int:

@@ -9,12 +9,12 @@ import joblib
 import pandas as pd
 
 from steer.calibration.measure import Measurement, measure, measure_tub
-from steer.calibration.seen import Seen
+from steer.calibration.seen import GYROS, Seen
 from steer.car.images import Image
 from steer.dataset.frames import Frames
 from steer.fingerprint import code_hash
 
-MOTION = ["row", "clip", "time_s", "steering", "pedal"]
+MOTION = ["row", "clip", "time_s", "steering", "pedal", "speed_mps", *GYROS]
 
 
 class KeptTub:
@@ -44,9 +44,9 @@ class KeptTub:
         return self.seen_and_measured(given)[1]
 
     def measured_again(self, given: Mapping[str, Any], camera: Mapping[str, Any]) -> Measurement:
-        """From the same corners, through another tub's camera."""
+        """From the same corners, with some values of another tub's rig."""
         seen = self.seen_and_measured(given)[0]
-        return self._once((given, camera), lambda: measure(seen, {**given, **camera}))
+        return self._once((given, camera), lambda: measure(seen, self.frame, {**given, **camera}))
 
     def _once(self, values: object, make: Callable[[], Any]) -> Any:
         if (key := f"{self._key} {values!r}") not in self._in_hand:

@@ -28,7 +28,7 @@ def measures_of(rows: pd.DataFrame, frames: Frames) -> dict[str, float]:
     after = rows.groupby("clip").shift(-1)
     steps = rows.assign(next=after["center"], step_s=after["time_s"] - rows["time_s"])
     moving = steps["speed_mps"] > MOVING_MPS
-    if frames.rig.speed_source != "logged":  # read from the frames, a frozen camera's speed is 0
+    if not frames.rig.true_size:  # read from the frames, a frozen camera's speed is 0
         moving |= steps["pedal"] >= abs(frames.rig.throttle) / 2
         steps["speed_mps"] = steps["speed_mps"].where(steps["speed_mps"] > MOVING_MPS, ASSUMED_MPS)
     steps = steps[steps["next"].notna() & moving]

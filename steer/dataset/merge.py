@@ -10,10 +10,12 @@ import pandas as pd
 
 from steer.base.errors import SteerError
 from steer.base.terminal import progress
-from steer.dataset.frames import packing
+from steer.calibration.seen import GYROS
+from steer.dataset.frames import Frames, packing
 from steer.dataset.scale_model import as_scale_model
 from steer.dataset.split import assign_split, with_enough_validation
 from steer.dataset.table import CAMERAS, MERGED_COLUMNS, NO_FRAME, SNAPSHOT, SURVEY, TRUTH
+from steer.dataset.unlogged_speed import with_speeds
 from steer.params import Merge
 from steer.recordings.cuts import cuts_of, within
 from steer.recordings.duplicates import SeenRows, check_row
@@ -59,6 +61,8 @@ def merge(
             tables.append(frames.join(rows))
     if any(each.source.rig_must_be_measured for each in recordings):
         tables = as_scale_model(tables, pack, corrections, merged.notes, scratch)
+    else:
+        tables = [with_speeds(rows, Frames(pack), merged.notes, scratch) for rows in tables]
     tables = [_split(*each) for each in zip(recordings, tables, strict=True)]
     write_inventory(pack, recordings)
     for _, rows in simulated.groupby("recording", sort=False):
@@ -118,7 +122,8 @@ def _rows_of(
     """Its rows in the merged table's columns, and notes on what is assumed, cut or missing."""
     name, cuts = recording.name, cuts_of(recording.entry, recording.name)
     timed, assumed = recording.source.timed_rows(reasons, params)
-    rows = timed[["row", "time_s", "clip", "steering", "speed_mps", "drop_reason"]].assign(
+    logged = ["row", "time_s", "clip", "steering", "speed_mps", "cte", *GYROS, "drop_reason"]
+    rows = timed[logged].assign(
         recording=name,
         kind=recording.kind,
         pedal=timed["throttle"].fillna(0) - timed["brake"].fillna(0),

@@ -25,6 +25,7 @@ from steer.calibration.controls import IDLE_THROTTLE
 from steer.calibration.corrections import read_corrections
 from steer.calibration.measure import Measurement, describe_quality
 from steer.calibration.motion import CAMERA
+from steer.calibration.sessions import MOUNT, shows_another_mount
 from steer.car.images import encode_jpeg
 from steer.car.lens import rectified
 from steer.car.rig import RIG_FILE, Rig
@@ -36,8 +37,7 @@ from steer.recordings.stored import ONE_CAR
 from steer.template import CORRECTIONS
 
 PICTURE = "rig.png"  # beside the frames
-# Two measurements of one camera differ by less: a share of the frame's height, and a ratio.
-SAME_HORIZON, SAME_SIZE = 0.08, 1.5
+SAME_SIZE = 1.5  # two measurements of one lens, or of one turning radius, differ by less
 LONGEST_REPEAT_S = 0.22  # of a camera that still takes four frames a second
 USUAL_REPEATS = 0.15  # a share that any camera has, which runs at about the loop's rate
 QUALITY = 92  # the car's own frames will not have been compressed twice
@@ -70,12 +70,12 @@ def as_scale_model(
     notes += _described(chosen, found[chosen], len(tubs))
     _plot(tubs[chosen], given, pack / PICTURE)
 
-    odometry = _odometry(tubs, chosen, found[chosen], given, notes) if rig.trusted else {}
-    _rectify(frames, pack, rig)
+    joined = _joined(tubs, chosen, found, given, notes) if rig.trusted else {}
+    odometry = {name: its.odometry for name, its in joined.items()}
+    _rectify(frames, pack, _rigs_by_frame(tables, odometry, rig))
+    rig = _as_it_is_now(rig, tubs, joined, notes)
     write_text(pack / RIG_FILE, rig.model_dump_json(indent=2))
-    if (
-        read_corrections(corrections, size) != given
-    ):  # DVC would take the new file for what was read
+    if read_corrections(corrections, size) != given:  # DVC would take the new file for the old
         raise SteerError(f"{CORRECTIONS} changed while merge ran. Run `dvc repro` again.")
     return [_moving(rows, odometry.get(rows["recording"].iloc[0]), rig) for rows in tables]
 
@@ -123,14 +123,11 @@ def _difference(one: Rig, other: Rig) -> str:
         )
     if not other.trusted:
         return ""
-    ratios = (
-        one.field_of_view_deg / other.field_of_view_deg,
-        one.turn_radius_heights / other.turn_radius_heights,
-    )
-    if (
-        one.upside_down == other.upside_down
-        and abs(one.horizon_row - other.horizon_row) <= SAME_HORIZON * one.height_px
-        and all(1 / SAME_SIZE <= ratio <= SAME_SIZE for ratio in ratios)
+    ratios = [one.field_of_view_deg / other.field_of_view_deg]
+    if "turns" not in (one.speed_source, other.speed_source):  # or a radius was only taken as usual
+        ratios.append(one.turn_radius_heights / other.turn_radius_heights)
+    if one.upside_down == other.upside_down and all(
+        1 / SAME_SIZE <= r <= SAME_SIZE for r in ratios
     ):
         return ""
     return (
@@ -139,27 +136,62 @@ def _difference(one: Rig, other: Rig) -> str:
     )
 
 
-def _odometry(
+def _joined(
     tubs: dict[str, KeptTub],
     chosen: str,
-    found: Measurement,
+    found: dict[str, Measurement],
     given: dict[str, Any],
     notes: list[str],
-) -> dict[str, pd.DataFrame]:
-    """One scale for all, so the others' motion is found again through the chosen camera."""
-    kept = {
-        name: getattr(found.rig, name) for name in (*CAMERA, "turn_radius_heights", "steering_sign")
-    }
-    odometry = {chosen: found.odometry}
+) -> dict[str, Measurement]:
+    """One scale for all, so the others are measured again with the chosen one's lens and radius."""
+    rig, joined = found[chosen].rig, {chosen: found[chosen]}
     for name in sorted(tubs.keys() - {chosen}):
-        again = tubs[name].measured_again(given, kept)
+        kept = {*CAMERA, "turn_radius_heights", "steering_sign"}
+        if found[name].rig.trusted and shows_another_mount(found[name].odometry, rig):
+            kept -= set(MOUNT)
+        again = tubs[name].measured_again(given, rig.model_dump(include=kept))
         if again.rig.trusted:
-            odometry[name] = again.odometry
+            joined[name] = again
         else:
             notes.append(
                 f"{name}: {describe_quality(again)} It is neither reprojected nor replayed"
             )
-    return odometry
+    return joined
+
+
+def _rigs_by_frame(
+    tables: list[pd.DataFrame], odometry: dict[str, pd.DataFrame], rig: Rig
+) -> dict[int, Rig]:
+    """Each has the mount of its frame's session."""
+    rigs = {}
+    for rows in tables:
+        its = odometry.get(rows["recording"].iloc[0], pd.DataFrame(columns=MOUNT))
+        mounts = its[MOUNT].reindex(rows.index).ffill().bfill().fillna(rig.model_dump())
+        for mount, numbers in rows["center"].groupby([mounts[name] for name in MOUNT]):
+            rigs |= dict.fromkeys(
+                numbers, rig.model_copy(update=dict(zip(MOUNT, mount, strict=True)))
+            )
+    return rigs
+
+
+def _as_it_is_now(
+    rig: Rig, tubs: dict[str, KeptTub], joined: dict[str, Measurement], notes: list[str]
+) -> Rig:
+    """A pilot is made for the last session's mount, and for the least sure speed."""
+    if not joined:
+        return rig
+    sessions = pd.concat(its.odometry[MOUNT].join(tubs[name].rows) for name, its in joined.items())
+    learnt = sessions[(sessions["split"] != "test") | (sessions["split"] == "test").all()]
+    last = learnt.sort_values("time_s").iloc[-1]
+    doubt = max(its.rig.speed_doubt for its in joined.values())
+    rig = rig.model_copy(update={**last[MOUNT].to_dict(), "speed_doubt": doubt})
+    if (count := len(sessions[MOUNT].drop_duplicates())) > 1:
+        notes.append(
+            f"The camera was mounted in {count} ways, and each session has its own. The "
+            f"pilot is for the last, at row {last['row']} of {last['recording']}, whose horizon is "
+            f"at row {rig.horizon_row:.0f}"
+        )
+    return rig
 
 
 def _best(tubs: dict[str, KeptTub], found: dict[str, Measurement]) -> str:
@@ -182,7 +214,11 @@ def _described(name: str, found: Measurement, tubs: int) -> list[str]:
         "Its steering is reversed: right is negative. The export keeps that sign": rig.steering_sign
         < 0,
         "Its frames are upside down, so they are turned, in the export too": rig.upside_down,
-        "warning: no model can be driven on a poor fit, so the gate refuses it": not rig.trusted,
+        "warning: no model can be driven on this tub, so the gate refuses it": not rig.trusted,
+        "That speed is not sure, so a model is judged at the worse of its bounds": len(
+            rig.speed_shares
+        )
+        > 1,
     }
     lines += [line for line, holds in unusual.items() if holds]
     return [*lines, f"See it in data/merged/frames/{PICTURE}, and correct it in {CORRECTIONS}"]
@@ -194,9 +230,9 @@ def _plot(tub: KeptTub, given: dict[str, Any], path: Path) -> None:
     plot_rig(*tub.seen_and_measured(given), tub.frame, path)
 
 
-def _rectify(frames: Frames, pack: Path, rig: Rig) -> None:
+def _rectify(frames: Frames, pack: Path, rigs: dict[int, Rig]) -> None:
     def bent(number: int) -> bytes:
-        return encode_jpeg(rectified(frames[number], rig), QUALITY)
+        return encode_jpeg(rectified(frames[number], rigs[number]), QUALITY)
 
     with tempfile.TemporaryDirectory(dir=pack) as folder:
         with packing(Path(folder)) as append, ThreadPoolExecutor(usable_cores()) as pool:
@@ -220,9 +256,7 @@ def _moving(rows: pd.DataFrame, odometry: pd.DataFrame | None, rig: Rig) -> pd.D
     shown = rows[rows["drop_reason"] == ""]
     odometry = odometry.reindex(shown.index).groupby(shown["clip"]).ffill()
     speed_mps = (odometry["speed"] * rig.height_m).fillna(0).clip(lower=0)
-    step_m = speed_mps * -shown.groupby("clip")["time_s"].diff(-1)
-    turn_rad = odometry["turn_rad"].fillna(odometry["steered_rad"])
-    curvature_per_m = (turn_rad / step_m.where(step_m > 0)).fillna(0)
+    curvature_per_m = (odometry["curvature"] / rig.height_m).fillna(0)
     speed_mps = speed_mps.reindex(rows.index).groupby(rows["clip"]).ffill()
     return _without_reversing(
         rows.assign(speed_mps=speed_mps.fillna(0), curvature_per_m=curvature_per_m)

@@ -36,9 +36,10 @@ SOURCE_COLUMNS = {
 # After merge. Frame numbers count through the merged pack, then the simulated one.
 MERGED_COLUMNS = SOURCE_COLUMNS | {
     "pedal": "float64",  # the throttle less the brake, and 0 where the log has neither
+    "cte": "float64",  # a simulator's true offset, as a tub logged it
     # Of the car's step to the next row, as the frames show it. Only a tub has it before the survey.
     "curvature_per_m": "float64",
-    "reference": "str",  # NOTHING where the car's motion is not known, so no line can be drawn
+    "reference": "str",  # NOTHING where the car's motion is not known, or there is no track
     "simulated": "bool",
     "clip": "int64",  # unbroken driving, numbered inside its recording
     "block": "int64",  # 15 s of a clip, numbered inside its clip
@@ -48,6 +49,7 @@ MERGED_COLUMNS = SOURCE_COLUMNS | {
 }
 SURVEYED_COLUMNS = MERGED_COLUMNS | {
     "centre_error_m": "float64",  # the mean error to expect of the survey
+    "track_chance": "float64",  # that the row's frame shows a track at all
     "mishap": "str",  # empty, or what befell the driver around here
 }
 # After filter, which keeps every row and only adds reasons to drop training rows.

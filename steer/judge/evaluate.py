@@ -13,8 +13,18 @@ from steer.base.files import sha256_of
 from steer.car.pilot import MPS_PER_MPH
 from steer.car.rig import Rig
 from steer.car.rollout import Pilot
-from steer.dataset.table import CAMERAS, DRIVER, NO_FRAME, held_out, in_mishap, is_cut, rests_on
+from steer.dataset.table import (
+    CAMERAS,
+    DRIVER,
+    NO_FRAME,
+    NOTHING,
+    held_out,
+    in_mishap,
+    is_cut,
+    rests_on,
+)
 from steer.fingerprint import code_hash
+from steer.judge.cost import cost_of
 from steer.judge.drive import Course, Drive, Driving, drive_all, drive_here, units_of
 from steer.judge.offline import offline_errors, side_response
 from steer.judge.replay import block_courses, clip_courses, replay_metrics
@@ -56,7 +66,7 @@ class Findings:
 
 class _Trial(NamedTuple):
     judge: str
-    courses: list[Course]
+    versions: list[list[Course]]  # of the same courses; the one that is driven worst counts
     measure: Callable[[list[Drive]], Metrics]
 
 
@@ -72,6 +82,7 @@ class Judges:
             cut_share=is_cut(recorded),
             mishap_share=in_mishap(recorded) & skip,
             drivers_line_share=rests_on(recorded, DRIVER),
+            no_line_share=rests_on(recorded, NOTHING),
         )
         self._speed_mps = params.evaluate.speed_mph * MPS_PER_MPH
         self._follow = params.filter.follow
@@ -106,9 +117,11 @@ class Judges:
         # Not a method: it may be sent to another machine, and `self` holds open files.
         slows = self._settings.slow_for_bends
         pilot_of = partial(_pilot_on, self.rig, self._speed_mps, slows)
-        for judge, courses, measure in self._trials(split):
+        for judge, versions, measure in self._trials(split):
             driving = self.drive_tracks if judge == "track" else drive_here
-            drives = driving(courses, model_file, pilot_of, f"{judge}, {split}")
+            tried = [driving(its, model_file, pilot_of, f"{judge}, {split}") for its in versions]
+            drives = max(tried, key=lambda its: cost_of({judge: units_of(its, self._follow)}))
+            courses = [drive.course for drive in drives]
             straight_on = partial(never_steering, self._speed_mps, self.rig)
             baseline = drive_all(courses, straight_on, "never steering", blind=True)
             findings.drives.setdefault(judge, drives)
@@ -172,14 +185,13 @@ class Judges:
             chosen, settings.track_m, self._speed_mps, settings.delay_s, self._habits
         )
         by_the_driver = block_courses if by_block else clip_courses
+        roads = partial(road_courses, rows, self._frames, by_block, self._follow)
         trials = [
-            _Trial(
-                "replay", road_courses(rows, self._frames, by_block, self._follow), road_metrics
-            ),
-            _Trial("replay", by_the_driver(rows, self._frames), replay_metrics),
-            _Trial("track", tracks, track_metrics),
+            _Trial("replay", [roads(share) for share in self.rig.speed_shares], road_metrics),
+            _Trial("replay", [by_the_driver(rows, self._frames)], replay_metrics),
+            _Trial("track", [tracks], track_metrics),
         ]
-        return [trial for trial in trials if trial.courses]
+        return [trial for trial in trials if trial.versions[0]]
 
 
 def _pilot_on(rig: Rig, speed_mps: float, slow_for_bends: bool, network: Network) -> Pilot:

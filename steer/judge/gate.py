@@ -98,10 +98,17 @@ def _judges(candidate: Scorecard) -> Gating:
 
 
 def _for_more_road(candidate: Scorecard) -> str:
-    if candidate.rig.speed_source == "assumed":
+    if not candidate.rig.trusted and not candidate.rig.speed_heights_per_s:
+        return "The tub has no motion. Record the car as it goes forward, and `steer add` that."
+    if not candidate.rig.trusted:
         return (
-            "The rig's fit is poor, so nothing can be replayed. See data/merged/frames/rig.png, "
-            "and give what it got wrong in data/rig.yaml: most often that is the speed."
+            "The car does not turn as it is steered, so nothing can be replayed. See "
+            "data/merged/frames/rig.png, and give what it got wrong in data/rig.yaml."
+        )
+    if candidate.metrics.get("replay.no_line_share", 0) > 0.5:
+        return (
+            "The tub has no track: its frames show no lane, and its route does not repeat. Mark a "
+            "lane, or drive the same loop several times, and `steer add` that."
         )
     more = "Record 90 s or more of unbroken driving, and `steer add` it"
     if not candidate.rig.is_same_car(TRACKS_RIG):

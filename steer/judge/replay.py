@@ -90,10 +90,13 @@ class ReplayWorld:
         return self._place(0.0, 0.0)
 
     def step(self, command: Command) -> State:
-        self._pending.append(curvature_of(command.steering))
+        share = self.stretch.speed_share
+        self._pending.append(curvature_of(command.steering) / share)
         before_mps, step_s = self._speed_mps, self._step_s
         curvature_per_m = held_per_m(self._pending.popleft(), before_mps, self.grip_mps2)
-        self._speed_mps = next_speed_of(self._rig, before_mps, command.throttle, step_s)
+        self._speed_mps = share * next_speed_of(
+            self._rig, before_mps / share, command.throttle, step_s
+        )
         step_m = (before_mps + self._speed_mps) / 2 * step_s
         self._point += cmath.rect(step_m, self._heading_rad + curvature_per_m * step_m / 2)
         self._heading_rad += curvature_per_m * step_m
@@ -197,14 +200,14 @@ def _courses(
 
 
 def pieces_of(
-    rows: pd.DataFrame, frames: Frames, by_block: bool
+    rows: pd.DataFrame, frames: Frames, by_block: bool, speed_share: float = 1.0
 ) -> Iterator[tuple[str, pd.DataFrame, Stretch]]:
     """Each unbroken piece of the held-out rows in which the car moves, with its name."""
     keys = ["recording", "clip", "block"] if by_block else ["recording", "clip"]
     if "piece" in rows:
         keys.append("piece")
     for _, piece in rows[~rests_on(rows, NOTHING)].groupby(keys):
-        if (stretch := Stretch(piece, frames)).duration_s > 0:
+        if (stretch := Stretch(piece, frames, speed_share)).duration_s > 0:
             yield stretch_name(piece), piece, stretch
 
 

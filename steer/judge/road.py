@@ -26,7 +26,7 @@ def surveyed_line(rows: pd.DataFrame, stretch: Stretch) -> ReferenceLine:
 
 
 def road_courses(
-    rows: pd.DataFrame, frames: Frames, by_block: bool, follow: str = ROAD
+    rows: pd.DataFrame, frames: Frames, by_block: bool, follow: str = ROAD, speed_share: float = 1.0
 ) -> list[Course]:
     """Each piece once, from the line that is to be followed."""
     return [
@@ -37,7 +37,7 @@ def road_courses(
             groups=(piece["recording"].iloc[0],),
             also_strict=False,
         )
-        for name, piece, stretch in pieces_of(rows, frames, by_block)
+        for name, piece, stretch in pieces_of(rows, frames, by_block, speed_share)
     ]
 
 

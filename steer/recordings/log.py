@@ -28,6 +28,11 @@ class Row(NamedTuple):
     stamp_s: float = math.nan  # the recording machine's wall clock, read as UTC
     steered_by: str = PERSON
     drop_reason: str = ""
+    # In the recorder's own units and signs, which only the frames can tell.
+    gyro_x: float = math.nan
+    gyro_y: float = math.nan
+    gyro_z: float = math.nan
+    cte: float = math.nan  # a simulator's distance from the line that the car should follow
 
     @property
     def images(self) -> tuple[str, str, str]:

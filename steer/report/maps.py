@@ -70,7 +70,7 @@ def _road(judge: str, split: str, drive: Drive, held_out: pd.DataFrame) -> Road:
         at = np.array([*map(stretch.row_at, along_m)])
         bends_per_m = np.r_[stretch.curvatures_per_m, 0][at]
         # Only an exact speed shows a hill.
-        is_exact = stretch.frames.rig.speed_source == "logged"
+        is_exact = stretch.frames.rig.true_size
         slopes = logged_slopes(rows)[at] if is_exact else np.zeros(steps)
         centre = np.interp(along_m, stretch.distance_m, world.centre)
         points_m = np.c_[centre.imag, centre.real]

@@ -10,21 +10,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from steer.car.path import FOLLOWED_M, bearings_of
-from steer.car.rig import HALF_TRACK_M
 from steer.dataset.frames import Frames
 from steer.dataset.split import training_spans
 from steer.dataset.table import BEARINGS, CAMERAS, NO_FRAME, SURE_M
 from steer.survey.line import STEP_M, CentreLine, bridged, centre_line
-from steer.survey.mishaps import mishaps_of, reversing
+from steer.survey.mishaps import ROUGH_M, reversing
 from steer.survey.stretch import Stretch, seen_curvatures
 from steer.survey.surveyor import Sighting, Surveyor
 
-ROAD_COLUMNS = ["centre_m", "half_width_m", "centre_error_m", *BEARINGS]
+ROAD_COLUMNS = ["centre_m", "half_width_m", "centre_error_m", "track_chance", *BEARINGS]
 
 LOOKS_PER_M = 1.5  # more would repeat the same mistakes
 ROWS_PER_JOB = 100
-OFF_ROAD_M = 0.3  # how far a wheel is past the edge
-ROUGH_M = 2 * SURE_M  # an error that still tells the road from what lies beside it
 # Where half of a road is this doubtful it is of a strange kind, and the rest only seems better.
 STRANGE_M = 0.4
 
@@ -32,7 +29,7 @@ _own = threading.local()
 
 
 def survey_clip(clip: pd.DataFrame, frames: Frames, pool: Executor) -> pd.DataFrame:
-    """ROAD_COLUMNS, the curvature and any mishap, for each of its rows."""
+    """ROAD_COLUMNS and the curvature, for each of its rows."""
     if clip["curvature_per_m"].isna().any():  # else the turns were found as the rig was measured
         pieces = (clip.iloc[at : at + ROWS_PER_JOB + 1] for at in range(0, len(clip), ROWS_PER_JOB))
         curvatures_per_m = pool.map(lambda piece: seen_curvatures(piece, frames), pieces)
@@ -43,12 +40,7 @@ def survey_clip(clip: pd.DataFrame, frames: Frames, pool: Executor) -> pd.DataFr
     runs = clip[~backing].groupby(np.cumsum(backing)[~backing])
     roads = [_road(run, frames, pool) for _, run in runs]
     road = pd.concat(roads or [pd.DataFrame()]).reindex(clip.index, columns=ROAD_COLUMNS)
-    beyond_m = road["centre_m"].abs() + HALF_TRACK_M - road["half_width_m"]
-    off_road = (beyond_m > OFF_ROAD_M) & (road["centre_error_m"] < ROUGH_M)
-    off_road &= clip["kind"] == "normal"  # a recovery lap is meant to start at the edge
-    off_road &= frames.rig.true_size  # or the road's width is not known
-    mishaps = mishaps_of(clip, off_road.to_numpy(), exact_speed=frames.rig.speed_source == "logged")
-    return road.assign(curvature_per_m=clip["curvature_per_m"], mishap=mishaps)
+    return road.assign(curvature_per_m=clip["curvature_per_m"])
 
 
 def _road(run: pd.DataFrame, frames: Frames, pool: Executor) -> pd.DataFrame:
@@ -73,7 +65,8 @@ def _sighted_road(
         line = replace(line, error_m=np.maximum(line.error_m, ROUGH_M))
     across = (line.right_m, line.half_width_m, line.error_m)
     at_rows = [np.interp(stretch.distance_m, line.along_m, values) for values in across]
-    return np.column_stack([*at_rows, _paths(stretch, line)])
+    chances = np.interp(np.arange(len(stretch)), rows, seen.track_chance[:, 0])
+    return np.column_stack([*at_rows, chances, _paths(stretch, line)])
 
 
 def sightings(

@@ -1,31 +1,77 @@
-"""The road of a car whose true size is not known: a lane round the survey's or the driver's line.
-
-The surveyor knows only full-sized roads. On a printed track it finds the centre but not the width,
-and a line of tape shows it no road at all.
-"""
+"""The lane of a small car's recording: the one that is marked, or else its driver's line."""
 
 import numpy as np
 import pandas as pd
 
+from steer.calibration.corners import small_grey
+from steer.calibration.laps import route_share, thumbnail
 from steer.car.path import paths_along
 from steer.dataset.frames import Frames
-from steer.dataset.table import BEARINGS, DRIVER, SURVEY, is_sure
+from steer.dataset.table import BEARINGS, DRIVER, NOTHING, SURVEY, TRUTH, is_sure
+from steer.survey.line import bridged
 from steer.survey.stretch import Stretch
 
-HALF_WIDTH_M = 3.2  # replay then counts a departure 2 m from the lane's middle
-LEAST_SURE_SHARE = 0.7
-MOST_ASIDE_M = 0.5  # a driver who mostly keeps further to one side has chosen another line
+COLUMNS = ["reference", "centre_m", "half_width_m", "centre_error_m", *BEARINGS]
+HALF_WIDTH_M = 3.2  # around a driver's line; replay then counts a departure 2 m from it
+LEAST_SURE_SHARE = 0.6
+# A driver has chosen one half of a road as the lane if it is wide enough, and they stay in it.
+NARROWEST_HALF_M, KEPT_SHARE, LEAST_ASIDE = 1.7, 0.9, 0.3
+LEAST_CORRELATION = 0.7  # of the survey with a logged offset, which has no unit or sign of its own
+LEAST_TRACK_CHANCE, LEAST_ROUTE_SHARE, ROUTE_ROWS = 0.5, 0.5, 6000
 
 
-def lane_of(clips: list[pd.DataFrame], survey: pd.DataFrame, frames: Frames) -> pd.DataFrame:
-    """Of one recording's clips, whose rows `survey` has among others."""
-    lane = survey.loc[pd.concat(clips).index].assign(half_width_m=HALF_WIDTH_M, reference=SURVEY)
-    sure = is_sure(lane)
-    if sure.mean() >= LEAST_SURE_SHARE and abs(lane["centre_m"][sure].median()) <= MOST_ASIDE_M:
-        return lane
-    # A path ends where the split changes, so that no training row learns of a held-out one.
-    runs = (clip.groupby((clip["split"] != clip["split"].shift()).cumsum()) for clip in clips)
-    stretches = (Stretch(run, frames) for its in runs for _, run in its)
-    paths = [paths_along(its.points, its.headings_rad, its.distance_m) for its in stretches]
-    lane[list(BEARINGS)] = np.concatenate(paths)
-    return lane.assign(centre_m=0.0, centre_error_m=np.nan, reference=DRIVER)
+def lane_of(rows: pd.DataFrame, frames: Frames) -> pd.DataFrame:
+    """COLUMNS, for one recording's surveyed rows."""
+    sure = rows[is_sure(rows)]
+    if len(sure) < LEAST_SURE_SHARE * len(rows):
+        if not _has_track(rows, frames):
+            return pd.DataFrame(np.nan, rows.index, COLUMNS).assign(reference=NOTHING)
+        lane = rows.assign(centre_m=0.0, half_width_m=HALF_WIDTH_M, centre_error_m=np.nan)
+        return _with_paths(lane.assign(reference=DRIVER), frames)
+    lane = rows.assign(reference=SURVEY)
+    if side := _chosen_side(sure):
+        half_m = lane["half_width_m"] / 2
+        lane = lane.assign(centre_m=lane["centre_m"] + side * half_m, half_width_m=half_m)
+    if np.isfinite(per_unit_m := _cte_scale(sure)):
+        true_m = per_unit_m * lane["cte"].interpolate(limit_direction="both")
+        lane = lane.assign(centre_m=true_m, centre_error_m=0.0, reference=TRUTH)
+        lane["half_width_m"] = lane["half_width_m"].fillna(lane["half_width_m"].median())
+    return _with_paths(lane, frames) if side or np.isfinite(per_unit_m) else lane[COLUMNS]
+
+
+def _has_track(rows: pd.DataFrame, frames: Frames) -> bool:
+    """One that the surveyor can see; or a route, such as round cones, that is driven again."""
+    if rows["track_chance"].median() >= LEAST_TRACK_CHANCE:
+        return True
+    some = rows.iloc[:ROUTE_ROWS]
+    thumbnails = np.array([thumbnail(small_grey(frame)) for frame in frames.each(some["center"])])
+    turns = (some["curvature_per_m"] * some["speed_mps"]).fillna(0).to_numpy()
+    return route_share(thumbnails, turns) >= LEAST_ROUTE_SHARE
+
+
+def _chosen_side(sure: pd.DataFrame) -> int:
+    """1 for the right half, -1 for the left, and 0 for the whole road."""
+    across = -sure["centre_m"] / sure["half_width_m"]
+    side = 1 if across.median() > 0 else -1
+    stays = (side * across > 0).mean() >= KEPT_SHARE and side * across.median() >= LEAST_ASIDE
+    return side if stays and sure["half_width_m"].median() >= 2 * NARROWEST_HALF_M else 0
+
+
+def _cte_scale(sure: pd.DataFrame) -> float:
+    """The metres to the lane's centre for each unit of a logged offset. NaN if there is none."""
+    cte, centre_m = sure["cte"], sure["centre_m"]
+    if cte.count() < len(cte) / 2 or not cte.std() or abs(cte.corr(centre_m)) < LEAST_CORRELATION:
+        return np.nan
+    return float(np.copysign(centre_m.std() / cte.std(), cte.corr(centre_m)))
+
+
+def _with_paths(lane: pd.DataFrame, frames: Frames) -> pd.DataFrame:
+    """A path ends where the split changes, so that no training row learns of a held-out one."""
+    lane, keys = lane.copy(), lane[["clip", "split"]]
+    for _, run in lane.groupby((keys != keys.shift()).any(axis=1).cumsum()):
+        its = Stretch(run, frames)
+        right_m = bridged(run["centre_m"].to_numpy(), is_sure(run).to_numpy(), its.distance_m)
+        line = its.points + 1j * right_m * np.exp(1j * its.headings_rad)
+        paths = paths_along(its.points, its.headings_rad, its.distance_m, line)
+        lane.loc[run.index, list(BEARINGS)] = paths
+    return lane[COLUMNS]

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from steer.dataset.table import MOVING_MPS
+from steer.car.rig import HALF_TRACK_M
+from steer.dataset.table import MOVING_MPS, SURE_M
 
 Marks = NDArray[np.bool_]
 
@@ -21,6 +22,8 @@ PRESSED = 0.3  # of a pedal's travel
 STANDING_MPS = 1.0  # a log may have no row at the very moment of a stop
 STUCK_S = 1.0
 OFF_ROAD_S = 0.3
+OFF_ROAD_M = 0.3  # how far a wheel is past the edge
+ROUGH_M = 2 * SURE_M  # an error of the survey that still tells the road from what lies beside it
 # What leads to a mishap is bad driving too, and so is the struggle to get back.
 BEFORE_S, AFTER_S, ONE_MISHAP_S = 1.5, 1.5, 2.0
 
@@ -35,7 +38,7 @@ class Mishap(NamedTuple):
 def mishaps_of(clip: pd.DataFrame, off_road: Marks, exact_speed: bool = True) -> pd.Series:
     """For each row of a clip, the kinds of mishap that it is part of.
 
-    A speed that was read from the frames jumps about too much to show a collision.
+    A small car's speed jumps about too much, once it is scaled, to show a collision.
     """
     time_s = clip["time_s"].to_numpy()
     straining = ((clip["speed_mps"] < MOVING_MPS) & (clip["pedal"] > PRESSED)).to_numpy()
@@ -52,6 +55,13 @@ def mishaps_of(clip: pd.DataFrame, off_road: Marks, exact_speed: bool = True) ->
         inside = (time_s >= run_s[0] - BEFORE_S) & (time_s <= run_s[-1] + AFTER_S)
         said[inside] = ", ".join(kind for kind in KINDS if marks[kind][inside].any())
     return pd.Series(said, clip.index, "str")
+
+
+def is_off_road(clip: pd.DataFrame) -> Marks:
+    """Of surveyed rows. A recovery lap is meant to start at the edge."""
+    beyond_m = clip["centre_m"].abs() + HALF_TRACK_M - clip["half_width_m"]
+    is_known = (clip["centre_error_m"] < ROUGH_M) & (clip["kind"] == "normal")
+    return ((beyond_m > OFF_ROAD_M) & is_known).to_numpy()
 
 
 def collisions(clip: pd.DataFrame) -> Marks:

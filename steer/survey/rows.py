@@ -3,7 +3,6 @@
 import hashlib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from itertools import groupby
 from pathlib import Path
 
 import pandas as pd
@@ -30,7 +29,7 @@ from steer.dataset.table import (
 from steer.fingerprint import code_hash
 from steer.project import Project
 from steer.recordings.ledger import BESIDE_VALIDATION, name_rows
-from steer.survey.mishaps import listed
+from steer.survey.mishaps import is_off_road, listed, mishaps_of
 
 FEWEST_ROWS = 3  # in a clip; fewer come from a thinned or shuffled log, and show no motion
 MERGED_KEY = "merged_sha256"
@@ -59,11 +58,15 @@ def _with_roads(rows: pd.DataFrame, frames: Frames, project: Project) -> pd.Data
     rows, usable = rows.copy(), _recorded(rows)
     clips = [its for _, its in usable.groupby(["recording", "clip"]) if len(its) >= FEWEST_ROWS]
     clips = [clip for clip in clips if not rests_on(clip, NOTHING).any()]
-    if clips:
-        found = _surveys(clips, frames, project.scratch / "surveys")
-        if not frames.rig.true_size:
-            found = _lanes(clips, found, frames)
-        rows.loc[found.index, found.columns] = found
+    if not clips:
+        return rows
+    found = _surveys(clips, frames, project.scratch / "surveys")
+    rows.loc[found.index, found.columns] = found
+    if not frames.rig.true_size:
+        lanes = _lanes(rows.loc[found.index], frames)
+        rows.loc[lanes.index, lanes.columns] = lanes
+    for clip in (rows.loc[its.index] for its in clips):
+        rows.loc[clip.index, "mishap"] = mishaps_of(clip, is_off_road(clip), frames.rig.true_size)
     return rows
 
 
@@ -109,7 +112,8 @@ def describe_survey(rows: pd.DataFrame, rig: Rig = UDACITY) -> list[str]:
 
 def _describe_line(rows: pd.DataFrame, rig: Rig) -> str:
     if rests_on(rows, NOTHING).any():
-        return "no line is known."
+        is_seen = rows["track_chance"].notna().any()
+        return "there is no track in its frames." if is_seen else "no line is known."
     if rests_on(rows, DRIVER).any():
         return "its driver's line stands for the road."
     sure = rows[is_sure(rows)]
@@ -125,11 +129,10 @@ def _recorded(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[~rows["simulated"] & rows["drop_reason"].isin(["", BESIDE_VALIDATION])]
 
 
-def _lanes(clips: list[pd.DataFrame], found: pd.DataFrame, frames: Frames) -> pd.DataFrame:
+def _lanes(rows: pd.DataFrame, frames: Frames) -> pd.DataFrame:
     from steer.survey.lane import lane_of
 
-    recordings = groupby(clips, lambda clip: clip["recording"].iloc[0])
-    return pd.concat(lane_of(list(its), found, frames) for _, its in recordings)
+    return pd.concat(lane_of(its, frames) for _, its in rows.groupby("recording"))
 
 
 def _surveys(clips: list[pd.DataFrame], frames: Frames, folder: Path) -> pd.DataFrame:
@@ -153,10 +156,7 @@ def _surveys(clips: list[pd.DataFrame], frames: Frames, folder: Path) -> pd.Data
 def _digest(code: str, clip: pd.DataFrame, frames: Frames) -> str:
     """Of all that its survey is made from. A frame's number is not, since others move it."""
     numbers = clip[list(CAMERAS)].to_numpy()
-    digest = hashlib.sha256(
-        f"{code} {clip['kind'].iloc[0]} {frames.rig.true_size} {frames.rig.speed_source}".encode()
-        + (numbers != NO_FRAME).tobytes()
-    )
+    digest = hashlib.sha256(code.encode() + (numbers != NO_FRAME).tobytes())
     motion = ["time_s", "steering", "speed_mps", "pedal", "curvature_per_m"]
     digest.update(
         clip[motion].to_numpy(float).tobytes() + (clip["split"] == "train").to_numpy().tobytes()

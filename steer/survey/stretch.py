@@ -16,17 +16,19 @@ from steer.dataset.table import CAMERAS, MOVING_MPS
 class Stretch:
     """It tracks the frames of rows that have not been surveyed, so share one among its drives."""
 
-    def __init__(self, rows: pd.DataFrame, frames: Frames) -> None:
+    def __init__(self, rows: pd.DataFrame, frames: Frames, speed_share: float = 1.0) -> None:
+        """With a `speed_share`, the car went that much faster than measured, for the same turns."""
+        self.speed_share = speed_share
         self.frames, self.frame_numbers = frames, rows[list(CAMERAS)].to_numpy()
-        self.speed_mps = rows["speed_mps"].to_numpy()
-        self.steps_m = moving_steps_m(rows)
+        self.speed_mps = speed_share * rows["speed_mps"].to_numpy()
+        self.steps_m = speed_share * moving_steps_m(rows)
         self.time_s = np.r_[0, moving_steps_s(rows).cumsum()]
         self.distance_m = np.r_[0, self.steps_m.cumsum()]
         surveyed = rows.get("curvature_per_m")
         is_known = surveyed is not None and surveyed.iloc[:-1].notna().all()
         self.curvatures_per_m = (
             rows["curvature_per_m"].to_numpy()[:-1] if is_known else seen_curvatures(rows, frames)
-        )
+        ) / speed_share
         self.points, self.headings_rad = dead_reckoning(self.steps_m, self.curvatures_per_m)
 
     def __len__(self) -> int:

@@ -46,9 +46,14 @@ def _row_of(record: Record, time_s: float) -> Row:
         image,
         steering=steering if reason else clamp(steering),
         throttle=_number(fields, "user/throttle"),
+        speed_mps=abs(_number(fields, "enc/speed", "pos/speed")),
         stamp_s=time_s,
         steered_by=steered_by,
         drop_reason=reason,
+        gyro_x=_number(fields, "imu/gyr_x", "gyro/gyro_x"),
+        gyro_y=_number(fields, "imu/gyr_y", "gyro/gyro_y"),
+        gyro_z=_number(fields, "imu/gyr_z", "gyro/gyro_z"),
+        cte=_number(fields, "pos/cte"),
     )
 
 

@@ -5,7 +5,7 @@ from pathlib import PurePath
 from typing import TYPE_CHECKING
 
 from steer.base.errors import SteerError
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, TOP_SPEED_MPH, TOP_SPEED_MPS
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
 from steer.params import Merge
 from steer.recordings.image_search import LOG_NAME, find_images
 from steer.recordings.ledger import DUPLICATE, END_OF_CLIP, clip_numbers
@@ -75,7 +75,6 @@ class DrivingLog(Source):
         rows = log.assign(
             time_s=time_s,
             clip=clip_numbers(time_s, params.clip_gap_s),
-            speed_mps=log["speed_mps"].fillna(TOP_SPEED_MPS),
             drop_reason=reasons,
         )
 
@@ -89,8 +88,6 @@ class DrivingLog(Source):
         if (readable & ~timed).any():
             rate = f"{params.untimed_rate_hz:g} rows a second (merge.untimed_rate_hz)"
             assumed.append(f"no time stamps; assuming {rate}")
-        if (readable & log["speed_mps"].isna()).any():
-            assumed.append(f"no speed; assuming {TOP_SPEED_MPH:g} mph")
         return rows, assumed
 
 
