@@ -44,7 +44,7 @@ def driven_frames_per_s() -> float:
 def labelled(snapshot: SmallSnapshot) -> Image:
     """The network's view, with a dot on each point of the path."""
     view = snapshot.image.copy()
-    for point in RANGES_M * np.exp(1j * snapshot.path):
+    for point in RANGES_M * np.exp(1j * snapshot.track.path(snapshot.place)):
         if point.real > 2:
             column, row = CENTRE.project(np.array([point.imag, 0, point.real]))
             cv2.circle(view, (round(column), round(row)), 3, (255, 0, 255), -1)

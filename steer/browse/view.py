@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,22 @@ import pandas as pd
 from steer.base.errors import SteerError
 from steer.browse.index import indexed_rows
 from steer.car.path import dead_reckoning
-from steer.car.pilot import MPS_PER_MPH, curvature_of
+from steer.car.pilot import curvature_of
 from steer.car.rig import UDACITY, Rig
+from steer.car.scale import scale_of
 from steer.dataset.frames import Frames
 from steer.dataset.merge import merge, unpacked_rows
-from steer.dataset.table import CAMERAS, NO_FRAME, SOURCE_COLUMNS, SURVEYED_COLUMNS, is_sure
+from steer.dataset.table import (
+    CAMERAS,
+    DRIVER,
+    NO_FRAME,
+    NOTHING,
+    SOURCE_COLUMNS,
+    SURVEYED_COLUMNS,
+    is_sure,
+    lane_width_m,
+    rests_on,
+)
 from steer.project import Project
 from steer.recordings.cuts import entry_of
 from steer.recordings.inventory import is_merged
@@ -32,7 +44,8 @@ from steer.survey.stretch import moving_steps_m
 @dataclass(frozen=True)
 class RecordingView:
     rows: pd.DataFrame  # SURVEYED_COLUMNS, numbered from 0
-    jpeg: Callable[[int, str], bytes | None]  # by position and camera
+    jpeg: Callable[[int, str], bytes | None]  # by position and camera, as the car took it
+    seen: Callable[[int], bytes | None]  # the centre frame as a model is given it
     pack: Path | None = None  # of its frames, once it is surveyed
     rig: Rig = UDACITY  # of that pack
 
@@ -40,15 +53,19 @@ class RecordingView:
         rows = self.rows
         clips = [its for _, its in rows.groupby((rows["clip"].diff() != 0).cumsum())]
         points = np.concatenate([_points(its) for its in clips])
+        offsets_m = -rows["centre_m"].where(is_sure(rows) & ~rests_on(rows, DRIVER))
+        scale = scale_of(self.rig, lane_width_m(rows))
         return {
+            "units": {"offset": scale.offset.name, "speed": scale.speed.name},
+            "has_lane": not rests_on(rows, DRIVER, NOTHING).any(),
             "surveyed": self.pack is not None,
             "row": rows["row"].tolist(),
             "clip": rows["clip"].tolist(),
             "time_s": listed_values(rows["time_s"] - rows["time_s"].min(), 3),
             "steering": listed_values(rows["steering"], 3),
-            "speed_mph": listed_values(rows["speed_mps"] / MPS_PER_MPH, 1),
+            "speed": listed_values(scale.speed.factor * rows["speed_mps"], 1),
             "pedal": listed_values(rows["pedal"], 2),
-            "offset_m": listed_values(-rows["centre_m"].where(is_sure(rows)), 2),
+            "offset": listed_values(scale.offset.factor * offsets_m, scale.offset.digits),
             "east_m": listed_values(points.imag, 1),
             "north_m": listed_values(points.real, 1),
             "split": _runs(rows["split"]),
@@ -60,11 +77,11 @@ class RecordingView:
 def packed_view(rows: pd.DataFrame, pack: Path) -> RecordingView:
     frames, rows = Frames(pack), rows.reset_index(drop=True)
 
-    def jpeg(at: int, camera: str) -> bytes | None:
+    def jpeg(of: Frames, at: int, camera: str = "center") -> bytes | None:
         number = rows[camera].iloc[at]
-        return None if number == NO_FRAME else frames.jpeg(number)
+        return None if number == NO_FRAME else of.jpeg(number)
 
-    return RecordingView(rows, jpeg, pack, frames.rig)
+    return RecordingView(rows, partial(jpeg, frames.own), partial(jpeg, frames), pack, frames.rig)
 
 
 def open_view(project: Project, name: str, stack: ExitStack) -> RecordingView:
@@ -108,7 +125,8 @@ def _unsurveyed(rows: pd.DataFrame, read: Callable[[str], bytes | None]) -> Reco
         with turn:
             return read(image) if (image := rows[camera].iloc[at]) else None
 
-    return RecordingView(rows.reindex(columns=list(SURVEYED_COLUMNS)).assign(mishap=""), jpeg)
+    table = rows.reindex(columns=list(SURVEYED_COLUMNS)).assign(mishap="")
+    return RecordingView(table, jpeg, lambda at: jpeg(at, "center"))
 
 
 def _recording(project: Project, name: str, stack: ExitStack) -> Recording:

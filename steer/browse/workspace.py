@@ -21,6 +21,7 @@ from steer.base.pool import start_worker
 from steer.base_model import BASE
 from steer.browse.view import RecordingView, open_view, packed_view, survey_alone
 from steer.car.images import decode_jpeg
+from steer.car.lens import ground_pixels
 from steer.car.path import dead_reckoning
 from steer.car.pilot import curvature_of, points_of
 from steer.car.rig import Rig
@@ -34,7 +35,7 @@ from steer.recordings.entries import list_entries
 from steer.recordings.source import SIMULATORS
 from steer.recordings.stored import opened_recordings
 from steer.registry.location import store_exists
-from steer.survey.picture import lines_ahead, pixels_of, rows_ahead
+from steer.survey.picture import lines_ahead, rows_ahead
 
 ARC_STEPS_M = np.full(12, 1.0)  # drawn for a model that gives no path
 
@@ -123,34 +124,37 @@ class Workspace:
         ahead = rows_ahead(view.rows, at)
         steered_per_m = ahead["steering"].fillna(0).map(curvature_of)
         lines = lines_ahead(ahead.fillna({"curvature_per_m": steered_per_m}))
-        found: dict[str, Any] = {key: _pixels(points) for key, points in lines.items()}
+        rig = view.rig.mounted(ahead.iloc[0].to_dict())
+        found: dict[str, Any] = {key: _pixels(points, rig) for key, points in lines.items()}
         found |= {"sure": bool(is_sure(ahead).iloc[0]), "models": [None] * len(models)}
         jpegs = [view.jpeg(at, camera) or b"" for camera in CAMERAS]
         found["jpegs"] = [base64.b64encode(jpeg).decode() for jpeg in jpegs]
+        seen = view.seen(at) or b""
+        found["bent"] = base64.b64encode(seen).decode() if seen != jpegs[0] else ""
         # Its drive loads a model, so that scrubbing never waits.
         loaded = {model: self._networks[model][1] for model in models if model in self._networks}
         networks = {model: its for model, its in loaded.items() if its.rig.is_same_car(view.rig)}
         if not networks:
             return found
         try:
-            frame = brighten(decode_jpeg(jpegs[0]), gain)
+            frame = brighten(decode_jpeg(seen), gain)
         except ValueError:
             return found
         if blur_px:
             frame = np.asarray(cv2.GaussianBlur(frame, (0, 0), blur_px), np.uint8)
         for number, model in enumerate(models):
             if model in networks and frame.shape[1::-1] == SIMULATORS:  # a tub's, once rectified
-                found["models"][number] = self._path_of(networks[model], frame, view.rig)
+                found["models"][number] = self._path_of(networks[model], frame, view.rig, rig)
         return found
 
-    def _path_of(self, network: Any, frame: Any, rig: Rig) -> dict[str, Any]:
+    def _path_of(self, network: Any, frame: Any, rig: Rig, mounted: Rig) -> dict[str, Any]:
         with self._steering:
             network = network.on(rig)
             steering = float(np.nan_to_num(np.clip(network(frame), -1, 1)))
             bearings = network.path(frame) if network.predicts_path else None
         arc = dead_reckoning(ARC_STEPS_M, np.full(len(ARC_STEPS_M), curvature_of(steering)))[0]
         path = arc if bearings is None else points_of(bearings)
-        return {"steering": round(steering, 3), "path": _pixels(path)}
+        return {"steering": round(steering, 3), "path": _pixels(path, mounted)}
 
     def load(self, model: str) -> Path:
         from steer.pilot.network import Network
@@ -208,5 +212,5 @@ def _start_worker() -> None:
         os.nice(10)
 
 
-def _pixels(points: np.ndarray) -> list[list[float]]:
-    return list(pixels_of(points).round(1).tolist())
+def _pixels(points: np.ndarray, rig: Rig) -> list[list[float]]:
+    return list(ground_pixels(points, rig).round(1).tolist())

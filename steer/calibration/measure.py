@@ -10,13 +10,13 @@ import pandas as pd
 from steer.calibration.camera import fitted_camera
 from steer.calibration.motion import CAMERA, SLIDE, STEP, Explained
 from steer.calibration.seen import FEWEST_PAIRS, Greys, Seen, greys, look_at
-from steer.calibration.sessions import MOUNT, remounted, sessions_of
+from steer.calibration.sessions import remounted, sessions_of
 from steer.calibration.speed import TURNS_DOUBT, speed_of
 from steer.calibration.steering import explained_share, fitted_steering, steered_rad
 from steer.calibration.steps import seen_steps
 from steer.calibration.turns import AGREEING, explained_pairs, smoothed, turns_of
 from steer.car.images import Image
-from steer.car.rig import Rig
+from steer.car.rig import MOUNT, Rig
 
 LOW_HORIZON = 0.45  # of the height
 LEAST_TURNING_SHARE = 0.35

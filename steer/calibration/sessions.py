@@ -8,13 +8,12 @@ import pandas as pd
 from steer.calibration.camera import fitted_camera
 from steer.calibration.motion import Explained
 from steer.calibration.seen import Greys, Seen
-from steer.car.rig import Rig
+from steer.car.rig import MOUNT, Rig
 
 BREAK_S = 60.0
 FEWEST_PAIRS = 400  # of a session whose mount can be measured
 # A mount has moved if a value differs by more than two measurements of it do.
 HORIZON_SHARE, TURNED_DEG = 0.035, 5.0
-MOUNT = ["horizon_row", "roll_deg", "yaw_deg"]
 
 
 def sessions_of(pairs: pd.DataFrame) -> list[slice]:

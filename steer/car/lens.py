@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 
 from steer.car.camera import BONNET_ROW, CENTRE, Matrix, pitched_down, rolled_left, turned_right
 from steer.car.images import Image
-from steer.car.pilot import VIEW_SHAPE, Car
+from steer.car.pilot import VIEW_SHAPE, Car, Points
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, UDACITY, Rig
 
 Level = TypeVar("Level", np.uint8, np.float32)
 
 WIDEST_RAD = 1.55  # just short of where a tangent ends
+NEAREST_HEIGHTS = 0.3  # of the ground that is drawn on a frame
 STEPS_PER_PX = 32  # OpenCV's, so that an export can interpolate exactly as it does
 STRETCHED_ROWS = 16, BONNET_ROW  # where a frame is put if its camera is not known
 
@@ -77,6 +78,13 @@ def sources(rig: Rig) -> NDArray[np.float32]:
         found = np.dstack([columns, np.interp(grid[..., 1], STRETCHED_ROWS, (0, last))])
     found = _upright(found.clip(0, (rig.width_px - 1, last)), rig)
     return (np.round(found * STEPS_PER_PX) / STEPS_PER_PX).astype(np.float32)
+
+
+def ground_pixels(points: Points, rig: Rig) -> Matrix:
+    """The column and row, in that rig's own frame, of the known points that lie before it."""
+    seen = points[np.isfinite(points)] / rig.height_m - rig.ahead_heights
+    seen = seen[seen.real > NEAREST_HEIGHTS]
+    return _upright(Lens(rig).pixels(np.c_[seen.imag, -np.ones(len(seen)), seen.real]), rig)
 
 
 def _upright(pixels: Matrix, rig: Rig) -> Matrix:

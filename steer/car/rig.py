@@ -1,8 +1,9 @@
 """A car with its camera. Every car is treated as a scale model of the Udacity simulator's."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
 
@@ -17,6 +18,7 @@ TURN_RADIUS_M = WHEELBASE_M / math.tan(FULL_LOCK_RAD)
 
 SURE_SPEED = 1.25  # a smaller doubt is no more than a battery makes, from full to flat
 
+MOUNT = ["horizon_row", "roll_deg", "yaw_deg"]  # what a knock changes
 RIG_FILE = "rig.json"
 
 
@@ -75,6 +77,11 @@ class Rig(BaseModel):
     @property
     def throttle_sign(self) -> int:
         return -1 if self.throttle < 0 else 1
+
+    def mounted(self, mount: Mapping[str, Any]) -> "Rig":
+        """With those values of MOUNT that are known."""
+        known = {name: float(mount[name]) for name in MOUNT if math.isfinite(mount[name])}
+        return self.model_copy(update=known)
 
     def is_same_car(self, other: "Rig") -> bool:
         """Whether a pilot for one can be run on the other."""

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 from tabulate import tabulate
 
 from steer.base.terminal import printable
-from steer.judge.metrics import METRICS, OF_0_2
+from steer.car.scale import FULL_SIZE
+from steer.judge.metrics import OF_0_2, cell, metric_of
 from steer.models.scores import scores_beside
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
-from steer.report.table import cell
 
 if TYPE_CHECKING:
     from steer.registry.versions import Version
@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
             scorecard = scores_beside(project, latest, version.sha256, scorecard) or scorecard
         status = _status(version, production) + (" (files lost)" if version.number in lost else "")
         rows.append([*_row(version, scorecard, latest, names), status])
-    scores = [(METRICS | OF_0_2)[name].heading for name in names]
+    scores = [metric_of(name, latest.scale if latest else FULL_SIZE).heading for name in names]
     headers = ["version", "experiment", "network", "mph", *scores, "scenarios", "status"]
     print(tabulate(rows, headers, disable_numparse=True))
     if any(row[-2].endswith("*") for row in rows):
@@ -91,8 +91,11 @@ def _row(
         str(version.number),
         printable(", ".join(version.names)),
         printable(version.tags.get("network", "")),
-        f"{scorecard.speed_mph:g}" if scorecard else "-",
-        *(cell(scorecard.metrics if scorecard and compares else {}, name) for name in names),
+        f"{scorecard.speed_mph:g}" if scorecard and scorecard.rig.tells_speed else "-",
+        *(
+            cell(scorecard.metrics, n, scorecard.scale) if scorecard and compares else "-"
+            for n in names
+        ),
         scorecard.scenarios[:6] + ("" if compares else "*") if scorecard else "-",
     ]
 

@@ -17,6 +17,7 @@ from steer.pilot.saliency import overlay, saliency
 from steer.project import Project
 from steer.sim.scenarios import TRACKS_RIG
 from steer.sim.world import RATE_HZ, track_of
+from steer.survey.rows import saved_survey
 from steer.video.encode import video_writer
 from steer.video.film import FilmedDrive, replay_drives, track_drive, video_frames
 from steer.video.overlay import HEIGHT, WIDTH, draw
@@ -83,7 +84,9 @@ def _check(args: argparse.Namespace, out: Path) -> None:
 
 def _drives(project: Project, args: argparse.Namespace, piloting: Piloting) -> list[FilmedDrive]:
     if args.replay is not None:
-        return replay_drives(*open_merged(project), args.replay)
+        rows, frames = open_merged(project)
+        surveyed = saved_survey(project)  # for the lane's width, which is not worth waiting for
+        return replay_drives(rows if surveyed is None else surveyed, frames, args.replay)
     scenario = chosen_scenario(args, "test")
     distance_m = args.distance or track_of(scenario).length_m
     return [track_drive(scenario, distance_m, piloting.speed_mps, args.delay or 0.0)]

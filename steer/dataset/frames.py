@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from steer.project import Project
 
 JPEGS = "jpegs.bin"
 OFFSETS = "offsets.npy"
+OWN = "own"  # within a pack whose frames were bent: the pack of those that the car took
 
 
 @contextmanager
@@ -33,6 +35,14 @@ def packing(folder: Path) -> Iterator[Callable[[bytes], int]]:
     np.save(folder / OFFSETS, np.array(offsets, np.int64))
 
 
+def set_aside(folder: Path) -> Path:
+    """Move a pack's frames to where its car's own are kept."""
+    (folder / OWN).mkdir(exist_ok=True)
+    for name in (JPEGS, OFFSETS):
+        (folder / name).replace(folder / OWN / name)
+    return folder / OWN
+
+
 class Frames:
     """The frames of some packs, numbered straight through in the order given.
 
@@ -45,7 +55,7 @@ class Frames:
         self._files = [(folder / JPEGS).open("rb", buffering=0) for folder in folders]
         self._offsets = [np.load(folder / OFFSETS) for folder in folders]
         self.rig = rig_in(folders[0]) if folders else UDACITY  # whose frames were bent into these
-        self._lock = threading.Lock()
+        self._folders, self._lock = folders, threading.Lock()
         self._decoded: dict[int, Image] = {}
         self._room_bytes = cache_mb * 10**6
 
@@ -61,6 +71,11 @@ class Frames:
                 self._decoded[number] = image
                 self._room_bytes -= image.nbytes
         return image
+
+    @cached_property
+    def own(self) -> "Frames":
+        """The same frames as the car's camera took them."""
+        return Frames(*(its if rig_in(its) == UDACITY else its / OWN for its in self._folders))
 
     def __del__(self) -> None:
         self.close()

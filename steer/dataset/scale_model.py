@@ -5,7 +5,6 @@ view. So no later stage needs to know of lenses, and all metres keep their meani
 """
 
 import io
-import tempfile
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -25,11 +24,11 @@ from steer.calibration.controls import IDLE_THROTTLE
 from steer.calibration.corrections import read_corrections
 from steer.calibration.measure import Measurement, describe_quality
 from steer.calibration.motion import CAMERA
-from steer.calibration.sessions import MOUNT, shows_another_mount
+from steer.calibration.sessions import shows_another_mount
 from steer.car.images import encode_jpeg
 from steer.car.lens import rectified
-from steer.car.rig import RIG_FILE, Rig
-from steer.dataset.frames import JPEGS, OFFSETS, Frames, packing
+from steer.car.rig import MOUNT, RIG_FILE, Rig
+from steer.dataset.frames import Frames, packing, set_aside
 from steer.dataset.kept_tub import KeptTub
 from steer.dataset.table import ASSUMED_MPS, MOVING_MPS, NOTHING
 from steer.recordings.ledger import REPEATED, REVERSING
@@ -72,12 +71,13 @@ def as_scale_model(
 
     joined = _joined(tubs, chosen, found, given, notes) if rig.trusted else {}
     odometry = {name: its.odometry for name, its in joined.items()}
-    _rectify(frames, pack, _rigs_by_frame(tables, odometry, rig))
+    tables = [_moving(rows, odometry.get(rows["recording"].iloc[0]), rig) for rows in tables]
+    _rectify(frames, pack, pd.concat(tables), rig)
     rig = _as_it_is_now(rig, tubs, joined, notes)
     write_text(pack / RIG_FILE, rig.model_dump_json(indent=2))
     if read_corrections(corrections, size) != given:  # DVC would take the new file for the old
         raise SteerError(f"{CORRECTIONS} changed while merge ran. Run `dvc repro` again.")
-    return [_moving(rows, odometry.get(rows["recording"].iloc[0]), rig) for rows in tables]
+    return tables
 
 
 def _frame_format(tables: list[pd.DataFrame], frames: Frames) -> dict[str, Any]:
@@ -159,21 +159,6 @@ def _joined(
     return joined
 
 
-def _rigs_by_frame(
-    tables: list[pd.DataFrame], odometry: dict[str, pd.DataFrame], rig: Rig
-) -> dict[int, Rig]:
-    """Each has the mount of its frame's session."""
-    rigs = {}
-    for rows in tables:
-        its = odometry.get(rows["recording"].iloc[0], pd.DataFrame(columns=MOUNT))
-        mounts = its[MOUNT].reindex(rows.index).ffill().bfill().fillna(rig.model_dump())
-        for mount, numbers in rows["center"].groupby([mounts[name] for name in MOUNT]):
-            rigs |= dict.fromkeys(
-                numbers, rig.model_copy(update=dict(zip(MOUNT, mount, strict=True)))
-            )
-    return rigs
-
-
 def _as_it_is_now(
     rig: Rig, tubs: dict[str, KeptTub], joined: dict[str, Measurement], notes: list[str]
 ) -> Rig:
@@ -184,7 +169,7 @@ def _as_it_is_now(
     learnt = sessions[(sessions["split"] != "test") | (sessions["split"] == "test").all()]
     last = learnt.sort_values("time_s").iloc[-1]
     doubt = max(its.rig.speed_doubt for its in joined.values())
-    rig = rig.model_copy(update={**last[MOUNT].to_dict(), "speed_doubt": doubt})
+    rig = rig.mounted(last.to_dict()).model_copy(update={"speed_doubt": doubt})
     if (count := len(sessions[MOUNT].drop_duplicates())) > 1:
         notes.append(
             f"The camera was mounted in {count} ways, and each session has its own. The "
@@ -230,18 +215,20 @@ def _plot(tub: KeptTub, given: dict[str, Any], path: Path) -> None:
     plot_rig(*tub.seen_and_measured(given), tub.frame, path)
 
 
-def _rectify(frames: Frames, pack: Path, rigs: dict[int, Rig]) -> None:
-    def bent(number: int) -> bytes:
-        return encode_jpeg(rectified(frames[number], rigs[number]), QUALITY)
+def _rectify(frames: Frames, pack: Path, rows: pd.DataFrame, rig: Rig) -> None:
+    """Each frame through the mount of its session. The car's own are kept beside them."""
+    frames.close()  # Windows cannot move an open file
+    own = Frames(set_aside(pack))
+    mounts = rows.drop_duplicates("center").set_index("center").reindex(columns=MOUNT)
+    rigs = [rig.mounted(mount) for mount in mounts.reindex(range(len(own))).to_dict("records")]
 
-    with tempfile.TemporaryDirectory(dir=pack) as folder:
-        with packing(Path(folder)) as append, ThreadPoolExecutor(usable_cores()) as pool:
-            jobs = (partial(bent, number) for number in range(len(frames)))
-            for jpeg in progress(ahead(pool, jobs, 64), "bending frames", len(frames)):
-                append(jpeg)
-        frames.close()  # Windows cannot replace an open file
-        for name in (JPEGS, OFFSETS):
-            Path(folder, name).replace(pack / name)
+    def bent(number: int) -> bytes:
+        return encode_jpeg(rectified(own[number], rigs[number]), QUALITY)
+
+    with packing(pack) as append, ThreadPoolExecutor(usable_cores()) as pool:
+        jobs = (partial(bent, number) for number in range(len(own)))
+        for jpeg in progress(ahead(pool, jobs, 64), "bending frames", len(own)):
+            append(jpeg)
 
 
 def _moving(rows: pd.DataFrame, odometry: pd.DataFrame | None, rig: Rig) -> pd.DataFrame:
@@ -253,6 +240,7 @@ def _moving(rows: pd.DataFrame, odometry: pd.DataFrame | None, rig: Rig) -> pd.D
         has_motor = rows["pedal"].any()
         speed_mps = np.where(has_motor & (rows["pedal"] <= 0), 0.0, ASSUMED_MPS)
         return _without_reversing(rows.assign(speed_mps=speed_mps, reference=NOTHING))
+    rows = rows.assign(**odometry[MOUNT].reindex(rows.index).ffill().bfill())
     shown = rows[rows["drop_reason"] == ""]
     odometry = odometry.reindex(shown.index).groupby(shown["clip"]).ffill()
     speed_mps = (odometry["speed"] * rig.height_m).fillna(0).clip(lower=0)

@@ -5,6 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from steer.base.files import replacing
+from steer.car.rig import MOUNT
+from steer.car.scale import USUAL_LANE_M
 
 CAMERAS = ("center", "left", "right")  # spelt as in the simulator's log
 BEARINGS = tuple(f"bearing_{n}_rad" for n in range(1, 7))  # of the path ahead: see car/path.py
@@ -39,6 +41,7 @@ MERGED_COLUMNS = SOURCE_COLUMNS | {
     "cte": "float64",  # a simulator's true offset, as a tub logged it
     # Of the car's step to the next row, as the frames show it. Only a tub has it before the survey.
     "curvature_per_m": "float64",
+    **dict.fromkeys(MOUNT, "float64"),  # of a tub's camera, in that row's session
     "reference": "str",  # NOTHING where the car's motion is not known, or there is no track
     "simulated": "bool",
     "clip": "int64",  # unbroken driving, numbered inside its recording
@@ -73,6 +76,13 @@ def in_mishap(rows: pd.DataFrame) -> pd.Series:
 def is_sure(rows: pd.DataFrame) -> pd.Series:
     """Whether the line that a row is labelled and judged by can be relied on."""
     return rests_on(rows, TRUTH, DRIVER) | (rows["centre_error_m"] < SURE_M)
+
+
+def lane_width_m(rows: pd.DataFrame) -> float:
+    """The usual one, where the rows have been surveyed."""
+    rows = rows.reindex(columns=["reference", "half_width_m", "centre_error_m"])
+    widths_m = 2 * rows.loc[is_sure(rows), "half_width_m"].dropna()
+    return float(widths_m.median()) if len(widths_m) else USUAL_LANE_M
 
 
 def rests_on(rows: pd.DataFrame, *references: str) -> pd.Series:

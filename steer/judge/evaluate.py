@@ -21,6 +21,7 @@ from steer.dataset.table import (
     held_out,
     in_mishap,
     is_cut,
+    lane_width_m,
     rests_on,
 )
 from steer.fingerprint import code_hash
@@ -131,6 +132,8 @@ class Judges:
                     its = [drive for drive in driven if drive.course.groups[0] == name]
                     findings.note(prefix, measure(its), name)
         self._note_left_out(findings, split)
+        if "replay" in findings.drives:
+            findings.note("replay", {"lane_m": lane_width_m(findings.rows)})
         findings.note("track", group_metrics(findings.drives.get("track", [])))
         return findings
 

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import chain
 
 from steer.car.pilot import MPS_PER_MPH
+from steer.car.scale import Scale, Unit
 from steer.dataset.table import LEAST_ROAD_S, SHORTEST_DRIVE_S
 from steer.judge.cost import DEPARTURE_COST, Figures, Gating, by_group, cost_of, figures_of
 from steer.judge.drive import autonomy
@@ -54,7 +56,7 @@ def decide(
         return alone
     judges, production = _judges(candidate), drive_production().units
     rivals = {judge: production[judge] for judge in judges}
-    verdict = _compare(judges, rivals, rules, behind or {}, "Production's")
+    verdict = _compare(judges, rivals, rules, behind or {}, "Production's", candidate.scale)
     if alone.promote or not verdict.promote:
         return verdict
     if verdict.outcome != "better" or cost_of(judges) >= cost_of(rivals):
@@ -84,7 +86,7 @@ def against_parent(candidate: Scorecard, parent: Scorecard, name: str, rules: Pr
     alone = on_its_own(candidate, rules)
     if not on_its_own(parent, rules).promote:
         return alone
-    verdict = _compare(_judges(candidate), _judges(parent), rules, {}, f"{name}'s")
+    verdict = _compare(_judges(candidate), _judges(parent), rules, {}, f"{name}'s", candidate.scale)
     if not verdict.promote:
         return replace(verdict, outcome="worse than its parent")
     # What it lost against its parent counts, as it would have if that had been Production.
@@ -145,8 +147,9 @@ def _under_floor(judges: Gating, floor: float) -> str:
 
 
 def _compare(
-    candidate: Gating, production: Gating, rules: Promote, behind: Behind, whose: str
+    candidate: Gating, production: Gating, rules: Promote, behind: Behind, whose: str, scale: Scale
 ) -> Verdict:
+    against = partial(_against, offset=scale.offset)
     rivals, still_behind = _compared(production), dict(behind)
     reasons: dict[str, list[str]] = {"worse": [], "better": [], "no clear difference": []}
     for name, units in _compared(candidate).items():
@@ -157,11 +160,11 @@ def _compare(
         best = Figures(*(max(0, now - more) for now, more in zip(rival, lost, strict=True)))
         # A mean over a short road is noisier.
         margin_m = rules.offset_margin_m * math.sqrt(max(1, LEAST_ROAD_S / max(1, _road_s(units))))
-        outcome, reason = "no clear difference", _against(name, its, rival, whose)
+        outcome, reason = "no clear difference", against(name, its, rival, whose)
         if _is_worse(its, rival, rules.confidence, margin_m):
             outcome = "worse"
         elif its.cost > rival.cost and _is_worse(its, best, rules.confidence, margin_m):
-            outcome, reason = "worse", _against(name, its, best, "an earlier Production's")
+            outcome, reason = "worse", against(name, its, best, "an earlier Production's")
         elif _is_worse(rival, its, rules.confidence, margin_m):
             outcome = "better"
         reasons[outcome].append(reason)
@@ -171,7 +174,7 @@ def _compare(
     outcome = next(outcome for outcome, found in reasons.items() if found)
     if outcome == "no clear difference" and len(reasons[outcome]) > 1:
         its, rival = (figures_of([*chain(*each.values())]) for each in (candidate, production))
-        reasons[outcome] = [_against("in all", its, rival, whose)]
+        reasons[outcome] = [against("in all", its, rival, whose)]
     reason = "; ".join(reasons[outcome])
     return Verdict(outcome != "worse", outcome, reason, "", still_behind, SEE_REPORT)
 
@@ -198,12 +201,12 @@ def _is_worse(one: Figures, other: Figures, confidence: float, margin_m: float) 
     return one.cost > other.cost and (unlikely or further or off_pace)
 
 
-def _against(name: str, its: Figures, other: Figures, whose: str) -> str:
+def _against(name: str, its: Figures, other: Figures, whose: str, offset: Unit) -> str:
     off_pace = f", off the pace by {its.pace_error:.0%} against {other.pace_error:.0%}"
     return (
         f"{name}: {its.departures:.0f} departures against {whose} {other.departures:.0f}, "
         f"{its.interventions:.0f} interventions against {other.interventions:.0f}, "
-        f"mean offset {its.offset_m:.2f} m against {other.offset_m:.2f} m"
+        f"mean offset {offset(its.offset_m)} against {offset(other.offset_m)}"
         f"{off_pace if max(its.pace_error, other.pace_error) > 0.005 else ''}"
     )
 

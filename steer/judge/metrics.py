@@ -1,8 +1,10 @@
 """What the scores are called wherever they are shown, and a scorecard in a few lines."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from steer.base.terminal import printable
+from steer.car.scale import Scale
 from steer.pilot.scorecard import MAIN_SCORES, Scorecard
 
 
@@ -10,6 +12,7 @@ class Metric(NamedTuple):
     heading: str  # of a column in the terminal
     label: str  # where there is room, under its judge's name
     form: str
+    factor: float = 1.0  # from the score to what is shown
 
 
 # Those that tables show, in their order.
@@ -40,6 +43,22 @@ JUDGED_BY = {
 }
 
 
+def metric_of(name: str, scale: Scale) -> Metric:
+    """In that car's units."""
+    metric, offset = (METRICS | OF_0_2)[name], scale.offset
+    if name.endswith("_2m"):
+        return metric._replace(label=metric.label.replace("2 m", offset._replace(digits=0)(2)))
+    if not name.endswith("_m"):
+        return metric
+    heading, label = (text.removesuffix("m") + offset.name for text in metric[:2])
+    return Metric(heading, label, f".{offset.digits}f", offset.factor)
+
+
+def cell(metrics: Mapping[str, float], name: str, scale: Scale) -> str:
+    *_, form, factor = metric_of(name, scale)
+    return format(factor * metrics[name], form) if name in metrics else "-"
+
+
 def headlines(scorecard: Scorecard) -> dict[str, float]:
     metrics = scorecard.metrics
     return scorecard.headline | {name: metrics[name] for name in MAIN_SCORES if name in metrics}
@@ -59,15 +78,17 @@ def describe(scorecard: Scorecard) -> list[str]:
     for split in ("validation", "test"):
         metrics, recordings = metrics_of(scorecard, split), _replayed(scorecard, split)
         for name, its in recordings.items():
-            lines.append(f"Replay of {printable(name)}, {split}: {_replay_line(its)}")
+            lines.append(
+                f"Replay of {printable(name)}, {split}: {_replay_line(its, scorecard.scale)}"
+            )
             if "replay.line_error_m" in its:
-                lines.append(f"  {_likeness_line(its)}")
+                lines.append(f"  {_likeness_line(its, scorecard.scale)}")
         for name, its in scorecard.recordings.get(split, {}).items():
             if share := its.get("replay.cut_share"):
                 lines.append(f"You cut {share:.0%} of the {split} rows of {printable(name)}.")
         if not recordings and "replay.departures" in metrics:
             what = split if _replays_recordings(scorecard, split) else "simulated laps"
-            lines.append(f"Replay, {what}: {_replay_line(metrics)}")
+            lines.append(f"Replay, {what}: {_replay_line(metrics, scorecard.scale)}")
         if track := _under(metrics, "track."):
             lines.append(
                 f"Tracks, {split}: {track['departures']:.0f} departures in {track['km']:.1f} km at "
@@ -77,8 +98,8 @@ def describe(scorecard: Scorecard) -> list[str]:
             )
     if lines:
         lines.append(JUDGED_BY[scorecard.follow])
-    if lines and not scorecard.rig.true_size:
-        lines.append("Distances are scaled to a full-sized car.")
+    if lines and len(scorecard.rig.speed_shares) > 1:
+        lines.append("The car's speed is not sure, so these are of the worse of its two bounds.")
     return lines or ["It was not driven: there is no held-out road that can be replayed."]
 
 
@@ -94,12 +115,12 @@ def _replayed(scorecard: Scorecard, split: str) -> dict[str, dict[str, float]]:
     return {name: its for name, its in recordings.items() if "replay.departures" in its}
 
 
-def _replay_line(metrics: dict[str, float]) -> str:
+def _replay_line(metrics: dict[str, float], scale: Scale) -> str:
     its = _under(metrics, "replay.")
     line = (
-        f"{its['departures']:.0f} departures in {its['km']:.1f} km (never steering: "
-        f"{its['never_steer.departures']:.0f}), autonomy {its['autonomy']:.0%}, "
-        f"mean offset {its['road_offset_m']:.2f} m"
+        f"{its['departures']:.0f} departures in {scale.journey(1000 * its['km'])} "
+        f"(never steering: {its['never_steer.departures']:.0f}), autonomy {its['autonomy']:.0%}, "
+        f"mean offset {scale.offset(its['road_offset_m'])}"
     )
     if round(its["sure_share"], 2) < 1:
         line += (
@@ -109,13 +130,13 @@ def _replay_line(metrics: dict[str, float]) -> str:
     return line
 
 
-def _likeness_line(metrics: dict[str, float]) -> str:
+def _likeness_line(metrics: dict[str, float], scale: Scale) -> str:
     its = _under(metrics, "replay.")
     return (
         f"It took {its['driven_s']:.0f} s, and the driver {its['drivers_s']:.0f} s. It was "
-        f"{its['line_error_m']:.2f} m off the driver's line (never steering: "
-        f"{its['never_steer.line_error_m']:.2f} m), and {its['speed_error']:.0%} off the driver's "
-        f"speed (never steering: {its['never_steer.speed_error']:.0%})."
+        f"{scale.offset(its['line_error_m'])} off the driver's line (never steering: "
+        f"{scale.offset(its['never_steer.line_error_m'])}), and {its['speed_error']:.0%} off the "
+        f"driver's speed (never steering: {its['never_steer.speed_error']:.0%})."
     )
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from steer.base.stored import read_stored, write_stored
 from steer.car.rig import UDACITY, StoredRig
+from steer.car.scale import USUAL_LANE_M, Scale, scale_of
 
 SCORECARD_VERSION = 2
 # The scores that `dvc metrics show` has room for, and whether each is a headline too.
@@ -71,6 +72,10 @@ class Scorecard:
     @property
     def units(self) -> dict[str, list[UnitScore]]:
         return self.reported | self.gating
+
+    @property
+    def scale(self) -> Scale:
+        return scale_of(self.rig, self.metrics.get("replay.lane_m", USUAL_LANE_M))
 
     @property
     def headline(self) -> dict[str, float]:

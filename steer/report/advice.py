@@ -167,9 +167,10 @@ def _too_little_recorded(facts: Facts, training: TrainingFacts) -> Iterator[Advi
         )
     elif rests_on(training.recorded, NOTHING).any():
         yield Advice(
-            "Let the frames show how the car moves",
-            "The rig fits them poorly, so nothing was reprojected or replayed. Lay short dashes of "
-            "tape along the track and record again, or give the speed in `data/rig.yaml`.",
+            "Record laps of a track",
+            "In some of your rows the car does not move as it is steered, or there is no track, so "
+            "they were neither reprojected nor replayed. `dvc repro` says which, as it merges and "
+            "surveys them.",
         )
     elif "replay" not in facts.scorecard.gating:
         yield Advice(

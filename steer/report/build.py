@@ -11,6 +11,7 @@ from steer.base.errors import SteerError
 from steer.base.files import write_text
 from steer.base.process import heavy_import
 from steer.base.terminal import command_line
+from steer.car.scale import FULL_SIZE
 from steer.dataset.balance import mark_unused
 from steer.dataset.frames import open_merged
 from steer.dataset.scale_model import PICTURE
@@ -106,9 +107,10 @@ def _production_today(catalog: Catalog) -> str:
     if not (production := catalog.production()):
         return "No model is Production now. The rest is as it was written."
     scorecard = catalog.scorecard(production)
-    metrics = scorecard.metrics if scorecard else {}
+    metrics, scale = (scorecard.metrics, scorecard.scale) if scorecard else ({}, FULL_SIZE)
     drove = [
-        f"{metrics[name]:.0f} departures in {metrics[f'{judge}.km']:.1f} km of {what}"
+        f"{metrics[name]:.0f} departures in "
+        f"{scale.journey(1000 * metrics[f'{judge}.km'])} of {what}"
         for judge, what in (("replay", "replay"), ("track", "tracks"))
         if (name := f"{judge}.departures") in metrics
     ]

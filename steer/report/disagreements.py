@@ -62,7 +62,7 @@ def find_disagreements(
     def described(gap: float, its: pd.DataFrame) -> Disagreement:
         picked = its.iloc[np.unique((len(its) * np.array([0.25, 0.5, 0.75])).astype(int))]
         shown = [
-            (row, label, policy(frames[number]), frames[number])
+            (row, label, policy(frames[number]), frames.own[number])
             for row, label, number in picked[["row", "label", "center"]].itertuples(index=False)
         ]
         return Disagreement(

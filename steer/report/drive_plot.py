@@ -4,6 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from steer.base.files import write_text
+from steer.car.rig import rig_in
+from steer.car.scale import scale_of
+from steer.dataset.table import lane_width_m
 from steer.judge.evaluate import Findings
 from steer.project import Project
 
@@ -17,6 +20,7 @@ def plot_findings(project: Project, validation: Findings, test: Findings) -> Non
         for split, findings in (("validation", validation), ("test", test))
         for judge, drives in findings.drives.items()
     }
+    offset = scale_of(rig_in(project.merged_frames), lane_width_m(validation.rows)).offset
     figure = Figure(figsize=(10, 2.2 * (1 + len(judged))), layout="constrained")
     top, *others = figure.subplots(1 + len(judged), squeeze=False)[:, 0]
     top.plot(validation.steering["driver"], color="0.6", linewidth=1, label="driver")
@@ -27,11 +31,11 @@ def plot_findings(project: Project, validation: Findings, test: Findings) -> Non
         start_s = 0.0
         for drive in drives:
             time_s, offset_m, intervened, _ = np.array(drive.trace).T
-            time_s += start_s
+            time_s, offsets = time_s + start_s, offset.factor * offset_m
             axes.axvline(start_s, color="0.85", linewidth=1)
-            axes.plot(time_s, offset_m, color="C0", linewidth=1)
-            axes.plot(time_s[intervened > 0], offset_m[intervened > 0], "x", color="C3")
+            axes.plot(time_s, offsets, color="C0", linewidth=1)
+            axes.plot(time_s[intervened > 0], offsets[intervened > 0], "x", color="C3")
             start_s = time_s[-1]
-        axes.axhspan(-1, 1, color="C2", alpha=0.1)
-        axes.set(title=title, xlabel="s", ylabel="m to the right")
+        axes.axhspan(-offset.factor, offset.factor, color="C2", alpha=0.1)
+        axes.set(title=title, xlabel="s", ylabel=f"{offset.name}, to the right")
     figure.savefig(project.plots / "drives.png", dpi=90)

@@ -11,16 +11,15 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from steer.car.images import Image, decode_jpeg
-from steer.car.pilot import MPS_PER_MPH
 from steer.dataset.table import DRIVER, is_cut
-from steer.judge.metrics import JUDGED_BY, METRICS, metrics_of
+from steer.judge.metrics import JUDGED_BY, METRICS, cell, metric_of, metrics_of
 from steer.pilot.saliency import overlay, saliency
 from steer.report import pictures
 from steer.report.advice import advise
 from steer.report.disagreements import exclusion_lines
 from steer.report.drives import InterventionSite
 from steer.report.facts import Facts
-from steer.report.table import baseline_of, cell
+from steer.report.table import baseline_of
 
 MOST_MAPS = 18  # for each judge and split
 MOST_MARKS = 60  # on one map
@@ -81,7 +80,7 @@ def render_report(facts: Facts, policy: Callable[[Image], float]) -> str:
         filmed=filmed,
         accounts=_accounts(facts.training.rows) if facts.training else [],
         most={"maps": MOST_MAPS, "marks": MOST_MARKS, "recordings": MOST_RECORDINGS},
-        mps_per_mph=MPS_PER_MPH,
+        scale=facts.scorecard.scale,
         number_of=number_of,
         seen=seen,
         pictures=pictures,
@@ -94,19 +93,20 @@ def _scores(facts: Facts, split: str) -> dict[str, list[list[str]]]:
     own, rival = metrics_of(facts.scorecard, split), facts.conclusion.rival_scorecard
     models = [own, metrics_of(rival, split) if rival else {}, baseline_of(own)]
     rows: dict[str, list[list[str]]] = {}
+    scale = facts.scorecard.scale
     for name in sorted(METRICS, key=lambda name: name.startswith("offline.")):  # it counts least
         if name in own:
-            cells = [cell(metrics, name) for metrics in models]
+            cells = [cell(metrics, name, scale) for metrics in models]
             judge = "line" if name in BY_THE_DRIVER else name.partition(".")[0]
             if name == "replay.speed_error" and facts.scorecard.follow == DRIVER:
                 judge = "replay"  # there the gate reads it
-            rows.setdefault(judge, []).append([METRICS[name].label, *cells])
+            rows.setdefault(judge, []).append([metric_of(name, scale).label, *cells])
     return rows
 
 
 def _recording_scores(facts: Facts) -> list[dict[str, Any]]:
     """For each recording, a row of cells for this model, Production and never steering."""
-    found, rival = [], facts.conclusion.rival_scorecard
+    found, rival, scale = [], facts.conclusion.rival_scorecard, facts.scorecard.scale
     for split, recordings in facts.scorecard.recordings.items():
         for name, own in recordings.items():
             production = rival.recordings.get(split, {}).get(name) if rival else None
@@ -117,7 +117,7 @@ def _recording_scores(facts: Facts) -> list[dict[str, Any]]:
             }
             about = split
             if "replay.km" in own:
-                about += f", {own['replay.km']:.2f} km"
+                about += f", {scale.journey(1000 * own['replay.km'])}"
                 if "replay.drivers_s" in own:
                     about += f" in {own['replay.drivers_s']:.0f} s"
                 if not own.get("replay.drivers_line_share"):
@@ -126,7 +126,9 @@ def _recording_scores(facts: Facts) -> list[dict[str, Any]]:
                 if share := own.get(f"replay.{key}"):
                     about += f"; {share:.0%} {what}"
             rows = [
-                (who, [cell(its, n) for n in OF_A_RECORDING]) for who, its in drivers.items() if its
+                (who, [cell(its, n, scale) for n in OF_A_RECORDING])
+                for who, its in drivers.items()
+                if its
             ]
             found.append({"name": name, "about": about, "rows": rows})
     return found

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,12 @@ from tabulate import tabulate
 from steer.base.errors import SteerError
 from steer.base.files import write_text
 from steer.base.terminal import printable
-from steer.judge.metrics import JUDGED_BY, METRICS, OF_0_2, metrics_of
+from steer.car.scale import Scale
+from steer.judge.metrics import JUDGED_BY, METRICS, cell, metric_of, metrics_of
 from steer.pilot.card import ModelCard
 from steer.pilot.scorecard import Scorecard
 
-# Each column's name in the CSV, its heading, and its format.
+# Each column's name in the CSV, which has the pipeline's own units, its heading, and its format.
 COLUMNS = {
     "model": ("model", "s"),
     "recording": ("recording", "s"),
@@ -87,9 +89,10 @@ class Comparison:
         return rows
 
     def _tables(self, style: str, escape: Callable[[str], str], gap: str) -> str:
-        text = _table(self.rows, style, escape) + gap + self._caption()
+        table = partial(_table, style=style, escape=escape, scale=self._first.scale)
+        text = table(self.rows) + gap + self._caption()
         if self.by_recording:
-            text += f"\n\nEach recording on its own:{gap}{_table(self.by_recording, style, escape)}"
+            text += f"\n\nEach recording on its own:{gap}{table(self.by_recording)}"
         return text
 
     def _caption(self) -> str:
@@ -102,7 +105,9 @@ class Comparison:
             sure = ""
             if not row.get("replay.drivers_line_share"):
                 sure = f", of which the survey is sure of {row['replay.sure_share']:.0%}"
-            parts.append(f"By the road: {row['replay.km']:.2f} km{sure}.")
+            parts.append(
+                f"By the road: {self._first.scale.journey(1000 * row['replay.km'])}{sure}."
+            )
         if "track.km" in row:
             speed_mph = self._first.speed_mph
             parts.append(
@@ -116,10 +121,16 @@ def _columns_of(rows: list[Row]) -> list[str]:
     return [name for name in COLUMNS if any(name in row for row in rows)]
 
 
-def _table(rows: list[Row], style: str, escape: Callable[[str], str]) -> str:
+def _table(rows: list[Row], style: str, escape: Callable[[str], str], scale: Scale) -> str:
+    def text(row: Row, name: str) -> str:
+        if name in METRICS:
+            return cell(row, name, scale)
+        return format(row[name], COLUMNS[name][1]) if name in row else "-"
+
     columns = _columns_of(rows)
-    headings, formats = zip(*(COLUMNS[name] for name in columns), strict=True)
-    cells = [[escape(cell(row, name)) for name in columns] for row in rows]
+    formats = [COLUMNS[name][1] for name in columns]
+    headings = [(metric_of(n, scale) if n in METRICS else COLUMNS[n])[0] for n in columns]
+    cells = [[escape(text(row, name)) for name in columns] for row in rows]
     alignment = ["left" if form == "s" else "right" for form in formats]
     headers = [escape(heading) for heading in headings]
     return tabulate(cells, headers, style, disable_numparse=True, colalign=alignment)
@@ -133,11 +144,6 @@ def _csv(rows: list[Row]) -> str:
         names = {key: _spreadsheet_text(row[key]) for key in ("model", "recording") if key in row}
         writer.writerow(row | names)
     return text.getvalue()
-
-
-def cell(row: Row, name: str) -> str:
-    form = OF_0_2[name].form if name in OF_0_2 else COLUMNS[name][1]
-    return format(row[name], form) if name in row else "-"
 
 
 def baseline_of(metrics: Row) -> Row:

@@ -3,7 +3,7 @@
 import json
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from random import Random
@@ -90,19 +90,23 @@ SMALL_DRIVERS: dict[str, Callable[[SmallCarWorld], Pilot]] = {
 
 
 def record_tub(folder: Path, world: SmallCarWorld, driver: str = "wandering") -> int:
+    frames: list[Image] = []
+    steps = rollout(world, Observed(SMALL_DRIVERS[driver](world), frames.append))
+    return write_tub(folder, ((frames.pop(), step.command) for step in steps))
+
+
+def write_tub(folder: Path, rows: Iterable[tuple[Image, Command]]) -> int:
     """Write a tub of version 2 into `folder`, and return the number of rows."""
     images = folder / "images"
     check_can_be_made(images)
     if folder.exists() and any(folder.iterdir()):
         raise SteerError(f"{folder} is not empty. Choose another folder.")
     images.mkdir(parents=True)
-    frames: list[Image] = []
     lines = []
-    steps = rollout(world, Observed(SMALL_DRIVERS[driver](world), frames.append))
-    for index, step in enumerate(progress(steps, "frames")):
+    for index, (frame, command) in enumerate(progress(rows, "frames")):
         name = f"{index}_cam_image_array_.jpg"
-        (images / name).write_bytes(encode_jpeg(frames.pop()))
-        record = dict(zip(KEYS, (name, *step.command, "user"), strict=True))
+        (images / name).write_bytes(encode_jpeg(frame))
+        record = dict(zip(KEYS, (name, *command, "user"), strict=True))
         record |= {"_index": index, "_timestamp_ms": START_MS + 1000 * index // RATE_HZ}
         lines.append(json.dumps(record, sort_keys=True) + "\n")
 

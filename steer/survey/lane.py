@@ -6,13 +6,13 @@ import pandas as pd
 from steer.calibration.corners import small_grey
 from steer.calibration.laps import route_share, thumbnail
 from steer.car.path import paths_along
+from steer.car.scale import USUAL_LANE_M
 from steer.dataset.frames import Frames
 from steer.dataset.table import BEARINGS, DRIVER, NOTHING, SURVEY, TRUTH, is_sure
 from steer.survey.line import bridged
 from steer.survey.stretch import Stretch
 
 COLUMNS = ["reference", "centre_m", "half_width_m", "centre_error_m", *BEARINGS]
-HALF_WIDTH_M = 3.2  # around a driver's line; replay then counts a departure 2 m from it
 LEAST_SURE_SHARE = 0.6
 # A driver has chosen one half of a road as the lane if it is wide enough, and they stay in it.
 NARROWEST_HALF_M, KEPT_SHARE, LEAST_ASIDE = 1.7, 0.9, 0.3
@@ -26,7 +26,7 @@ def lane_of(rows: pd.DataFrame, frames: Frames) -> pd.DataFrame:
     if len(sure) < LEAST_SURE_SHARE * len(rows):
         if not _has_track(rows, frames):
             return pd.DataFrame(np.nan, rows.index, COLUMNS).assign(reference=NOTHING)
-        lane = rows.assign(centre_m=0.0, half_width_m=HALF_WIDTH_M, centre_error_m=np.nan)
+        lane = rows.assign(centre_m=0.0, half_width_m=USUAL_LANE_M / 2, centre_error_m=np.nan)
         return _with_paths(lane.assign(reference=DRIVER), frames)
     lane = rows.assign(reference=SURVEY)
     if side := _chosen_side(sure):

@@ -5,14 +5,13 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from steer.base.files import replacing
-from steer.car.camera import BONNET_ROW, CENTRE
 from steer.car.images import Image
+from steer.car.lens import ground_pixels
 from steer.car.path import dead_reckoning
 from steer.car.pilot import Points
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
+from steer.car.rig import FRAME_WIDTH, UDACITY, Rig
 from steer.dataset.frames import Frames
 from steer.dataset.table import is_sure
 from steer.survey.mishaps import listed
@@ -20,7 +19,7 @@ from steer.survey.stretch import moving_steps_m
 
 AHEAD_M = 14.0  # further on, a road that climbs or falls is far from where a flat one would be
 MOST_ROWS_AHEAD = 200
-NEAREST_M = CENTRE.z_m + 1
+CAPTION_PX = 23
 SURE, UNSURE, DRIVER, TEXT = (60, 230, 120), (255, 70, 70), (255, 170, 0), (255, 255, 255)
 COLUMNS, MOST_RECORDINGS, MOST_MISHAPS = 4, 6, 8
 
@@ -44,25 +43,27 @@ def lines_ahead(rows: pd.DataFrame) -> dict[str, Points]:
     return {"driver": driver, "centre": centre, "left": centre - edge, "right": centre + edge}
 
 
-def pixels_of(points: Points) -> NDArray[np.float64]:
-    """The column and row of those points on the ground that are known, and before the camera."""
-    ahead = points[np.isfinite(points) & (points.real > NEAREST_M)]
-    pixels = [CENTRE.project(np.array([point.imag, 0, point.real])) for point in ahead]
-    return np.reshape(pixels, (-1, 2))
-
-
-def draw_line(frame: Image, points: Points, colour: tuple[int, int, int], width: int = 2) -> None:
-    corners = pixels_of(points).round().astype(np.int32)
-    cv2.polylines(frame, [corners], False, colour, width, cv2.LINE_AA)
+def draw_line(
+    frame: Image, points: Points, colour: tuple[int, int, int], width: int = 2, rig: Rig = UDACITY
+) -> None:
+    """On a frame of that rig's own, at any size."""
+    corners = (ground_pixels(points, rig) + 0.5) * frame.shape[1] / rig.width_px - 0.5
+    cv2.polylines(frame, [corners.round().astype(np.int32)], False, colour, width, cv2.LINE_AA)
 
 
 def surveyed_frame(rows: pd.DataFrame, at: int, frames: Frames) -> Image:
-    """The frame of the row at position `at`, among one recording's surveyed rows."""
+    """The car's own frame of the row at position `at`, among one recording's surveyed rows."""
     ahead = rows_ahead(rows, at)
-    frame = frames[ahead["center"].iloc[0]].copy()
-    colour = SURE if is_sure(ahead).iloc[0] else UNSURE
+    rig, colour = (
+        frames.rig.mounted(ahead.iloc[0].to_dict()),
+        SURE if is_sure(ahead).iloc[0] else UNSURE,
+    )
+    size = FRAME_WIDTH, _height_px(rig)
+    frame = np.asarray(cv2.resize(frames.own[ahead["center"].iloc[0]], size), np.uint8)
     for name, points in lines_ahead(ahead).items():
-        draw_line(frame, points, DRIVER if name == "driver" else colour, 1 + (name == "centre"))
+        draw_line(
+            frame, points, DRIVER if name == "driver" else colour, 1 + (name == "centre"), rig
+        )
     return frame
 
 
@@ -79,10 +80,10 @@ def plot_survey(rows: pd.DataFrame, frames: Frames, path: Path) -> None:
         shown.append((name, int(recordings[name]["row"].searchsorted((first + last) // 2)), what))
 
     lines = max(1, -(-len(shown) // COLUMNS))
-    tiles = np.zeros((lines * COLUMNS, FRAME_HEIGHT, FRAME_WIDTH, 3), np.uint8)
+    tiles = np.zeros((lines * COLUMNS, _height_px(frames.rig), FRAME_WIDTH, 3), np.uint8)
     for tile, (recording, at, what) in zip(tiles, shown, strict=False):
         its = recordings[recording]
-        tile[:BONNET_ROW] = surveyed_frame(its, at, frames)[:BONNET_ROW]
+        tile[:-CAPTION_PX] = surveyed_frame(its, at, frames)[:-CAPTION_PX]
         _write(tile, f"{str(recording)[:16]}:{its['row'].iloc[at]} {what}")
     if not shown:
         _write(tiles[0], "There is no recording to survey.")
@@ -91,5 +92,9 @@ def plot_survey(rows: pd.DataFrame, frames: Frames, path: Path) -> None:
         scratch.write_bytes(cv2.imencode(".png", sheet[..., ::-1])[1].tobytes())
 
 
+def _height_px(rig: Rig) -> int:
+    return round(FRAME_WIDTH * rig.height_px / rig.width_px)
+
+
 def _write(tile: Image, text: str) -> None:
-    cv2.putText(tile, text, (4, FRAME_HEIGHT - 7), cv2.FONT_HERSHEY_SIMPLEX, 0.42, TEXT)
+    cv2.putText(tile, text, (4, len(tile) - 7), cv2.FONT_HERSHEY_SIMPLEX, 0.42, TEXT)

@@ -12,6 +12,7 @@ from steer.base.process import usable_cores
 from steer.base.terminal import progress
 from steer.car.pilot import curvature_of
 from steer.car.rig import UDACITY, Rig
+from steer.car.scale import scale_of
 from steer.dataset.frames import Frames, open_merged
 from steer.dataset.split import with_enough_validation
 from steer.dataset.table import (
@@ -23,6 +24,7 @@ from steer.dataset.table import (
     SURVEYED_COLUMNS,
     TRUTH,
     is_sure,
+    lane_width_m,
     rests_on,
     write_table,
 )
@@ -115,14 +117,17 @@ def _describe_line(rows: pd.DataFrame, rig: Rig) -> str:
         is_seen = rows["track_chance"].notna().any()
         return "there is no track in its frames." if is_seen else "no line is known."
     if rests_on(rows, DRIVER).any():
-        return "its driver's line stands for the road."
-    sure = rows[is_sure(rows)]
+        return (
+            "it has no marked lane that the survey is sure of, so its driver's line stands for one."
+        )
+    sure, scale = rows[is_sure(rows)], scale_of(rig, lane_width_m(rows))
     said = f"sure of the road in {len(sure) / len(rows):.0%} of its rows."
     if sure.empty:
         return said
-    wide = f"It is {2 * sure['half_width_m'].median():.1f} m wide, and the"
-    aside = f"driver was {sure['centre_m'].abs().mean():.1f} m from its centre on average."
-    return f"{said} {wide if rig.true_size else 'The'} {aside}"
+    is_measured = rig.true_size or rig.camera_height_m
+    wide = f"It is {scale.length(lane_width_m(rows))} wide, and the" if is_measured else "The"
+    aside = scale.offset(sure["centre_m"].abs().mean())
+    return f"{said} {wide} driver was {aside} from its centre on average."
 
 
 def _recorded(rows: pd.DataFrame) -> pd.DataFrame:

@@ -11,8 +11,9 @@ from steer.base.errors import SteerError
 from steer.car.camera import CENTRE, DRIVING, Camera
 from steer.car.images import Image
 from steer.car.rollout import NO_PICTURE, Observed, Pilot, Step, World, rollout
+from steer.car.scale import FULL_SIZE, Scale, scale_of
 from steer.dataset.frames import Frames
-from steer.dataset.table import NO_FRAME, SNAPSHOT, held_out
+from steer.dataset.table import NO_FRAME, SNAPSHOT, held_out, lane_width_m
 from steer.judge.replay import LIMIT_M, ReplayWorld, pieces_of
 from steer.judge.track import WiredWorld
 from steer.params import parse_exclusion
@@ -35,6 +36,7 @@ class FilmedDrive:
     limit_m: float
     reference: str
     notes: Iterator[tuple[str, float]]  # before each step: the place, and the reference's steering
+    scale: Scale = FULL_SIZE
 
 
 def track_drive(
@@ -54,7 +56,8 @@ def track_drive(
 def replay_drives(rows: pd.DataFrame, frames: Frames, stretch: str) -> list[FilmedDrive]:
     """Of "recording", of "recording:first-last", or for "" of the blocks that the judge drives."""
     chosen = _stretch(rows, stretch) if stretch else held_out(rows, "validation")
-    drives = [_replay_drive(piece, its) for _, piece, its in pieces_of(chosen, frames, not stretch)]
+    pieces, lane_m = pieces_of(chosen, frames, not stretch), lane_width_m(chosen)
+    drives = [_replay_drive(piece, its, lane_m) for _, piece, its in pieces]
     if not drives:
         raise SteerError(
             f"{stretch or 'the validation split'} has no driving to replay. Name a recording and "
@@ -79,7 +82,7 @@ def _stretch(rows: pd.DataFrame, stretch: str) -> pd.DataFrame:
     return driven[(driven["recording"] == name) & driven["row"].between(first, last)]
 
 
-def _replay_drive(piece: pd.DataFrame, stretch: Stretch) -> FilmedDrive:
+def _replay_drive(piece: pd.DataFrame, stretch: Stretch, lane_m: float) -> FilmedDrive:
     world = ReplayWorld(stretch)
 
     def notes() -> Iterator[tuple[str, float]]:
@@ -90,7 +93,9 @@ def _replay_drive(piece: pd.DataFrame, stretch: Stretch) -> FilmedDrive:
                 row["steering"],
             )
 
-    return FilmedDrive(world, CENTRE, LIMIT_M, "driver", notes())
+    return FilmedDrive(
+        world, CENTRE, LIMIT_M, "driver", notes(), scale_of(stretch.frames.rig, lane_m)
+    )
 
 
 def video_frames(drives: Iterable[FilmedDrive], pilot: Pilot, model: str) -> Iterator[VideoFrame]:
@@ -111,6 +116,7 @@ def video_frames(drives: Iterable[FilmedDrive], pilot: Pilot, model: str) -> Ite
                 interventions,
                 step.seen.time_s - intervened_s < ALARM_S,
                 "departure" if math.isinf(drive.limit_m) else "intervention",
+                drive.scale,
             )
             while ticks < round(step.reached.time_s * RATE_HZ):
                 ticks += 1

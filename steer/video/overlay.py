@@ -1,5 +1,6 @@
 """One frame of `steer video`: the camera with both steering lines, over a panel of figures."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -13,8 +14,9 @@ from PIL import ImageDraw, ImageFont
 from steer.car.camera import BONNET_ROW, Camera
 from steer.car.images import Image
 from steer.car.path import dead_reckoning
-from steer.car.pilot import MPS_PER_MPH, clamp, curvature_of
+from steer.car.pilot import clamp, curvature_of
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
+from steer.car.scale import FULL_SIZE, Scale
 
 ZOOM = 2
 VIEW_HEIGHT = ZOOM * FRAME_HEIGHT
@@ -46,6 +48,7 @@ class VideoFrame:
     interventions: int
     just_intervened: bool
     event: str = "intervention"  # on a track the limit is the road's edge, so it is a departure
+    scale: Scale = FULL_SIZE
 
 
 def draw(frame: VideoFrame) -> Image:
@@ -65,11 +68,13 @@ def draw(frame: VideoFrame) -> Image:
     ):
         pen.rectangle((12, row - 2, 30, row + 2), colour)
         pen.text((38, row), name, colour, _font(15), "lm")
-        pen.text((98, row), _sided(steering, "{:.2f}"), TEXT, _font(15), "lm")
+        pen.text((98, row), _sided(steering, "{:.2f}".format), TEXT, _font(15), "lm")
 
     middle = WIDTH // 2 + 10
     pen.text((middle - 75, first), "offset", DIM, _font(15), "lm")
-    pen.text((middle - 22, first), _sided(frame.offset_m, "{:.2f} m"), TEXT, _font(15), "lm")
+    pen.text(
+        (middle - 22, first), _sided(frame.offset_m, frame.scale.offset), TEXT, _font(15), "lm"
+    )
     pen.line((middle - GAUGE_PX, second, middle + GAUGE_PX, second), RULE, 3)
     for metres in range(-int(GAUGE_M), int(GAUGE_M) + 1):
         column = middle + GAUGE_PX * metres / GAUGE_M
@@ -77,7 +82,7 @@ def draw(frame: VideoFrame) -> Image:
     pen.circle((middle + GAUGE_PX * clamp(frame.offset_m / GAUGE_M), second), 6, TEXT)
 
     count = f"{frame.interventions} {frame.event}{'' if frame.interventions == 1 else 's'}"
-    pen.text((WIDTH - 12, first), f"{frame.speed_mps / MPS_PER_MPH:.0f} mph", TEXT, _font(15), "rm")
+    pen.text((WIDTH - 12, first), frame.scale.speed(frame.speed_mps), TEXT, _font(15), "rm")
     pen.text((WIDTH - 12, second), count, TEXT, _font(15), "rm")
     pen.text((12, last), frame.caption, DIM, _font(13), "lm")
     if frame.just_intervened:
@@ -96,9 +101,9 @@ def _line(road: Image, camera: Camera, steering: float, colour: Rgb, width_px: i
         cv2.polylines(road, points, False, shade, px, cv2.LINE_AA, SUBPIXEL_BITS)
 
 
-def _sided(value: float, pattern: str) -> str:
+def _sided(value: float, shown: Callable[[float], str]) -> str:
     side = "" if abs(value) < 0.005 else " left" if value < 0 else " right"
-    return pattern.format(abs(value)) + side
+    return shown(abs(value)) + side
 
 
 @cache

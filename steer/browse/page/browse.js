@@ -37,8 +37,9 @@ const shown = ({ name, timeline }) => ({ name, stamp: timeline.stamp });
 const spanOf = ([first, last, what]) => [positionOf(first), positionOf(last + 1) - 1, what];
 const around = (spans) => spans.find(([first, last]) => first <= view.at && view.at <= last);
 const models = () => [0, 1].map((n) => byId(`model-${n}`).value);
+const size = (value, unit) => unit.startsWith("%") ? `${Math.abs(value)}${unit}` : `${Math.abs(value).toFixed(2)} ${unit}`.trim();
 const side = (value, unit = "") =>
-  value == null ? "–" : `${Math.abs(value).toFixed(2)}${unit}${value < -0.005 ? " left" : value > 0.005 ? " right" : ""}`;
+  value == null ? "–" : `${size(value, unit)}${value < -0.005 ? " left" : value > 0.005 ? " right" : ""}`;
 
 async function open(name) {
   pause();
@@ -108,10 +109,10 @@ function go(at) {
   const split = { train: "training" }[around(timeline.split)[2]] ?? around(timeline.split)[2];
   write("where", `${timeline.row[at]} of ${timeline.row[count - 1]}`);
   write("use", left ? `${split}; ${left}` : split);
-  write("speed", `${timeline.speed_mph[at] ?? "–"} mph, pedal ${timeline.pedal[at] ?? "–"}`);
+  write("speed", `${timeline.speed[at] ?? "–"} ${timeline.units.speed}, pedal ${timeline.pedal[at] ?? "–"}`);
   write("steering", side(timeline.steering[at]));
-  const offset = timeline.offset_m[at];
-  write("offset", offset !== null ? `car ${side(offset, " m")}` : timeline.surveyed ? "not sure" : "–");
+  const offset = timeline.offset[at], unknown = !timeline.surveyed ? "–" : timeline.has_lane ? "not sure" : "no marked lane";
+  write("offset", offset !== null ? `car ${side(offset, timeline.units.offset)}` : unknown);
   write("count", `${targets().length} in all`);
   byId("cut").disabled = byId("restore").disabled = !view.selection;
   showFrames();
@@ -130,15 +131,16 @@ async function showFrames() {
       stale = false;
       const query = { ...shown(view), at: view.at }, gain = byId("gain").value, blur = byId("blur").value;
       const wanted = [...Object.entries({ ...query, gain, blur }), ...models().map((model) => ["model", model])];
-      const lines = await json("row", wanted), [centre, left, right] = await Promise.all(lines.jpegs.map(pictureOf));
+      const lines = await json("row", wanted), [centre, left, right, bent] = await Promise.all([...lines.jpegs, lines.bent].map(pictureOf));
       const altered = gain !== "1" || blur !== "0";  // even a filter that changes nothing is slow
       drawCamera(byId("center"), centre, "", altered ? `brightness(${gain}) blur(${3 * blur}px)` : "none");
-      drawLines(byId("center"), lines, { road: byId("show-road").checked, driver: byId("show-driver").checked });
-      drawCamera(byId("left"), left, "left");
+      drawLines(byId("center"), centre, lines, { road: byId("show-road").checked && view.timeline.has_lane, driver: byId("show-driver").checked });
+      drawCamera(byId("left"), bent ?? left, bent ? "as a model sees it" : "left");
       drawCamera(byId("right"), right, "right");
+      byId("right").hidden = Boolean(bent);
       lines.models.forEach((model, n) => write(`steering-${n}`, side(model?.steering)));
       byId("center").dataset.at = query.at;
-      for (const each of [centre, left, right]) each?.close();
+      for (const each of [centre, left, right, bent]) each?.close();
     }
   } finally {
     fetching = false;
@@ -180,7 +182,7 @@ function targets() {
   }
   const spans = [];
   view.timeline[kind].forEach((value, at) => {
-    if (value === null || !(kind === "speed_mph" ? value < limit : Math.abs(value) > limit)) return;
+    if (value === null || !(kind === "speed" ? value < limit : Math.abs(value) > limit)) return;
     if (spans.at(-1)?.[1] === at - 1) spans.at(-1)[1] = at; else spans.push([at, at]);
   });
   return spans;

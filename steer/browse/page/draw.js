@@ -4,7 +4,6 @@ const style = getComputedStyle(document.documentElement);
 const colour = (name) => style.getPropertyValue(`--${name}`);
 const MODEL_COLOURS = ["a", "b"];
 const BAND_PX = 8;  // the split, under a chart
-const TOP_MPH = 32;
 
 // A pen in CSS pixels, on a cleared canvas that is as sharp as the screen.
 function penOf(canvas) {
@@ -29,12 +28,21 @@ function fill(pen, name, alpha, ...box) {
   pen.globalAlpha = 1;
 }
 
+// Where a picture of any shape stands in a camera's panel: its left, its top, and its zoom.
+function placeOf({ width, height }) {
+  const zoom = Math.min(320 / width, 160 / height);
+  return [(320 - zoom * width) / 2, (160 - zoom * height) / 2, zoom];
+}
+
 export function drawCamera(canvas, picture, label, filter = "none") {
   const pen = canvas.getContext("2d"), scale = canvas.width / 320;
   pen.setTransform(scale, 0, 0, scale, 0, 0);
   fill(pen, "rule", 1, 0, 0, 320, 160);
   pen.filter = filter;
-  if (picture) pen.drawImage(picture, 0, 0, 320, 160);
+  if (picture) {
+    const [left, top] = placeOf(picture);
+    pen.drawImage(picture, left, top, 320 - 2 * left, 160 - 2 * top);
+  }
   pen.filter = "none";
   const text = picture ? label : `No ${label || "centre"} frame`;
   if (!text) return;
@@ -44,11 +52,18 @@ export function drawCamera(canvas, picture, label, filter = "none") {
   pen.fillText(text, 6, 155);
 }
 
-export function drawLines(canvas, lines, { road, driver }) {
-  const pen = canvas.getContext("2d"), tone = lines.sure ? "road" : "unsure";
-  if (road) for (const name of ["left", "centre", "right"]) stroke(pen, lines[name], tone, name === "centre" ? 1.4 : 0.7);
-  if (driver) stroke(pen, lines.driver, "driver", 1.2);
-  lines.models.forEach((model, n) => model && stroke(pen, model.path, MODEL_COLOURS[n], 1.6));
+export function drawLines(canvas, picture, lines, { road, driver }) {
+  if (!picture) return;
+  const pen = canvas.getContext("2d"), tone = lines.sure ? "road" : "unsure", [left, top, zoom] = placeOf(picture);
+  const line = (points, ...how) => stroke(pen, points.map(([x, y]) => [left + zoom * x, top + zoom * y]), ...how);
+  pen.save();
+  pen.beginPath();
+  pen.rect(left, top, 320 - 2 * left, 160 - 2 * top);
+  pen.clip();
+  if (road) for (const name of ["left", "centre", "right"]) line(lines[name], tone, name === "centre" ? 1.4 : 0.7);
+  if (driver) line(lines.driver, "driver", 1.2);
+  lines.models.forEach((model, n) => model && line(model.path, MODEL_COLOURS[n], 1.6));
+  pen.restore();
 }
 
 // Each pixel's least and most, so that no peak is lost however many rows it covers.
@@ -74,9 +89,8 @@ export function drawChart(canvas, view, first, last, labelled) {
 
   const steeringY = (value) => height / 2 * (1 - 0.95 * value);
   stroke(pen, [[0, height / 2], [width, height / 2]], "rule", 1);
-  // A small car's speed is scaled up with it, and may pass the simulator's.
-  const topMph = (timeline.topMph ??= Math.ceil(timeline.speed_mph.reduce((a, b) => Math.max(a, b), TOP_MPH)));
-  stroke(pen, series(timeline.speed_mph, first, last, width, (mph) => height * (1 - mph / topMph)), "speed", 1);
+  const topSpeed = (timeline.topSpeed ??= Math.ceil(timeline.speed.reduce((a, b) => Math.max(a, b), 1)));
+  stroke(pen, series(timeline.speed, first, last, width, (speed) => height * (1 - speed / topSpeed)), "speed", 1);
   if (labelled) stroke(pen, series(timeline.pedal, first, last, width, steeringY), "pedal", 1);
   stroke(pen, series(timeline.steering, first, last, width, steeringY), "driver", labelled ? 1.2 : 0.6);
   view.trials.forEach((trial, n) => {
@@ -86,8 +100,8 @@ export function drawChart(canvas, view, first, last, labelled) {
   });
   if (labelled) {
     pen.fillStyle = colour("dim");
-    pen.fillText(`full right, full throttle, ${topMph} mph`, 4, 12);
-    pen.fillText(`full left, full brake, 0 mph · rows ${timeline.row[first]} to ${timeline.row[last]}`, 4, height - 4);
+    pen.fillText(`full right, full throttle, ${topSpeed} ${timeline.units.speed}`, 4, 12);
+    pen.fillText(`full left, full brake, standing · rows ${timeline.row[first]} to ${timeline.row[last]}`, 4, height - 4);
   }
   stroke(pen, [[xOf(view.at), 0], [xOf(view.at), full]], "ink", 1.5);
 }
