@@ -4,7 +4,7 @@
 simulate:                 # changes the model only if balance.simulated_share is above 0
   seed: 0
   snapshots: 16000        # independent frames, each with its own road, look, pose and exact label
-  grades: [mountain, lake, jungle, mountain, hills, lake, canyon, rolling]  # of their tracks, in turn
+  grades: [mountain, lake, jungle, mountain, hills, lake, canyon, rolling, highway]  # in turn
   laps: 2                 # keyboard laps by a human-like driver, each on its own track
   recovery_laps: 1        # zigzag laps per side of the road
   lap_m: 700.0            # of a keyboard lap (430 reach a validation block); recovery laps: half

@@ -1,6 +1,6 @@
 """A pilot from one tub in Duckietown's gym, a simulator that is not steer's.
 
-    xvfb-run python -m benchmarks.duckietown FOLDER --gym ENVIRONMENT/bin/python [--rival FILE.tflite]
+    xvfb-run python -m benchmarks.duckietown FOLDER --gym ENVIRONMENT/bin/python [--rival FILE]
 
 A lagging key driver records three minutes, steer trains on them, and the export drives by the
 gym's true offset. docs/figures.md says how to install the gym. What FOLDER holds is not made again.
@@ -42,7 +42,9 @@ class Duckiebot:
 
     def __init__(self, gym: "subprocess.Popen[str]") -> None:
         self._gym, self.turned_rad = gym, 0.0
-        self._put_on(self._ask({})["lane"])
+        self._lane: list[float] = self._ask({})["lane"]
+        self.point, self.angle = complex(self._lane[0], -self._lane[1]), self._lane[2]
+        self._pending = deque([0.0] * SERVO_STEPS)
 
     def look(self) -> tuple[Image, float]:
         """The frame and the offset. Past DEPARTURE_M, the car is then put back."""
@@ -50,7 +52,7 @@ class Duckiebot:
         self._lane = answer["lane"] or self._lane
         offset_m = abs(complex(self._lane[0], -self._lane[1]) - self.point)
         if offset_m > DEPARTURE_M:
-            self._put_on(self._lane)
+            self._put_back()
         return decode_jpeg(base64.b64decode(answer["jpeg"])), offset_m
 
     def step(self, steering: float) -> None:
@@ -65,10 +67,10 @@ class Duckiebot:
         x, z, _ = self._at(self.point + cmath.rect(LOOKAHEAD_M, self.angle))["lane"] or self._lane
         return -cmath.phase((complex(x, -z) - self.point) / cmath.rect(1, self.angle))
 
-    def _put_on(self, lane: list[float]) -> None:
-        self.turned_rad += math.remainder(lane[2] - getattr(self, "angle", lane[2]), math.tau)
-        self._lane, self.point, self.angle = lane, complex(lane[0], -lane[1]), lane[2]
-        self._pending = deque([0.0] * SERVO_STEPS)
+    def _put_back(self) -> None:
+        x, z, angle = self._lane
+        self.turned_rad += math.remainder(angle - self.angle, math.tau)
+        self.point, self.angle, self._pending = complex(x, -z), angle, deque([0.0] * SERVO_STEPS)
 
     def _at(self, point: complex, look: bool = False) -> Any:
         return self._ask({"x": point.real, "z": -point.imag, "angle": self.angle, "look": look})

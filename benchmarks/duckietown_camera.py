@@ -28,7 +28,9 @@ def main() -> None:
             gym.cur_pos, gym.cur_angle = np.array([asked["x"], 0, asked["z"]]), asked["angle"]
         point, way = gym.closest_curve_point(gym.cur_pos, gym.cur_angle)
         lane = None if point is None else [point[0], point[2], math.atan2(-way[2], way[0])]
-        jpeg = cv2.imencode(".jpg", gym.render_obs()[..., ::-1])[1] if asked.get("look") else b""
+        jpeg = b""
+        if asked.get("look"):
+            jpeg = cv2.imencode(".jpg", gym.render_obs()[..., ::-1])[1].tobytes()
         answer = {"lane": lane, "jpeg": base64.b64encode(jpeg).decode()}
         print(json.dumps(answer), file=answers, flush=True)
 

@@ -18,7 +18,6 @@ from tabulate import tabulate
 
 from benchmarks.workbench import run
 from steer.base.errors import run_main
-from steer.base_model import BASE_FOLDER
 from steer.car.camera import CENTRE
 from steer.car.images import Image
 from steer.car.lens import remapped
@@ -27,7 +26,8 @@ from steer.dataset.table import SURVEY, held_out, in_mishap, is_sure, lane_width
 from steer.judge.drive import drive_all, total
 from steer.judge.gate import on_its_own
 from steer.judge.road import road_courses
-from steer.pilot.card import MODEL_FILE
+from steer.models.ancestry import on_this_car
+from steer.models.resolve import base_model
 from steer.pilot.network import Network
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
@@ -35,7 +35,7 @@ from steer.survey.picture import lines_ahead, rows_ahead
 from steer.survey.rows import open_surveyed
 
 AHEAD_M, ACROSS_M = 6.0, np.arange(-6, 6, 0.04)  # the strip of ground in which paint is looked for
-STRIP = np.float32([[CENTRE.project(np.array([x_m, 0, AHEAD_M])) for x_m in ACROSS_M]])
+STRIP = np.array([[CENTRE.project(np.array([x_m, 0, AHEAD_M])) for x_m in ACROSS_M]], np.float32)
 LEAST_TINT = 14  # of paint, over the strip's median
 CHECKED_ROWS = 600
 
@@ -67,16 +67,12 @@ def against_paint(rows: pd.DataFrame, frames: Frames, colour: str) -> dict[str, 
     return {"from the paint: median, 90th": said}
 
 
-def untuned_departures(rows: pd.DataFrame, frames: Frames) -> int:
-    """Of `base`, as a pilot for this car, on the rows that judged its tuning."""
-
-    def pilot() -> Any:
-        network = Network(BASE_FOLDER / MODEL_FILE)
-        network.car = network.car._replace(tells_speed=False, throttle=abs(frames.rig.throttle))
-        return network.pilot(0)
-
+def untuned_departures(project: Project, rows: pd.DataFrame, frames: Frames) -> int:
+    """Of `base`, on the rows that judged its tuning."""
+    model_file = on_this_car(project, base_model()).model_file
     courses = road_courses(held_out(rows, "validation", skip_mishaps=True), frames, by_block=True)
-    return total(drive.loose for drive in drive_all(courses, pilot, "base")).departures
+    drives = drive_all(courses, lambda: Network(model_file).pilot(0), "base")
+    return total(drive.loose for drive in drives).departures
 
 
 def figures(project: Project, colour: str | None) -> dict[str, Any]:
@@ -94,7 +90,7 @@ def figures(project: Project, colour: str | None) -> dict[str, Any]:
         found |= {
             "seconds": metrics["replay.drivers_s"],
             "departures": metrics["replay.departures"],
-            "base's": untuned_departures(rows, frames),
+            "base's": untuned_departures(project, rows, frames),
             "never steering's": metrics["replay.never_steer.departures"],
             "autonomy": f"{metrics['replay.autonomy']:.0%}",
         }

@@ -2,7 +2,7 @@
 
 simulate:
   snapshots: 64000
-  grades: [mountain, lake, jungle, mountain, hills, lake, canyon, rolling]
+  grades: [mountain, lake, jungle, mountain, hills, lake, canyon, rolling, highway]
 
 balance:
   brightness: 0.15

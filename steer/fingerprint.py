@@ -18,12 +18,13 @@ from grimp.exceptions import SourceSyntaxError
 from steer.base.errors import SteerError, run_main
 from steer.base.files import home_of, sha256_of, write_text
 from steer.base.yaml import read_yaml
-from steer.base_model import BASE, BASE_FOLDER
+from steer.base_model import BASE, BASE_FOLDERS, SURVEYOR_FILE
 from steer.template import check_fits_library
 
 FOLDER = "stages/fingerprints"
 LIBRARY = Path(__file__).parent
-WEIGHTS = {"steer.survey.surveyor": "survey/surveyor.tflite"}  # as much part of it as its code
+# As much part of a module as its code.
+WEIGHTS = {"steer.survey.surveyor": [folder / SURVEYOR_FILE for folder in BASE_FOLDERS.values()]}
 
 
 class Sources:
@@ -55,7 +56,7 @@ class Sources:
                 imported = _library().find_modules_directly_imported_by(name)
             else:
                 imported = set(_imports_of(path, package))
-            weights = (LIBRARY / WEIGHTS[name]).read_bytes() if name in WEIGHTS else b""
+            weights = b"".join(file.read_bytes() for file in WEIGHTS.get(name, []))
             return _source_hash(path, weights), {parent, *imported}
         return None
 
@@ -116,8 +117,8 @@ def _text(root: Path, sources: Sources, stage: str) -> str:
     hashes = sources.used_by(f"stages.{stage}")
     if hashes and stage == "train":
         settings = _train_settings(root)
-        if parent := _parent_file(root, str(settings.get("start_from"))):
-            hashes["train.start_from"] = sha256_of(parent)[:16]
+        if parents := _parent_files(root, str(settings.get("start_from"))):
+            hashes["train.start_from"] = "+".join(sha256_of(file)[:16] for file in parents)
         for name, path in network_files(root, str(settings.get("network"))).items():
             hashes[name] = _source_hash(path)
     return "".join(f"{digest}  {module}\n" for module, digest in hashes.items())
@@ -149,12 +150,12 @@ def _homes(root: Path) -> list[Path]:
     return [root, home_of(root)]
 
 
-def _parent_file(root: Path, name: str) -> Path | None:
+def _parent_files(root: Path, name: str) -> list[Path]:
     """The weights in `base` or in a folder can change under one name. A version's cannot."""
-    folders = (
-        [BASE_FOLDER] if name == BASE else [h / os.path.expanduser(name) for h in _homes(root)]
-    )
-    return next(filter(os.path.isfile, (folder / "model.tflite" for folder in folders)), None)
+    if name == BASE:
+        return [folder / "model.tflite" for folder in BASE_FOLDERS.values()]
+    files = (home / os.path.expanduser(name) / "model.tflite" for home in _homes(root))
+    return [*filter(os.path.isfile, files)][:1]
 
 
 def _written(root: Path, stage: str) -> str:

@@ -28,7 +28,7 @@ AtLeastOne = Annotated[int, Field(ge=1)]
 Side = Annotated[int, Field(ge=1, le=640)]  # pixels; twice the frame is already of no use
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 ColourSpace = Literal["rgb", "bgr", "grey", "yuv", "yuv-old"]
-GradeName = Literal["lake", "rolling", "hills", "jungle", "mountain", "canyon"]
+GradeName = Literal["lake", "rolling", "hills", "jungle", "mountain", "canyon", "highway"]
 Grades = Annotated[list[GradeName], Field(min_length=1)]
 NetworkName = Literal[
     "residual", "deep", "small", "yuv64", "vgg", "nvidia", "lenet-nvidia", "steery", "bootstrap",

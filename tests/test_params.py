@@ -26,7 +26,7 @@ DEFAULTS = Path(__file__).parent.parent / "params.yaml"
         ("validate.max_bad_share", 5, "validate.max_bad_share is 5"),
         ("balance.cameras", "center", "'centre', 'random' or 'all'"),
         ("balance.shares", ["lap"], "name-pattern=share"),
-        ("simulate.grades", ["lake", "moon"], "'mountain' or 'canyon'"),
+        ("simulate.grades", ["lake", "moon"], "'canyon' or 'highway'"),
         ("simulate.grades", [], "at least 1 item"),
         ("filter.exclude", ["lap:9-3"], "recording:first-last"),
     ],

@@ -157,11 +157,14 @@ class Workspace:
         return {"steering": round(steering, 3), "path": _pixels(path, mounted)}
 
     def load(self, model: str) -> Path:
+        from steer.models.ancestry import on_this_car
         from steer.pilot.network import Network
 
         with self._loading:
             if model not in self._networks:
-                model_file = resolve_model(self.project, model).model_file
+                model_file = on_this_car(
+                    self.project, resolve_model(self.project, model)
+                ).model_file
                 self._networks[model] = model_file, Network(model_file)
             return self._networks[model][0]
 

@@ -15,9 +15,10 @@ from steer.car.rig import Rig
 FITTED_PAIRS, LAP_PAIRS = 200, 3000
 USUAL_STEP = 0.25  # in camera heights
 CLEARLY_BETTER = 1.03
+RAISED_SHARES = 0, 0.025, 0.05, 0.075  # of the height
 NEAR_ENOUGH = 0.03
 # Gentle turns say little of a lens, so a fit that nothing checks is believed only between these.
-LIKELY_VIEWS_DEG, USUAL_VIEW_DEG = (55.0, 165.0), 90.0
+NARROWEST_LIKELY_DEG, USUAL_VIEW_DEG, WIDEST_LIKELY_DEG = 55.0, 90.0, 165.0
 VIEW = "field_of_view_deg"
 LIKELY_SHARES = 0.12, 2.5  # of the true turns, that a first fit can give
 
@@ -41,27 +42,41 @@ def fitted_camera(seen: Seen, grey: Greys, rig: Rig, free: Sequence[str]) -> Fit
         )
         rig = min((explain(few, its, ["horizon_row"]) for its in guesses), key=lambda e: e.cost).rig
     fit, true_rad = explain(some.corners, rig, free), np.nan
-    mount = [name for name in free if name != VIEW]
+    but_view = [name for name in free if name != VIEW]
     if VIEW in free:
         true_rad = _turned_rad(fit) / _turning_share(_longest_clips(seen), fit)
-        checked = _turning(true_rad, some, fit, mount)
-        if checked.rig.field_of_view_deg in CAMERA[VIEW][1:]:  # a value at its limit is not a fit
-            checked, true_rad = fit, np.nan
-        fit = checked
-        if (
-            np.isnan(true_rad)
-            and not LIKELY_VIEWS_DEG[0] < fit.rig.field_of_view_deg < LIKELY_VIEWS_DEG[1]
-        ):
-            fit = explain(some.corners, rig.model_copy(update={VIEW: USUAL_VIEW_DEG}), mount)
+        checked = _turning(true_rad, some, fit, but_view)
+        # A value at its limit is not a fit.
+        if np.isfinite(true_rad) and checked.rig.field_of_view_deg not in CAMERA[VIEW][1:]:
+            fit = checked
+        elif _is_likely(fit.rig):
+            true_rad = np.nan
+        else:
+            usual = rig.model_copy(update={VIEW: USUAL_VIEW_DEG})
+            fit, true_rad = explain(some.corners, usual, but_view), np.nan
 
-    def votes(fit: Explained) -> Votes:
-        return votes_of(some.pairs, fit.motions, grey, fit.rig)
-
-    plain = explain(some.corners, fit.rig, mount, USUAL_STEP)
-    plain = explain(some.corners, plain.rig, mount, votes(plain).usual_step)
-    if votes(plain).strength > CLEARLY_BETTER * votes(fit).strength:
-        fit = _turning(true_rad, some, plain, mount)
+    plain = explain(some.corners, fit.rig, but_view, USUAL_STEP)
+    plain = explain(some.corners, plain.rig, but_view, _votes(some, grey, plain).usual_step)
+    if _votes(some, grey, plain).strength > CLEARLY_BETTER * _votes(some, grey, fit).strength:
+        fit = _turning(true_rad, some, plain, but_view)
+        fit = _levelled(some, grey, fit) if "horizon_row" in free else fit
     return Fit(fit, VIEW not in free or bool(np.isfinite(true_rad)))
+
+
+def _is_likely(rig: Rig) -> bool:
+    return NARROWEST_LIKELY_DEG < rig.field_of_view_deg < WIDEST_LIKELY_DEG
+
+
+def _votes(some: Seen, grey: Greys, fit: Explained) -> Votes:
+    return votes_of(some.pairs, fit.motions, grey, fit.rig)
+
+
+def _levelled(some: Seen, grey: Greys, fit: Explained) -> Explained:
+    """With no corner on the floor a horizon comes out too low, so it is raised while that helps."""
+    rows = fit.rig.horizon_row - fit.rig.height_px * np.array(RAISED_SHARES)
+    rigs = [fit.rig.model_copy(update={"horizon_row": row}) for row in rows.tolist()]
+    strengths = np.array([_votes(some, grey, fit._replace(rig=rig)).strength for rig in rigs])
+    return fit._replace(rig=rigs[np.argmax(CLEARLY_BETTER * strengths >= strengths.max())])
 
 
 def _longest_clips(seen: Seen) -> Seen:
@@ -75,7 +90,7 @@ def _turning_share(seen: Seen, like: Explained) -> float:
     if LIKELY_SHARES[0] < (share := gyro_share(pairs, turns_rad)) < LIKELY_SHARES[1]:
         return share
     turns_rad = turns_rad.fillna(smoothed(turns_rad, pairs, 5)).fillna(0)
-    return lap_turns(seen.thumbnails, turns_rad.to_numpy(), pairs["clip"])
+    return lap_turns(seen.thumbnails, turns_rad.to_numpy(), pairs["clip"], _is_likely(like.rig))
 
 
 def _turning(turned_rad: float, some: Seen, fit: Explained, free: Sequence[str]) -> Explained:

@@ -15,7 +15,8 @@ APART_PAIRS = 40  # nearer frames are alike without any lap between them
 SHARES = np.geomspace(0.12, 2.5, 120)  # of a full turn, among which a lap is looked for
 FEWEST_COMPARED = 100  # of the pairs of frames in one of those
 LEAST_LIKENESS, STANDS_OUT = 0.005, 5.0  # of the views a lap apart; and against all others
-RIVAL_SHARE = 0.6
+LEAST_LAPS = 1.25  # in one clip; the ends of a shorter drive may look alike by chance
+RIVAL_SHARE = 0.4
 SEQUENCE = 0, 8, 16, 24  # pairs on; two places may look alike, but seldom what follows them
 
 
@@ -23,10 +24,11 @@ def thumbnail(grey: Image) -> Grid:
     return cv2.resize(grey, THUMBNAIL, interpolation=cv2.INTER_AREA).ravel().astype(np.float32)
 
 
-def lap_turns(thumbnails: Grid, turns_rad: Matrix, clips: pd.Series) -> float:
+def lap_turns(thumbnails: Grid, turns_rad: Matrix, clips: pd.Series, near_one: bool) -> float:
     """The full turns that seem to pass until the views come round again, or NaN if they do not.
 
     It is truly one, so any other value says that the lens is wider or narrower than it seems.
+    A track whose bends look alike offers several, so say if the turns are known to be `near_one`.
     """
     views = _comparable(np.hstack([np.roll(thumbnails, -later, axis=0) for later in SEQUENCE]))
     headings = turns_rad.cumsum() / (2 * np.pi)
@@ -41,12 +43,15 @@ def lap_turns(thumbnails: Grid, turns_rad: Matrix, clips: pd.Series) -> float:
     usual = np.median(means[counts > 0]) if counts.any() else 0
     least = max(LEAST_LIKENESS, STANDS_OUT * usual, RIVAL_SHARE * means.max())
     peaks, _ = find_peaks(means, least, distance=5)
+    peaks = peaks[SHARES[peaks] * LEAST_LAPS <= SHARES[1:][counts > 0].max(initial=0)]
     if not len(peaks):
         return np.nan
-    # The highest may be of two laps, or of three.
     middles = (SHARES[1:] + SHARES[:-1]) / 2
-    laps = middles[peaks[means[peaks].argmax()]] / middles[peaks]
-    peak = peaks[np.abs(laps - laps.round()) < 0.06 * laps][0]
+    if near_one:
+        peak = peaks[np.abs(np.log(middles[peaks])).argmin()]
+    else:  # the highest may be of two laps, or of three
+        laps = middles[peaks[means[peaks].argmax()]] / middles[peaks]
+        peak = peaks[np.abs(laps - laps.round()) < 0.06 * laps][0]
     around = slice(max(0, peak - 2), peak + 3)
     return float(np.average(middles[around], weights=means[around] ** 2))
 

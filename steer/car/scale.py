@@ -16,11 +16,9 @@ class Unit(NamedTuple):
     factor: float  # from the pipeline's metres, or its metres a second
     digits: int
 
-    def number(self, value: float) -> str:
-        return f"{value * self.factor:.{self.digits}f}"
-
     def __call__(self, value: float) -> str:
-        return f"{self.number(value)}{'' if self.name.startswith('%') else ' '}{self.name}"
+        gap = " " if self.name[:1].isalpha() else ""
+        return f"{value * self.factor:.{self.digits}f}{gap}{self.name}"
 
 
 class Scale(NamedTuple):

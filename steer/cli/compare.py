@@ -29,6 +29,7 @@ def run(args: argparse.Namespace) -> None:
     from steer.cli.model_options import models_to_drive
     from steer.experiments.compare import default_models, plot_judges
     from steer.experiments.ray import connected, drive_on_ray
+    from steer.models.ancestry import on_this_car
     from steer.models.scores import todays_judges, todays_scorecard
     from steer.report.table import ComparedModel, Comparison
 
@@ -40,7 +41,7 @@ def run(args: argparse.Namespace) -> None:
     # All are found before any is driven, so that a mistyped name costs no time.
     labels = labels or default_models(project)
     found = zip(models_to_drive(project, list(labels), args), labels.values(), strict=True)
-    models = [replace(model, label=label) for model, label in found]
+    models = [replace(on_this_car(project, model), label=label) for model, label in found]
     judges = todays_judges(project)
     if args.ray:
         judges.drive_tracks = drive_on_ray

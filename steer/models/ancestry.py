@@ -1,14 +1,18 @@
 """The model that a tuning started from, made ready to drive the tuning's car."""
 
+import hashlib
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from steer.base.errors import SteerError
 from steer.base.files import replacing, sha256_of
-from steer.base_model import BASE, BASE_FOLDER
-from steer.car.pilot import controller_of
+from steer.base_model import BASE, BASE_FOLDER, BASE_FOLDERS
+from steer.car.pilot import Controller, controller_of
+from steer.car.rig import UDACITY, Rig, rig_in
 from steer.models.catalog import Catalog, label_of
+from steer.models.parent import looking_past_the_lag
+from steer.models.resolve import ResolvedModel
 from steer.pilot.card import (
     MODEL_FILE,
     ModelCard,
@@ -17,6 +21,7 @@ from steer.pilot.card import (
     copy_model,
     store_settings,
 )
+from steer.project import Project
 
 
 def parent_as_driver(
@@ -28,23 +33,41 @@ def parent_as_driver(
         return parent
     if parent.label != BASE:
         return None
-    # base drives any car whose frames are bent into its view, at the driver's usual throttle.
-    rig = rig.model_copy(update={"throttle": throttle})
-    fitted = catalog.project.scratch / "models" / f"base-for-{card.sha256}"
-    copy_model(parent.folder, fitted)
-    with replacing(fitted / MODEL_FILE) as scratch:
-        scratch.write_bytes((parent.folder / MODEL_FILE).read_bytes())
-        store_settings(scratch, controller_of((folder / MODEL_FILE).read_bytes()), rig)
-    its = replace(parent.card, sha256=sha256_of(fitted / MODEL_FILE), rig=rig)
-    its.save(fitted)
-    return Parent(BASE, fitted, its)
+    controller = controller_of((folder / MODEL_FILE).read_bytes())
+    return _fitted(
+        catalog.project, parent, controller, rig.model_copy(update={"throttle": throttle})
+    )
+
+
+def on_this_car(project: Project, model: ResolvedModel) -> ResolvedModel:
+    """`base` as a pilot for the car of the project's recordings. Any other model is as it is."""
+    rig = rig_in(project.merged_frames)
+    if model.model_file.parent != BASE_FOLDER or rig == UDACITY:
+        return model
+    settings = looking_past_the_lag(project.params(), rig).train.controller
+    base = Parent(BASE, BASE_FOLDERS[rig.car], checked_card(BASE_FOLDERS[rig.car]))
+    fitted = _fitted(project, base, Controller(**settings.model_dump()), rig)
+    return ResolvedModel(fitted.folder / MODEL_FILE, model.label, card=fitted.card)
+
+
+def _fitted(project: Project, base: Parent, controller: Controller, rig: Rig) -> Parent:
+    """base drives any car whose frames are bent into its view, at the driver's usual throttle."""
+    name = hashlib.sha256(f"{base.card.sha256} {controller!r} {rig!r}".encode()).hexdigest()
+    folder = project.scratch / "models" / f"base-for-{name[:16]}"
+    copy_model(base.folder, folder)
+    with replacing(folder / MODEL_FILE) as scratch:
+        scratch.write_bytes((base.folder / MODEL_FILE).read_bytes())
+        store_settings(scratch, controller, rig)
+    card = replace(base.card, sha256=sha256_of(folder / MODEL_FILE), rig=rig)
+    card.save(folder)
+    return Parent(BASE, folder, card)
 
 
 def _find(catalog: Catalog, card: ModelCard) -> Parent | None:
     if not card.parent:
         return None
     named = catalog.project.home / Path(card.parent).expanduser()
-    for label, folder in ((BASE, BASE_FOLDER), (card.parent, named)):
+    for label, folder in (*((BASE, its) for its in BASE_FOLDERS.values()), (card.parent, named)):
         with suppress(SteerError):
             if (its := checked_card(folder)).sha256 == card.parent_sha256:
                 return Parent(label, folder, its)

@@ -33,7 +33,7 @@ def starting_point(project: Project, params: Params) -> tuple[Params, Parent | N
     """
     for line in describe_idle_changes(project, params):
         print(line, flush=True)
-    params = _looking_past_the_lag(params, rig_in(project.merged_frames))
+    params = looking_past_the_lag(params, rig_in(project.merged_frames))
     parent = find_parent(project, params.train)
     if parent is None:
         # Only an untouched schedule, since a published recipe may share some values with it.
@@ -94,7 +94,7 @@ def _is_a_tunings(settings: Train, keys: tuple[str, ...]) -> bool:
     return settings.model_dump(include=set(keys)) in (usual, for_tubs)
 
 
-def _looking_past_the_lag(params: Params, rig: Rig) -> Params:
+def looking_past_the_lag(params: Params, rig: Rig) -> Params:
     """A pilot that is told no speed cannot allow for its lag, and weaves if it aims too near."""
     if rig.tells_speed or rig.speed_source == "assumed":
         return params
@@ -113,7 +113,7 @@ def find_parent(project: Project, settings: Train) -> Parent | None:
     try:
         # Always the shipped one, or an experiment of that name would change the default.
         model = (
-            base_model()
+            base_model(rig_in(project.merged_frames))
             if reference == BASE
             else resolve_model(project, _found(project, reference))
         )

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from steer.base.errors import SteerError
-from steer.base_model import BASE, BASE_FOLDER
+from steer.base_model import BASE, BASE_FOLDERS
+from steer.car.rig import UDACITY, Rig
 from steer.models.names import PRODUCTION, is_production, is_version, path_of
 from steer.pilot.card import CARD_FILE, MODEL_FILE, ModelCard, checked_card, scorecard_for
 from steer.pilot.file_kinds import SUFFIXES, is_litert, refuse_foreign
@@ -59,13 +60,14 @@ def resolve_model(project: Project, reference: str, call: Call = operator.call) 
     return call(_from_store, project, reference)
 
 
-def base_model() -> ResolvedModel:
+def base_model(rig: Rig = UDACITY) -> ResolvedModel:
+    """The one that has learnt that car's kind of track. It takes frames that were bent."""
+    folder = BASE_FOLDERS[rig.car]
     try:
-        card = checked_card(BASE_FOLDER)
+        card = checked_card(folder)
     except SteerError:
-        raise SteerError(f"the model in {BASE_FOLDER} is damaged. Install steer again.") from None
-    scorecard = scorecard_for(card, BASE_FOLDER)
-    return ResolvedModel(BASE_FOLDER / MODEL_FILE, BASE, None, card, scorecard)
+        raise SteerError(f"the model in {folder} is damaged. Install steer again.") from None
+    return ResolvedModel(folder / MODEL_FILE, BASE, None, card, scorecard_for(card, folder))
 
 
 def production_unless(project: Project, known: ResolvedModel) -> ResolvedModel | None:

@@ -106,7 +106,7 @@ class Comparison:
             if not row.get("replay.drivers_line_share"):
                 sure = f", of which the survey is sure of {row['replay.sure_share']:.0%}"
             parts.append(
-                f"By the road: {self._first.scale.journey(1000 * row['replay.km'])}{sure}."
+                f"By the road: {self._first.scale.journey(1000 * float(row['replay.km']))}{sure}."
             )
         if "track.km" in row:
             speed_mph = self._first.speed_mph

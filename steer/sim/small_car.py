@@ -15,6 +15,7 @@ import numpy as np
 from steer.car.camera import FOCAL_PX, Camera, Matrix
 from steer.car.images import Image, decode_jpeg, encode_jpeg
 from steer.car.lens import Lens, pixel_grid
+from steer.car.motion import MOTOR_S
 from steer.car.pilot import Command, clamp
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, Rig
 from steer.car.rollout import State
@@ -29,7 +30,6 @@ from steer.sim.world import RoadWorld, along_arc
 RATE_HZ = 20
 CIRCUIT = Shape(Star(corners=11, reach_m=62), radius_m=9, slope=0.0, clearance_m=16)
 SCENERY = "lake"  # the grade whose land and looks it has
-MOTOR_S = 0.6  # in which the speed follows the throttle
 SHAKE_RAD = 0.003
 WIDEST_SLOPE = 2.6  # of a ray to the lens's axis; beyond it the frame is dark, as a fisheye's is
 BUMPER = (40, 40, 46)

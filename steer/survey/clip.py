@@ -1,6 +1,5 @@
 """The survey of one unbroken clip."""
 
-import threading
 from concurrent.futures import Executor
 from dataclasses import replace
 from itertools import pairwise
@@ -24,8 +23,6 @@ LOOKS_PER_M = 1.5  # more would repeat the same mistakes
 ROWS_PER_JOB = 100
 # Where half of a road is this doubtful it is of a strange kind, and the rest only seems better.
 STRANGE_M = 0.4
-
-_own = threading.local()
 
 
 def survey_clip(clip: pd.DataFrame, frames: Frames, pool: Executor) -> pd.DataFrame:
@@ -81,7 +78,7 @@ def sightings(
     looks = np.unique(np.column_stack([at_marks, cameras, turns % 2]), axis=0)
 
     def look(first: int, end: int) -> list[Sighting]:
-        surveyor = _own.surveyor = getattr(_own, "surveyor", None) or Surveyor()
+        surveyor = Surveyor(stretch.frames.rig)
         return [
             surveyor.sight(stretch.frames[stretch.frame_numbers[row, camera]], bool(in_mirror))
             for row, camera, in_mirror in looks[first:end]

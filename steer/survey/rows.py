@@ -161,7 +161,7 @@ def _surveys(clips: list[pd.DataFrame], frames: Frames, folder: Path) -> pd.Data
 def _digest(code: str, clip: pd.DataFrame, frames: Frames) -> str:
     """Of all that its survey is made from. A frame's number is not, since others move it."""
     numbers = clip[list(CAMERAS)].to_numpy()
-    digest = hashlib.sha256(code.encode() + (numbers != NO_FRAME).tobytes())
+    digest = hashlib.sha256(f"{code} {frames.rig.car}".encode() + (numbers != NO_FRAME).tobytes())
     motion = ["time_s", "steering", "speed_mps", "pedal", "curvature_per_m"]
     digest.update(
         clip[motion].to_numpy(float).tobytes() + (clip["split"] == "train").to_numpy().tobytes()

@@ -1,6 +1,5 @@
 """The shipped network that reads the near road from one frame. It judges, and never drives."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +8,14 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from steer.base.terminal import muted_stderr
+from steer.base_model import BASE_FOLDERS, SURVEYOR_FILE
 from steer.car.camera import CENTRE
 from steer.car.images import Image
+from steer.car.rig import Rig
 from steer.car.warp import reproject
 from steer.dataset.augment import mirrored, window_of
 from steer.params import View
 
-SURVEYOR_FILE = Path(__file__).with_name("surveyor.tflite")
 VIEW = View(
     crop_top=40, crop_bottom=24, height=48, width=160, colour="adapted", divide_by=127.5, offset=-1
 )
@@ -44,9 +44,10 @@ OUTPUTS = 15
 
 
 class Surveyor:
-    """It belongs to one thread."""
+    """That for the roads, or the tracks, of that rig's car. It belongs to one thread."""
 
-    def __init__(self, model_file: Path = SURVEYOR_FILE) -> None:
+    def __init__(self, rig: Rig) -> None:
+        model_file = BASE_FOLDERS[rig.car] / SURVEYOR_FILE
         with muted_stderr():
             self._interpreter = Interpreter(model_content=model_file.read_bytes(), num_threads=1)
             self._interpreter.allocate_tensors()

@@ -35,19 +35,21 @@ GRADES_IN_TURN = (
     "mountain", "lake", "jungle", "mountain", "highway", "hills", "lake", "mountain", "jungle",
     "canyon", "mountain", "highway", "jungle", "rolling",
 )  # fmt: skip
-WORLDS = {"road": 70, "small": 96, "lost": 6}  # how many of each are rendered for one round
+# For each car, how many worlds of each kind are rendered for one round. A small car meets roads
+# too, in the Donkey simulator.
+WORLDS = {"udacity": {"road": 172}, "donkeycar": {"road": 22, "small": 142, "lost": 8}}
 LOOKAHEAD_M = 7.5
 LOST_SHARE, OFF_ROAD_SHARE, IN_A_LANE_SHARE = 0.02, 0.06, 0.2  # the rest stand as in `simulate`
 OFF_ROAD_M = 2.5  # past the edge
 GREY_SHARE = 0.03
 
 
-def render_examples(seed: int, folder: Path) -> NDArray[np.float32]:
+def render_examples(car: str, seed: int, folder: Path) -> NDArray[np.float32]:
     """Pack the frames of one round, and return their labels."""
     makers = {"road": road_examples, "small": small_examples, "lost": lost_examples}
     jobs = [
         partial(makers[world], scenario, SNAPSHOTS_PER_TRACK)
-        for world, count in WORLDS.items()
+        for world, count in WORLDS[car].items()
         for scenario in scenarios("train", count, GRADES_IN_TURN, seed)
     ]
     labels = []

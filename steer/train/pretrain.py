@@ -1,9 +1,12 @@
-"""How the shipped `base` and surveyor are made: python -m steer.train.pretrain
+"""How the shipped `base` and surveyor are made, for roads or for small cars:
+
+    python -m steer.train.pretrain udacity|donkeycar
 
 One network learns both tasks, from `base` as it stands and in the built-in simulator alone. Each
 round renders new frames and then writes both models. Run it again to resume.
 """
 
+import sys
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,9 +16,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from steer.base.errors import run_main
+from steer.base.errors import SteerError, run_main
 from steer.base.files import replacing
-from steer.base_model import BASE, BASE_FOLDER
+from steer.base_model import BASE, BASE_FOLDERS, SURVEYOR_FILE
 from steer.dataset.augment import Sample, augment, window_of
 from steer.dataset.frames import Frames
 from steer.dataset.table import NO_FRAME
@@ -32,11 +35,12 @@ from steer.train.feed import Batch
 from steer.train.fit import Checkpoint, Learner, driving_losses, use_threads
 from steer.train.inherit import inherited_network
 
-ROUNDS, PASSES = 13, 4  # each frame is learnt from in every pass of its round
+# For each car, the rounds and the learning rate. `base` knows roads already.
+SCHEDULES = {"udacity": (5, 0.0003), "donkeycar": (13, 0.0006)}
+PASSES = 4  # each frame is learnt from in every pass of its round
 PARAMETERS = {  # the rest of the augmentation is off in the params.yaml that ships
     "train.batch_size": 128,
     "train.optimizer": "muon",
-    "train.learning_rate": 0.0006,
     "train.schedule": "cosine",
     "balance.flip_chance": 0.0,  # a flip is asked for, so that the label can follow it
     "balance.shift_y_px": 4.0,
@@ -113,32 +117,35 @@ def save(network: keras.Model, base: Parent, state: Checkpoint, samples: int, fo
         samples_seen=base.card.samples_seen + samples,
         train_s=round(base.card.train_s + state.seconds, 1),
     ).save(folder)
-    with replacing(folder / surveyor.SURVEYOR_FILE.name) as scratch:
+    with replacing(folder / SURVEYOR_FILE) as scratch:
         save_litert(keras.Model(network.inputs[0], sighting), scratch)
 
 
 def main() -> None:
-    project, base = Project.find(), Parent(BASE, BASE_FOLDER, checked_card(BASE_FOLDER))
-    params = load_params(project.params_file, PARAMETERS)
-    folder, size = project.scratch / "pretrain" / base.card.sha256[:12], params.train.batch_size
-    steps = PASSES * (sum(WORLDS.values()) * SNAPSHOTS_PER_TRACK // size)
+    if (car := " ".join(sys.argv[1:])) not in SCHEDULES:
+        raise SteerError(f"name the car to train for: {' or '.join(SCHEDULES)}.")
+    (rounds, rate), project, start = SCHEDULES[car], Project.find(), BASE_FOLDERS[car]
+    base = Parent(BASE, start, checked_card(start))
+    params = load_params(project.params_file, PARAMETERS | {"train.learning_rate": rate})
+    folder, size = project.scratch / "pretrain" / car, params.train.batch_size
+    steps = PASSES * (sum(WORLDS[car].values()) * SNAPSHOTS_PER_TRACK // size)
 
     use_threads(1)
     network, state = build(base), Checkpoint.load(folder / "checkpoint.npz")
-    learner = Learner(network, params.train, ROUNDS * steps, losses)
+    learner = Learner(network, params.train, rounds * steps, losses)
     for variable, value in zip(learner.variables, state.variables, strict=False):
         variable.assign(value)
-    for done in range(len(state.history), ROUNDS):
+    for done in range(len(state.history), rounds):
         # So a second run, which starts from the first's `base`, meets no world again.
         started_s, seed = time.perf_counter(), base.card.samples_seen + done
-        labels = render_examples(seed, folder / "frames")
+        labels = render_examples(car, seed, folder / "frames")
         frames = Frames(folder / "frames", cache_mb=2000)
         state.history.append(learner.run_epoch(batches(frames, labels, params.balance, size, seed)))
         state.variables = [variable.numpy() for variable in learner.variables]
         state.seconds += time.perf_counter() - started_s
         save(network, base, state, (done + 1) * steps * size, folder)
         state.save(folder / "checkpoint.npz")
-        print(f"Round {done + 1} of {ROUNDS}: {state.history[-1]}", flush=True)
+        print(f"Round {done + 1} of {rounds}: {state.history[-1]}", flush=True)
     print(f"The new base and surveyor are in {folder}.")
 
 

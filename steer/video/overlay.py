@@ -1,6 +1,5 @@
 """One frame of `steer video`: the camera with both steering lines, over a panel of figures."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -16,7 +15,7 @@ from steer.car.images import Image
 from steer.car.path import dead_reckoning
 from steer.car.pilot import clamp, curvature_of
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
-from steer.car.scale import FULL_SIZE, Scale
+from steer.car.scale import FULL_SIZE, Scale, Unit
 
 ZOOM = 2
 VIEW_HEIGHT = ZOOM * FRAME_HEIGHT
@@ -24,6 +23,7 @@ WIDTH, HEIGHT = ZOOM * FRAME_WIDTH, VIEW_HEIGHT + 80
 LINE_M = 12.0  # how far ahead the lines reach; the ground is taken to be flat
 GAUGE_M, GAUGE_PX = 2.0, 100  # to each side
 SUBPIXEL_BITS = 4
+LOCKS = Unit("", 1, 2)  # of steering
 
 Rgb = tuple[int, int, int]
 MODEL: Rgb = 76, 194, 255
@@ -68,7 +68,7 @@ def draw(frame: VideoFrame) -> Image:
     ):
         pen.rectangle((12, row - 2, 30, row + 2), colour)
         pen.text((38, row), name, colour, _font(15), "lm")
-        pen.text((98, row), _sided(steering, "{:.2f}".format), TEXT, _font(15), "lm")
+        pen.text((98, row), _sided(steering, LOCKS), TEXT, _font(15), "lm")
 
     middle = WIDTH // 2 + 10
     pen.text((middle - 75, first), "offset", DIM, _font(15), "lm")
@@ -101,7 +101,7 @@ def _line(road: Image, camera: Camera, steering: float, colour: Rgb, width_px: i
         cv2.polylines(road, points, False, shade, px, cv2.LINE_AA, SUBPIXEL_BITS)
 
 
-def _sided(value: float, shown: Callable[[float], str]) -> str:
+def _sided(value: float, shown: Unit) -> str:
     side = "" if abs(value) < 0.005 else " left" if value < 0 else " right"
     return shown(abs(value)) + side
 

@@ -13,6 +13,9 @@ from steer.calibration.corrections import throttle_for
 from steer.car.rig import rig_in
 from steer.dataset.frames import open_merged
 from steer.dataset.validate import validate
+from steer.sim.record_tub import record_tub
+from steer.sim.scenarios import scenarios
+from steer.sim.small_car import SmallCarWorld
 from tests.calibration.test_rigs import RIGS, check_against_the_truth, correct, recorded
 from tests.recordings.test_tub import record, write_tub
 
@@ -168,3 +171,44 @@ def test_even_a_poorly_fitted_tub_of_another_wiring_is_refused(drive, added, mer
     added(other[:30], "other", 90)
     with pytest.raises(SteerError, match=cause):
         merged()
+
+
+def test_a_car_that_never_moves_is_said_to_have_no_motion(drive, added, merged, capsys):
+    added([(noisy(drive[0][0], n), 0.0, 0.3) for n in range(80)])
+    merged()
+    assert "There is no motion" in capsys.readouterr().out
+
+
+def test_a_cars_own_frames_are_kept_beside_the_bent_ones(drive, added, merged, project):
+    added(drive[:60])
+    number, frames = merged()["center"][10], open_merged(project)[1]
+    assert frames[number].shape == (160, 320, 3)
+    assert np.abs(frames.own[number].astype(int) - drive[10][0][..., ::-1]).mean() < 3
+
+
+@pytest.mark.slow
+def test_a_camera_that_was_knocked_between_two_days_is_of_the_same_car(
+    tmp_path, project, steer, merged, capsys
+):
+    lines = []
+    for day, horizon_row in enumerate((38, 52)):
+        world = SmallCarWorld("wide", scenarios("validation", 1)[0], 0.8 - 0.1 * day)
+        world.rig = world.rig.model_copy(update={"horizon_row": horizon_row})
+        record_tub(tmp_path / str(day), world)
+        for line in (tmp_path / f"{day}/catalog_0.catalog").read_text().splitlines():
+            lines.append((day, json.loads(line)))
+    records = [
+        record(n, **{"user/angle": its["user/angle"], "_timestamp_ms": 50 * n + 86_400_000 * day})
+        for n, (day, its) in enumerate(lines)
+    ]
+    tub = write_tub(tmp_path / "both", records)
+    for n, (day, its) in enumerate(lines):
+        image = tmp_path / f"{day}/images" / its["cam/image_array"]
+        image.replace(tub / f"images/{n}_cam_image_array_.jpg")
+    steer("add", tub)
+    rows = merged()
+    assert "mounted in 2 ways" in capsys.readouterr().out
+    assert rows["horizon_row"].iloc[[0, -1]].tolist() == pytest.approx([38, 52], abs=2)
+    assert rig_in(project.merged_frames).horizon_row == pytest.approx(52, abs=2)
+    speeds_mps = rows.groupby("horizon_row")["speed_mps"].median()
+    assert speeds_mps.max() / speeds_mps.min() < 1.15

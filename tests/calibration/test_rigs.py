@@ -5,7 +5,6 @@ import shutil
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from benchmarks.rigs import turn_error
@@ -21,7 +20,7 @@ from steer.dataset.balance import make_samples, mark_unused
 from steer.dataset.filter import filter_rows
 from steer.dataset.frames import Frames
 from steer.dataset.paths import with_lap_paths
-from steer.dataset.table import BEARINGS, CAMERAS, is_sure
+from steer.dataset.table import BEARINGS
 from steer.judge.replay import ReplayWorld
 from steer.judge.road import road_courses
 from steer.pilot.card import MODEL_FILE, store_settings
@@ -29,7 +28,6 @@ from steer.pilot.network import Network
 from steer.sim.record_tub import record_tub
 from steer.sim.scenarios import scenarios
 from steer.sim.small_car import SMALL_CARS, SmallCarWorld
-from steer.survey.lane import HALF_WIDTH_M, lane_of
 from steer.survey.rows import survey
 from steer.survey.stretch import Stretch
 
@@ -130,25 +128,6 @@ def test_the_rig_and_the_motion_are_measured_and_replay_has_the_lag(tub, project
     lines = (tub / "catalog_0.catalog").read_text().splitlines()
     logged = np.array([json.loads(line)["user/angle"] for line in lines])[rows["row"]]
     assert rows["steering"].tolist() == pytest.approx(logged - frames.rig.steering_trim)
-
-
-@pytest.mark.parametrize(
-    ("aside_m", "sure_share", "believed"), [(0.3, 0.8, True), (0.3, 0.6, False), (-1, 1, False)]
-)
-def test_a_survey_must_be_sure_and_agree_with_the_driver(aside_m, sure_share, believed):
-    at = np.arange(100)
-    motion = {"time_s": at / 20, "speed_mps": 10.0, "curvature_per_m": 0.0, "mishap": ""}
-    motion["split"] = "train"
-    clip = pd.DataFrame(motion | dict.fromkeys(CAMERAS, 0))
-    found = pd.DataFrame(dict.fromkeys(BEARINGS, 0.1), at).assign(
-        centre_m=aside_m, half_width_m=5.0, centre_error_m=np.where(at < 100 * sure_share, 0.2, 2)
-    )
-    lane = lane_of([clip], found, Frames())
-    assert set(lane["half_width_m"]) == {HALF_WIDTH_M}
-    assert set(lane["centre_m"]) == {aside_m * believed}
-    assert lane.loc[0, list(BEARINGS)].tolist() == pytest.approx([0.1 * believed] * len(BEARINGS))
-    assert set(lane["reference"]) == {"survey" if believed else "driver"}
-    assert is_sure(lane).mean() == (sure_share if believed else 1)
 
 
 @pytest.mark.slow

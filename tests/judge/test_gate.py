@@ -67,10 +67,18 @@ def test_what_a_judge_saw_on_a_short_road_still_counts_against_a_model(outcome):
 
 
 @pytest.mark.parametrize(
-    "rig", [UDACITY, SMALL, SMALL.model_copy(update={"speed_source": "assumed"})]
+    ("rig", "no_line_share", "cause"),
+    [
+        (UDACITY, 0, "Record 90 s"),
+        (SMALL, 0, "Record 90 s"),
+        (SMALL, 1, "has no track"),
+        (SMALL.model_copy(update={"trusted": False, "speed_heights_per_s": 0}), 1, "has no motion"),
+        (SMALL.model_copy(update={"trusted": False, "speed_heights_per_s": 5}), 1, "data/rig.yaml"),
+    ],
 )
-def test_every_car_has_the_same_gate(outcome, params_with, rig):
+def test_every_car_has_the_same_gate(outcome, params_with, rig, no_line_share, cause):
     metrics = {"offline.mse": 0.01, "offline.never_steer.mse": 0.2}
+    metrics["replay.no_line_share"] = no_line_share
     metrics |= {"replay.departures": 30, "replay.never_steer.departures": 600}
     undriven, straying = (
         replace(card(replay=its), metrics=metrics, rig=rig) for its in ([], units([5] * 6))
@@ -78,7 +86,7 @@ def test_every_car_has_the_same_gate(outcome, params_with, rig):
     assert outcome(undriven) == outcome(undriven, straying) == (False, "not judged")
     assert outcome(straying) == (False, "below the floor")
     remedy = on_its_own(undriven, params_with().promote).remedy
-    assert ("data/rig.yaml" if rig.speed_source == "assumed" else "Record 90 s") in remedy
+    assert cause in remedy
 
 
 def test_a_tuning_faces_only_a_parent_that_would_pass(params_with):

@@ -227,3 +227,14 @@ def test_a_car_that_tells_no_speed_goes_as_fast_as_its_throttle_says(tmp_path, t
     world = ReplayWorld(Stretch(road_rows(60), frames))
     score = DriveScore.of(rollout(world, pilot, blind=True))
     assert score.time_s == pytest.approx(60 * 0.4 / throttle, rel=0.02)
+
+
+@pytest.mark.parametrize("share", [0.5, 2])
+def test_at_a_bound_of_its_speed_a_car_goes_further_for_the_same_turns(frames, share):
+    stretch = Stretch(road_rows(steering=0.1), frames, share)
+    assert stretch.distance_m[-1] == pytest.approx(100 * share)
+    assert stretch.headings_rad[-1] == pytest.approx(100 * curvature_of(0.1))
+    world, cruising = ReplayWorld(stretch), Cruising(lambda _: 0.1).act(None, 10, 0.1)
+    states = [world.step(cruising) for _ in range(50)]
+    assert states[-1].distance_m == pytest.approx(50 * share, rel=0.01)
+    assert abs(states[-1].offset_m) < 0.01

@@ -6,15 +6,20 @@ from dataclasses import replace
 import pytest
 
 from steer.base.errors import SteerError
+from steer.base.files import write_text
 from steer.base.yaml import read_yaml
 from steer.base_model import BASE_FOLDER
+from steer.car.rig import RIG_FILE
 from steer.experiments.recipes import read_recipe
-from steer.models.parent import NEW_SCHEDULE, starting_point
+from steer.models.ancestry import on_this_car
+from steer.models.parent import NEW_SCHEDULE, find_parent, starting_point
 from steer.models.piloting import Piloting
 from steer.models.resolve import base_model, resolve_model
 from steer.params import flatten
 from steer.pilot.card import CARD_FILE, KERAS_FILE, ModelCard, copy_model
+from steer.pilot.network import Network
 from steer.project import Project
+from steer.sim.small_car import SMALL_CARS
 from tests.conftest import ROOT
 
 
@@ -33,7 +38,7 @@ def write_narrow_model(bench, gain=1.0):
 
 def test_base_is_small_and_is_what_its_recipe_makes_from_the_simulator_alone(params_with):
     card = base_model().card
-    assert sum(file.stat().st_size for file in BASE_FOLDER.iterdir()) < 5e6
+    assert sum(file.stat().st_size for file in BASE_FOLDER.glob("model.*")) < 5e6
     recipe = params_with(read_recipe(Project(ROOT), "pretrain")).dotted()
     assert card.params.items() <= recipe.items()
     assert (card.params["balance.simulated_share"], card.parent) == (1, "")
@@ -128,3 +133,14 @@ def test_a_card_from_before_tuning_has_no_parent(tmp_path):
     del stored["parent"], stored["parent_sha256"]
     (tmp_path / CARD_FILE).write_text(json.dumps(stored))
     assert ModelCard.load(tmp_path) == base_model().card
+
+
+def test_a_small_car_tunes_the_base_that_knows_tape_and_can_be_driven_by_it(bench, params_with):
+    rig, project = SMALL_CARS["wide"][1], bench.project
+    assert on_this_car(project, base_model()) == base_model()
+    write_text(project.merged_frames / RIG_FILE, rig.model_dump_json())
+    assert (
+        find_parent(project, params_with().train).card == base_model(rig).card != base_model().card
+    )
+    pilot = on_this_car(project, base_model())
+    assert Network(pilot.model_file).rig == pilot.card.rig == rig

@@ -89,7 +89,8 @@ def test_new_weights_under_the_parents_name_rerun_training(code):
 
 
 def test_new_weights_of_the_surveyor_rerun_the_survey_and_the_judges(code):
-    assert {"survey", "evaluate"} <= changed_by(code, "steer/survey/surveyor.tflite")
+    assert {"survey", "evaluate"} <= changed_by(code, "steer/base_model/surveyor.tflite")
+    assert "survey" in changed_by(code, "steer/base_model/small/surveyor.tflite")
 
 
 def test_an_edit_of_a_network_of_ones_own_reruns_training_alone(code):

@@ -54,10 +54,10 @@ def test_only_rows_that_are_worth_excluding_are_offered(frames, columns):
     assert find_disagreements(swerving(100, **columns), frames, never_steer) == []
 
 
-def test_the_work_and_the_list_are_bounded():
+def test_the_work_and_the_list_are_bounded(frames):
     asked = []
     rows = swerving(*range(100, 10_000, 500), seconds=1000)
-    disagreements = find_disagreements(rows, [None], lambda frame: asked.append(1) or 0.0)
+    disagreements = find_disagreements(rows, frames, lambda frame: asked.append(1) or 0.0)
     assert len(disagreements) == MOST_SHOWN
     assert len(asked) <= MOST_FRAMES + 3 * MOST_SHOWN
 

@@ -90,15 +90,17 @@ def test_a_snapshots_labels_lie_on_its_paint(monkeypatch):
     monkeypatch.setattr(snapshots, "RIG_ERRORS", {})
     monkeypatch.setattr(snapshots, "PER_SITE", 10)
     on_path, on_edge, centre_errors_m = [], [], []
-    for each in small_snapshots(FIRST, 150):
-        near, far = RANGES_M[:2] * np.exp(1j * each.path[:2])
+    for each in small_snapshots(FIRST, 400):
+        path, (_, offset_m, heading_rad) = each.track.path(each.place), each.place
+        near, far = RANGES_M[:2] * np.exp(1j * path[:2])
         on_path.append(paint_at(each.image, *CENTRE.project(np.array([far.imag, 0, far.real]))))
-        if abs(np.angle((far - near) / (RANGES_M[2] * np.exp(1j * each.path[2]) - far))) < 0.01:
+        if abs(np.angle((far - near) / (RANGES_M[2] * np.exp(1j * path[2]) - far))) < 0.01:
             way = (far - near) / abs(far - near)  # of a straight road
             edge = far + 1j * way * each.half_width_m
             at = CENTRE.project(np.array([edge.imag, 0, edge.real]))
             on_edge.append(paint_at(each.image, *at))
-            centre_errors_m.append(near.imag - near.real * way.imag / way.real - each.centre_m)
+            centre_m = near.imag - near.real * way.imag / way.real
+            centre_errors_m.append(centre_m + offset_m / math.cos(heading_rad))
     for found, paint in ((on_path, GREEN), (on_edge, BLUE)):
         seen = [each == paint for each in found if each != "unseen"]
         assert len(seen) > 10 and np.mean(seen) > 0.85
@@ -148,7 +150,7 @@ def test_snapshots_are_labelled_vary_widely_and_fill_no_cache():
     cached = sources.cache_info().currsize
     shots = [each for scenario in scenarios("train", 20) for each in small_snapshots(scenario, 10)]
     assert sources.cache_info().currsize == cached
-    assert np.isfinite([each.path for each in shots]).all()
+    assert np.isfinite([each.track.path(each.place) for each in shots]).all()
     dark, bright = np.percentile([each.frame.mean() for each in shots], (5, 95))
     assert 20 < dark < 65 and 120 < bright < 200
     widths_m = [each.half_width_m for each in shots]

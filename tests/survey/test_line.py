@@ -25,7 +25,8 @@ def sighted(stretch, road, camera=0, error_m=0.1):
     headings_rad = stretch.headings_rad[:, None]
     offsets_m, roads_rad = road(stretch.points[:, None] + eyes * np.exp(1j * headings_rad))
     each, one = np.ones_like(offsets_m), np.ones((ROWS, 1))
-    return Sighting(offsets_m, headings_rad - roads_rad * each, 4 * one, error_m * each, 0.2 * one)
+    turned_rad = headings_rad - roads_rad * each
+    return Sighting(offsets_m, turned_rad, 4 * one, error_m * each, 0.2 * one, one)
 
 
 def found(stretch, seen, camera=0):
