@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 import pandas as pd
-from scipy.signal import find_peaks
+from scipy.ndimage import maximum_filter1d
 
 from steer.calibration.ground import Grid
 from steer.car.camera import Matrix
@@ -42,7 +42,8 @@ def lap_turns(thumbnails: Grid, turns_rad: Matrix, clips: pd.Series, near_one: b
     means = sums / np.maximum(counts, FEWEST_COMPARED)
     usual = np.median(means[counts > 0]) if counts.any() else 0
     least = max(LEAST_LIKENESS, STANDS_OUT * usual, RIVAL_SHARE * means.max())
-    peaks, _ = find_peaks(means, least, distance=5)
+    peaks = np.flatnonzero((means >= least) & (means == maximum_filter1d(means, 9)))
+    peaks = peaks[peaks > 0]  # there the likeness of nearby frames is still fading
     peaks = peaks[SHARES[peaks] * LEAST_LAPS <= SHARES[1:][counts > 0].max(initial=0)]
     if not len(peaks):
         return np.nan

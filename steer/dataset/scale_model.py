@@ -23,20 +23,18 @@ from steer.base.terminal import progress
 from steer.calibration.controls import IDLE_THROTTLE
 from steer.calibration.corrections import read_corrections
 from steer.calibration.measure import Measurement, describe_quality
-from steer.calibration.motion import CAMERA
-from steer.calibration.sessions import shows_another_mount
 from steer.car.images import encode_jpeg
 from steer.car.lens import rectified
 from steer.car.rig import MOUNT, RIG_FILE, Rig
 from steer.dataset.frames import Frames, packing, set_aside
 from steer.dataset.kept_tub import KeptTub
+from steer.dataset.one_car import as_it_is_now, best_measured, check_alike, joined
 from steer.dataset.table import ASSUMED_MPS, MOVING_MPS, NOTHING
 from steer.recordings.ledger import REPEATED, REVERSING
 from steer.recordings.stored import ONE_CAR
 from steer.template import CORRECTIONS
 
 PICTURE = "rig.png"  # beside the frames
-SAME_SIZE = 1.5  # two measurements of one lens, or of one turning radius, differ by less
 LONGEST_REPEAT_S = 0.22  # of a camera that still takes four frames a second
 USUAL_REPEATS = 0.15  # a share that any camera has, which runs at about the loop's rate
 QUALITY = 92  # the car's own frames will not have been compressed twice
@@ -61,19 +59,17 @@ def as_scale_model(
         rows["recording"].iloc[0]: KeptTub(rows, frames, scratch) for rows in usable if len(rows)
     }
     found = {name: tub.measured(given) for name, tub in tubs.items()}
-    chosen = _best(tubs, found)
+    chosen = best_measured(tubs, found)
     rig = found[chosen].rig
-    for name, its in found.items():
-        if difference := _difference(rig, its.rig):
-            raise SteerError(f"{chosen} and {name} {difference}")
+    check_alike(found, chosen)
     notes += _described(chosen, found[chosen], len(tubs))
     _plot(tubs[chosen], given, pack / PICTURE)
 
-    joined = _joined(tubs, chosen, found, given, notes) if rig.trusted else {}
-    odometry = {name: its.odometry for name, its in joined.items()}
+    measured = joined(tubs, chosen, found, given, notes) if rig.trusted else {}
+    odometry = {name: its.odometry for name, its in measured.items()}
     tables = [_moving(rows, odometry.get(rows["recording"].iloc[0]), rig) for rows in tables]
     _rectify(frames, pack, pd.concat(tables), rig)
-    rig = _as_it_is_now(rig, tubs, joined, notes)
+    rig = as_it_is_now(rig, tubs, measured, notes)
     write_text(pack / RIG_FILE, rig.model_dump_json(indent=2))
     if read_corrections(corrections, size) != given:  # DVC would take the new file for the old
         raise SteerError(f"{CORRECTIONS} changed while merge ran. Run `dvc repro` again.")
@@ -110,100 +106,17 @@ def _without_repeats(rows: pd.DataFrame, frames: Frames, notes: list[str]) -> pd
     return rows.assign(drop_reason=rows["drop_reason"].mask(dropped, REPEATED))
 
 
-def _difference(one: Rig, other: Rig) -> str:
-    """Why two tubs cannot share a rig, with the remedy."""
-    opposite = {
-        "throttle": one.throttle * other.throttle < 0,
-        "steering": other.trusted and one.steering_sign != other.steering_sign,
-    }
-    if control := next(filter(opposite.get, opposite), ""):
-        return (
-            f"were recorded with opposite signs of the {control}, and a pilot can have only one. "
-            "Keep those that match the car as it is now, and `steer remove` the others."
-        )
-    if not other.trusted:
-        return ""
-    ratios = [one.field_of_view_deg / other.field_of_view_deg]
-    if "turns" not in (one.speed_source, other.speed_source):  # or a radius was only taken as usual
-        ratios.append(one.turn_radius_heights / other.turn_radius_heights)
-    if one.upside_down == other.upside_down and all(
-        1 / SAME_SIZE <= r <= SAME_SIZE for r in ratios
-    ):
-        return ""
-    return (
-        f"differ: the first is from {one}, and the second from {other}. {ONE_CAR} If they are one "
-        f"car, give its values in {CORRECTIONS}."
-    )
-
-
-def _joined(
-    tubs: dict[str, KeptTub],
-    chosen: str,
-    found: dict[str, Measurement],
-    given: dict[str, Any],
-    notes: list[str],
-) -> dict[str, Measurement]:
-    """One scale for all, so the others are measured again with the chosen one's lens and radius."""
-    rig, joined = found[chosen].rig, {chosen: found[chosen]}
-    for name in sorted(tubs.keys() - {chosen}):
-        kept = {*CAMERA, "turn_radius_heights", "steering_sign"}
-        if found[name].rig.trusted and shows_another_mount(found[name].odometry, rig):
-            kept -= set(MOUNT)
-        again = tubs[name].measured_again(given, rig.model_dump(include=kept))
-        if again.rig.trusted:
-            joined[name] = again
-        else:
-            notes.append(
-                f"{name}: {describe_quality(again)} It is neither reprojected nor replayed"
-            )
-    return joined
-
-
-def _as_it_is_now(
-    rig: Rig, tubs: dict[str, KeptTub], joined: dict[str, Measurement], notes: list[str]
-) -> Rig:
-    """A pilot is made for the last session's mount, and for the least sure speed."""
-    if not joined:
-        return rig
-    sessions = pd.concat(its.odometry[MOUNT].join(tubs[name].rows) for name, its in joined.items())
-    learnt = sessions[(sessions["split"] != "test") | (sessions["split"] == "test").all()]
-    last = learnt.sort_values("time_s").iloc[-1]
-    doubt = max(its.rig.speed_doubt for its in joined.values())
-    rig = rig.mounted(last.to_dict()).model_copy(update={"speed_doubt": doubt})
-    if (count := len(sessions[MOUNT].drop_duplicates())) > 1:
-        notes.append(
-            f"The camera was mounted in {count} ways, and each session has its own. The "
-            f"pilot is for the last, at row {last['row']} of {last['recording']}, whose horizon is "
-            f"at row {rig.horizon_row:.0f}"
-        )
-    return rig
-
-
-def _best(tubs: dict[str, KeptTub], found: dict[str, Measurement]) -> str:
-    """The longest of those whose fit is trusted. Test rows serve only if there are no others."""
-
-    def merit(name: str) -> tuple[bool, bool, int]:
-        is_test = (tubs[name].rows["split"] == "test").all()
-        return not is_test, found[name].rig.trusted, len(found[name].odometry)
-
-    return max(tubs, key=merit)
-
-
 def _described(name: str, found: Measurement, tubs: int) -> list[str]:
     rig, of = found.rig, f" of {name}" if tubs > 1 else ""
     lag = f"; it turns {rig.lag_s:.2f} s after the steering" if rig.trusted else ""
     lines = [f"The rig{of} is {rig}{lag}", describe_quality(found).removesuffix(".")]
+    backwards, mirrored, unsure = rig.throttle < 0, rig.steering_sign < 0, len(rig.speed_shares) > 1
     unusual = {
-        "Forward is negative throttle on this car, and so it will be in the export": rig.throttle
-        < 0,
-        "Its steering is reversed: right is negative. The export keeps that sign": rig.steering_sign
-        < 0,
+        "Forward is negative throttle on this car, and so it will be in the export": backwards,
+        "Its steering is reversed: right is negative. The export keeps that sign": mirrored,
         "Its frames are upside down, so they are turned, in the export too": rig.upside_down,
         "warning: no model can be driven on this tub, so the gate refuses it": not rig.trusted,
-        "That speed is not sure, so a model is judged at the worse of its bounds": len(
-            rig.speed_shares
-        )
-        > 1,
+        "That speed is not sure, so a model is judged at the worse of its bounds": unsure,
     }
     lines += [line for line, holds in unusual.items() if holds]
     return [*lines, f"See it in data/merged/frames/{PICTURE}, and correct it in {CORRECTIONS}"]

@@ -13,13 +13,14 @@ from steer.models.resolve import base_model, resolve_model
 from steer.params import USUAL, Params, Train, View, flatten
 from steer.pilot.card import KERAS_FILE, MODEL_FILE, ModelCard, Parent
 from steer.project import Project
+from steer.recordings.inventory import merged_recordings
 
 SCHEDULE_PARTS = ("epochs", "samples_per_epoch"), ("learning_rate",)
 # Those of recipes/donkeycar.yaml and recipes/scratch.yaml. DVC would not see an edit to a recipe,
 # so a training must not read one.
 TUBS_SCHEDULE = {"samples_per_epoch": 2500, "learning_rate": 0.0004}
 NEW_SCHEDULE = {"epochs": 10, "samples_per_epoch": 50000, "learning_rate": 0.002}
-CLONES_RATE = 0.0004
+CLONES_RATE, REVISING_RATE = 0.0004, 0.00001
 # The height and the width for each network that base's view is too small for.
 LARGER_VIEWS = {"nvidia": (66, 200), "vgg": (80, 160), "steery": (160, 320)}
 LAGS_AHEAD = 3.2  # pure pursuit is unstable under 2, and near 3 its corner-cutting cancels the lag
@@ -53,7 +54,18 @@ def starting_point(project: Project, params: Params) -> tuple[Params, Parent | N
     print(f"Tuning {parent.label}{keeping}.")
     params = params.with_train(**inherited)
     is_clone = parent.card.params.get("filter.follow") == "driver"
-    return params if is_clone else _for_a_new_line(params), parent
+    params = params if is_clone else _for_a_new_line(params)
+    has_no_recording = project.merged_rows.is_file() and not merged_recordings(project)
+    is_revision = params.train.start_from == BASE and has_no_recording
+    return _for_nothing_new(params) if is_revision else params, parent
+
+
+def _for_nothing_new(params: Params) -> Params:
+    """base knows the simulator already, so the usual rate would only shake what it has learnt."""
+    if params.train.learning_rate != USUAL["train.learning_rate"]:
+        return params
+    print(f"With no recording to learn from, it gets train.learning_rate {REVISING_RATE:.5f}.")
+    return params.with_train(learning_rate=REVISING_RATE)
 
 
 def _for_a_new_line(params: Params) -> Params:

@@ -61,7 +61,8 @@ class Surveyor:
         self._interpreter.set_tensor(self._input, view[None].astype(np.float32))
         self._interpreter.invoke()
         outputs = self._interpreter.get_tensor(self._output)[0].astype(np.float64)
-        sign, chance = -1 if in_mirror else 1, expit(outputs[TRACK_ODDS])
+        sign, odds = -1 if in_mirror else 1, outputs[TRACK_ODDS]
+        chance = expit(odds) if len(odds) else np.ones(1)  # that for roads takes one for granted
         doubt = 1 / np.maximum(chance, 0.01)  # it has learnt its errors only where there is a track
         return Sighting(
             sign * outputs[OFFSETS],

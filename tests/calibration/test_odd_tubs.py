@@ -192,7 +192,7 @@ def test_a_camera_that_was_knocked_between_two_days_is_of_the_same_car(
 ):
     lines = []
     for day, horizon_row in enumerate((38, 52)):
-        world = SmallCarWorld("wide", scenarios("validation", 1)[0], 0.8 - 0.1 * day)
+        world = SmallCarWorld("wide", scenarios("validation", 1)[0], 1.0 - 0.1 * day)
         world.rig = world.rig.model_copy(update={"horizon_row": horizon_row})
         record_tub(tmp_path / str(day), world)
         for line in (tmp_path / f"{day}/catalog_0.catalog").read_text().splitlines():

@@ -144,3 +144,12 @@ def test_a_small_car_tunes_the_base_that_knows_tape_and_can_be_driven_by_it(benc
     )
     pilot = on_this_car(project, base_model())
     assert Network(pilot.model_file).rig == pilot.card.rig == rig
+
+
+def test_with_no_recording_a_tuning_is_too_gentle_to_undo_base(tmp_path, params_with):
+    def rate(**values):
+        params = params_with({f"train.{key}": value for key, value in values.items()})
+        return starting_point(project, params)[0].train.learning_rate
+
+    write_text((project := Project(tmp_path)).merged_rows, "")
+    assert (rate(), rate(learning_rate=0.001)) == (0.00001, 0.001)
