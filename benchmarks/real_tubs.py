@@ -22,7 +22,15 @@ from steer.car.camera import CENTRE
 from steer.car.images import Image
 from steer.car.lens import remapped
 from steer.dataset.frames import Frames
-from steer.dataset.table import SURVEY, held_out, in_mishap, is_sure, lane_width_m, rests_on
+from steer.dataset.table import (
+    DRIVER,
+    NOTHING,
+    held_out,
+    in_mishap,
+    is_sure,
+    lane_width_m,
+    rests_on,
+)
 from steer.judge.drive import drive_all, total
 from steer.judge.gate import on_its_own
 from steer.judge.road import road_courses
@@ -79,10 +87,11 @@ def figures(project: Project, colour: str | None) -> dict[str, Any]:
     rows, frames = open_surveyed(project)
     scorecard, rig = Scorecard.load(project.scorecard), frames.rig
     usable, metrics = rows[rows["curvature_per_m"].notna()], scorecard.metrics
+    has_lane = not rests_on(usable, DRIVER, NOTHING).any()
     found: dict[str, Any] = {
         "rows": len(usable),
         "speed": f"{rig.speed_source}, x{rig.speed_doubt:g}",
-        "lane": f"sure of {is_sure(usable).mean():.0%}" if rests_on(usable, SURVEY).any() else "no",
+        "lane": f"sure of {is_sure(usable).mean():.0%}" if has_lane else "no",
         "mishaps": f"{in_mishap(usable).mean():.0%}",
         "gate": on_its_own(scorecard, project.params().promote).outcome,
     }

@@ -20,6 +20,7 @@ from steer.car.rig import MOUNT, Rig
 
 LOW_HORIZON = 0.45  # of the height
 LEAST_TURNING_SHARE = 0.35
+FAINT_VOTE = 0.22
 # In camera heights. No car has either limit, so a speed that gives one was not really seen.
 LEAST_RADIUS, USUAL_RADIUS, MOST_RADIUS = 0.7, 3.5, 20.0
 ODOMETRY = ["turn_rad", "step", "speed", "steered_rad", "curvature", *MOUNT]
@@ -82,6 +83,9 @@ def measure(seen: Seen, frame: Callable[[int], Image], given: Mapping[str, Any])
     )
 
     turns_rad, speed = odometry["turn_rad"], speed_of(pairs, odometry["step"], given, lens_checked)
+    is_faint = odometry["vote"][pairs["moving"]].median() < FAINT_VOTE
+    if is_faint and speed.source == "seen":  # reflections may then outvote the floor
+        speed = speed._replace(doubt=max(speed.doubt, TURNS_DOUBT))
     rig = fitted_steering(pairs, turns_rad, speed.heights_per_s, usual.rig, given)
     radius = rig.turn_radius_heights
     if speed.source == "turns" or (speed.source != "given" and not _is_a_cars(radius)):
@@ -117,9 +121,11 @@ def _odometry(seen: Seen, grey: Greys, like: Explained) -> pd.DataFrame:
     pairs, fit = seen.pairs, explained_pairs(seen, like)
     onward = pd.Series(fit.motions[:, STEP if fit.step is None else SLIDE], pairs.index)
     is_backing = (pairs["pedal"] <= 0) & (smoothed(onward, pairs, 5) < 0)
+    floor = seen_steps(pairs, grey, fit)
     columns = {
         "turn_rad": turns_of(seen, fit),
-        "step": seen_steps(pairs, grey, fit).where(pairs["moving"] & ~is_backing, 0.0),
+        "step": floor["step"].where(pairs["moving"] & ~is_backing, 0.0),
+        "vote": floor["vote"],
         "agreeing": (seen.corners.found & (np.linalg.norm(fit.misses, axis=-1) < AGREEING)).sum(1),
     }
     return pd.DataFrame(columns).assign(

@@ -12,7 +12,7 @@ SPEED_ROWS = 15  # over which it is averaged
 STEADY = 2.3  # a step is believed within this factor of its neighbours'; a skipped frame doubles it
 LEAST_SHARE, AMPLE_SHARE = 0.15, 0.5  # of the rows, in which the floor must show the speed
 # Each is a factor, either way. docs/figures.md holds them against the truth.
-SEEN_DOUBT, SCARCE_DOUBT, LENS_DOUBT, TURNS_DOUBT = 1.2, 1.25, 1.25, 2.0
+SEEN_DOUBT, SCARCE_DOUBT, LENS_DOUBT, TURNS_DOUBT = 1.3, 1.2, 1.2, 2.0
 LOGGED_DOUBT = 1.1
 GUESSED_HEIGHTS_PER_S = 5.0  # any will do, since the turns then correct it
 

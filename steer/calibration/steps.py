@@ -41,8 +41,8 @@ def votes_of(pairs: pd.DataFrame, motions: Matrix, grey: Greys, rig: Rig) -> Vot
     return Votes(np.array(votes), ground.cell)
 
 
-def seen_steps(pairs: pd.DataFrame, grey: Greys, fit: Explained) -> pd.Series:
-    """In camera heights. NaN where the floor does not show one."""
+def seen_steps(pairs: pd.DataFrame, grey: Greys, fit: Explained) -> pd.DataFrame:
+    """Each `step` in camera heights, or NaN where the floor does not show one, and its `vote`."""
 
     def voted(start: int) -> Votes:
         its = slice(start, start + PAIRS_PER_JOB)
@@ -51,8 +51,9 @@ def seen_steps(pairs: pd.DataFrame, grey: Greys, fit: Explained) -> pd.Series:
     starts = range(0, len(pairs), PAIRS_PER_JOB)
     with ThreadPoolExecutor(usable_cores()) as pool:
         parts = list(progress(pool.map(voted, starts), "following the floor", len(starts)))
-    slides = _elected(np.concatenate([part.for_slides for part in parts]))
-    return pd.Series(parts[0].cell * slides, pairs.index)
+    votes = np.concatenate([part.for_slides for part in parts])
+    columns = {"step": parts[0].cell * _elected(votes), "vote": votes.max(axis=1)}
+    return pd.DataFrame(columns, pairs.index)
 
 
 def _elected(votes: Matrix) -> Matrix:

@@ -16,7 +16,7 @@ TOP_SPEED_MPS = TOP_SPEED_MPH * MPS_PER_MPH
 HALF_TRACK_M = 1.0  # from the middle of the car to its wheels
 TURN_RADIUS_M = WHEELBASE_M / math.tan(FULL_LOCK_RAD)
 
-SURE_SPEED = 1.25  # a smaller doubt is no more than a battery makes, from full to flat
+SURE_SPEED = 1.3  # the doubt of a floor that shows the speed well
 
 MOUNT = ["horizon_row", "roll_deg", "yaw_deg"]  # what a knock changes
 RIG_FILE = "rig.json"

@@ -13,14 +13,14 @@ from steer.car.path import dead_reckoning
 from steer.car.pilot import Points
 from steer.car.rig import FRAME_WIDTH, UDACITY, Rig
 from steer.dataset.frames import Frames
-from steer.dataset.table import is_sure
+from steer.dataset.table import DRIVER, is_sure, rests_on
 from steer.survey.mishaps import listed
 from steer.survey.stretch import moving_steps_m
 
 AHEAD_M = 14.0  # further on, a road that climbs or falls is far from where a flat one would be
 MOST_ROWS_AHEAD = 200
 CAPTION_PX = 23
-SURE, UNSURE, DRIVER, TEXT = (60, 230, 120), (255, 70, 70), (255, 170, 0), (255, 255, 255)
+SURE, UNSURE, DRIVEN, TEXT = (60, 230, 120), (255, 70, 70), (255, 170, 0), (255, 255, 255)
 COLUMNS, MOST_RECORDINGS, MOST_MISHAPS = 4, 6, 8
 
 
@@ -60,9 +60,12 @@ def surveyed_frame(rows: pd.DataFrame, at: int, frames: Frames) -> Image:
     )
     size = FRAME_WIDTH, _height_px(rig)
     frame = np.asarray(cv2.resize(frames.own[ahead["center"].iloc[0]], size), np.uint8)
-    for name, points in lines_ahead(ahead).items():
+    lines = lines_ahead(ahead)
+    if rests_on(ahead, DRIVER).any():  # no road was found, so none is drawn
+        lines = {"driver": lines["driver"]}
+    for name, points in lines.items():
         draw_line(
-            frame, points, DRIVER if name == "driver" else colour, 1 + (name == "centre"), rig
+            frame, points, DRIVEN if name == "driver" else colour, 1 + (name == "centre"), rig
         )
     return frame
 

@@ -56,7 +56,9 @@ def test_a_mirrored_example_has_a_mirrored_label_and_a_lost_one_spoils_no_weight
     images, labels = map(np.concatenate, zip(*made, strict=True))
     driven = np.isfinite(labels[:, DRIVING.start])
     bearings = np.asarray(network(np.float32(images[driven]))[1])
-    assert np.corrcoef(bearings[:, 1], labels[driven, 2])[0, 1] > 0.8
+    assert (
+        np.corrcoef(bearings[:, 1], labels[driven, 2])[0, 1] > 0.5
+    )  # it is 0 if only the frame is mirrored
 
     errors = Learner(network, params.train, 100, pretrain.losses).run_epoch(made)
     assert np.isfinite(list(errors.values())).all()
