@@ -14,37 +14,25 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
-import cv2
-import numpy as np
 import pandas as pd
 from tabulate import tabulate
 
 from steer.base.errors import run_main
 from steer.base.files import write_json
-from steer.car.camera import turned_right
-from steer.car.images import Image, decode_jpeg
-from steer.car.lens import Lens, car_of, pixel_grid
-from steer.car.pilot import Autopilot, Command
-from steer.car.rig import Rig
-from steer.car.rollout import State, rollout
+from steer.car.rollout import rollout
 from steer.cli.track_options import add_track_options, chosen_scenario
-from steer.dataset.table import held_out
 from steer.judge.drive import DriveScore, total
-from steer.judge.replay import ReplayWorld, pieces_of
-from steer.judge.road import surveyed_line
+from steer.models.scores import todays_judges
 from steer.pilot.donkeycar import DonkeycarPilot
 from steer.project import Project
-from steer.recordings.find import find_recordings
 from steer.recordings.ledger import BESIDE_VALIDATION
 from steer.sim.scenarios import WEATHERS
 from steer.sim.small_car import SMALL_CARS, SmallCarWorld
 from steer.sim.track import Place
-from steer.survey.rows import open_surveyed
 
 LAPS, STARTS, START_M = 10, 24, 40
 OFF_M, TURNED_RAD = (1.5, 2.5), 0.2
@@ -93,58 +81,10 @@ def on_the_circuit(pilot: DonkeycarPilot, args: argparse.Namespace) -> dict[str,
     }
 
 
-class RawReplay(ReplayWorld):
-    """It shows the car's own frames, lens and all, which is what both pilots were made for."""
-
-    raw: list[Callable[[], Image]]
-    rig: Rig
-
-    def step(self, command: Command) -> State:
-        return super().step(
-            Command(
-                self.rig.steering_sign * (command.steering - self.rig.steering_trim),
-                self.rig.throttle_sign * command.throttle,
-            )
-        )
-
-    def frame(self) -> Image:
-        rig, lens, row = self.rig, Lens(self.rig), self.row
-        ahead = np.exp(1j * self.stretch.headings_rad[row])
-        turn_rad = self._heading_rad - self.stretch.headings_rad[row]
-        moved = (self._point - self.stretch.points[row]) / ahead / rig.height_m
-        moved += rig.ahead_heights * (np.exp(1j * turn_rad) - 1)
-        rays = lens.rays(pixel_grid(rig.width_px, rig.height_px)) @ turned_right(turn_rad).T
-        rays += np.maximum(0, -rays[..., 1:2]) * (moved.imag, 0, moved.real)
-        columns, rows = cv2.split(lens.pixels(rays).astype(np.float32))
-        view = cv2.remap(
-            self.raw[row](), columns, rows, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
-        )
-        return np.asarray(view, np.uint8)
-
-
-def on_held_out_rows(pilot: DonkeycarPilot | None, project: Project, tub: Path) -> dict[str, float]:
-    """With no pilot, of never steering."""
-    surveyed, frames = open_surveyed(project)
-    rows, [source] = held_out(surveyed, "validation", skip_mishaps=True), find_recordings(tub)
-    logged = source.log().rows.set_index("row")
-    names, driver = logged["center"], logged.loc[rows["row"], "steering"]
-    raw = {
-        row: partial(lambda n: decode_jpeg(source.image(n) or b""), names[row])
-        for row in rows["row"]
-    }
-    steering = [pilot.act(frame()).steering if pilot else 0.0 for frame in raw.values()]
-    figures = {"held-out squared error": ((driver - steering) ** 2).mean()}
-    scores = []
-    straight_on = Autopilot(lambda frame: 0.0, 0, car=car_of(frames.rig))
-    for _, piece, stretch in pieces_of(rows, frames, by_block=True):
-        world = RawReplay(stretch, line=surveyed_line(piece, stretch))
-        world.raw, world.rig = [raw[row] for row in piece["row"]], frames.rig
-        steps = rollout(world, pilot or straight_on, blind=not pilot)
-        scores.append(DriveScore.of(steps))
-    if (score := total(scores)).time_s:
-        figures |= {"replay s": score.time_s, "departures": score.departures}
-        figures["mean offset, m"] = score.mean_offset_m
-    return figures
+def on_held_out_rows(project: Project, pilot_file: Path) -> dict[str, float]:
+    metrics = todays_judges(project).examine(pilot_file, "validation").metrics
+    names = "departures", "never_steer.departures", "road_offset_m", "driven_s", "drivers_s"
+    return {"offline.mse": metrics["offline.mse"]} | {n: metrics[f"replay.{n}"] for n in names}
 
 
 def main() -> None:
@@ -180,15 +120,13 @@ def main() -> None:
 
     table = []
     for name, its_times in times.items():
-        pilot = DonkeycarPilot(args.folder / name / "pilot.tflite")
+        file = args.folder / name / "pilot.tflite"
         figures = (
-            on_the_circuit(pilot, args)
+            on_the_circuit(DonkeycarPilot(file), args)
             if args.car
-            else on_held_out_rows(pilot, Project(ours), args.tub)
+            else on_held_out_rows(Project(ours), file)
         )
         table.append({"pilot": name, **its_times, **figures})
-    if not args.car:
-        table.append({"pilot": "never steering", **on_held_out_rows(None, Project(ours), args.tub)})
     print(tabulate(table, "keys", floatfmt=".4g"))
 
 

@@ -17,5 +17,8 @@ format: 1
 # steering_trim: 0            # the steering at which it goes straight
 # lag_s: 0.2                  # from a command until the car turns
 # speed_heights_per_s: 6      # under throttle; given, it replaces the speed that the ground shows
-# throttle: 0.4               # what `steer export` holds in place of your usual one; it trains nothing
+# throttle: 0.4               # the ceiling for `steer export`; it trains nothing
+# stall_throttle: 0.1         # the most at which the car stands still
+# least_throttle: 0.15        # that a pilot gives, unless it is lost
+# most_throttle: 0.5          # that a pilot learns, and is judged at
 # trusted: true               # false turns reprojection and replay off; true overrules a poor fit

@@ -22,16 +22,14 @@ def read_corrections(file: Path | None, frames: Mapping[str, Any]) -> dict[str, 
     return {**given, **frames}
 
 
-def throttle_for(rig: Rig, file: Path, asked: float | None = None) -> float:
-    """The one that is asked for, or else the file's, or else the driver's usual.
+def throttle_for(rig: Rig, file: Path, asked: float | None = None) -> float | None:
+    """The one that is asked for, or else the file's, if it has one.
 
     A positive one is a size, and gets the sign of this car's forward.
     """
-    if rig.tells_speed:  # so its pilot sets the throttle
-        return rig.throttle
     throttle = _read(file).get("throttle") if asked is None else asked
-    if throttle is None:
-        return rig.throttle
+    if throttle is None or rig.tells_speed:  # then its pilot sets the throttle
+        return None
     where = f"`throttle` in {CORRECTIONS}" if asked is None else "--throttle"
     if type(throttle) not in (int, float) or not 0 < abs(throttle) <= 1:
         raise SteerError(f"correct {where}: it must be a number above 0, and at most 1.")

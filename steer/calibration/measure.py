@@ -14,6 +14,7 @@ from steer.calibration.sessions import remounted, sessions_of
 from steer.calibration.speed import TURNS_DOUBT, speed_of
 from steer.calibration.steering import explained_share, fitted_steering, steered_rad
 from steer.calibration.steps import seen_steps
+from steer.calibration.throttle import fitted_throttles
 from steer.calibration.turns import AGREEING, explained_pairs, smoothed, turns_of
 from steer.car.images import Image
 from steer.car.rig import MOUNT, Rig
@@ -107,6 +108,7 @@ def measure(seen: Seen, frame: Callable[[int], Image], given: Mapping[str, Any])
         "speed_source": speed.source,
         "speed_doubt": speed.doubt,
         "trusted": turning_share >= LEAST_TURNING_SHARE and usual_speed > 0,
+        **fitted_throttles(pairs, speed.heights_per_s, abs(rig.throttle)),
     }
     quality = Quality(*np.nan_to_num(shares).clip(0, 1).round(3).tolist())
     return _rounded(Measurement(rig, quality, odometry[ODOMETRY]), found | dict(given))

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from steer.car.camera import BONNET_ROW, CENTRE, Matrix, pitched_down, rolled_left, turned_right
 from steer.car.images import Image
+from steer.car.motion import motor_of
 from steer.car.pilot import VIEW_SHAPE, Car, Points
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, UDACITY, Rig
+from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, THROTTLES, UDACITY, Rig
 
 Level = TypeVar("Level", np.uint8, np.float32)
 
@@ -117,6 +118,22 @@ def rectified(frame: Image, rig: Rig) -> Image:
     return remapped(frame, sources(rig))
 
 
+def moved_view(frame: Image, rig: Rig, moved: complex, turn_rad: float) -> Image:
+    """What that camera would take if it were moved by so many heights, and turned right."""
+    rays = _rays(rig) @ turned_right(turn_rad).T
+    rays += np.maximum(0, -rays[..., 1:2]) * (moved.imag, 0, moved.real)
+    last = rig.height_px - rig.hidden_rows - 1
+    pixels = Lens(rig).pixels(rays).clip(0, (rig.width_px - 1, last))
+    pixels[last + 1 :] = pixel_grid(rig.width_px, rig.height_px)[last + 1 :]  # the car moves too
+    pixels = _upright(pixels[::-1, ::-1] if rig.upside_down else pixels, rig)
+    return remapped(frame, np.ascontiguousarray(pixels, np.float32))
+
+
+@cache
+def _rays(rig: Rig) -> Matrix:
+    return Lens(rig).rays(pixel_grid(rig.width_px, rig.height_px))
+
+
 def remapped(picture: NDArray[Level], pixels: NDArray[np.float32]) -> NDArray[Level]:
     columns, rows = cv2.split(pixels)
     view = cv2.remap(picture, columns, rows, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
@@ -126,9 +143,13 @@ def remapped(picture: NDArray[Level], pixels: NDArray[np.float32]) -> NDArray[Le
 @cache
 def car_of(rig: Rig) -> Car:
     """As its pilot meets it on the track."""
-    taps = () if rig == UDACITY else _taps(sources(rig), rig.frame_shape)
-    controls = rig.model_dump(include={"steering_sign", "steering_trim", "tells_speed", "throttle"})
-    return Car(rig.frame_shape, *taps)._replace(**controls)
+    taps = {} if rig == UDACITY else _taps(sources(rig), rig.frame_shape)
+    return motor_of(rig)._replace(
+        frame_shape=rig.frame_shape,
+        steering_sign=rig.steering_sign,
+        steering_trim=rig.steering_trim,
+        **taps,
+    )
 
 
 @cache
@@ -137,21 +158,21 @@ def car_in_replay(rig: Rig, recorded: Rig) -> Car:
 
     The pilot still sees what it would on the track, and its steering counts as the car takes it.
     """
-    is_same = rig.model_copy(update={"throttle": recorded.throttle}) == recorded
-    taps = () if is_same else _taps(sources_in_view(rig, recorded), VIEW_SHAPE)
-    return Car(VIEW_SHAPE, *taps)._replace(
+    is_same = rig.model_dump(exclude=THROTTLES) == recorded.model_dump(exclude=THROTTLES)
+    taps = {} if is_same else _taps(sources_in_view(rig, recorded), VIEW_SHAPE)
+    return motor_of(rig)._replace(
         steering_sign=recorded.steering_sign * rig.steering_sign,
         steering_trim=recorded.steering_sign * (rig.steering_trim - recorded.steering_trim),
-        tells_speed=rig.tells_speed,
         throttle=abs(rig.throttle),
+        **taps,
     )
 
 
-def _taps(places: NDArray[np.float32], shape: tuple[int, ...]) -> tuple[Any, Any]:
+def _taps(places: NDArray[np.float32], shape: tuple[int, ...]) -> dict[str, Any]:
     """The four pixels around each place in a frame of that shape, and their weights."""
     height, width, _ = shape
     whole, part = np.divmod(places, 1)
     corners = np.array([(0, 0), (1, 0), (0, 1), (1, 1)])[:, None, None]
     pixels = np.minimum(whole + corners, (width - 1, height - 1))
     weights = np.where(corners, part, 1 - part).prod(axis=-1, keepdims=True)
-    return (pixels @ (1, width)).astype(np.int32), weights.astype(np.float32)
+    return {"pixels": (pixels @ (1, width)).astype(np.int32), "weights": weights.astype(np.float32)}

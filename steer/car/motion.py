@@ -1,9 +1,10 @@
 """How a car answers its throttle and its steering, in the simulator and in replay."""
 
 import math
+from functools import cache
 
-from steer.car.pilot import MPS_PER_MPH, clamp
-from steer.car.rig import Rig
+from steer.car.pilot import MOTOR_S, MPS_PER_MPH, Car, clamp
+from steer.car.rig import THROTTLES, Rig
 
 # Fitted to Unity's logs.
 FASTEST_MPS = 30.19 * MPS_PER_MPH  # its car passes its top speed by a little
@@ -14,7 +15,7 @@ FULL_BRAKE_MPS2 = BRAKING_MPS2 / 0.05  # what the brake would do if the tyres co
 GRAVITY_MPS2 = 9.81
 
 SPEEDING_UP_S = 0.5  # in which a pilot reaches the speed that it is asked for
-MOTOR_S = 0.6  # in which a small car's speed follows its throttle
+MOST_PACE = 2.0  # times a small car's usual speed; no tub shows what lies beyond
 TYRES_MPS2 = 9.0  # what ordinary ones hold in a bend
 SMALL_CAMERA_HEIGHT_M = 0.15  # about a Donkeycar's, before it is scaled
 
@@ -32,12 +33,18 @@ def next_speed(speed_mps: float, throttle: float, slope: float, dt_s: float) -> 
 
 
 def next_speed_of(rig: Rig, speed_mps: float, throttle: float, dt_s: float) -> float:
-    """On level ground. Where only the throttle is known, the speed is in proportion to it."""
+    """On level ground. Forward is positive."""
     if rig.tells_speed:
         return next_speed(speed_mps, throttle, 0.0, dt_s)
-    share = max(0.0, throttle) / abs(rig.throttle) if rig.throttle else 1.0
-    settled_mps = share * rig.speed_heights_per_s * rig.height_m
+    settled_mps = min(MOST_PACE, motor_of(rig).pace_at(throttle)) * rig.usual_mps
     return settled_mps + (speed_mps - settled_mps) * math.exp(-dt_s / MOTOR_S)
+
+
+@cache
+def motor_of(rig: Rig) -> Car:
+    """All that a pilot is told of a car, but for its camera and its steering."""
+    controls = rig.model_dump(include={"tells_speed", "lag_s", *THROTTLES})
+    return Car(usual_mps=rig.usual_mps, **controls)
 
 
 def tyres_mps2(rig: Rig) -> float:

@@ -11,6 +11,8 @@ from steer.car.pilot import RANGES_M, Bearings, Points, points_of
 
 FOLLOWED_M = 45  # along a road: enough to get 20 m away, even round a hairpin
 UNKNOWN: Bearings = np.full(len(RANGES_M), np.nan)
+EASY_BEND_PER_M, SLOWEST_PACE = 1 / 16, 0.7  # the latter is for about the tightest bend
+NEAR_POINTS = 4  # of a path: as far as a small car goes while its motor slows
 
 
 def bearings_of(points: Points) -> Bearings:
@@ -52,3 +54,10 @@ def mean_bends_per_m(paths: NDArray[np.float64]) -> NDArray[np.float64]:
     turns_rad = np.angle(chords[:, 1:] * chords[:, :-1].conj())
     lengths_m = np.nansum(np.abs(chords[:, 1:]) + np.abs(chords[:, :-1]), axis=1) / 2
     return np.nansum(turns_rad, axis=1) / np.where(lengths_m > 0, lengths_m, np.nan)
+
+
+def paces_for(paths: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The share of its usual speed at which a car corners no harder than in an easy bend."""
+    near = np.where(np.arange(len(RANGES_M)) < NEAR_POINTS, paths, np.nan)
+    bends_per_m = np.abs(mean_bends_per_m(near)).clip(min=EASY_BEND_PER_M)
+    return np.sqrt(EASY_BEND_PER_M / bends_per_m).clip(min=SLOWEST_PACE)

@@ -1,23 +1,28 @@
 """The pilot: from a car's frame to its steering and throttle.
 
-The judges, the drive server, `load_pilot` and the MLflow model all run this file. A stored model
-carries a copy of it, so it must import nothing but NumPy and LiteRT.
+The judges, the drive server, `load_pilot`, the MLflow model and a Donkeycar all run this file. The
+last two get a copy of it, so it must import nothing but NumPy and LiteRT, and run on Python 3.9.
 
 Steering is -1..1, positive to the right, and all else is SI. A point on the ground is complex:
 metres ahead of the car, plus j times metres to its right.
 """
 
+from __future__ import annotations
+
 import hashlib
+import importlib
+import importlib.util
 import io
 import json
 import math
 import threading
+import time
 import zipfile
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Union
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -28,13 +33,14 @@ Bearings = NDArray[np.float64]  # radians to the right, one for each of RANGES_M
 
 
 class Plan(NamedTuple):
-    """Of a network that has learnt how fast its driver goes."""
+    """Of a network that gives more than a path."""
 
     path: Bearings
-    pace: float  # in m/s; or for a car that tells no speed, the forward throttle
+    pace: float | None = None  # in m/s; or for a car that tells no speed, a share of its usual
+    track_odds: float = math.inf  # their logarithm, that the frame shows a track
 
 
-Answer = Plan | Bearings | float  # a network that gives no path gives its steering
+Answer = Union[Plan, Bearings, float]  # a network that gives no path gives its steering
 Policy = Callable[[Image], Answer]
 
 # Every car is scaled until it steers as the Udacity simulator's does.
@@ -44,7 +50,20 @@ MPS_PER_MPH = 0.44704
 VIEW_SHAPE = (160, 320, 3)  # of that car's frames, which are what a network takes
 # Stored models predict exactly these. The camera sees the road from about 3.5 m.
 RANGES_M = np.array([5.0, 7.0, 9.5, 12.5, 16.0, 20.0])
-CONTROLLER_FILE, CAR_FILE = "controller.json", "car.npz"
+CONTROLLER_FILE, HEADS_FILE, CAR_FILE = "controller.json", "heads.json", "car.npz"
+RUNTIMES = (
+    "ai_edge_litert.interpreter",
+    "tflite_runtime.interpreter",
+    "tensorflow.lite.python.interpreter",
+)
+
+LOST_ODDS = -1.0  # below these it sees no track; at 0 it would stop whenever it was in doubt
+DOUBT_S = 0.2  # of such frames, before a pilot with a memory believes them
+LOST_MPS = 2.5  # a simulator's car creeps on, since it may yet find the road and can hurt nobody
+MOTOR_S = 0.6  # in which a small car's speed follows its throttle
+LOGGED_STEP_S = 0.05  # of the loop that a car's lag was measured in
+NEAREST_AIM_M = 6.0
+TAKEOVER_S = 0.6  # a longer gap between two frames means that a person was driving
 
 COMMANDS_KEPT = 96  # commands, one for each picture: over half a second even at 144 Hz
 WIRE_ROUNDING = 1e-5  # of full lock, on the wire
@@ -68,6 +87,10 @@ RELEASE_S = 0.3  # more than one step, so that a step of Unity's physics meets i
 class Command(NamedTuple):
     steering: float
     throttle: float  # -1..1
+
+
+class Lost(Command):
+    """Of a pilot that sees no track."""
 
 
 @dataclass(frozen=True)
@@ -96,8 +119,13 @@ class Car(NamedTuple):
     weights: NDArray[np.float32] = np.zeros(0, np.float32)
     steering_sign: int = 1
     steering_trim: float = 0.0
-    tells_speed: bool = True  # and the time; one that does not gets a pilot with no memory,
-    throttle: float = 0.0  # which holds this, or never exceeds it if it has learnt its pace
+    tells_speed: bool = True  # and the time. The rest is of a car that does not.
+    throttle: float = 0.0  # its driver's usual, with the sign of forward. These three have none:
+    stall_throttle: float = 0.0
+    least_throttle: float = 0.0
+    most_throttle: float = 1.0
+    usual_mps: float = 0.0
+    lag_s: float = 0.0
 
     def view(self, frame: Image) -> Image:
         height, width, _ = self.frame_shape
@@ -116,23 +144,34 @@ class Car(NamedTuple):
         """The trim is added before the limit, so that a car that pulls still reaches both locks."""
         return clamp(self.steering_sign * aim + self.steering_trim)
 
-    def throttle_for(self, seen: Answer) -> float:
-        if not isinstance(seen, Plan):
+    def throttle_for(self, pace: float | None) -> float:
+        if pace is None:
             return self.throttle
-        return math.copysign(min(seen.pace, abs(self.throttle)), self.throttle)
+        size = self.stall_throttle + pace * (abs(self.throttle) - self.stall_throttle)
+        return math.copysign(min(max(size, self.least_throttle), self.most_throttle), self.throttle)
+
+    def pace_at(self, throttle: float) -> float:
+        """The share of its usual speed that the car settles at. Forward is positive."""
+        usual = abs(self.throttle) - self.stall_throttle
+        return max(0.0, throttle - self.stall_throttle) / usual if usual > 0 else 1.0
 
 
 SIMULATORS_CAR = Car()
+
+
+def runtime() -> Any:
+    """A car has whichever its Donkeycar came with. Most importers only need the geometry."""
+    found = (name for name in RUNTIMES if importlib.util.find_spec(name.partition(".")[0]))
+    return importlib.import_module(next(found, RUNTIMES[0]))
 
 
 class Model:
     """A model's LiteRT file, as a policy. It belongs to one thread."""
 
     def __init__(self, content: bytes) -> None:
-        from ai_edge_litert.interpreter import Interpreter  # most importers only need the geometry
-
         self.controller = controller_of(content)
-        self.interpreter = Interpreter(model_content=content, num_threads=1)
+        self.heads = json.loads(member_of(content, HEADS_FILE) or "[]")  # after the path, in order
+        self.interpreter = runtime().Interpreter(model_content=content, num_threads=1)
         self.interpreter.allocate_tensors()
         self._input = self.interpreter.get_input_details()[0]
         self._output = self.interpreter.get_output_details()[0]
@@ -142,13 +181,13 @@ class Model:
         if len(outputs) == 1:
             return float(outputs[0])
         if not np.isfinite(outputs[1:]).all():
-            outputs[:] = 0
-        path, pace = np.split(outputs[1:], [len(RANGES_M)])
-        return Plan(path, float(pace[0])) if len(pace) else path
+            return Plan(np.zeros(len(RANGES_M)), track_odds=-math.inf)
+        more = outputs[1 + len(RANGES_M) :].tolist()
+        return Plan(outputs[1 : 1 + len(RANGES_M)], **dict(zip(self.heads, more)))
 
     def outputs(self, view: Image) -> NDArray[np.float64]:
-        """The steering, then any bearings, then any pace."""
-        batch = np.ascontiguousarray(view[None], self._input["dtype"])
+        """The steering, then any bearings, then one number for each of `heads`."""
+        batch = np.ascontiguousarray(view, self._input["dtype"]).reshape(self._input["shape"])
         self.interpreter.set_tensor(self._input["index"], batch)
         self.interpreter.invoke()
         return self.interpreter.get_tensor(self._output["index"])[0].astype(np.float64)
@@ -171,27 +210,34 @@ class Autopilot:
 
     def reset(self) -> None:
         self._speed, self._lag = SpeedControl(self._top_mps, self._settings), Lag()
-        self._curvature_per_m: float | None = None
+        self._pursuit, self._doubt = Pursuit(self._settings), Doubt()
         self._paces: list[tuple[float, float]] = []  # each with the metres driven since
 
     def act(
         self, frame: Image, speed_mps: float = 0, dt_s: float = 0, wheel: float | None = None
     ) -> Command:
-        car, seen = self._car, self._policy(frame)
-        if not car.tells_speed:
-            aim = aim_of(seen, self._settings.lookahead_m)
-            return Command(car.steering(aim), car.throttle_for(seen))
-        if isinstance(seen, Plan | np.ndarray):
-            path, step_s = points_of(path_of(seen)), min(dt_s, LONGEST_STEP_S)
-            if self._slow_for_bends and isinstance(seen, Plan):
-                step_m = max(speed_mps, self._settings.crawl_mps) * step_s
-                self._speed.target_mps = min(self._top_mps, self._held_mps(seen.pace, step_m))
-            elif self._slow_for_bends:
-                self._speed.target_mps = min(self._top_mps, self._cornering_mps(path))
-            aim = self._follow(path, speed_mps, step_s, wheel)
-        else:
-            aim = aim_of(seen, self._settings.lookahead_m)
-        return Command(car.steering(aim), self._speed.throttle(speed_mps, dt_s))
+        car, seen, step_s = self._car, self._policy(frame), min(dt_s, LONGEST_STEP_S)
+        plan, aim = plan_of(seen), aim_of(seen, self._settings.lookahead_m)
+        if not car.tells_speed:  # a Donkeycar's stock loop, in which a pilot has no memory
+            if plan.track_odds < LOST_ODDS:
+                return Lost(car.steering(aim), 0.0)
+            return Command(car.steering(aim), car.throttle_for(plan.pace))
+        wanted_mps = math.inf
+        if plan.path.size:
+            if self._slow_for_bends:
+                wanted_mps = self._wanted_mps(plan, speed_mps, step_s)
+            pending = self._lag.pending(wheel, step_s)
+            aim = self._pursuit.steering(plan.path, pending, speed_mps, step_s)
+            self._lag.send(aim)
+        is_lost = self._doubt.is_lost(plan, step_s)
+        self._speed.target_mps = min(self._top_mps, LOST_MPS if is_lost else wanted_mps)
+        throttle = self._speed.throttle(speed_mps, dt_s)
+        return (Lost if is_lost else Command)(car.steering(aim), throttle)
+
+    def _wanted_mps(self, plan: Plan, speed_mps: float, step_s: float) -> float:
+        if plan.pace is None:
+            return self._cornering_mps(points_of(plan.path))
+        return self._held_mps(plan.pace, max(speed_mps, self._settings.crawl_mps) * step_s)
 
     def _held_mps(self, pace_mps: float, step_m: float) -> float:
         """A frame does not show the bend that the car is in, but those just before it did."""
@@ -201,23 +247,122 @@ class Autopilot:
 
     def _cornering_mps(self, path: Points) -> float:
         # The path starts 5 m ahead, so it does not show the bend that the car is leaving.
-        bend_per_m = max(sharpest_per_m(path), abs(self._curvature_per_m or 0), 1e-6)
+        bend_per_m = max(sharpest_per_m(path), abs(self._pursuit.curvature_per_m or 0), 1e-6)
         settings = self._settings
         return max(settings.slowest_mps, math.sqrt(settings.cornering_mps2 / bend_per_m))
 
-    def _follow(self, path: Points, speed_mps: float, step_s: float, wheel: float | None) -> float:
-        settings = self._settings
-        # Aim from where this command will find the car.
-        for steering, lasts_s in self._lag.pending(wheel, step_s):
-            path = seen_after(path, curvature_of(steering), speed_mps * lasts_s)
-        curvature_per_m = pursuit_per_m(path, settings.lookahead_m)
-        if self._curvature_per_m is not None and settings.smoothing_m:
+
+class CarPilot:
+    """For a car that tells only the time. Its speed and its lag are those that its tubs showed."""
+
+    def __init__(self, policy: Policy, settings: Controller, car: Car) -> None:
+        # The model's aim was lengthened for a pilot that cannot allow for the lag.
+        nearer_m = max(NEAREST_AIM_M, settings.lookahead_m - car.lag_s * car.usual_mps)
+        self._policy, self._settings, self._car = (
+            policy,
+            replace(settings, lookahead_m=nearer_m),
+            car,
+        )
+        self.reset()
+
+    def reset(self) -> None:
+        self._pursuit, self._doubt, self._pace = Pursuit(self._settings), Doubt(), 1.0
+        self._sent: deque[tuple[float, float]] = deque(maxlen=COMMANDS_KEPT)  # aims, with seconds
+        self._aim = self._throttle = 0.0
+
+    def act(
+        self, frame: Image | None, speed_mps: float = 0, dt_s: float = 0, wheel: float | None = None
+    ) -> Command:
+        """A bad frame, or none, leaves the last command in force until there are too many."""
+        car, step_s = self._car, min(dt_s, LONGEST_STEP_S)
+        self._sent.append((self._aim, step_s))
+        self._pace += (car.pace_at(abs(self._throttle)) - self._pace) * -math.expm1(
+            -step_s / MOTOR_S
+        )
+        seen = Plan(np.zeros(0), track_odds=-math.inf) if frame is None else self._policy(frame)
+        plan = plan_of(seen)
+        if self._doubt.is_lost(plan, step_s):
+            self._throttle = 0.0
+            return Lost(car.steering(self._aim), 0.0)
+        if plan.track_odds >= LOST_ODDS:
+            self._throttle = car.throttle_for(plan.pace)
+            if plan.path.size:
+                pending = self._pending(car.lag_s + step_s - LOGGED_STEP_S / 2)
+                self._aim = self._pursuit.steering(
+                    plan.path, pending, self._pace * car.usual_mps, step_s
+                )
+            else:
+                self._aim = aim_of(seen, self._settings.lookahead_m)
+        return Command(car.steering(self._aim), self._throttle)
+
+    def _pending(self, lag_s: float) -> list[tuple[float, float]]:
+        """The commands of the last `lag_s`, oldest first, and how long each will last."""
+        pending = []
+        for aim, lasted_s in reversed(self._sent):
+            if lag_s <= 0:
+                break
+            pending.append((aim, min(lasted_s, lag_s)))
+            lag_s -= lasted_s
+        return pending[::-1]
+
+
+class Part:
+    """For a Donkeycar's `Vehicle`, in the folder that `steer export` wrote."""
+
+    def __init__(
+        self, lag_s: float | None = None, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        """`lag_s` is from a frame to the car's turning, in place of that which was measured."""
+        folder = Path(__file__).parent
+        model, car = Model((folder / "model.tflite").read_bytes()), car_in(folder)
+        car = car if lag_s is None else car._replace(lag_s=lag_s)
+        self._pilot = CarPilot(lambda frame: model(car.view(frame)), model.controller, car)
+        self._clock, self._ran_s = clock, -math.inf
+
+    def run(self, frame: Image | None, mode: str = "local") -> tuple[float, float]:
+        """The steering and the throttle. `mode` is Donkeycar's `user/mode`."""
+        now_s = self._clock()
+        dt_s, self._ran_s = now_s - self._ran_s, now_s
+        if mode == "user" or dt_s > TAKEOVER_S:
+            self._pilot.reset()
+        if mode == "user":
+            return 0.0, 0.0
+        steering, throttle = self._pilot.act(frame, dt_s=0.0 if dt_s > TAKEOVER_S else dt_s)
+        return float(steering), float(throttle)
+
+
+class Pursuit:
+    """Pure pursuit, smoothed, from where the command will find the car."""
+
+    def __init__(self, settings: Controller) -> None:
+        self._settings = settings
+        self.curvature_per_m: float | None = None
+
+    def steering(
+        self, path: Bearings, pending: list[tuple[float, float]], speed_mps: float, step_s: float
+    ) -> float:
+        settings, points = self._settings, points_of(path)
+        for steering, lasts_s in pending:
+            points = seen_after(points, curvature_of(steering), speed_mps * lasts_s)
+        curvature_per_m = pursuit_per_m(points, settings.lookahead_m)
+        if self.curvature_per_m is not None and settings.smoothing_m:
             kept = math.exp(-max(speed_mps, settings.crawl_mps) * step_s / settings.smoothing_m)
-            curvature_per_m += kept * (self._curvature_per_m - curvature_per_m)
-        self._curvature_per_m = curvature_per_m
-        steering = steering_for(curvature_per_m)
-        self._lag.send(steering)
-        return steering
+            curvature_per_m += kept * (self.curvature_per_m - curvature_per_m)
+        self.curvature_per_m = curvature_per_m
+        return steering_for(curvature_per_m)
+
+
+class Doubt:
+    """One frame neither stops a car nor starts it again, however slow its loop."""
+
+    def __init__(self) -> None:
+        self._share, self._is_lost = 0.0, False  # of the recent frames, which showed no track
+
+    def is_lost(self, plan: Plan, step_s: float) -> bool:
+        weight = min(0.4, -math.expm1(-step_s / DOUBT_S)) if step_s else 0.4
+        self._share += weight * ((plan.track_odds < LOST_ODDS) - self._share)
+        self._is_lost = self._share > (0.3 if self._is_lost else 0.6)
+        return self._is_lost
 
 
 def clamp(value: float, limit: float = 1.0) -> float:
@@ -248,14 +393,17 @@ def steering_along(path: Bearings, lookahead_m: float, limit: float = 1.0) -> fl
     return steering_for(pursuit_per_m(points_of(path), lookahead_m), limit)
 
 
-def path_of(seen: Answer) -> Bearings:
-    return np.asarray(seen.path if isinstance(seen, Plan) else seen)
+def plan_of(seen: Answer) -> Plan:
+    """Its path is empty if the answer is only a steering."""
+    if isinstance(seen, Plan):
+        return seen
+    return Plan(seen if isinstance(seen, np.ndarray) else np.zeros(0))
 
 
 def aim_of(seen: Answer, lookahead_m: float) -> float:
     """For a policy's answer to one frame. That of a path may lie past full lock."""
-    if isinstance(seen, Plan | np.ndarray):
-        return steering_along(path_of(seen), lookahead_m, math.inf)
+    if isinstance(seen, (Plan, np.ndarray)):
+        return steering_along(plan_of(seen).path, lookahead_m, math.inf)
     return clamp(seen) if math.isfinite(seen) else 0.0
 
 
@@ -375,5 +523,10 @@ class Steering:
         return np.array([car.steering(aim_of(each, lookahead_m)) for each in seen], np.float32)
 
 
+def car_in(folder: Path) -> Car:
+    with np.load(folder / CAR_FILE) as stored:
+        return Car(**{name: its if its.ndim else its.item() for name, its in stored.items()})
+
+
 def _load_pyfunc(data_path: str) -> Steering:
-    return Steering(Path(data_path), Car(**np.load(Path(data_path, CAR_FILE))))
+    return Steering(Path(data_path), car_in(Path(data_path)))

@@ -19,6 +19,7 @@ TURN_RADIUS_M = WHEELBASE_M / math.tan(FULL_LOCK_RAD)
 SURE_SPEED = 1.3  # the doubt of a floor that shows the speed well
 
 MOUNT = ["horizon_row", "roll_deg", "yaw_deg"]  # what a knock changes
+THROTTLES = {"throttle", "stall_throttle", "least_throttle", "most_throttle"}
 RIG_FILE = "rig.json"
 
 
@@ -52,8 +53,11 @@ class Rig(BaseModel):
     steering_trim: float = Field(default=0, ge=-0.5, le=0.5)
     lag_s: float = Field(default=0, ge=0, le=1)
     speed_heights_per_s: float = Field(default=0, ge=0)
-    # The driver's usual, with the sign of forward. In a model that learnt its pace, the highest.
-    throttle: float = Field(default=0, ge=-1, le=1)
+    throttle: float = Field(default=0, ge=-1, le=1)  # the driver's usual, with the sign of forward
+    # These have no sign. The car's speed is in proportion to the throttle beyond the first.
+    stall_throttle: float = Field(default=0, ge=0, le=1)
+    least_throttle: float = Field(default=0, ge=0, le=1)  # that a pilot may give, unless it is lost
+    most_throttle: float = Field(default=1, ge=0, le=1)
     trusted: bool = True  # the car moved and answered its steering; else frames are only stretched
     # "turns" is from how fast it turns, with a usual car's radius. "assumed" rests on nothing.
     speed_source: Literal["logged", "seen", "given", "turns", "assumed"] = "seen"
@@ -68,6 +72,10 @@ class Rig(BaseModel):
     @property
     def height_m(self) -> float:
         return TURN_RADIUS_M / self.turn_radius_heights
+
+    @property
+    def usual_mps(self) -> float:
+        return self.speed_heights_per_s * self.height_m
 
     @property
     def speed_shares(self) -> tuple[float, ...]:

@@ -7,9 +7,11 @@ from typing import Protocol
 import numpy as np
 
 from steer.car.images import Image
-from steer.car.pilot import Command
+from steer.car.pilot import Command, Lost
 
 NO_PICTURE: Image = np.zeros((0, 0, 3), np.uint8)
+FALSE_STOP_S = 1.0  # of being lost while on the road; by then a small car has all but stopped
+PUSHED_SHARE = 0.3  # of its driver's speed: the least that a car has once it is put back
 
 
 class Pilot(Protocol):
@@ -66,7 +68,7 @@ class World(Protocol):
     def step(self, command: Command) -> State: ...
 
     def recentre(self) -> State:
-        """Put the car back on the reference path, pointing along it."""
+        """Put the car back on the reference path, pointing along it, and push it if it stands."""
 
     def frame(self) -> Image:
         """What the centre camera sees now."""
@@ -77,23 +79,27 @@ class Step:
     seen: State
     command: Command
     reached: State
-    intervened: bool  # the car passed its limit, and is moved back to the path
+    intervened: bool  # the car passed its limit, or stopped, and is moved back to the path
+    false_stop: bool = False
 
 
 def rollout(
     world: World, pilot: Pilot, max_offset_m: float = np.inf, blind: bool = False
 ) -> Iterator[Step]:
-    """Drive to the end, recentring a car that leaves the road or passes `max_offset_m`.
+    """Drive to the end, recentring a car that leaves the road, passes `max_offset_m` or is lost.
 
     `blind` skips rendering, for a pilot that never looks at its frames.
     """
     pilot.reset()
-    acted_s = world.reset().time_s
+    acted_s, lost_s = world.reset().time_s, 0.0
     while not (state := world.state()).finished:
         frame = NO_PICTURE if blind else world.frame()
         command = pilot.act(frame, state.speed_mps, state.time_s - acted_s, state.wheel)
         acted_s, reached = state.time_s, world.step(command)
-        intervened = reached.off_road or reached.astray or abs(reached.offset_m) > max_offset_m
-        yield Step(state, command, reached, intervened)
-        if intervened:
+        lost_s = lost_s + reached.time_s - state.time_s if isinstance(command, Lost) else 0.0
+        strayed = reached.off_road or reached.astray or abs(reached.offset_m) > max_offset_m
+        false_stop = lost_s >= FALSE_STOP_S and not strayed
+        yield Step(state, command, reached, strayed or false_stop, false_stop)
+        if strayed or false_stop:
+            lost_s = 0.0
             world.recentre()

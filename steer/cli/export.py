@@ -1,30 +1,37 @@
 """`steer export`: a model as one file, for Keras, LiteRT, ONNX Runtime or a Donkeycar."""
 
 import argparse
+import math
 from pathlib import Path
 
 from steer.base.errors import SteerError
 from steer.base.terminal import command_line
 from steer.calibration.corrections import throttle_for
 from steer.car.rig import UDACITY
-from steer.models.export import SUFFIXES, check_passed, export
+from steer.models.export import PART, STOCK, SUFFIXES, check_passed, export
 from steer.models.resolve import resolve_model
 from steer.pilot.network import Network
 from steer.project import Project
 
+HOW_TO = "docs/how-to/donkeycar.md"
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="production, base, a version or a folder")
-    parser.add_argument("out", type=Path, metavar="OUT", help="the file to write")
+    parser.add_argument(
+        "out", type=Path, metavar="OUT", help="the file to write, or a part's folder"
+    )
     parser.add_argument("--format", choices=SUFFIXES, required=True)
     parser.add_argument(
-        "--throttle", type=float, help="for a Donkeycar (default: data/rig.yaml), else the driver's"
+        "--throttle",
+        type=float,
+        help="a Donkeycar's highest (default: data/rig.yaml's, or the driver's)",
     )
     parser.add_argument("--force", action="store_true", help="even if it has not passed the gate")
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.throttle is not None and args.format != "donkeycar":
+    if args.throttle is not None and args.format not in (STOCK, PART):
         raise SteerError("--throttle goes with --format donkeycar. The others give only steering.")
     project, out = Project.find(), args.out.expanduser()
     model = resolve_model(project, args.model)
@@ -35,16 +42,32 @@ def run(args: argparse.Namespace) -> None:
     difference = export(model, args.format, out, throttle)
     print(f"Wrote {args.out}. Its own runtime steers within {difference:.1g} of {model.label}.")
     print(f"Steering: {_sign(rig.steering_sign)} is to the right, as in your recordings.")
-    if args.format == "donkeycar":
-        how = "a steady" if not Network(model.model_file).predicts_pace else "the driver's, up to"
-        judged = "" if throttle == rig.throttle else f" It was judged at {how} {rig.throttle:g}."
-        print(f"Throttle: {how} {throttle:g}, and {_sign(throttle)} is forward.{judged}")
-        drive = "python", "manage.py", "drive", "--type", "tflite_linear", "--model", args.out.name
-        print(f"Copy it to the car's folder, and run there: {command_line(*drive)}")
-    else:
+    if args.format not in (STOCK, PART):
         print(
             "It gives the steering for one frame. docs/how-to/hand-over.md has what the pilot adds."
         )
+        return
+    judged, written = (Network(model.model_file).on_its_car(its) for its in (None, throttle))
+    print(f"Throttle: {_throttles(written)}, and {_sign(written.car.throttle)} is forward.")
+    if _throttles(written) != _throttles(judged):
+        print(f"It was judged at {_throttles(judged)}.")
+    if throttle and abs(throttle) < rig.least_throttle:
+        print(f"The car may stand still under {rig.least_throttle:g}.")
+    if "track_odds" not in judged.model.heads:
+        print("This model cannot tell when it is lost, and never stops. A new training's can.")
+    drive = "python", "manage.py", "drive", "--type", "tflite_linear", "--model", args.out.name
+    then = (
+        f"run there: {command_line(*drive)}"
+        if args.format == STOCK
+        else f"add it to manage.py: see {HOW_TO}."
+    )
+    print(f"Copy it to the car's folder, and {then}")
+
+
+def _throttles(network: Network) -> str:
+    car, paces = network.car, (0.0, math.inf) if network.predicts_pace else (None, None)
+    least, most = map(car.throttle_for, paces)
+    return f"a steady {most:g}" if least == most else f"{least:g} to {most:g}, set from each frame"
 
 
 def _sign(value: float) -> str:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import get_args
 
 from steer.base.errors import SteerError
+from steer.base.terminal import printable
 from steer.car.rig import FRAME_HEIGHT
 from steer.keras_import.convert import converted_model, describe_imported
 from steer.keras_import.preprocessing import Preprocessing
@@ -16,6 +17,7 @@ from steer.models.names import KERAS_SUFFIXES, path_of
 from steer.models.resolve import Call, ResolvedModel, resolve_model
 from steer.params import ColourSpace
 from steer.pilot.card import MODEL_FILE
+from steer.pilot.donkeycar import MAY_HAVE_LEARNT, is_donkeycars
 from steer.pilot.file_kinds import is_keras, is_litert, refuse_foreign
 from steer.project import Project
 
@@ -46,6 +48,8 @@ def _resolve(
         model = resolve_model(project, reference, call)
         if model.card and model.card.network == "imported":
             describe_imported(model.label, model.model_file, model.card)
+        if not model.card and is_donkeycars(model.model_file):
+            print(MAY_HAVE_LEARNT.format(printable(reference)))
         return model
     converted = converted_model(project, Path(reference).expanduser(), preprocessing_of(args))
     return replace(resolve_model(project, str(converted)), label=reference)

@@ -89,7 +89,7 @@ def _run_small_car(args: argparse.Namespace) -> None:
         raise SteerError(f"--{given[0].replace('_', '-')} does not go with --car. Leave it out.")
     if args.driver and (args.pilot or args.driver not in SMALL_DRIVERS):
         raise SteerError(
-            "with --car, --driver can only be expert, keys or wandering, and goes with --record."
+            f"with --car, --driver can only be {', '.join(SMALL_DRIVERS)}, and goes with --record."
         )
     if args.world and args.weather:
         raise SteerError("--weather does not go with --world, whose --track sets the light too.")
@@ -102,7 +102,7 @@ def _run_small_car(args: argparse.Namespace) -> None:
         return
     pilot = DonkeycarPilot(args.pilot)
     score = DriveScore.of(progress(rollout(world, pilot), "frames"))
-    blind = never_steering(world.usual_mps)
+    blind = never_steering(world.usual_mps, world.rig)
     _print_scores("the pilot", score, DriveScore.of(rollout(world, blind, blind=True)), False)
 
 
@@ -137,7 +137,7 @@ def _drive(scenario: Scenario, distance_m: float, args: argparse.Namespace) -> N
 
 def _print_scores(who: str, score: DriveScore, baseline: DriveScore, strict: bool) -> None:
     ours, theirs = _figures(score, strict), _figures(baseline, strict)
-    rows = [(name, ours[name], theirs[name]) for name in ours]
+    rows = [(name, ours[name], theirs.get(name, "0")) for name in ours]
     print(tabulate(rows, ("", who, "never steering"), disable_numparse=True))
 
 
@@ -147,7 +147,8 @@ def _figures(score: DriveScore, strict: bool) -> dict[str, str]:
     return {
         "distance": f"{score.distance_m:,.0f} m",
         "mean speed": f"{score.distance_m / score.time_s / MPS_PER_MPH:.1f} mph",
-        event: f"{score.interventions}",
+        event: f"{score.interventions - score.false_stops}",
+        **({"false stops": f"{score.false_stops}"} if score.false_stops else {}),
         **({} if strict else {f"times past {lane}": f"{score.excursions}"}),
         f"autonomy at {limit}": f"{score.autonomy:.0%}",
         "mean offset": f"{score.mean_offset_m:.2f} m",

@@ -11,8 +11,10 @@ from steer.car.rig import TOP_SPEED_MPH, rig_in
 from steer.cli.model_options import add_keras_options, models_to_drive
 from steer.cli.track_options import add_track_options, chosen_scenario, within
 from steer.dataset.frames import open_merged
+from steer.models.ancestry import on_this_car
 from steer.models.names import PRODUCTION
 from steer.models.piloting import Piloting
+from steer.pilot.donkeycar import is_donkeycars
 from steer.pilot.saliency import overlay, saliency
 from steer.project import Project
 from steer.sim.scenarios import TRACKS_RIG
@@ -57,7 +59,10 @@ def run(args: argparse.Namespace) -> None:
     _check(args, out)
     [model] = models_to_drive(project, [args.model], args)
     rig = TRACKS_RIG if args.replay is None else rig_in(project.merged_frames)
+    model = model if args.replay is None else on_this_car(project, model)
     piloting = Piloting.of(model, args.speed, bool(args.steady), rig)
+    if args.saliency and is_donkeycars(model.model_file):
+        raise SteerError("--saliency is for steer's own models. Leave it out.")
     seconds = args.seconds or (GIF_S if out.suffix.lower() == ".gif" else None)
     whole = video_frames(_drives(project, args, piloting), piloting.new_pilot(), model.label)
     filmed = islice(whole, round(seconds * RATE_HZ) if seconds else None)

@@ -30,7 +30,7 @@ SAMPLE_COLUMNS = {
     **dict.fromkeys(CAMERAS, "int64"),
     "label": "float64",  # the row's, before any correction
     **dict.fromkeys(BEARINGS, "float64"),
-    "pace": "float64",  # the driver's speed or throttle, where that is to be learnt
+    "pace": "float64",  # as a pilot's Plan has it, where that is to be learnt
     "turn": "float64",  # what balancing goes by: the steering for the path's bend, or the label
     "mirrors": "bool",  # its mirror image teaches the same line
     "camera": "int64",  # a position in CAMERAS, or ANY_CAMERA

@@ -1,4 +1,4 @@
-"""What a row that follows its driver teaches: where that driver went next, and how fast."""
+"""What a row learns from its driver: where they went next, and how fast."""
 
 from collections.abc import Iterator
 
@@ -6,17 +6,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from steer.car.motion import SPEEDING_UP_S
-from steer.car.path import dead_reckoning, paths_along
+from steer.calibration.throttle import held_throttle, is_varied
+from steer.car.motion import SPEEDING_UP_S, motor_of
+from steer.car.path import dead_reckoning, paces_for, paths_along
 from steer.car.pilot import RANGES_M, Points, curvature_of
 from steer.car.rig import Rig
 from steer.dataset.smoothing import mean_over_time
 from steer.dataset.table import BEARINGS, DRIVER, HABITS, NOTHING, rests_on
 from steer.params import Filter
 from steer.recordings.ledger import BESIDE_VALIDATION
-
-BLIPS_S = 1.5  # a throttle is averaged over this long, as the car's own weight does
-LEAST_THROTTLE_SHARE = 0.5  # of the usual one; a pilot that learnt to coast would never start again
 
 
 def with_lap_paths(rows: pd.DataFrame, by_seen_turns: bool = True) -> pd.DataFrame:
@@ -31,21 +29,32 @@ def with_lap_paths(rows: pd.DataFrame, by_seen_turns: bool = True) -> pd.DataFra
 
 
 def with_lap_paces(rows: pd.DataFrame, params: Filter, rig: Rig) -> pd.DataFrame:
-    """And with the recorded driver's speed; or throttle, if the car tells its pilot no speed."""
-    paces = rows["speed_mps"].where((rows["follows"] == HABITS) & rig.tells_speed)
-    runs = [*_runs(rows[~rows["simulated"]])] if params.follow == DRIVER else []
-    for run in runs:
-        time_s = run["time_s"].to_numpy()
-        if rig.tells_speed:
-            paces[run.index] = np.interp(time_s + SPEEDING_UP_S, time_s, run["speed_mps"])
-        else:
-            paces[run.index] = mean_over_time(run["pedal"].clip(0, 1).to_numpy(), time_s, BLIPS_S)
-    if not rig.tells_speed and paces.mean() > 0:
-        # The usual throttle also allows for the time in which a blipping driver records nothing.
-        usual = abs(rig.throttle)
-        paces = (paces * min(1, usual / paces.median())).clip(lower=LEAST_THROTTLE_SHARE * usual)
+    """And with the pace to learn, where there is one."""
+    paces = _speeds(rows, params) if rig.tells_speed else _shares(rows, params, rig)
     is_own_line = (~rows["simulated"] & (params.follow == DRIVER)) | (rows["follows"] == HABITS)
     return rows.assign(pace=paces.where(paces > 0), is_own_line=is_own_line)
+
+
+def _speeds(rows: pd.DataFrame, params: Filter) -> pd.Series:
+    """Only a clone learns a speed. Any other pilot takes its own from the bends."""
+    paces = rows["speed_mps"].where(rows["follows"] == HABITS)
+    for run in _runs(rows[~rows["simulated"]]) if params.follow == DRIVER else []:
+        time_s = run["time_s"].to_numpy()
+        paces[run.index] = np.interp(time_s + SPEEDING_UP_S, time_s, run["speed_mps"])
+    return paces
+
+
+def _shares(rows: pd.DataFrame, params: Filter, rig: Rig) -> pd.Series:
+    """Of a small car's usual speed: its driver's, or less before a bend if theirs was steady."""
+    paces, motor = pd.Series(np.nan, rows.index), motor_of(rig)
+    learnt = rows[~rows["simulated"] & (rows["split"] == "train") & (rows["drop_reason"] == "")]
+    for _, its in learnt.groupby("recording") if rig.throttle else []:
+        held = held_throttle(its, abs(rig.throttle))
+        if is_varied(held) or params.follow == DRIVER:
+            paces[its.index] = held.clip(rig.least_throttle, rig.most_throttle).map(motor.pace_at)
+        else:
+            paces[its.index] = paces_for(its[list(BEARINGS)].to_numpy())
+    return paces
 
 
 def _runs(rows: pd.DataFrame) -> Iterator[pd.DataFrame]:

@@ -19,6 +19,7 @@ from steer.base.terminal import progress
 from steer.car.rollout import Pilot
 from steer.judge.drive import Course, Drive, drive
 from steer.pilot.card import MODEL_FILE
+from steer.pilot.donkeycar import Replayable
 from steer.pilot.network import Network
 
 Item = TypeVar("Item")
@@ -140,13 +141,13 @@ def _check_head(address: str) -> None:
 
 
 def drive_on_ray(
-    courses: list[Course], model_file: Path, pilot_of: Callable[[Network], Pilot], label: str
+    courses: list[Course], model_file: Path, pilot_of: Callable[[Replayable], Pilot], label: str
 ) -> list[Drive]:
     """The same drives as `drive_all` gives. Call it inside `connected`."""
     return spread(partial(_drive, model_file.read_bytes(), pilot_of), courses, label)
 
 
-def _drive(model: bytes, pilot_of: Callable[[Network], Pilot], course: Course) -> Drive:
+def _drive(model: bytes, pilot_of: Callable[[Replayable], Pilot], course: Course) -> Drive:
     with tempfile.TemporaryDirectory() as folder:
         model_file = Path(folder, MODEL_FILE)
         model_file.write_bytes(model)

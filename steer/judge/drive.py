@@ -10,10 +10,11 @@ from pathlib import Path
 from steer.base.process import usable_cores
 from steer.base.terminal import progress
 from steer.car.images import Image, encode_jpeg
-from steer.car.pilot import curvature_of
+from steer.car.pilot import Lost, curvature_of
 from steer.car.rollout import Observed, Pilot, Step, World, rollout
 from steer.dataset.table import ROAD
-from steer.pilot.network import Network
+from steer.judge.seat import seated
+from steer.pilot.donkeycar import Replayable, replayable
 from steer.pilot.scorecard import UnitScore
 
 INTERVENTION_COST_S = 6  # for a person to take over, recentre and hand back (arXiv 1604.07316)
@@ -45,6 +46,8 @@ class DriveScore:
     due_s: float = 0.0  # the time in which the driver who sets the pace covers that distance
     off_pace_s: float = 0.0  # all the time that was gained or lost on that driver
     from_driver_m_s: float = 0.0  # over that driver's time
+    false_stops: int = 0  # the interventions at which it had stopped on the road, seeing no track
+    lost_s: float = 0.0  # for which it saw none
 
     @classmethod
     def of(cls, steps: Iterable[Step]) -> "DriveScore":
@@ -61,6 +64,8 @@ class DriveScore:
             score.unsure_m += step_m * reached.unsure
             score.interventions += int(step.intervened)
             score.departures += int(reached.off_road)
+            score.false_stops += int(step.false_stop)
+            score.lost_s += dt_s * isinstance(step.command, Lost)
             score.excursions += int(abs(seen.offset_m) <= LANE_M < abs(reached.offset_m))
             score.offset_m_s += abs(reached.offset_m) * dt_s
             score.stalled_s += dt_s * (reached.speed_mps < STALLED_MPS)
@@ -133,7 +138,7 @@ def _filmed_rollout(
     steps: list[Step] = []
     interventions: list[Intervention] = []
     recent: deque[tuple[Step, Image]] = deque()
-    for step in rollout(world, Observed(pilot, frames.append), max_offset_m, blind):
+    for step in rollout(world, Observed(seated(pilot, world), frames.append), max_offset_m, blind):
         steps.append(step)
         at = step.reached
         recent.append((step, frames.pop()))
@@ -225,10 +230,10 @@ def units_of(drives: list[Drive], follow: str) -> list[UnitScore]:
     ]
 
 
-Driving = Callable[[list[Course], Path, Callable[[Network], Pilot], str], list[Drive]]
+Driving = Callable[[list[Course], Path, Callable[[Replayable], Pilot], str], list[Drive]]
 
 
 def drive_here(
-    courses: list[Course], model_file: Path, pilot_of: Callable[[Network], Pilot], label: str
+    courses: list[Course], model_file: Path, pilot_of: Callable[[Replayable], Pilot], label: str
 ) -> list[Drive]:
-    return drive_all(courses, lambda: pilot_of(Network(model_file)), label)
+    return drive_all(courses, lambda: pilot_of(replayable(model_file)), label)

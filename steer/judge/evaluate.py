@@ -32,11 +32,8 @@ from steer.judge.replay import block_courses, clip_courses, replay_metrics
 from steer.judge.road import road_courses, road_metrics
 from steer.judge.track import group_metrics, track_courses, track_metrics
 from steer.params import Params
-from steer.pilot.network import (
-    Network,
-    never_steering,
-    predict,
-)
+from steer.pilot.donkeycar import Replayable, replayable
+from steer.pilot.network import never_steering, predict
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.sim.habits import CAREFUL
@@ -111,7 +108,7 @@ class Judges:
         return self.scorecard(model_file, trained_on_simulated, validation, test)
 
     def examine(self, model_file: Path, split: str) -> Findings:
-        findings, network = Findings(rows=self._rows[split]), Network(model_file).on(self.rig)
+        findings, network = Findings(rows=self._rows[split]), replayable(model_file).on(self.rig)
         if not findings.rows.empty:
             self._examine_offline(network, findings)
 
@@ -161,10 +158,10 @@ class Judges:
             follow=self._follow,
         )
 
-    def _examine_offline(self, network: Network, findings: Findings) -> None:
+    def _examine_offline(self, network: Replayable, findings: Findings) -> None:
         rows = findings.rows
         driver = rows["steering"].to_numpy()
-        model = predict(network, self._frames.each(rows["center"]))
+        model = predict(network, network.frames_in(self._frames).each(rows["center"]))
         findings.steering = pd.DataFrame({"driver": driver, "model": model})
         findings.note("offline", offline_errors(driver, model))
         findings.note("offline", side_response(network, self._frames, rows))
@@ -197,5 +194,5 @@ class Judges:
         return [trial for trial in trials if trial.versions[0]]
 
 
-def _pilot_on(rig: Rig, speed_mps: float, slow_for_bends: bool, network: Network) -> Pilot:
+def _pilot_on(rig: Rig, speed_mps: float, slow_for_bends: bool, network: Replayable) -> Pilot:
     return network.on(rig).pilot(speed_mps, slow_for_bends)

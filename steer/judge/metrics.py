@@ -19,6 +19,7 @@ class Metric(NamedTuple):
 METRICS = {
     "offline.mse": Metric("offline\nMSE", "Mean squared error", ".4f"),
     "replay.departures": Metric("replay\ndepartures", "Departures", ".0f"),
+    "replay.false_stops": Metric("replay\nfalse stops", "False stops", ".0f"),
     "replay.autonomy": Metric("replay\nautonomy", "Autonomy", ".0%"),
     "replay.road_offset_m": Metric("replay\noffset m", "Mean offset, m", ".2f"),
     "replay.driven_s": Metric("replay\ntime s", "Time, s", ".0f"),
@@ -122,10 +123,13 @@ def _replay_line(metrics: dict[str, float], scale: Scale) -> str:
         f"(never steering: {its['never_steer.departures']:.0f}), autonomy {its['autonomy']:.0%}, "
         f"mean offset {scale.offset(its['road_offset_m'])}"
     )
+    if false_stops := its.get("false_stops", 0):
+        line += f"; it stopped {false_stops:.0f} times where there was a track"
     if round(its["sure_share"], 2) < 1:
         line += (
             f"; the survey is sure of {its['sure_share']:.0%} of that road, and on the rest the "
-            f"driver's line gave {its['interventions'] - its['departures']:.0f} interventions"
+            f"driver's line gave {its['interventions'] - its['departures'] - false_stops:.0f} "
+            "interventions"
         )
     return line
 

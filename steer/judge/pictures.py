@@ -8,6 +8,7 @@ import numpy as np
 
 from steer.car.camera import BONNET_ROW, CENTRE, RECORDING_CAMERAS, Matrix, turned_right
 from steer.car.images import Image
+from steer.car.lens import moved_view
 from steer.car.rig import FRAME_WIDTH
 from steer.dataset.table import NO_FRAME
 from steer.survey.stretch import Stretch
@@ -72,6 +73,15 @@ class Pictures:
         sky = _layered(images, skies[chosen], _SKY_ROWS)
         cv2.copyTo(sky, _IS_SKY[: len(sky)].view(np.uint8), view[: len(sky)])
         return view
+
+
+def own_picture(stretch: Stretch, point: complex, heading_rad: float, row: int) -> Image:
+    """From that row's frame alone, since a small car's lens is wide."""
+    rig, frames = stretch.frames.rig, stretch.frames.own
+    turn_rad = heading_rad - stretch.headings_rad[row]
+    moved = (point - stretch.points[row]) * np.exp(-1j * stretch.headings_rad[row]) / rig.height_m
+    moved += rig.ahead_heights * (np.exp(1j * turn_rad) - 1)
+    return moved_view(frames[stretch.frame_numbers[row, 0]], rig, moved, turn_rad)
 
 
 def _choose(remoteness: Matrix, probes: Matrix) -> list[int]:

@@ -16,11 +16,11 @@ from steer.car.images import Image
 from steer.car.motion import held_per_m, next_speed_of, tyres_mps2
 from steer.car.path import FOLLOWED_M, bearings_of
 from steer.car.pilot import Bearings, Command, Points, curvature_of
-from steer.car.rollout import State
+from steer.car.rollout import PUSHED_SHARE, State
 from steer.dataset.frames import Frames
 from steer.dataset.table import NOTHING, ROAD, rests_on
 from steer.judge.drive import Course, Drive, total
-from steer.judge.pictures import Pictures
+from steer.judge.pictures import Pictures, own_picture
 from steer.survey.stretch import Stretch
 
 LIMIT_M = 2.0  # the reference is the recorded path, which itself wanders about a metre
@@ -87,6 +87,7 @@ class ReplayWorld:
         return self._place(*self._start)
 
     def recentre(self) -> State:
+        self._speed_mps = max(self._speed_mps, PUSHED_SHARE * self.stretch.speed_mps[self.row])
         return self._place(0.0, 0.0)
 
     def step(self, command: Command) -> State:
@@ -131,6 +132,10 @@ class ReplayWorld:
 
     def frame(self) -> Image:
         return self._pictures.seen_from(self._point, self._heading_rad, self.row)
+
+    def own_frame(self) -> Image:
+        """As the car's own camera would have taken it, lens and all."""
+        return own_picture(self.stretch, self._point, self._heading_rad, self.row)
 
     def path(self, other: "ReplayWorld | None" = None) -> Bearings:
         """Its centre ahead of the car, or another world's on this stretch, carried past its end."""

@@ -49,6 +49,8 @@ def road_metrics(drives: list[Drive]) -> dict[str, float]:
         "departures": score.departures,
         "departures_per_km": 1000 * score.departures / max(1, score.distance_m - score.unsure_m),
         "interventions": score.interventions,
+        "false_stops": score.false_stops,
+        "lost_share": score.lost_s / max(score.time_s, 1e-9),
         "autonomy": score.autonomy,
         "road_offset_m": score.mean_offset_m,
         "line_error_m": score.line_error_m,

@@ -12,7 +12,7 @@ from steer.car.pilot import Controller, controller_of
 from steer.car.rig import UDACITY, Rig, rig_in
 from steer.models.catalog import Catalog, label_of
 from steer.models.parent import looking_past_the_lag
-from steer.models.resolve import ResolvedModel
+from steer.models.resolve import ResolvedModel, base_model
 from steer.pilot.card import (
     MODEL_FILE,
     ModelCard,
@@ -24,9 +24,7 @@ from steer.pilot.card import (
 from steer.project import Project
 
 
-def parent_as_driver(
-    catalog: Catalog, folder: Path, card: ModelCard, throttle: float
-) -> Parent | None:
+def parent_as_driver(catalog: Catalog, folder: Path, card: ModelCard) -> Parent | None:
     """Of the model in `folder`. None if it had none, if that is gone, or if it is another car's."""
     parent, rig = _find(catalog, card), card.rig
     if parent is None or parent.card.rig.is_same_car(rig):
@@ -34,9 +32,7 @@ def parent_as_driver(
     if parent.label != BASE:
         return None
     controller = controller_of((folder / MODEL_FILE).read_bytes())
-    return _fitted(
-        catalog.project, parent, controller, rig.model_copy(update={"throttle": throttle})
-    )
+    return _fitted(catalog.project, parent, controller, rig)
 
 
 def on_this_car(project: Project, model: ResolvedModel) -> ResolvedModel:
@@ -45,13 +41,15 @@ def on_this_car(project: Project, model: ResolvedModel) -> ResolvedModel:
     if model.model_file.parent != BASE_FOLDER or rig == UDACITY:
         return model
     settings = looking_past_the_lag(project.params(), rig).train.controller
-    base = Parent(BASE, BASE_FOLDERS[rig.car], checked_card(BASE_FOLDERS[rig.car]))
+    its = base_model(rig)
+    assert its.card
+    base = Parent(BASE, its.model_file.parent, its.card)
     fitted = _fitted(project, base, Controller(**settings.model_dump()), rig)
     return ResolvedModel(fitted.folder / MODEL_FILE, model.label, card=fitted.card)
 
 
 def _fitted(project: Project, base: Parent, controller: Controller, rig: Rig) -> Parent:
-    """base drives any car whose frames are bent into its view, at the driver's usual throttle."""
+    """base drives any car whose frames are bent into its view."""
     name = hashlib.sha256(f"{base.card.sha256} {controller!r} {rig!r}".encode()).hexdigest()
     folder = project.scratch / "models" / f"base-for-{name[:16]}"
     copy_model(base.folder, folder)

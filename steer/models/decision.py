@@ -58,8 +58,7 @@ class Decision:
         catalog, alone = self._catalog, on_its_own(self.scorecard, self._params.promote)
         if self.rival or self.is_production or alone.outcome == NOT_JUDGED:
             return None
-        throttle = self.scorecard.rig.throttle
-        if not (parent := parent_as_driver(catalog, *catalog.fetch(self.version), throttle)):
+        if not (parent := parent_as_driver(catalog, *catalog.fetch(self.version))):
             return None
         known = scores.scores_beside(catalog.project, self.scorecard, parent.card.sha256, None)
         scorecard = known or self._drive(parent.folder, f"its parent, {parent.label},")

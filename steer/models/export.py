@@ -1,4 +1,4 @@
-"""A model as one file for another runtime: a raw frame in, and its pilot's aim out."""
+"""A model for another runtime: a raw frame in, and its pilot's aim out."""
 
 from importlib.util import find_spec
 from pathlib import Path
@@ -7,37 +7,42 @@ import numpy as np
 
 from steer.base.errors import SteerError
 from steer.base.files import replacing
+from steer.car.pilot import CAR_FILE
 from steer.car.rig import Rig, rig_in
 from steer.judge.gate import UNDER_FLOOR, on_its_own
 from steer.models.parent import view_of
 from steer.models.resolve import ResolvedModel
 from steer.models.scores import scores_beside
-from steer.pilot.card import CARD_FILE, KERAS_FILE, Parent
+from steer.pilot.card import CARD_FILE, KERAS_FILE, PART_FILES, Parent
 from steer.pilot.network import Network, predict
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.registry.location import store_exists
 
-SUFFIXES = {"keras": ".keras", "litert": ".tflite", "onnx": ".onnx", "donkeycar": ".tflite"}
+STOCK, PART = "donkeycar", "donkeycar-part"
+SUFFIXES = {"keras": ".keras", "litert": ".tflite", "onnx": ".onnx", STOCK: ".tflite", PART: ""}
 
 
-def export(model: ResolvedModel, form: str, out: Path, throttle: float = 0.0) -> float:
+def export(model: ResolvedModel, form: str, out: Path, throttle: float | None = None) -> float:
     """Write it, if its own runtime steers as the judged file does. Gives the largest difference."""
     _check(model, form, out, throttle)
     # Imported here, so that a mistake is reported before TensorFlow loads.
     from steer.train.export import TOLERANCE, donkeycar_model, probe_frames, steering_model
     from steer.train.inherit import inherited_network
+    from steer.train.part import write_part
     from steer.train.runtimes import RUNTIMES, check_outputs
 
     assert model.card
     judged, view = Network(model.model_file), view_of(model.card)
     network = inherited_network(Parent(model.label, model.model_file.parent, model.card), view)
-    save, load = RUNTIMES[form]
     rig, pilot = judged.rig, judged.on_its_car(throttle).pilot(speed_mps=0)
+    if form == PART:
+        return write_part(network, view, judged, out)
+    save, load = RUNTIMES[form]
     frames = probe_frames(rig)
     expected = predict(judged, frames)
-    if form == "donkeycar":
-        exported = donkeycar_model(network, view, judged.controller, rig, throttle)
+    if form == STOCK:
+        exported = donkeycar_model(network, view, judged.controller, rig, judged.car)
     else:
         exported = steering_model(network, view, judged.controller, rig)
     with replacing(out) as scratch:
@@ -48,8 +53,8 @@ def export(model: ResolvedModel, form: str, out: Path, throttle: float = 0.0) ->
                 f"the {form} file steers up to {difference:.3g} differently from {model.label}, so "
                 "it was not saved. `make setup extras` installs versions that agree."
             )
-        if form == "donkeycar":
-            check_outputs(scratch, frames[0], pilot.act(frames[0]))
+        for frame in frames if form == STOCK else []:
+            check_outputs(scratch, frame, pilot.act(frame))
     return difference
 
 
@@ -98,8 +103,10 @@ def _refusal_in_store(project: Project, model: ResolvedModel) -> str:
     return version.refusal if version else ""
 
 
-def _check(model: ResolvedModel, form: str, out: Path, throttle: float) -> None:
-    if out.suffix != SUFFIXES[form] or out.is_dir():
+def _check(model: ResolvedModel, form: str, out: Path, throttle: float | None) -> None:
+    if form == PART:
+        _check_part(out)
+    elif out.suffix != SUFFIXES[form] or out.is_dir():
         raise SteerError(f"give OUT as a file's name that ends in {SUFFIXES[form]}.")
     if (out.parent / CARD_FILE).is_file() and out.stem == "model":
         raise SteerError(f"{out} is part of a stored model. Give another OUT.")
@@ -110,12 +117,12 @@ def _check(model: ResolvedModel, form: str, out: Path, throttle: float) -> None:
             f"{model.label} cannot be exported without its {KERAS_FILE} and its card. Give a "
             "version, or a model's whole folder."
         )
-    if form == "donkeycar" and model.card.rig.car != form:
+    if form in (STOCK, PART) and model.card.rig.car != "donkeycar":
         raise SteerError(
             f"{model.label} is for {model.card.rig}, and would not drive a Donkeycar. "
             "Train one on that car's tubs: `steer add ~/mycar/data`, then `dvc repro`."
         )
-    if form == "donkeycar" and not throttle:
+    if form in (STOCK, PART) and not (throttle or model.card.rig.throttle):
         raise SteerError(
             "its tubs recorded no forward throttle, so the car would stand still. Give "
             "--throttle, with the sign that takes this car forward."
@@ -124,3 +131,11 @@ def _check(model: ResolvedModel, form: str, out: Path, throttle: float) -> None:
         raise SteerError(
             'ONNX needs two more packages: `make extras`, or pip install "steer[onnx]".'
         )
+
+
+def _check_part(out: Path) -> None:
+    if not out.name.isidentifier() or out.is_file():
+        raise SteerError("give OUT as a folder that Python can import, such as steer_pilot.")
+    others = {its.name for its in out.glob("*")} - {*PART_FILES, "__pycache__"}
+    if others or (any(out.glob("*")) and not (out / CAR_FILE).is_file()):
+        raise SteerError(f"{out} has other files than a part's. Give a new folder as OUT.")

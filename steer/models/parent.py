@@ -110,7 +110,7 @@ def looking_past_the_lag(params: Params, rig: Rig) -> Params:
     """A pilot that is told no speed cannot allow for its lag, and weaves if it aims too near."""
     if rig.tells_speed or rig.speed_source == "assumed":
         return params
-    lag_m = rig.lag_s * rig.speed_heights_per_s * rig.height_m * max(rig.speed_shares)
+    lag_m = rig.lag_s * rig.usual_mps * max(rig.speed_shares)
     controller = params.train.controller
     lookahead_m = max(
         controller.lookahead_m, min(round(LAGS_AHEAD * lag_m, 1), float(RANGES_M[-1]))

@@ -6,14 +6,14 @@ from steer.car.pilot import MPS_PER_MPH
 from steer.car.rig import TOP_SPEED_MPH, UDACITY, Rig
 from steer.car.rollout import Pilot
 from steer.models.resolve import ResolvedModel
-from steer.pilot.network import Network
+from steer.pilot.donkeycar import Replayable, replayable
 
 
 @dataclass(frozen=True)
 class Piloting:
     """How a model is driven."""
 
-    network: Network
+    network: Replayable
     speed_mps: float
     slows_for_bends: bool
 
@@ -22,7 +22,7 @@ class Piloting:
         cls, model: ResolvedModel, speed_mph: float | None, steady: bool, rig: Rig = UDACITY
     ) -> "Piloting":
         """As its judges drove it, but for what the arguments change. `rig` is the frames'."""
-        network, scorecard = Network(model.model_file).on(rig), model.scorecard
+        network, scorecard = replayable(model.model_file).on(rig), model.scorecard
         if speed_mph is None:
             speed_mph = scorecard.speed_mph if scorecard else TOP_SPEED_MPH
         slows = network.predicts_path and (

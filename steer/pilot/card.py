@@ -11,7 +11,14 @@ from pydantic import TypeAdapter
 from steer.base.errors import SteerError
 from steer.base.files import replacing, sha256_of
 from steer.base.stored import read_stored, write_stored
-from steer.car.pilot import CONTROLLER_FILE, FIRST_CONTROLLER, Controller, member_of
+from steer.car.pilot import (
+    CAR_FILE,
+    CONTROLLER_FILE,
+    FIRST_CONTROLLER,
+    HEADS_FILE,
+    Controller,
+    member_of,
+)
 from steer.car.rig import RIG_FILE, UDACITY, Rig, StoredRig
 from steer.pilot.scorecard import Scorecard
 
@@ -19,6 +26,7 @@ MODEL_FILE = "model.tflite"  # its SHA-256 is the model's identity
 KERAS_FILE = "model.keras"
 CARD_FILE = "card.json"
 SCORECARD_FILE = "scorecard.json"  # present once the model is registered
+PART_FILES = "__init__.py", MODEL_FILE, CAR_FILE  # of a folder for a Donkeycar's `manage.py`
 CARD_VERSION = 1  # its later keys are optional, so every release reads it
 
 
@@ -59,10 +67,16 @@ def lineage(parent: Parent | None) -> dict[str, str]:
     return {"parent": parent.label, "parent_sha256": parent.card.sha256} if parent else {}
 
 
-def store_settings(model_file: Path, controller: Controller, rig: Rig = UDACITY) -> None:
+def store_settings(
+    model_file: Path, controller: Controller, rig: Rig = UDACITY, heads: tuple[str, ...] = ()
+) -> None:
     """In a zip after the network. The first ones are left out, as they were before any others."""
-    members = (CONTROLLER_FILE, controller, FIRST_CONTROLLER), (RIG_FILE, rig, UDACITY)
-    for name, settings, first in members:
+    members = {
+        CONTROLLER_FILE: (controller, FIRST_CONTROLLER),
+        RIG_FILE: (rig, UDACITY),
+        HEADS_FILE: (heads, ()),
+    }
+    for name, (settings, first) in members.items():
         if settings != first:
             with zipfile.ZipFile(model_file, "a") as archive:
                 member = zipfile.ZipInfo(name)  # of a fixed date, so the hash repeats

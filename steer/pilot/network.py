@@ -20,13 +20,13 @@ from steer.car.pilot import (
     Image,
     Model,
     aim_of,
-    path_of,
+    plan_of,
 )
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, UDACITY, Rig
+from steer.dataset.frames import Frames
 from steer.pilot.card import rig_of
 
 _FRAME, _STEERING = (1, *VIEW_SHAPE), (1, 1)
-_WITH_PATH, _WITH_PACE = (1, 1 + len(RANGES_M)), (1, 2 + len(RANGES_M))
 
 
 class Network:
@@ -45,12 +45,13 @@ class Network:
         interpreter = self.model.interpreter
         tensors = (*interpreter.get_input_details(), *interpreter.get_output_details())
         shapes = [tuple(map(int, tensor["shape"])) for tensor in tensors]
-        if shapes not in ([_FRAME, _STEERING], [_FRAME, _WITH_PATH], [_FRAME, _WITH_PACE]):
+        with_path = (1, 1 + len(RANGES_M) + len(self.model.heads))
+        if shapes not in ([_FRAME, _STEERING], [_FRAME, with_path]):
             raise SteerError(
                 f"{model_file} has inputs and outputs of {shapes}. A steering model takes one "
                 f"{FRAME_WIDTH}x{FRAME_HEIGHT} RGB frame and gives one number."
             )
-        self.predicts_path, self.predicts_pace = _STEERING not in shapes, _WITH_PACE in shapes
+        self.predicts_path, self.predicts_pace = with_path in shapes, "pace" in self.model.heads
         self.controller, self.car = self.model.controller, car_in_replay(self.rig, self.rig)
 
     def on(self, rig: Rig) -> Self:
@@ -59,10 +60,18 @@ class Network:
         self.car = car_in_replay(self.rig, rig)
         return self
 
-    def on_its_car(self, throttle: float) -> Self:
-        """For the frames of the car's own camera."""
-        self.car = car_of(self.rig)._replace(throttle=throttle)
+    def on_its_car(self, throttle: float | None = None) -> Self:
+        """For the frames of the car's own camera. `throttle` is its ceiling, or its steady one."""
+        self.car = car = car_of(self.rig)
+        if throttle and self.predicts_pace:
+            self.car = car._replace(most_throttle=min(car.most_throttle, abs(throttle)))
+        elif throttle:
+            self.car = car._replace(throttle=throttle)
         return self
+
+    def frames_in(self, frames: Frames) -> Frames:
+        """Those of a pack that it takes."""
+        return frames
 
     def pilot(self, speed_mps: float, slow_for_bends: bool = False) -> Autopilot:
         """What drives this model, for every judge and for every user."""
@@ -73,7 +82,7 @@ class Network:
         return self.car.steering(aim_of(self._see(frame), self.controller.lookahead_m))
 
     def path(self, frame: Image) -> Bearings:
-        return path_of(self._see(frame))
+        return plan_of(self._see(frame)).path
 
     def outputs(self, frame: Image) -> NDArray[np.float64]:
         """As the network gives them, with no limit."""

@@ -22,7 +22,7 @@ from steer.serve.wire import DEFAULT_PORT
 UPDATES_PER_S = 15
 UPDATES_PER_S_IN_ALL = 45  # more than three viewers share these
 UNSENT_BYTES = 32_768  # a slow viewer skips frames, where a large buffer would show it old ones
-INTEREST = {"paused": 0, "coasting": 1, "manual": 2, "driving": 3}
+INTEREST = {"paused": 0, "coasting": 1, "manual": 2, "slowing": 3, "driving": 3}
 HEADERS = {
     "Cache-Control": "no-store",
     "Vary": "Accept",

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from steer.base.terminal import Console
 from steer.car.images import Image
-from steer.car.pilot import MPS_PER_MPH, Command
+from steer.car.pilot import MPS_PER_MPH, Command, Lost
 from steer.car.rollout import Pilot, State, Step, rollout
 from steer.serve import wire
 from steer.serve.repeats import Repeats
@@ -144,7 +144,9 @@ class Session:
     def state(self) -> str:
         if self._heard_s is None or self._clock() - self._heard_s > LONGEST_GAP_S:
             return "paused"
-        return "manual" if self._manual else "coasting" if self.fault else "driving"
+        if self._manual or self.fault:
+            return "manual" if self._manual else "coasting"
+        return "slowing" if self.latest and isinstance(self.latest.command, Lost) else "driving"
 
     @property
     def abandoned(self) -> bool:

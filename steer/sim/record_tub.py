@@ -12,7 +12,8 @@ from steer.base.errors import SteerError
 from steer.base.files import write_text
 from steer.base.terminal import progress
 from steer.car.images import Image, encode_jpeg
-from steer.car.pilot import Command, clamp, curvature_of
+from steer.car.motion import motor_of
+from steer.car.pilot import MOTOR_S, Command, clamp, curvature_of
 from steer.car.rollout import Observed, Pilot, rollout
 from steer.sim.record import check_can_be_made
 from steer.sim.small_car import RATE_HZ, SmallCarWorld
@@ -45,6 +46,22 @@ class Thumbs:
         aim = world.track.pursue(world.position, lookahead_m, aside_m)
         steering = clamp(world.steering_for(curvature_of(aim)) + self._tremor)
         return Command(steering, world.rig.throttle * (1 + 0.15 * pace))
+
+
+class Racer(Thumbs):
+    """Goes fast on the straights, and lifts off in time for each bend."""
+
+    FASTEST, CORNERING = 1.8, 0.6  # of the usual speed; the latter on the tightest bend of 8 m
+
+    def act(
+        self, frame: Image, speed_mps: float, dt_s: float, wheel: float | None = None
+    ) -> Command:
+        world, along_m = self._world, self._world.position.along_m
+        aheads_m = range(round(speed_mps * 1.3 * MOTOR_S) + 1)
+        bend_per_m = max(abs(world.track.curvature_at(along_m + away_m)) for away_m in aheads_m)
+        pace = min(self.FASTEST, self.CORNERING / math.sqrt(8 * bend_per_m + 1e-6))
+        steering, _ = super().act(frame, speed_mps, dt_s)
+        return Command(steering, motor_of(world.rig).throttle_for(pace))
 
 
 class Keys:
@@ -86,6 +103,7 @@ SMALL_DRIVERS: dict[str, Callable[[SmallCarWorld], Pilot]] = {
     "wandering": partial(Thumbs, expert=False),
     "expert": partial(Thumbs, expert=True),
     "keys": Keys,
+    "slows-in-bends": partial(Racer, expert=False),
 }
 
 

@@ -15,10 +15,10 @@ import numpy as np
 from steer.car.camera import FOCAL_PX, Camera, Matrix
 from steer.car.images import Image, decode_jpeg, encode_jpeg
 from steer.car.lens import Lens, pixel_grid
-from steer.car.motion import MOTOR_S
+from steer.car.motion import held_per_m, next_speed_of
 from steer.car.pilot import Command, clamp
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, Rig
-from steer.car.rollout import State
+from steer.car.rollout import PUSHED_SHARE, State
 from steer.car.warp import Window
 from steer.sim.grades import Shape, Star
 from steer.sim.layout import generate_track
@@ -58,6 +58,7 @@ class SmallCarWorld(RoadWorld):
     """It tells a pilot no wheel."""
 
     rate_hz = RATE_HZ
+    grip_mps2 = math.inf
 
     def __init__(self, car: str, scenario: Scenario, laps: float) -> None:
         self.height_m, self.rig = SMALL_CARS[car]
@@ -77,13 +78,18 @@ class SmallCarWorld(RoadWorld):
         self._curvature_per_m = self.track.curvature_at(along_m)
         held = self.steering_for(self._curvature_per_m)
         self._steering = deque([held] * round(self.rig.lag_s * RATE_HZ))  # on its way to the wheels
+        self._speed_mps = max(self._speed_mps, PUSHED_SHARE * self.usual_mps)
         return super().place(along_m, offset_m, heading_rad)
 
     def step(self, command: Command) -> State:
         self._steering.append(clamp(command.steering))
-        wanted_mps = self.usual_mps * max(0.0, command.throttle) / self.rig.throttle
-        self._speed_mps += (wanted_mps - self._speed_mps) / (MOTOR_S * RATE_HZ)
-        self._curvature_per_m = self.curvature_for(self._steering.popleft())
+        scale = self.height_m / self.rig.height_m  # from the pipeline's metres to this world's
+        speed_mps = next_speed_of(self.rig, self._speed_mps / scale, command.throttle, 1 / RATE_HZ)
+        self._speed_mps, asked_per_m = (
+            scale * speed_mps,
+            self.curvature_for(self._steering.popleft()),
+        )
+        self._curvature_per_m = held_per_m(asked_per_m, self._speed_mps, self.grip_mps2)
         self._pose = along_arc(self._pose, self._curvature_per_m, self._speed_mps / RATE_HZ)
         return self._end_step()
 

@@ -1,4 +1,4 @@
-"""What a clone of a driver learns besides the filtered rows: a pace, and snapshots of its line."""
+"""What is learnt besides the filtered rows: a pace, and snapshots of a cloned driver's line."""
 
 import pandas as pd
 

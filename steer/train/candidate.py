@@ -13,7 +13,7 @@ import steer
 from steer.base.errors import SteerError
 from steer.base.files import sha256_of
 from steer.car.pilot import Controller
-from steer.car.rig import TOP_SPEED_MPS, Rig
+from steer.car.rig import TOP_SPEED_MPS
 from steer.car.rollout import Pilot
 from steer.dataset.frames import JPEGS, Frames, training_packs
 from steer.dataset.table import held_out, is_cut
@@ -24,7 +24,7 @@ from steer.judge.road import road_courses
 from steer.judge.track import track_courses
 from steer.params import Params
 from steer.pilot.card import MODEL_FILE, ModelCard, Parent, lineage
-from steer.pilot.network import Network
+from steer.pilot.donkeycar import Replayable
 from steer.project import Project
 from steer.recordings.inventory import merged_recordings
 from steer.registry.tracking import JUDGING_SECTIONS
@@ -38,7 +38,6 @@ from steer.train.fit import Checkpoint, fit, use_threads
 from steer.train.networks import trainable_weights
 
 DECODED_FRAMES_MB = 1000  # decoding a frame costs more than learning from it
-HIGHEST_THROTTLE_QUANTILE = 0.9
 
 # Fixed, so that changing how a model is evaluated never retrains it.
 TRACKS = 3
@@ -79,7 +78,7 @@ class Training:
         return fit(self._feed, settings, self._checkpoint_file, on_epoch, self._drive, *start)
 
     def export(self, network: Any, state: Checkpoint) -> ModelCard:
-        params, folder, rig = self._params, self._project.candidate, self._rig_for(network)
+        params, folder, rig = self._params, self._project.candidate, self._frames.rig
         card = ModelCard(
             sha256=export_model(network, params.train.view, folder, self._controller, rig),
             network=params.train.network,
@@ -117,24 +116,16 @@ class Training:
         """Its cost under those judges, as the gate counts it."""
         view, follow, rig = self._params.train.view, self._params.filter.follow, self._frames.rig
 
-        def pilot_of(exported: Network) -> Pilot:
+        def pilot_of(exported: Replayable) -> Pilot:
             return exported.on(rig).pilot(TOP_SPEED_MPS, slow_for_bends=True)
 
         with tempfile.TemporaryDirectory() as folder:
-            export_model(network, view, Path(folder), self._controller, self._rig_for(network))
+            export_model(network, view, Path(folder), self._controller, rig)
             gating = {
                 judge: units_of(drive_here(its, Path(folder, MODEL_FILE), pilot_of, judge), follow)
                 for judge, its in self._courses.items()
             }
         return [cost_of(gating)]
-
-    def _rig_for(self, network: Any) -> Rig:
-        """A throttle that was learnt may go as high as the driver's did, but for a rare burst."""
-        rig = self._frames.rig
-        if rig.tells_speed or len(network.outputs) < 3:
-            return rig
-        highest = round(float(self._feed.paces.quantile(HIGHEST_THROTTLE_QUANTILE)), 3)
-        return rig.model_copy(update={"throttle": rig.throttle_sign * highest})
 
 
 def _with_uses(

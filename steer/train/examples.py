@@ -1,8 +1,9 @@
 """What `base` and the surveyor learn from: roads, small cars' worlds, and views with no track."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import cycle
 from pathlib import Path
 from random import Random
 
@@ -14,6 +15,7 @@ from steer.base.pool import in_order
 from steer.base.terminal import progress
 from steer.car.images import Image, encode_jpeg
 from steer.car.path import UNKNOWN
+from steer.car.rig import UDACITY
 from steer.dataset.frames import packing
 from steer.sim.generate import HALF_SIZE, SNAPSHOT_QUALITY, SNAPSHOTS_PER_TRACK, snapshot_look
 from steer.sim.grades import GRADES, Grade
@@ -37,11 +39,12 @@ GRADES_IN_TURN = (
 )  # fmt: skip
 # For each car, how many worlds of each kind are rendered for one round. A small car meets roads
 # too, in the Donkey simulator.
-WORLDS = {"udacity": {"road": 172}, "donkeycar": {"road": 22, "small": 142, "lost": 8}}
+WORLDS = {"udacity": {"road": 172}, "donkeycar": {"road": 22, "small": 136, "lost": 14}}
 LOOKAHEAD_M = 7.5
-LOST_SHARE, OFF_ROAD_SHARE, IN_A_LANE_SHARE = 0.02, 0.06, 0.2  # the rest stand as in `simulate`
+LOST_SHARE, OFF_ROAD_SHARE, IN_A_LANE_SHARE = 0.04, 0.06, 0.2  # the rest stand as in `simulate`
 OFF_ROAD_M = 2.5  # past the edge
 GREY_SHARE = 0.03
+FEW_WORLDS, FEW_FRAMES = 8, 40
 
 
 def render_examples(car: str, seed: int, folder: Path) -> NDArray[np.float32]:
@@ -61,8 +64,17 @@ def render_examples(car: str, seed: int, folder: Path) -> NDArray[np.float32]:
     return np.array(labels, np.float32)
 
 
-def road_examples(scenario: Scenario, count: int) -> list[Example]:
-    return [(encode_jpeg(image, SNAPSHOT_QUALITY), its) for image, its in _roads(scenario, count)]
+def half_lost(car: str, seed: int) -> list[Example]:
+    """A few frames of that car's worlds, of which about half show no track."""
+    makers: list[Callable[[Scenario, int], list[Example]]] = [small_examples, lost_examples]
+    makers = [partial(road_examples, lost_share=0.5)] if car == UDACITY.car else makers
+    chosen = scenarios("train", FEW_WORLDS, GRADES_IN_TURN, seed)
+    return [each for its, make in zip(chosen, cycle(makers)) for each in make(its, FEW_FRAMES)]
+
+
+def road_examples(scenario: Scenario, count: int, lost_share: float = LOST_SHARE) -> list[Example]:
+    made = _roads(scenario, count, lost_share)
+    return [(encode_jpeg(image, SNAPSHOT_QUALITY), label) for image, label in made]
 
 
 def small_examples(scenario: Scenario, count: int) -> list[Example]:
@@ -97,7 +109,9 @@ def probes(track: Track, place: Place) -> list[Place]:
     return found
 
 
-def _roads(scenario: Scenario, count: int) -> Iterator[tuple[Image, list[float]]]:
+def _roads(
+    scenario: Scenario, count: int, lost_share: float
+) -> Iterator[tuple[Image, list[float]]]:
     rng, track = Random(f"examples {scenario.seed}"), track_of(scenario)
     grade, land = GRADES[scenario.grade], landscape_of(scenario, track)
     for number in range(count):
@@ -105,7 +119,7 @@ def _roads(scenario: Scenario, count: int) -> Iterator[tuple[Image, list[float]]
         half_width_m = look.roadside.half_width_m
         place = _place(grade, track, along_m, half_width_m, rng)
         label = label_of(track, place, half_width_m)
-        if rng.random() < LOST_SHARE:  # beside the road, and facing away from it
+        if rng.random() < lost_share:  # beside the road, and facing away from it
             side = rng.choice((-1, 1))
             place = Place(along_m, side * (half_width_m + 1), side * rng.uniform(1.1, 2))
             label = NO_TRACK

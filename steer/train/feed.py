@@ -10,14 +10,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from steer.base.pool import ahead
+from steer.car.path import UNKNOWN
 from steer.car.warp import look_through
 from steer.dataset.augment import augment, samples_of, window_of
 from steer.dataset.balance import draw_epoch
 from steer.dataset.frames import Frames
 from steer.params import Balance, Train
+from steer.train.lost import LostExamples
 
-Batch = tuple[NDArray[np.uint8], NDArray[np.float32]]  # a label: steering, bearings and pace
+Batch = tuple[NDArray[np.uint8], NDArray[np.float32]]  # steer.train.losses has the labels
 BATCHES_AHEAD = 4
+SAMPLES_PER_LOST = 8  # a batch has one more frame for so many, which teaches only the track's odds
 
 
 class Feed:
@@ -34,6 +37,7 @@ class Feed:
         self.paces = samples["pace"].dropna()  # the driver's, to learn
         self.rig = frames.rig
         self._window = window_of(train.view)
+        self._lost = LostExamples(samples, frames, train.seed) if train.predict_path else None
         self.epoch_samples = train.samples_per_epoch or max(1, round(samples["weight"].sum()))
         if train.max_samples:
             self.epoch_samples = min(self.epoch_samples, max(1, train.max_samples // train.epochs))
@@ -66,6 +70,13 @@ class Feed:
             augment(self._samples[position], self._frames, self._window, self._balance, rng)
             for position in positions
         ]
-        images, steering, paths = zip(*examples, strict=True)
-        paces = [self._samples[position].pace for position in positions]
-        return np.stack(images), np.column_stack([steering, paths, paces]).astype(np.float32)
+        images = [example.image for example in examples]
+        labels = [
+            [example.steering, *example.path, self._samples[position].pace, 1]
+            for example, position in zip(examples, positions, strict=True)
+        ]
+        if lost := self._lost:
+            for frame, has_track in (lost.draw(rng) for _ in positions[::SAMPLES_PER_LOST]):
+                images.append(look_through(frame, self._window))
+                labels.append([math.nan, *UNKNOWN, math.nan, has_track])
+        return np.stack(images), np.array(labels, np.float32)

@@ -19,21 +19,20 @@ from numpy.typing import NDArray
 from steer.base.errors import SteerError
 from steer.base.files import replacing
 from steer.base.terminal import progress_bar
-from steer.car.pilot import RANGES_M, steering_along
+from steer.base_model import BASE
+from steer.car.pilot import steering_along
 from steer.params import Train
 from steer.pilot.card import Parent
 from steer.train.backend import keras, tf
 from steer.train.feed import Batch, Feed
 from steer.train.gradients import with_gradients
+from steer.train.heads import PACE, PATH, STEERING, head_names, with_pace, with_track_odds, without
 from steer.train.inherit import inherited_network
+from steer.train.losses import driving_losses
 from steer.train.muon import Muon
-from steer.train.networks import build_network, with_pace, without_pace
+from steer.train.networks import build_network
 
 MUON_RATE = 20  # times Adam's, since its steps are spread over a whole matrix
-RANGE_WEIGHTS = np.array([1, 1, 1, 0.7, 0.5, 0.3], np.float32)  # far points are often hidden
-ROUNDED_RAD = 0.005  # the path's loss is absolute error, with its corner rounded off this much
-ROUNDED_SHARE = 0.02  # and likewise the pace's, which is a share of the pace
-PACE_WEIGHT = 0.4
 
 
 @dataclass
@@ -77,12 +76,13 @@ def fit(
         network = inherited_network(parent, settings.view)
     else:
         network = build_network(settings.network, settings.view, settings.predict_path, root)
-    # One car's pace is a speed, and another's is a throttle.
-    if feed.paces.empty or (parent and parent.card.rig.tells_speed != feed.rig.tells_speed):
-        network = without_pace(network)
+    # One car's pace is a speed, and another's is a share. Each has its own `base`.
+    is_another_cars = parent and parent.label != BASE and parent.card.rig.car != feed.rig.car
+    if feed.paces.empty or is_another_cars:
+        network = without(network, PACE)
     if not feed.paces.empty:
         network = with_pace(network, feed.paces.median())
-    state = Checkpoint.load(checkpoint_file)
+    network, state = with_track_odds(network), Checkpoint.load(checkpoint_file)
     if not network.trainable_weights:
         return network, state
     total_steps = feed.epoch_steps * settings.epochs
@@ -140,16 +140,6 @@ def _out_of_patience(state: Checkpoint, settings: Train) -> bool:
     return settings.checkpoint == "early_stopping" and idle_epochs >= settings.patience
 
 
-def driving_losses(outputs: list[Any], labels: Any) -> dict[str, Any]:
-    steering, *heads = outputs
-    losses = {"loss": tf.reduce_mean(tf.square(steering[:, 0] - labels[:, 0]))}
-    if heads:
-        losses["path_loss"] = _path_loss(heads[0], labels[:, 1 : 1 + len(RANGES_M)])
-    if heads[1:]:
-        losses["pace_loss"] = _pace_loss(heads[1][:, 0], labels[:, -1])
-    return losses
-
-
 class Learner:
     """It lessens the sum of the losses that `losses_of` gives for the outputs and the labels."""
 
@@ -158,7 +148,7 @@ class Learner:
         network: Any,
         settings: Train,
         total_steps: int,
-        losses_of: Callable[[list[Any], Any], dict[str, Any]] = driving_losses,
+        losses_of: Callable[[dict[str, Any], Any], dict[str, Any]] = driving_losses,
     ) -> None:
         weights = network.trainable_weights
         optimizer = _optimizer(network, settings, total_steps)
@@ -168,8 +158,9 @@ class Learner:
             tf.TensorSpec([None, None], tf.float32),
         ]
 
-        def outputs_of(images: Any, training: bool = False) -> list[Any]:
-            return keras.tree.flatten(network(tf.cast(images, tf.float32), training=training))
+        def outputs_of(images: Any, training: bool = False) -> dict[str, Any]:
+            outputs = keras.tree.flatten(network(tf.cast(images, tf.float32), training=training))
+            return dict(zip(head_names(network), outputs, strict=True))
 
         def learn(images: Any, labels: Any) -> dict[str, Any]:
             losses, gradients = with_gradients(
@@ -195,34 +186,25 @@ class Learner:
         """The error of the steering that would drive: for a path, the pilot's aim at it."""
 
         def measure(images: Any, labels: Any) -> dict[str, Any]:
-            steering, *path = map(np.asarray, self._outputs(images))
-            driven = np.array([*map(self._aim, path[0])]) if path else steering[:, 0]
+            outputs = {name: np.asarray(its) for name, its in self._outputs(images).items()}
+            driven = (
+                [*map(self._aim, outputs[PATH])] if PATH in outputs else outputs[STEERING][:, 0]
+            )
             return {"validation_loss": np.mean(np.square(driven - labels[:, 0]))}
 
         return _means(measure, batches)
 
 
-def _path_loss(predicted: Any, bearings: Any) -> Any:
-    known = tf.math.is_finite(bearings)
-    error_rad = predicted - tf.where(known, bearings, 0.0)
-    weights = tf.cast(known, tf.float32) * RANGE_WEIGHTS
-    return tf.reduce_mean(weights * tf.sqrt(tf.square(error_rad) + ROUNDED_RAD**2))
-
-
-def _pace_loss(predicted: Any, paces: Any) -> Any:
-    known = tf.math.is_finite(paces)
-    error = tf.math.log(predicted / tf.where(known, paces, 1.0))
-    return PACE_WEIGHT * tf.reduce_mean(tf.where(known, tf.sqrt(error**2 + ROUNDED_SHARE**2), 0.0))
-
-
 def _optimizer(network: Any, settings: Train, total_steps: int) -> Any:
     """Muon is for kernels that neither read pixels nor give an output, and Adam for the rest."""
     kernels = [weight for weight in network.trainable_weights if len(weight.shape) > 1]
-    inner = kernels[1 : -len(network.outputs)] if settings.optimizer == "muon" else []
+    widths = {output.shape[-1] for output in network.outputs}
+    last = [kernel for kernel in kernels if len(kernel.shape) == 2 and kernel.shape[-1] in widths]
+    inner = {*map(id, kernels[1:])} - {*map(id, last)} if settings.optimizer == "muon" else set()
     adam = keras.optimizers.Adam(_schedule(settings.learning_rate, settings, total_steps))
     muon = Muon(_schedule(MUON_RATE * settings.learning_rate, settings, total_steps))
     optimizer = keras.optimizers.MultiOptimizer(
-        lambda weight: muon if any(weight is kernel for kernel in inner) else adam
+        lambda weight: muon if id(weight) in inner else adam
     )
     optimizer.build(network.trainable_weights)
     return optimizer

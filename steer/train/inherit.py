@@ -12,7 +12,7 @@ from steer.pilot.card import KERAS_FILE, MODEL_FILE, Parent
 from steer.pilot.network import Network
 from steer.train.backend import keras
 from steer.train.export import check_agreement, frame_model
-from steer.train.networks import USUAL_BEARING_RAD, with_path
+from steer.train.heads import USUAL_BEARING_RAD, with_path
 
 
 def inherited_network(parent: Parent, view: View) -> keras.Model:

@@ -6,18 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from steer.base.errors import SteerError
-from steer.car.pilot import RANGES_M
 from steer.fingerprint import network_files
 from steer.params import View
 from steer.train.backend import keras
+from steer.train.heads import with_path
 from steer.train.own_network import own_features
 from steer.train.view import scaled
 
 layers = keras.layers
 Layers = list[Any]  # Keras layers; a list among them is a branch, which is added to its input
-
-USUAL_BEARING_RAD = 0.2
-PACE_GAIN = 4.0  # the pace's head is new in a tuning, and must learn faster than the rest
 
 
 def _conv(
@@ -259,31 +256,6 @@ def _through(
                 "Raise train.view.height and train.view.width."
             )
     return tensor
-
-
-def with_path(network: keras.Model) -> keras.Model:
-    """With a second head, on the features that the steering's head reads."""
-    features = network.layers[-1].input
-    bearings = layers.Dense(len(RANGES_M), kernel_initializer="zeros", name="bearings")(features)
-    path = layers.Rescaling(USUAL_BEARING_RAD, name="path")(bearings)
-    return keras.Model(network.inputs[0], [network.outputs[0], path], name="network")
-
-
-def with_pace(network: keras.Model, usual: float) -> keras.Model:
-    """With a third head, if it has a path. It starts by giving the usual pace everywhere."""
-    if len(network.outputs) != 2:
-        return network
-    features = layers.Dense(64, "relu", name="pace_features")(network.get_layer("bearings").input)
-    change = layers.Dense(1, kernel_initializer="zeros", name="pace_change")(features)
-    logarithm = layers.Rescaling(PACE_GAIN, math.log(usual), name="log_pace")(change)
-    pace = layers.Activation("exponential", name="pace")(logarithm)
-    return keras.Model(network.inputs[0], [*network.outputs, pace], name="network")
-
-
-def without_pace(network: keras.Model) -> keras.Model:
-    if len(network.outputs) <= 2:
-        return network
-    return keras.Model(network.inputs[0], network.outputs[:2], name="network")
 
 
 def trainable_weights(network: keras.Model) -> int:

@@ -19,8 +19,12 @@ from numpy.typing import NDArray
 from steer.base.errors import SteerError, run_main
 from steer.base.files import replacing
 from steer.base_model import BASE, BASE_FOLDERS, SURVEYOR_FILE
+from steer.car.path import paces_for
+from steer.car.rig import UDACITY
+from steer.car.warp import look_through
 from steer.dataset.augment import Sample, augment, window_of
 from steer.dataset.frames import Frames
+from steer.dataset.lost import without_track
 from steer.dataset.table import NO_FRAME
 from steer.params import Balance, load_params
 from steer.pilot.card import MODEL_FILE, Parent, checked_card
@@ -29,15 +33,19 @@ from steer.project import Project
 from steer.sim.generate import SNAPSHOTS_PER_TRACK
 from steer.survey import surveyor
 from steer.train.backend import keras, tf
-from steer.train.examples import DRIVING, ROAD, WORLDS, render_examples
+from steer.train.examples import NO_TRACK, ROAD, WORLDS, render_examples
 from steer.train.export import export_model, save_litert
 from steer.train.feed import Batch
-from steer.train.fit import Checkpoint, Learner, driving_losses, use_threads
+from steer.train.fit import Checkpoint, Learner, use_threads
+from steer.train.heads import with_pace, with_track_odds
 from steer.train.inherit import inherited_network
+from steer.train.losses import BEARINGS, HAS_TRACK_AT, driving_losses, surprise
+from steer.train.networks import trainable_weights
 
-# For each car, the rounds and the learning rate. `base` knows roads already.
-SCHEDULES = {"udacity": (5, 0.0003), "donkeycar": (13, 0.0006)}
+# For each car, the rounds and the learning rate. Each goes on from a `base` that drives already.
+SCHEDULES = {"udacity": (3, 0.0002), "donkeycar": (9, 0.0004)}
 PASSES = 4  # each frame is learnt from in every pass of its round
+SPOILT_SHARE = 0.04  # of the frames, which are shown as a camera that has lost the track would
 PARAMETERS = {  # the rest of the augmentation is off in the params.yaml that ships
     "train.batch_size": 128,
     "train.optimizer": "muon",
@@ -54,9 +62,10 @@ HEADING_LEVER_M = 2.0  # a heading's error counts as the offset that it makes th
 ROAD_WEIGHT = 0.05  # against the path's loss, which is in radians
 
 
-def build(base: Parent) -> keras.Model:
-    """The steering, the path and the sighting. The last has a hidden layer of its own."""
+def build(base: Parent, car: str) -> keras.Model:
+    """The driver's heads and the sighting, which has a hidden layer of its own."""
     driver = inherited_network(base, surveyor.VIEW)
+    driver = with_track_odds(driver if car == UDACITY.car else with_pace(driver, 1.0))
     (flat,) = (layer for layer in driver.layers if isinstance(layer, keras.layers.Flatten))
     features = keras.layers.Dense(160, "relu", name="road_features")(flat.output)
     head = keras.layers.Dense(surveyor.OUTPUTS, kernel_initializer="zeros", name="sighting")
@@ -64,15 +73,12 @@ def build(base: Parent) -> keras.Model:
     return keras.Model(driver.inputs[0], [*driver.outputs, sighting])
 
 
-def losses(outputs: list[Any], labels: Any) -> dict[str, Any]:
-    *driving, found = outputs
-    drives, has_track = (tf.math.is_finite(labels[:, part.start]) for part in (DRIVING, ROAD))
-    odds = found[:, surveyor.TRACK_ODDS.start]
-    doubt = tf.nn.sigmoid_cross_entropy_with_logits(tf.cast(has_track, tf.float32), odds)
+def losses(outputs: dict[str, Any], labels: Any) -> dict[str, Any]:
+    found, has_track = outputs["in_units"], labels[:, HAS_TRACK_AT] > 0
     road = _road_losses(found[has_track], labels[has_track][:, ROAD])
-    road["track_loss"] = tf.reduce_mean(doubt)
+    road["sighting_loss"] = surprise(found[:, surveyor.TRACK_ODDS.start], labels)
     weighted = {name: ROAD_WEIGHT * loss for name, loss in road.items()}
-    return driving_losses([each[drives] for each in driving], labels[drives]) | weighted
+    return driving_losses(outputs, labels) | weighted
 
 
 def _road_losses(found: Any, labels: Any) -> dict[str, Any]:
@@ -82,10 +88,10 @@ def _road_losses(found: Any, labels: Any) -> dict[str, Any]:
     log_expected = found[:, surveyor.OFFSET_ERRORS.start : surveyor.HALF_WIDTH_ERROR.stop]
     weights = tf.stop_gradient(tf.exp(-log_expected / 2))
     turned_m = weights[:, :-1] * HEADING_LEVER_M * errors[:, surveyor.HEADINGS]
-    surprise = log_expected + tf.stop_gradient(errors_m) * tf.exp(-log_expected)  # Laplace's law
+    misjudged = log_expected + tf.stop_gradient(errors_m) * tf.exp(-log_expected)  # Laplace's law
     return {
         "road_loss": tf.reduce_mean(weights * errors_m) + tf.reduce_mean(turned_m) / 2,
-        "surprise": 0.15 * tf.reduce_mean(surprise),
+        "error_loss": 0.15 * tf.reduce_mean(misjudged),
     }
 
 
@@ -104,7 +110,11 @@ def batches(
             images = [augment(sample, frames, window, settings, rng).image for sample in samples]
             chosen = labels[numbers]
             chosen[flipped, :-1] *= -1
-            yield np.stack(images), chosen
+            for at in np.flatnonzero(rng.random(size) < SPOILT_SHARE):
+                spoilt = without_track(frames[numbers[at]], UDACITY, rng)
+                images[at], chosen[at] = look_through(spoilt, window), NO_TRACK
+            ends = paces_for(chosen[:, BEARINGS]), np.isfinite(chosen[:, ROAD.start])
+            yield np.stack(images), np.column_stack([chosen, *ends]).astype(np.float32)
 
 
 def save(network: keras.Model, base: Parent, state: Checkpoint, samples: int, folder: Path) -> None:
@@ -114,6 +124,7 @@ def save(network: keras.Model, base: Parent, state: Checkpoint, samples: int, fo
     replace(
         base.card,
         sha256=export_model(driver, surveyor.VIEW, folder, controller),
+        weights=trainable_weights(driver),
         samples_seen=base.card.samples_seen + samples,
         train_s=round(base.card.train_s + state.seconds, 1),
     ).save(folder)
@@ -131,7 +142,7 @@ def main() -> None:
     steps = PASSES * (sum(WORLDS[car].values()) * SNAPSHOTS_PER_TRACK // size)
 
     use_threads(1)
-    network, state = build(base), Checkpoint.load(folder / "checkpoint.npz")
+    network, state = build(base, car), Checkpoint.load(folder / "checkpoint.npz")
     learner = Learner(network, params.train, rounds * steps, losses)
     for variable, value in zip(learner.variables, state.variables, strict=False):
         variable.assign(value)

@@ -15,6 +15,7 @@ from steer.car.scale import FULL_SIZE, Scale, scale_of
 from steer.dataset.frames import Frames
 from steer.dataset.table import NO_FRAME, SNAPSHOT, held_out, lane_width_m
 from steer.judge.replay import LIMIT_M, ReplayWorld, pieces_of
+from steer.judge.seat import seated
 from steer.judge.track import WiredWorld
 from steer.params import parse_exclusion
 from steer.recordings.ledger import END_OF_CLIP
@@ -128,6 +129,8 @@ def video_frames(drives: Iterable[FilmedDrive], pilot: Pilot, model: str) -> Ite
 def _witnessed(drive: FilmedDrive, pilot: Pilot) -> Iterator[tuple[Step, Image, str, float]]:
     """Each step, with how things stood before it, since a rollout yields after the move."""
     seen: list[tuple[Image, str, float]] = []
-    noting = Observed(pilot, lambda frame: seen.append((frame, *next(drive.notes))))
+    noting = Observed(
+        seated(pilot, drive.world), lambda frame: seen.append((frame, *next(drive.notes)))
+    )
     for step in rollout(drive.world, noting, drive.limit_m):
         yield step, *seen.pop()
