@@ -2,7 +2,7 @@
 
 import logging
 import socket
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -11,6 +11,7 @@ from werkzeug.serving import BaseWSGIServer, make_server
 
 from steer.base.errors import SteerError
 from steer.base.origins import from_another_site
+from steer.browse.row import Viewpoint
 from steer.browse.workspace import Workspace
 from steer.project import Project
 from steer.recordings.cuts import cut, cuts_of, entry_of
@@ -20,22 +21,26 @@ HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
 }
+# For each part of a Viewpoint: the usual value, the least and the most.
+LIMITS = {"aside": (0, -50, 50), "turned": (0, -4, 4), "gain": (1, 0, 4), "blur": (0, 0, 10)}
 
 
 @contextmanager
-def browser_server(project: Project, port: int) -> Iterator[BaseWSGIServer]:
+def browser_server(
+    project: Project, port: int, models: Sequence[str] = ()
+) -> Iterator[BaseWSGIServer]:
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
     try:  # Werkzeug would print its own advice, and exit
         listener = socket.create_server(("127.0.0.1", port))
     except (OSError, OverflowError) as error:
         raise SteerError(f"cannot listen on port {port} ({error}). Give another --port.") from None
     with listener, ExitStack() as stack:
-        app = make_app(project, stack)
+        app = make_app(project, stack, models)
         yield make_server("127.0.0.1", port, app, threaded=True, fd=listener.fileno())
 
 
-def make_app(project: Project, stack: ExitStack) -> flask.Flask:
-    workspace, request = Workspace(project, stack), flask.request
+def make_app(project: Project, stack: ExitStack, named: Sequence[str] = ()) -> flask.Flask:
+    workspace, request = Workspace(project, stack, named), flask.request
     app = flask.Flask(__name__, static_folder="page", static_url_path="/page")
 
     def name() -> str:
@@ -49,7 +54,10 @@ def make_app(project: Project, stack: ExitStack) -> flask.Flask:
 
     @app.before_request
     def guard() -> None:
-        if from_another_site(request.environ, {"localhost"}):
+        environ = dict(request.environ)
+        if request.path == "/":  # a report links here, and the page itself holds nothing
+            environ.pop("HTTP_SEC_FETCH_SITE", None)
+        if from_another_site(environ, {"localhost"}):
             flask.abort(403, "Pages from other sites may not use this server.")
 
     @app.after_request
@@ -89,10 +97,14 @@ def make_app(project: Project, stack: ExitStack) -> flask.Flask:
 
     @app.get("/row")
     def row() -> dict[str, Any]:
-        gain, blur_px = request.args.get("gain", 1.0, float), request.args.get("blur", 0.0, float)
-        if not (0 <= gain <= 4 and 0 <= blur_px <= 10):
+        point = Viewpoint(
+            *(request.args.get(key, usual, float) for key, (usual, _, _) in LIMITS.items())
+        )
+        if not all(
+            low <= its <= high for its, (_, low, high) in zip(point, LIMITS.values(), strict=True)
+        ):
             flask.abort(400)
-        return workspace.row(name(), position(), request.args.getlist("model"), gain, blur_px)
+        return workspace.row(name(), position(), request.args.getlist("model"), point)
 
     @app.post("/cut")
     def cut_rows() -> dict[str, Any]:

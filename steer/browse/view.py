@@ -33,6 +33,7 @@ from steer.dataset.table import (
 from steer.project import Project
 from steer.recordings.cuts import entry_of
 from steer.recordings.inventory import is_merged
+from steer.recordings.ledger import LEFT_OUT_OF_TUB
 from steer.recordings.source import MAX_IMAGE_BYTES
 from steer.recordings.stored import Recording, opened_recordings
 from steer.recordings.tree import ZipTree
@@ -47,13 +48,18 @@ class RecordingView:
     jpeg: Callable[[int, str], bytes | None]  # by position and camera, as the car took it
     seen: Callable[[int], bytes | None]  # the centre frame as a model is given it
     pack: Path | None = None  # of its frames, once it is surveyed
-    rig: Rig = UDACITY  # of that pack
+    frames: Frames | None = None  # in that pack
+
+    @property
+    def rig(self) -> Rig:
+        return self.frames.rig if self.frames else UDACITY
 
     def timeline(self) -> dict[str, Any]:
         rows = self.rows
         clips = [its for _, its in rows.groupby((rows["clip"].diff() != 0).cumsum())]
-        points = np.concatenate([_points(its) for its in clips])
+        points, headings_rad = map(np.concatenate, zip(*map(_poses, clips), strict=True))
         offsets_m = -rows["centre_m"].where(is_sure(rows) & ~rests_on(rows, DRIVER))
+        is_known = ~rows["drop_reason"].isin(LEFT_OUT_OF_TUB)
         scale = scale_of(self.rig, lane_width_m(rows))
         return {
             "units": {"offset": scale.offset.name, "speed": scale.speed.name},
@@ -63,9 +69,10 @@ class RecordingView:
             "clip": rows["clip"].tolist(),
             "time_s": listed_values(rows["time_s"] - rows["time_s"].min(), 3),
             "steering": listed_values(rows["steering"], 3),
-            "speed": listed_values(scale.speed.factor * rows["speed_mps"], 1),
+            "speed": listed_values(scale.speed.factor * rows["speed_mps"].where(is_known), 1),
             "pedal": listed_values(rows["pedal"], 2),
             "offset": listed_values(scale.offset.factor * offsets_m, scale.offset.digits),
+            "heading_rad": listed_values(headings_rad, 2),
             "east_m": listed_values(points.imag, 1),
             "north_m": listed_values(points.real, 1),
             "split": _runs(rows["split"]),
@@ -81,7 +88,7 @@ def packed_view(rows: pd.DataFrame, pack: Path) -> RecordingView:
         number = rows[camera].iloc[at]
         return None if number == NO_FRAME else of.jpeg(number)
 
-    return RecordingView(rows, partial(jpeg, frames.own), partial(jpeg, frames), pack, frames.rig)
+    return RecordingView(rows, partial(jpeg, frames.own), partial(jpeg, frames), pack, frames)
 
 
 def open_view(project: Project, name: str, stack: ExitStack) -> RecordingView:
@@ -137,10 +144,10 @@ def _recording(project: Project, name: str, stack: ExitStack) -> Recording:
     raise SteerError(f"{name} holds several runs: {', '.join(each.name for each in recordings)}.")
 
 
-def _points(clip: pd.DataFrame) -> np.ndarray:
+def _poses(clip: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     steps_m = np.nan_to_num(moving_steps_m(clip))
     steered_per_m = clip["steering"].fillna(0).map(curvature_of)
-    return dead_reckoning(steps_m, clip["curvature_per_m"].fillna(steered_per_m).to_numpy()[:-1])[0]
+    return dead_reckoning(steps_m, clip["curvature_per_m"].fillna(steered_per_m).to_numpy()[:-1])
 
 
 def _runs(values: pd.Series) -> list[tuple[int, int, str]]:

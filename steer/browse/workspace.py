@@ -1,48 +1,36 @@
 """What the page has open, and the slow work that goes on behind it."""
 
-import base64
 import multiprocessing
 import os
 import queue
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import cached_property
 from multiprocessing.pool import Pool
 from pathlib import Path
 from typing import Any
 
-import cv2
-import numpy as np
-
 from steer.base.errors import SteerError
 from steer.base.pool import start_worker
+from steer.base.terminal import printable
 from steer.base_model import BASE
+from steer.browse.row import Viewpoint, drawn_row
 from steer.browse.view import RecordingView, open_view, packed_view, survey_alone
-from steer.car.images import decode_jpeg
-from steer.car.lens import ground_pixels
-from steer.car.path import dead_reckoning
-from steer.car.pilot import curvature_of, points_of
-from steer.car.rig import Rig
-from steer.dataset.augment import brighten
-from steer.dataset.table import CAMERAS, is_sure
 from steer.models.resolve import resolve_model
 from steer.pilot.card import MODEL_FILE
 from steer.project import Project
 from steer.recordings.cuts import entry_of
 from steer.recordings.entries import list_entries
-from steer.recordings.source import SIMULATORS
 from steer.recordings.stored import opened_recordings
 from steer.registry.location import store_exists
-from steer.survey.picture import lines_ahead, rows_ahead
-
-ARC_STEPS_M = np.full(12, 1.0)  # drawn for a model that gives no path
 
 
 class Workspace:
-    def __init__(self, project: Project, stack: ExitStack) -> None:
-        self.project, self._stack = project, stack
+    def __init__(self, project: Project, stack: ExitStack, named: Sequence[str] = ()) -> None:
+        """`named` are the models that the command was given."""
+        self.project, self._stack, self._named = project, stack, named
         self._views: dict[str, RecordingView] = {}
         self._stamps: dict[str, tuple[str, str]] = {}  # of each one's files, and of the merged data
         self._networks: dict[str, tuple[Path, Any]] = {}
@@ -62,6 +50,11 @@ class Workspace:
                 names.append(entry.name)
         return names
 
+    def caution(self, model: str) -> str:
+        from steer.pilot.donkeycar import MAY_HAVE_LEARNT
+
+        return MAY_HAVE_LEARNT.format(model) if self._networks[model][1].takes_own_frames else ""
+
     def models(self) -> dict[str, str]:
         """What to ask for each by, and what to call it."""
         found = {}
@@ -74,7 +67,7 @@ class Workspace:
                     found[str(version.number)] = label_of(version) + mark
         elif (self.project.production / MODEL_FILE).is_file():
             found[str(self.project.production)] = "Production"
-        return found | {BASE: BASE}
+        return {name: printable(name) for name in self._named} | found | {BASE: BASE}
 
     def view(self, name: str) -> RecordingView:
         with self._opening:
@@ -116,56 +109,21 @@ class Workspace:
                 self._jobs.put(lambda: self._make(name, model, result))
             return dict(self._results[name, model])
 
-    def row(
-        self, name: str, at: int, models: list[str], gain: float, blur_px: float
-    ) -> dict[str, Any]:
-        """Its frames, and lines to draw. The models see it brightened and blurred so much."""
-        view = self.view(name)
-        ahead = rows_ahead(view.rows, at)
-        steered_per_m = ahead["steering"].fillna(0).map(curvature_of)
-        lines = lines_ahead(ahead.fillna({"curvature_per_m": steered_per_m}))
-        rig = view.rig.mounted(ahead.iloc[0].to_dict())
-        found: dict[str, Any] = {key: _pixels(points, rig) for key, points in lines.items()}
-        found |= {"sure": bool(is_sure(ahead).iloc[0]), "models": [None] * len(models)}
-        jpegs = [view.jpeg(at, camera) or b"" for camera in CAMERAS]
-        found["jpegs"] = [base64.b64encode(jpeg).decode() for jpeg in jpegs]
-        seen = view.seen(at) or b""
-        found["bent"] = base64.b64encode(seen).decode() if seen != jpegs[0] else ""
+    def row(self, name: str, at: int, models: list[str], point: Viewpoint) -> dict[str, Any]:
         # Its drive loads a model, so that scrubbing never waits.
-        loaded = {model: self._networks[model][1] for model in models if model in self._networks}
-        networks = {model: its for model, its in loaded.items() if its.rig.is_same_car(view.rig)}
-        if not networks:
-            return found
-        try:
-            frame = brighten(decode_jpeg(seen), gain)
-        except ValueError:
-            return found
-        if blur_px:
-            frame = np.asarray(cv2.GaussianBlur(frame, (0, 0), blur_px), np.uint8)
-        for number, model in enumerate(models):
-            if model in networks and frame.shape[1::-1] == SIMULATORS:  # a tub's, once rectified
-                found["models"][number] = self._path_of(networks[model], frame, view.rig, rig)
-        return found
-
-    def _path_of(self, network: Any, frame: Any, rig: Rig, mounted: Rig) -> dict[str, Any]:
-        with self._steering:
-            network = network.on(rig)
-            steering = float(np.nan_to_num(np.clip(network(frame), -1, 1)))
-            bearings = network.path(frame) if network.predicts_path else None
-        arc = dead_reckoning(ARC_STEPS_M, np.full(len(ARC_STEPS_M), curvature_of(steering)))[0]
-        path = arc if bearings is None else points_of(bearings)
-        return {"steering": round(steering, 3), "path": _pixels(path, mounted)}
+        networks = [self._networks.get(model, (None, None))[1] for model in models]
+        return drawn_row(self.view(name), at, networks, point)
 
     def load(self, model: str) -> Path:
         from steer.models.ancestry import on_this_car
-        from steer.pilot.network import Network
+        from steer.pilot.donkeycar import replayable
 
         with self._loading:
             if model not in self._networks:
                 model_file = on_this_car(
                     self.project, resolve_model(self.project, model)
                 ).model_file
-                self._networks[model] = model_file, Network(model_file)
+                self._networks[model] = model_file, replayable(model_file)
             return self._networks[model][0]
 
     def _make(self, name: str, model: str, result: dict[str, Any]) -> None:
@@ -180,12 +138,13 @@ class Workspace:
                     if is_current:
                         self._views[name] = view
             if model:
-                from steer.browse.model_drive import departures_of, steering_of
+                from steer.browse.model_drive import replay_of, steering_of
 
                 model_file = self.load(model)
-                self._networks[model][1].rig.check_drives(view.rig)
-                for job in (steering_of, departures_of):  # the replay takes longer
-                    result |= self._worker.apply(job, (view.rows, view.pack, model_file))
+                result["caution"] = self.caution(model)
+                given = view.rows, view.pack, model_file, self.project.params()
+                for job in (steering_of, replay_of):  # the replay takes longer
+                    result |= self._worker.apply(job, given)
         except Exception as error:  # the page would otherwise wait for ever
             result["error"] = str(error) if isinstance(error, SteerError) else repr(error)
         result["done"] = True
@@ -213,7 +172,3 @@ def _start_worker() -> None:
     start_worker()
     if hasattr(os, "nice"):  # Windows has no such call
         os.nice(10)
-
-
-def _pixels(points: np.ndarray, rig: Rig) -> list[list[float]]:
-    return list(ground_pixels(points, rig).round(1).tolist())

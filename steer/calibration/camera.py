@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steer.calibration.laps import lap_turns
+from steer.calibration.laps import SHARES, lap_turns
 from steer.calibration.motion import CAMERA, TURN, Explained, explain
 from steer.calibration.seen import HORIZON_GUESSES, Greys, Seen
 from steer.calibration.steps import Votes, votes_of
@@ -20,7 +20,6 @@ NEAR_ENOUGH = 0.03
 # Gentle turns say little of a lens, so a fit that nothing checks is believed only between these.
 NARROWEST_LIKELY_DEG, USUAL_VIEW_DEG, WIDEST_LIKELY_DEG = 55.0, 90.0, 165.0
 VIEW = "field_of_view_deg"
-LIKELY_SHARES = 0.12, 2.5  # of the true turns, that a first fit can give
 
 
 class Fit(NamedTuple):
@@ -87,7 +86,7 @@ def _longest_clips(seen: Seen) -> Seen:
 def _turning_share(seen: Seen, like: Explained) -> float:
     """The turns that this camera sees, as a share of the true ones. NaN if nothing tells those."""
     pairs, turns_rad = seen.pairs, turns_of(seen, explained_pairs(seen, like))
-    if LIKELY_SHARES[0] < (share := gyro_share(pairs, turns_rad)) < LIKELY_SHARES[1]:
+    if SHARES[0] < (share := gyro_share(pairs, turns_rad)) < SHARES[-1]:
         return share
     turns_rad = turns_rad.fillna(smoothed(turns_rad, pairs, 5)).fillna(0)
     return lap_turns(seen.thumbnails, turns_rad.to_numpy(), pairs["clip"], _is_likely(like.rig))

@@ -21,7 +21,6 @@ from steer.car.rig import MOUNT, Rig
 
 LOW_HORIZON = 0.45  # of the height
 LEAST_TURNING_SHARE = 0.35
-FAINT_VOTE = 0.22
 # In camera heights. No car has either limit, so a speed that gives one was not really seen.
 LEAST_RADIUS, USUAL_RADIUS, MOST_RADIUS = 0.7, 3.5, 20.0
 ODOMETRY = ["turn_rad", "step", "speed", "steered_rad", "curvature", *MOUNT]
@@ -83,10 +82,7 @@ def measure(seen: Seen, frame: Callable[[int], Image], given: Mapping[str, Any])
         for its in sessions
     )
 
-    turns_rad, speed = odometry["turn_rad"], speed_of(pairs, odometry["step"], given, lens_checked)
-    is_faint = odometry["vote"][pairs["moving"]].median() < FAINT_VOTE
-    if is_faint and speed.source == "seen":  # reflections may then outvote the floor
-        speed = speed._replace(doubt=max(speed.doubt, TURNS_DOUBT))
+    turns_rad, speed = odometry["turn_rad"], speed_of(pairs, odometry, given, lens_checked)
     rig = fitted_steering(pairs, turns_rad, speed.heights_per_s, usual.rig, given)
     radius = rig.turn_radius_heights
     if speed.source == "turns" or (speed.source != "given" and not _is_a_cars(radius)):

@@ -258,11 +258,8 @@ class CarPilot:
     def __init__(self, policy: Policy, settings: Controller, car: Car) -> None:
         # The model's aim was lengthened for a pilot that cannot allow for the lag.
         nearer_m = max(NEAREST_AIM_M, settings.lookahead_m - car.lag_s * car.usual_mps)
-        self._policy, self._settings, self._car = (
-            policy,
-            replace(settings, lookahead_m=nearer_m),
-            car,
-        )
+        self._policy, self._car = policy, car
+        self._settings = replace(settings, lookahead_m=nearer_m)
         self.reset()
 
     def reset(self) -> None:
@@ -276,9 +273,8 @@ class CarPilot:
         """A bad frame, or none, leaves the last command in force until there are too many."""
         car, step_s = self._car, min(dt_s, LONGEST_STEP_S)
         self._sent.append((self._aim, step_s))
-        self._pace += (car.pace_at(abs(self._throttle)) - self._pace) * -math.expm1(
-            -step_s / MOTOR_S
-        )
+        followed = -math.expm1(-step_s / MOTOR_S)
+        self._pace += followed * (car.pace_at(abs(self._throttle)) - self._pace)
         seen = Plan(np.zeros(0), track_odds=-math.inf) if frame is None else self._policy(frame)
         plan = plan_of(seen)
         if self._doubt.is_lost(plan, step_s):

@@ -16,7 +16,7 @@ TOP_SPEED_MPS = TOP_SPEED_MPH * MPS_PER_MPH
 HALF_TRACK_M = 1.0  # from the middle of the car to its wheels
 TURN_RADIUS_M = WHEELBASE_M / math.tan(FULL_LOCK_RAD)
 
-SURE_SPEED = 1.3  # the doubt of a floor that shows the speed well
+SEEN_DOUBT = 1.3  # that of a floor that shows the speed well
 
 MOUNT = ["horizon_row", "roll_deg", "yaw_deg"]  # what a knock changes
 THROTTLES = {"throttle", "stall_throttle", "least_throttle", "most_throttle"}
@@ -80,7 +80,7 @@ class Rig(BaseModel):
     @property
     def speed_shares(self) -> tuple[float, ...]:
         """Of the measured speed, those that a pilot must cope with: its bounds, if wide."""
-        return (1 / self.speed_doubt, self.speed_doubt) if self.speed_doubt > SURE_SPEED else (1.0,)
+        return (1 / self.speed_doubt, self.speed_doubt) if self.speed_doubt > SEEN_DOUBT else (1.0,)
 
     @property
     def throttle_sign(self) -> int:
@@ -121,6 +121,13 @@ UDACITY = Rig(
     car="udacity", width_px=FRAME_WIDTH, height_px=FRAME_HEIGHT, horizon_row=60.8,
     field_of_view_deg=98.2, fisheye=0, roll_deg=1.2, yaw_deg=0.72, tells_speed=True,
     turn_radius_heights=TURN_RADIUS_M / 1.25, speed_source="logged", true_size=True,
+)  # fmt: skip
+
+# As it was measured on a tub of that simulator, with its usual camera.
+DONKEY_SIMULATOR = Rig(
+    width_px=160, height_px=120, horizon_row=46, field_of_view_deg=140, fisheye=0.45,
+    ahead_heights=1.5, turn_radius_heights=3.5, lag_s=0.2, speed_heights_per_s=5.9, throttle=0.1,
+    stall_throttle=0.05, least_throttle=0.085, most_throttle=0.1,
 )  # fmt: skip
 
 # In a model's files, Udacity's rig is null or absent.

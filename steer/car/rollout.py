@@ -10,6 +10,7 @@ from steer.car.images import Image
 from steer.car.pilot import Command, Lost
 
 NO_PICTURE: Image = np.zeros((0, 0, 3), np.uint8)
+INTERVENTION_COST_S = 6  # for a person to take over, recentre and hand back (arXiv 1604.07316)
 FALSE_STOP_S = 1.0  # of being lost while on the road; by then a small car has all but stopped
 PUSHED_SHARE = 0.3  # of its driver's speed: the least that a car has once it is put back
 
@@ -103,3 +104,7 @@ def rollout(
         if strayed or false_stop:
             lost_s = 0.0
             world.recentre()
+
+
+def autonomy(interventions: int, time_s: float) -> float:
+    return max(0.0, 1 - INTERVENTION_COST_S * interventions / time_s) if time_s else 0.0

@@ -30,7 +30,8 @@ def run(args: argparse.Namespace) -> None:
     from steer.experiments.compare import default_models, plot_judges
     from steer.experiments.ray import connected, drive_on_ray
     from steer.models.ancestry import on_this_car
-    from steer.models.scores import todays_judges, todays_scorecard
+    from steer.models.scores import merge_again, todays_judges, todays_scorecard
+    from steer.recordings.inventory import changed_since_merge
     from steer.report.table import ComparedModel, Comparison
 
     project = Project.find()
@@ -42,6 +43,8 @@ def run(args: argparse.Namespace) -> None:
     labels = labels or default_models(project)
     found = zip(models_to_drive(project, list(labels), args), labels.values(), strict=True)
     models = [replace(on_this_car(project, model), label=label) for model, label in found]
+    if changed_since_merge(project):
+        merge_again(project)
     judges = todays_judges(project)
     if args.ray:
         judges.drive_tracks = drive_on_ray

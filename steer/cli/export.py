@@ -1,7 +1,6 @@
 """`steer export`: a model as one file, for Keras, LiteRT, ONNX Runtime or a Donkeycar."""
 
 import argparse
-import math
 from pathlib import Path
 
 from steer.base.errors import SteerError
@@ -48,9 +47,9 @@ def run(args: argparse.Namespace) -> None:
         )
         return
     judged, written = (Network(model.model_file).on_its_car(its) for its in (None, throttle))
-    print(f"Throttle: {_throttles(written)}, and {_sign(written.car.throttle)} is forward.")
-    if _throttles(written) != _throttles(judged):
-        print(f"It was judged at {_throttles(judged)}.")
+    print(f"Throttle: {written.throttles}, and {_sign(written.car.throttle)} is forward.")
+    if written.throttles != judged.throttles:
+        print(f"It was judged at {judged.throttles}.")
     if throttle and abs(throttle) < rig.least_throttle:
         print(f"The car may stand still under {rig.least_throttle:g}.")
     if "track_odds" not in judged.model.heads:
@@ -62,12 +61,6 @@ def run(args: argparse.Namespace) -> None:
         else f"add it to manage.py: see {HOW_TO}."
     )
     print(f"Copy it to the car's folder, and {then}")
-
-
-def _throttles(network: Network) -> str:
-    car, paces = network.car, (0.0, math.inf) if network.predicts_pace else (None, None)
-    least, most = map(car.throttle_for, paces)
-    return f"a steady {most:g}" if least == most else f"{least:g} to {most:g}, set from each frame"
 
 
 def _sign(value: float) -> str:

@@ -55,6 +55,11 @@ def _describe(summary: dict[str, Any]) -> Iterator[str]:
     if summary["rate_hz"]:
         timing = f"{summary['duration_s']:,.1f} s at {summary['rate_hz']:.1f} Hz"
     yield f"  clips     {summary['clips']:,}, {timing}"
+    if summary["pilot_rows"]:
+        yield f"  pilot     steered {summary['pilot_rows']:,} rows"
+    if summary["true_offset_rows"]:
+        yield f"  offset    true, in {summary['true_offset_rows']:,} rows"
+    yield from (f"  {event:9} after {name_rows(rows)}" for event, rows in summary["events"].items())
     yield f"  cameras   {', '.join(summary['cameras'])}"
     yield from _images(summary)
     if summary["speed_mean"] is None:

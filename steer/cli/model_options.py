@@ -45,14 +45,21 @@ def _resolve(
     project: Project, reference: str, args: argparse.Namespace, call: Call
 ) -> ResolvedModel:
     if not _is_keras_file(reference):
-        model = resolve_model(project, reference, call)
-        if model.card and model.card.network == "imported":
-            describe_imported(model.label, model.model_file, model.card)
-        if not model.card and is_donkeycars(model.model_file):
-            print(MAY_HAVE_LEARNT.format(printable(reference)))
-        return model
+        return ours_or_donkeycars(project, reference, call)
     converted = converted_model(project, Path(reference).expanduser(), preprocessing_of(args))
     return replace(resolve_model(project, str(converted)), label=reference)
+
+
+def ours_or_donkeycars(
+    project: Project, reference: str, call: Call = operator.call
+) -> ResolvedModel:
+    """It says what a user should know of one that was trained elsewhere."""
+    model = resolve_model(project, reference, call)
+    if model.card and model.card.network == "imported":
+        describe_imported(model.label, model.model_file, model.card)
+    if not model.card and is_donkeycars(model.model_file):
+        print(MAY_HAVE_LEARNT.format(printable(reference)), flush=True)
+    return model
 
 
 def _refuse_keras_options(reference: str, args: argparse.Namespace) -> None:

@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from tabulate import tabulate
 
@@ -25,6 +25,7 @@ SCORES = (
     "track.departures",
 )
 SCORES_OF_0_2 = ("replay.autonomy_2m", *OF_0_2, *SCORES[3:])  # it had no survey
+COUNTS = "takeovers", "collisions", "resets", "departures"
 LATENCIES = {"last median ms": "latency_median_ms", "last p95 ms": "latency_p95_ms"}
 
 
@@ -70,9 +71,10 @@ def run(args: argparse.Namespace) -> None:
         print("No version is Production. Choose one with `steer promote VERSION`.")
     print(f"Their runs: {address}")
     if driven := [row for version in versions for row in _drive_rows(version)]:
-        headers = ["version", "car", "drives", "minutes", "km", "takeovers", *LATENCIES]
+        headers = ["version", "car", "drives", "minutes", "km", *COUNTS, "best lap s", *LATENCIES]
         print("\nDriven over the socket:")
         print(tabulate(driven, headers, disable_numparse=True))
+        print("Departures need a true offset. `steer report VERSION` has the frames before each.")
 
 
 def _status(version: "Version", production: "Version | None") -> str:
@@ -110,6 +112,16 @@ def _drive_rows(version: "Version") -> Iterator[list[str]]:
                 str(len(drives)),
                 f"{sum(drive['time_s'] for drive in drives) / 60:.1f}",
                 f"{sum(drive['distance_m'] for drive in drives) / 1000:.2f}",
-                f"{sum(drive['takeovers'] for drive in drives):.0f}",
+                *(_total(drives, name) for name in COUNTS),
+                f"{min(laps_s):.1f}" if (laps_s := _laps_s(drives)) else "-",
                 *(f"{drives[-1][key]:.1f}" for key in LATENCIES.values()),
             ]
+
+
+def _total(drives: list[dict[str, Any]], name: str) -> str:
+    known = [drive[name] for drive in drives if name in drive]
+    return f"{sum(known):.0f}{'+' if len(known) < len(drives) else ''}" if known else "-"
+
+
+def _laps_s(drives: list[dict[str, Any]]) -> list[float]:
+    return [lap_s for drive in drives for lap_s in drive.get("lap_times_s", [])]

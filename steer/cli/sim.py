@@ -18,7 +18,7 @@ from steer.cli.track_options import add_track_options, chosen_scenario, within
 from steer.judge.drive import LANE_M, DriveScore
 from steer.pilot.donkeycar import DonkeycarPilot
 from steer.pilot.network import never_steering
-from steer.serve.client import remote_pilot
+from steer.serve.client import RemotePilot, remote_pilot
 from steer.serve.wire import DEFAULT_PORT
 from steer.sim.drivers import DRIVERS
 from steer.sim.record import record
@@ -32,7 +32,7 @@ from steer.video.encode import video_writer
 
 STANDSTILL_MPS, STANDSTILL_S = 0.1, 10.0
 SMALL_CAR_LAPS = 10
-NOT_FOR_SMALL_CARS = "grade", "distance", "delay", "strict", "real_time", "video", "speed"
+NOT_FOR_SMALL_CARS = "grade", "distance", "delay", "strict", "real_time", "video", "speed", "stock"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -45,6 +45,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--delay", type=within(float, 0, 5), default=0, metavar="S", help="of the controls")
     add("--strict", action="store_true", help=f"intervene at {LANE_M:g} m, not at the road's edge")
     add("--real-time", action="store_true", help="go no faster than a real car, to be watched")
+    add("--stock", action="store_true", help="tell no true offset; a person takes over instead")
     add("--video", type=Path, metavar="FILE.mp4", help="save what the car sees")
 
     add = parser.add_argument_group("recording, with no server").add_argument
@@ -65,9 +66,10 @@ def run(args: argparse.Namespace) -> None:
     if args.car or args.pilot or args.laps or args.world:
         _run_small_car(args)
         return
-    if args.record and (args.video or args.strict or args.delay or args.real_time):
+    if args.record and (args.video or args.strict or args.delay or args.real_time or args.stock):
         raise SteerError(
-            "--real-time, --video, --strict and --delay do not go with --record. Leave them out."
+            "--real-time, --video, --strict, --stock and --delay do not go with --record. "
+            "Leave them out."
         )
     if not args.record and (args.driver or args.speed):
         raise SteerError(
@@ -76,10 +78,13 @@ def run(args: argparse.Namespace) -> None:
         )
     if args.driver and args.driver not in DRIVERS:
         raise SteerError(f"--driver {args.driver} goes with --car. On a road, give keyboard.")
-    # Recordings are trained on, so they must never show a track that is driven for a score.
-    scenario = chosen_scenario(args, "train" if args.record else "test")
-    distance_m = args.distance or track_of(scenario).length_m
-    (_record if args.record else _drive)(scenario, distance_m, args)
+    (_record if args.record else _drive)(args)
+
+
+def _road(args: argparse.Namespace, is_recorded: bool) -> tuple[Scenario, float]:
+    """Recordings are trained on, so they must never show a track that is driven for a score."""
+    scenario = chosen_scenario(args, "train" if is_recorded else "test")
+    return scenario, args.distance or track_of(scenario).length_m
 
 
 def _run_small_car(args: argparse.Namespace) -> None:
@@ -106,7 +111,8 @@ def _run_small_car(args: argparse.Namespace) -> None:
     _print_scores("the pilot", score, DriveScore.of(rollout(world, blind, blind=True)), False)
 
 
-def _record(scenario: Scenario, distance_m: float, args: argparse.Namespace) -> None:
+def _record(args: argparse.Namespace) -> None:
+    scenario, distance_m = _road(args, is_recorded=True)
     driver, speed_mph = args.driver or "expert", args.speed or TOP_SPEED_MPH
     print(f"Recording {distance_m:,.0f} m of {scenario.name}, driver {driver}.", flush=True)
     rows = record(args.record, scenario, driver, distance_m, speed_mph * MPS_PER_MPH)
@@ -114,7 +120,8 @@ def _record(scenario: Scenario, distance_m: float, args: argparse.Namespace) -> 
     print(f"Wrote {rows:,} rows. Next: {command_line('steer', 'add', *kind, str(args.record))}")
 
 
-def _drive(scenario: Scenario, distance_m: float, args: argparse.Namespace) -> None:
+def _drive(args: argparse.Namespace) -> None:
+    scenario, distance_m = _road(args, is_recorded=False)
     limit_m = LANE_M if args.strict else inf
     world = TrackWorld(scenario, distance_m, 0.0, args.delay)  # from rest, as in Unity
     with ExitStack() as stack:
@@ -122,8 +129,13 @@ def _drive(scenario: Scenario, distance_m: float, args: argparse.Namespace) -> N
         film = args.video and stack.enter_context(video_writer(args.video, RATE_HZ, *size))
         world.frame()  # the first one compiles the renderer, for longer than a link may be silent
         pilot = stack.enter_context(remote_pilot(args.host, args.port, 1 / RATE_HZ, args.wait))
+        if pilot.is_recorded:
+            print("The server records, so this is a training track, and not a test track.")
+            scenario, distance_m = _road(args, is_recorded=True)
+            world = TrackWorld(scenario, distance_m, 0.0, args.delay)
         print(f"Driving {distance_m:,.0f} m of {scenario.name}.", flush=True)
         steps = rollout(world, Observed(pilot, film) if film else pilot, limit_m)
+        steps = _with_evidence(steps, world, pilot, args.stock)
         steps = _in_real_time(steps) if args.real_time else steps
         score = DriveScore.of(progress(_moving(steps), "frames"))
 
@@ -154,6 +166,20 @@ def _figures(score: DriveScore, strict: bool) -> dict[str, str]:
         "mean offset": f"{score.mean_offset_m:.2f} m",
         "jerk": f"{score.jerk_mps3:.1f} m/s^3",
     }
+
+
+def _with_evidence(
+    steps: Iterable[Step], world: TrackWorld, pilot: RemotePilot, is_stock: bool
+) -> Iterator[Step]:
+    """The server hears of each fault as from a fork, or as from Unity when a person watches."""
+    departures = 0
+    if not is_stock:
+        pilot.more = lambda: {"cte": f"{world.position.offset_m:.4f}", "tot_obes": f"{departures}"}
+    for step in steps:
+        departures += step.reached.off_road
+        if step.intervened and is_stock:
+            pilot.take_over()
+        yield step
 
 
 def _moving(steps: Iterable[Step]) -> Iterator[Step]:

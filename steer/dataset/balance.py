@@ -14,6 +14,7 @@ from steer.dataset.table import (
     CAMERAS,
     NO_FRAME,
     NOTHING,
+    RESCUE,
     ROAD,
     SNAPSHOT,
     rests_on,
@@ -23,6 +24,7 @@ from steer.params import Balance, parse_share
 UNUSED, STRAIGHT = "share is 0", "straight"  # reasons to drop a row
 ANY_CAMERA = -1  # chosen afresh each epoch
 SIDE_SIGNS = (0, 1, -1)  # from the left camera the way back is to the right
+RESCUE_WEIGHT = 4  # a person's driving where a model has just failed is worth the most
 BIN_WIDTH = 0.1
 MOST_FILLS = 10  # copies per sample; more would have the network learn a few frames by heart
 ROWS_FOR_FULL_SHARE = 500  # fewer real rows get less of the mix, for the same reason
@@ -87,7 +89,9 @@ def make_samples(rows: pd.DataFrame, settings: Balance, rng: np.random.Generator
         )
     straight = rows["turn"].abs() < settings.straight_below
     samples = rows.assign(
-        weight=rows["share"] * np.where(straight, settings.straight_keep, 1),
+        weight=rows["share"]
+        * np.where(straight, settings.straight_keep, 1)
+        * np.where(rows["kind"] == RESCUE, RESCUE_WEIGHT, 1),
         on_path=((rows["kind"] == "normal") & ~rests_on(rows, NOTHING))
         | ((rows["follows"] == ROAD) & (rows["kind"] != SNAPSHOT)),
         fill=False,

@@ -10,6 +10,7 @@ from steer.dataset.table import (
     BEARINGS,
     DRIVER,
     NOTHING,
+    PILOTED,
     ROAD,
     SNAPSHOT,
     in_mishap,
@@ -18,7 +19,7 @@ from steer.dataset.table import (
     rests_on,
 )
 from steer.params import Filter, parse_exclusion
-from steer.recordings.ledger import BESIDE_VALIDATION, IN_ANOTHER_RECORDING
+from steer.recordings.ledger import BESIDE_VALIDATION, BY_A_PILOT, IN_ANOTHER_RECORDING
 
 OUTWARD = "outward steering"
 STANDSTILL = "standstill"
@@ -27,6 +28,7 @@ CUT = "cut"
 MISHAP = "mishap"
 NOT_THE_DRIVERS = "not the driver's line"  # balance renders snapshots that are
 UNSURE = "road not found"
+SURE_ROWS = 20  # about as far as a pilot looks
 LEAST_SURE_SHARE = 0.5  # of a recording; with less, its driver's line is the better teacher
 
 
@@ -38,8 +40,7 @@ def filter_rows(rows: pd.DataFrame, params: Filter) -> pd.DataFrame:
     has_path = by_road & paths[BEARINGS[1]].notna()
     if by_road.any():  # where the road is not sure the path is the driver's, and may lead outward
         has_path &= (rows["kind"] == "normal") | is_sure(rows)
-    label = _smoothed(rows, params)
-    label[has_path] = [_steering_to(path) for path in paths[has_path].to_numpy()]
+    label = _smoothed(rows, params).mask(has_path, steering_to_road(rows[has_path]))
     left, right = rows["kind"] == "recovery-left", rows["kind"] == "recovery-right"
     rules = {
         NOT_THE_DRIVERS: rows["simulated"] & shows_the_driver(rows, params).any(),
@@ -50,7 +51,8 @@ def filter_rows(rows: pd.DataFrame, params: Filter) -> pd.DataFrame:
         STANDSTILL: laps & (rows["speed_mps"] < params.min_speed_mph * MPS_PER_MPH),
         EXCLUDED: is_excluded(rows, params.exclude),
     }
-    reasons = rows["drop_reason"]
+    is_unlabelled = (rows["kind"] == PILOTED) & ~(has_path & _is_sure_ahead(rows))
+    reasons = rows["drop_reason"].mask(is_unlabelled & (rows["drop_reason"] == ""), BY_A_PILOT)
     for reason, applies in rules.items():
         reasons = reasons.mask(applies & (rows["split"] == "train") & (reasons == ""), reason)
     follows = np.where(by_road | ~laps, ROAD, DRIVER)
@@ -70,7 +72,7 @@ def shows_the_driver(rows: pd.DataFrame, params: Filter) -> pd.Series:
 def filter_notes(rows: pd.DataFrame, params: Filter) -> list[str]:
     """Where the filtered rows are not what the parameters asked for."""
     by_driver = rows[(rows["follows"] == DRIVER) & (params.follow == ROAD)]
-    by_driver = by_driver[~rests_on(by_driver, NOTHING)]
+    by_driver = by_driver[~rests_on(by_driver, NOTHING) & (by_driver["kind"] != PILOTED)]
     notes = [
         f"{name}: the survey is sure of too little of its road, so training follows its driver."
         for name in by_driver.loc[by_driver["split"] == "train", "recording"].unique()
@@ -98,6 +100,22 @@ def _follows_road(rows: pd.DataFrame, params: Filter) -> pd.Series:
     usable = (rows["drop_reason"] == "") & ~in_mishap(rows) & ~is_cut(rows)
     shares = is_sure(rows[usable]).groupby(rows["recording"]).mean()
     return rows["recording"].map(shares) >= LEAST_SURE_SHARE
+
+
+def _is_sure_ahead(rows: pd.DataFrame) -> pd.Series:
+    """Wherever it is not, a path is the line that was driven."""
+    if not (rows["kind"] == PILOTED).any():
+        return pd.Series(False, rows.index)
+    sure = (is_sure(rows) & ~rests_on(rows, DRIVER)).astype(float)[::-1]
+    by_clip = sure.groupby([rows["recording"], rows["clip"]])
+    return by_clip.transform(lambda its: its.rolling(SURE_ROWS, 1).min())[::-1] > 0
+
+
+def steering_to_road(rows: pd.DataFrame) -> pd.Series:
+    """Of surveyed rows. NaN where too little of the road ahead is known."""
+    known = rows.reindex(columns=list(BEARINGS)).dropna(subset=BEARINGS[1])
+    steering = pd.Series([*map(_steering_to, known.to_numpy())], known.index, float)
+    return steering.reindex(rows.index)
 
 
 def _steering_to(path: Bearings) -> float:

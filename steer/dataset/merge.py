@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from steer.base.errors import SteerError
 from steer.base.terminal import progress
@@ -14,15 +15,28 @@ from steer.calibration.seen import GYROS
 from steer.dataset.frames import Frames, packing
 from steer.dataset.scale_model import as_scale_model
 from steer.dataset.split import assign_split, with_enough_validation
-from steer.dataset.table import CAMERAS, MERGED_COLUMNS, NO_FRAME, SNAPSHOT, SURVEY, TRUTH
+from steer.dataset.table import (
+    CAMERAS,
+    MERGED_COLUMNS,
+    NO_FRAME,
+    PILOTED,
+    RESCUE,
+    SNAPSHOT,
+    SURVEY,
+    TRUTH,
+)
 from steer.dataset.unlogged_speed import with_speeds
 from steer.params import Merge
 from steer.recordings.cuts import cuts_of, within
 from steer.recordings.duplicates import SeenRows, check_row
 from steer.recordings.inventory import write_inventory
 from steer.recordings.ledger import IN_ANOTHER_RECORDING, clip_numbers, name_rows
+from steer.recordings.log import PILOT, TAKEOVER
 from steer.recordings.source import checked_images
 from steer.recordings.stored import Recording, check_one_car
+
+LOGGED = ["row", "time_s", "clip", "steering", "speed_mps", "cte", "event", *GYROS, "drop_reason"]
+RESCUE_S = 3.0  # in which a person who has taken over brings the car back
 
 
 @dataclass
@@ -122,10 +136,9 @@ def _rows_of(
     """Its rows in the merged table's columns, and notes on what is assumed, cut or missing."""
     name, cuts = recording.name, cuts_of(recording.entry, recording.name)
     timed, assumed = recording.source.timed_rows(reasons, params)
-    logged = ["row", "time_s", "clip", "steering", "speed_mps", "cte", *GYROS, "drop_reason"]
-    rows = timed[logged].assign(
+    rows = timed[LOGGED].assign(
         recording=name,
-        kind=recording.kind,
+        kind=_kinds(timed, recording.kind),
         pedal=timed["throttle"].fillna(0) - timed["brake"].fillna(0),
         reference=SURVEY,
         simulated=False,
@@ -140,6 +153,12 @@ def _rows_of(
     return rows, notes + [f"warning: {name}: {gap}" for gap in recording.source.gaps()]
 
 
+def _kinds(rows: pd.DataFrame, usual: str) -> NDArray[np.str_]:
+    taken_over_s = rows["time_s"].where(rows["event"] == TAKEOVER).ffill()
+    is_rescue = (rows["time_s"] - taken_over_s).between(0, RESCUE_S)
+    return np.select([rows["steered_by"] == PILOT, is_rescue], [PILOTED, RESCUE], usual)
+
+
 def _split(recording: Recording, rows: pd.DataFrame) -> pd.DataFrame:
     test_only, across_clips = recording.description.test_only, recording.source.pauses_often
     return with_enough_validation(assign_split(rows, test_only, across_clips))
@@ -149,4 +168,6 @@ def _simulated_rows(rows: pd.DataFrame, first_frame: int, params: Merge) -> pd.D
     frames = {c: rows[c].where(rows[c] == NO_FRAME, rows[c] + first_frame) for c in CAMERAS}
     clips = clip_numbers(rows["time_s"], params.clip_gap_s)
     clip = np.where(rows["kind"] == SNAPSHOT, np.arange(len(rows)), clips)
-    return rows.assign(**frames, clip=clip, reference=TRUTH, simulated=True, drop_reason="")
+    return rows.assign(
+        **frames, clip=clip, reference=TRUTH, simulated=True, drop_reason="", event=""
+    )

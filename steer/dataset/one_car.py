@@ -10,6 +10,7 @@ from steer.calibration.motion import CAMERA
 from steer.calibration.sessions import shows_another_mount
 from steer.car.rig import MOUNT, Rig
 from steer.dataset.kept_tub import KeptTub
+from steer.dataset.table import PILOTED
 from steer.recordings.stored import ONE_CAR
 from steer.template import CORRECTIONS
 
@@ -93,10 +94,11 @@ def as_it_is_now(
 
 
 def best_measured(tubs: dict[str, KeptTub], found: dict[str, Measurement]) -> str:
-    """The longest of those whose fit is trusted. Test rows serve only if there are no others."""
+    """The longest that is trusted, and a person's if any is. Test rows serve only alone."""
 
-    def merit(name: str) -> tuple[bool, bool, int]:
+    def merit(name: str) -> tuple[bool, bool, bool, int]:
         is_test = (tubs[name].rows["split"] == "test").all()
-        return not is_test, found[name].rig.trusted, len(found[name].odometry)
+        is_a_persons = (tubs[name].rows["kind"] != PILOTED).any()
+        return not is_test, found[name].rig.trusted, is_a_persons, len(found[name].odometry)
 
     return max(tubs, key=merit)

@@ -12,7 +12,7 @@ from steer.car.path import dead_reckoning, paces_for, paths_along
 from steer.car.pilot import RANGES_M, Points, curvature_of
 from steer.car.rig import Rig
 from steer.dataset.smoothing import mean_over_time
-from steer.dataset.table import BEARINGS, DRIVER, HABITS, NOTHING, rests_on
+from steer.dataset.table import BEARINGS, DRIVER, HABITS, NOTHING, PILOTED, rests_on
 from steer.params import Filter
 from steer.recordings.ledger import BESIDE_VALIDATION
 
@@ -48,7 +48,12 @@ def _shares(rows: pd.DataFrame, params: Filter, rig: Rig) -> pd.Series:
     """Of a small car's usual speed: its driver's, or less before a bend if theirs was steady."""
     paces, motor = pd.Series(np.nan, rows.index), motor_of(rig)
     learnt = rows[~rows["simulated"] & (rows["split"] == "train") & (rows["drop_reason"] == "")]
-    for _, its in learnt.groupby("recording") if rig.throttle else []:
+    if not rig.throttle:
+        return paces
+    if rig.most_throttle <= abs(rig.throttle):  # or the pilot's rows would undo the driver's pace
+        piloted = learnt[learnt["kind"] == PILOTED]
+        paces[piloted.index] = paces_for(piloted[list(BEARINGS)].to_numpy())
+    for _, its in learnt[learnt["kind"] != PILOTED].groupby("recording"):
         held = held_throttle(its, abs(rig.throttle))
         if is_varied(held) or params.follow == DRIVER:
             paces[its.index] = held.clip(rig.least_throttle, rig.most_throttle).map(motor.pace_at)

@@ -10,6 +10,7 @@ from steer.dataset.table import (
     SNAPSHOT,
     in_mishap,
     is_cut,
+    is_judged,
 )
 from steer.recordings.ledger import BESIDE_VALIDATION
 
@@ -36,10 +37,10 @@ def assign_split(
     block = (elapsed_s // BLOCK_S).astype("int64")
     if test_only:
         return rows.assign(block=block, split="test")
-    laps = rows["kind"] == "normal"
+    laps = is_judged(rows)
     held_out = laps & (block % BLOCKS_PER_CYCLE == VALIDATION_BLOCK)
     into_block_s = elapsed_s % (BLOCK_S * BLOCKS_PER_CYCLE) - VALIDATION_BLOCK * BLOCK_S
-    near = laps & into_block_s.between(-GUARD_S, BLOCK_S + GUARD_S, inclusive="left")
+    near = laps.any() & into_block_s.between(-GUARD_S, BLOCK_S + GUARD_S, inclusive="left")
     guard = near & ~held_out & (rows["drop_reason"] == "")
     return rows.assign(
         block=block,
@@ -54,7 +55,7 @@ def with_enough_validation(rows: pd.DataFrame) -> pd.DataFrame:
     That is so of a short one, of one in many clips, and where cuts or mishaps fall in those blocks.
     """
     rows = rows.copy()
-    laps = rows[~rows["simulated"] & (rows["kind"] == "normal") & (rows["split"] != "test")]
+    laps = rows[~rows["simulated"] & is_judged(rows) & (rows["split"] != "test")]
     for _, its in laps.groupby("recording"):
         if _driving_s(its) < LEAST_DRIVING_S:
             continue

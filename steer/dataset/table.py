@@ -12,6 +12,7 @@ CAMERAS = ("center", "left", "right")  # spelt as in the simulator's log
 BEARINGS = tuple(f"bearing_{n}_rad" for n in range(1, 7))  # of the path ahead: see car/path.py
 NO_FRAME = -1
 SNAPSHOT = "snapshot"  # the kind of a simulated frame that belongs to no lap
+PILOTED, RESCUE = "pilot", "rescue"  # and those of a model's driving, and of a person's after it
 MOVING_MPS = 0.5  # time spent slower than this is not driving, and would flatter autonomy
 ASSUMED_MPS = 8.0  # usual for a small car, once it is scaled
 LEAST_ROAD_S = 30  # of held-out road, on which a model must be driven before it is promoted
@@ -38,7 +39,8 @@ SOURCE_COLUMNS = {
 # After merge. Frame numbers count through the merged pack, then the simulated one.
 MERGED_COLUMNS = SOURCE_COLUMNS | {
     "pedal": "float64",  # the throttle less the brake, and 0 where the log has neither
-    "cte": "float64",  # a simulator's true offset, as a tub logged it
+    "cte": "float64",  # a simulator's true offset, as it was logged
+    "event": "str",  # empty, or what a simulator or a person did about a pilot just after this row
     # Of the car's step to the next row, as the frames show it. Only a tub has it before the survey.
     "curvature_per_m": "float64",
     **dict.fromkeys(MOUNT, "float64"),  # of a tub's camera, in that row's session
@@ -53,6 +55,7 @@ MERGED_COLUMNS = SOURCE_COLUMNS | {
 SURVEYED_COLUMNS = MERGED_COLUMNS | {
     "centre_error_m": "float64",  # the mean error to expect of the survey
     "track_chance": "float64",  # that the row's frame shows a track at all
+    "misjudged": "boolean",  # the survey calls the car's place fine, and the evidence does not
     "mishap": "str",  # empty, or what befell the driver around here
 }
 # After filter, which keeps every row and only adds reasons to drop training rows.
@@ -66,6 +69,12 @@ SURE_M = 0.45  # the survey is sure of a centre whose expected error is less
 
 def is_cut(rows: pd.DataFrame) -> pd.Series:
     return rows.reindex(columns=["cut"])["cut"].astype("boolean").fillna(False).astype(bool)
+
+
+def is_judged(rows: pd.DataFrame) -> pd.Series:
+    """Whether a row is of a kind to hold out. The survey cannot judge a model's own drive."""
+    has_offset = rows.reindex(columns=["cte"])["cte"].notna()
+    return (rows["kind"] == "normal") | ((rows["kind"] == PILOTED) & has_offset)
 
 
 def in_mishap(rows: pd.DataFrame) -> pd.Series:

@@ -6,12 +6,12 @@ import pandas as pd
 
 from steer.car.camera import BONNET_ROW
 from steer.car.pilot import MPS_PER_MPH
-from steer.car.rig import FRAME_HEIGHT, TOP_SPEED_MPH, TOP_SPEED_MPS, UDACITY
+from steer.car.rig import FRAME_HEIGHT, THROTTLES, TOP_SPEED_MPH, TOP_SPEED_MPS, UDACITY
 from steer.dataset.frames import Frames
 from steer.dataset.kept_tub import KeptTub
 
 LONGEST_GAP_ROWS = 10  # the speeds on each side of it say more than the frames would
-MEASURED = {"speed_heights_per_s", "speed_source", "speed_doubt", "trusted", "lag_s", "throttle"}
+MEASURED = {"speed_heights_per_s", "speed_source", "speed_doubt", "trusted", "lag_s", *THROTTLES}
 KNOWN = UDACITY.model_dump(exclude=MEASURED) | {"hidden_rows": FRAME_HEIGHT - BONNET_ROW}
 
 

@@ -141,10 +141,19 @@ def _check(entry: dict[str, Any], table: pd.DataFrame, max_bad_share: float) -> 
     values = pd.to_numeric(table[column], "coerce").dropna().tolist()
     return {
         "column": column,
-        "allowed": ", ".join(f"{name} {limit}" for name, limit in limits.items()),
+        "allowed": _in_words(limits, "_sum_" in entry["type"]),
         "least": min(values, default=None),
         "most": max(values, default=None),
     }
+
+
+def _in_words(limits: dict[str, Any], is_sum: bool) -> str:
+    words = {
+        "min_value": "above" if limits.pop("strict_min", False) else "at least",
+        "max_value": "below" if limits.pop("strict_max", False) else "at most",
+    }
+    said = ", ".join(f"{words.get(k, k.replace('_', ' '))} {limit}" for k, limit in limits.items())
+    return f"{said} in all" if is_sum else said
 
 
 def _read_suite(path: Path, table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -16,7 +16,7 @@ from steer.project import Project
 
 NEWEST = 12  # room for one run of every recipe
 
-OFFLINE, REPLAY, TRACK = "offline.mse", "replay.interventions_2m", "track.interventions_1m"
+OFFLINE, REPLAY, TRACK = "offline.mse", "replay.departures", "track.interventions_1m"
 LABELS = {
     name: f"{name.partition('.')[0].capitalize()}: {METRICS[name].label.lower()}"
     for name in (OFFLINE, REPLAY, TRACK)

@@ -11,13 +11,12 @@ from steer.base.process import usable_cores
 from steer.base.terminal import progress
 from steer.car.images import Image, encode_jpeg
 from steer.car.pilot import Lost, curvature_of
-from steer.car.rollout import Observed, Pilot, Step, World, rollout
+from steer.car.rollout import INTERVENTION_COST_S, Observed, Pilot, Step, World, autonomy, rollout
 from steer.dataset.table import ROAD
 from steer.judge.seat import seated
 from steer.pilot.donkeycar import Replayable, replayable
 from steer.pilot.scorecard import UnitScore
 
-INTERVENTION_COST_S = 6  # for a person to take over, recentre and hand back (arXiv 1604.07316)
 LANE_M = 1.0
 STALLED_MPS = 2.0  # a brisk walk
 LOST_M = 4.0  # from the driver's line: what the time of an intervention counts as
@@ -109,10 +108,6 @@ class DriveScore:
         return math.sqrt(self.squared_jerk_s / self.time_s) if self.time_s else 0.0
 
 
-def autonomy(interventions: int, time_s: float) -> float:
-    return max(0.0, 1 - INTERVENTION_COST_S * interventions / time_s) if time_s else 0.0
-
-
 @dataclass(frozen=True)
 class SeenFrame:
     before_s: float
@@ -129,6 +124,7 @@ class Intervention:
     speed_mps: float
     frames: list[SeenFrame]  # oldest first
     off_road: bool = False
+    false_stop: bool = False
 
 
 def _filmed_rollout(
@@ -148,7 +144,15 @@ def _filmed_rollout(
             filmed = not blind and len(interventions) < MOST_FILMED
             seen = _seen_frames(recent, at.time_s) if filmed else []
             interventions.append(
-                Intervention(at.time_s, at.distance_m, at.offset_m, at.speed_mps, seen, at.off_road)
+                Intervention(
+                    at.time_s,
+                    at.distance_m,
+                    at.offset_m,
+                    at.speed_mps,
+                    seen,
+                    at.off_road,
+                    step.false_stop,
+                )
             )
             recent.clear()  # what came before this one did not cause the next one
     return steps, interventions

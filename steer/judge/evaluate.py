@@ -13,27 +13,30 @@ from steer.base.files import sha256_of
 from steer.car.pilot import MPS_PER_MPH
 from steer.car.rig import Rig
 from steer.car.rollout import Pilot
+from steer.dataset.filter import steering_to_road
 from steer.dataset.table import (
     CAMERAS,
     DRIVER,
     NO_FRAME,
     NOTHING,
+    PILOTED,
     held_out,
     in_mishap,
     is_cut,
+    is_sure,
     lane_width_m,
     rests_on,
 )
 from steer.fingerprint import code_hash
 from steer.judge.cost import cost_of
 from steer.judge.drive import Course, Drive, Driving, drive_all, drive_here, units_of
-from steer.judge.offline import offline_errors, side_response
+from steer.judge.offline import label_errors, offline_errors, side_response
 from steer.judge.replay import block_courses, clip_courses, replay_metrics
 from steer.judge.road import road_courses, road_metrics
 from steer.judge.track import group_metrics, track_courses, track_metrics
 from steer.params import Params
-from steer.pilot.donkeycar import Replayable, replayable
-from steer.pilot.network import never_steering, predict
+from steer.pilot.donkeycar import Replayable, replayable, steering_on
+from steer.pilot.network import never_steering
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.sim.habits import CAREFUL
@@ -53,7 +56,7 @@ class Findings:
     recordings: dict[str, Metrics] = field(default_factory=dict)
     rows: pd.DataFrame = field(default_factory=pd.DataFrame)  # held out; `steering` is for these
     steering: pd.DataFrame = field(
-        default_factory=lambda: pd.DataFrame({"driver": [], "model": []})
+        default_factory=lambda: pd.DataFrame({"driver": [], "model": [], "label": []})
     )
     drives: dict[str, list[Drive]] = field(default_factory=dict)  # those that the gate reads
 
@@ -74,7 +77,9 @@ class Judges:
         self._settings, self.rig = params.evaluate, self._frames.rig
         self._drives_tracks = self.rig.is_same_car(TRACKS_RIG)
         skip = params.evaluate.skip_mishaps
-        self._rows = {split: held_out(rows, split, skip) for split in ("validation", "test")}
+        # A model's drive has no driver's line to be judged by.
+        lined = rows[(rows["kind"] != PILOTED) | (params.filter.follow != DRIVER)]
+        self._rows = {split: held_out(lined, split, skip) for split in ("validation", "test")}
         recorded = rows[~rows["simulated"] & (rows["drop_reason"] == "")]
         self._left_out = recorded[["split", "recording"]].assign(
             cut_share=is_cut(recorded),
@@ -160,10 +165,16 @@ class Judges:
 
     def _examine_offline(self, network: Replayable, findings: Findings) -> None:
         rows = findings.rows
-        driver = rows["steering"].to_numpy()
-        model = predict(network, network.frames_in(self._frames).each(rows["center"]))
-        findings.steering = pd.DataFrame({"driver": driver, "model": model})
+        label = rows["steering"].where(rows["kind"] != PILOTED)
+        if self._follow != DRIVER:
+            label = steering_to_road(rows[is_sure(rows)]).reindex(rows.index).fillna(label)
+        driver = rows["steering"].where(rows["kind"] != PILOTED, label).fillna(0).to_numpy()
+        model = steering_on(network, self._frames, rows["center"])
+        findings.steering = pd.DataFrame(
+            {"driver": driver, "model": model, "label": label.to_numpy()}
+        )
         findings.note("offline", offline_errors(driver, model))
+        findings.note("offline", label_errors(label.to_numpy(), model))
         findings.note("offline", side_response(network, self._frames, rows))
         for name, at in rows.groupby("recording", sort=False).indices.items():
             findings.note("offline", offline_errors(driver[at], model[at]), str(name))
@@ -188,7 +199,11 @@ class Judges:
         roads = partial(road_courses, rows, self._frames, by_block, self._follow)
         trials = [
             _Trial("replay", [roads(share) for share in self.rig.speed_shares], road_metrics),
-            _Trial("replay", [by_the_driver(rows, self._frames)], replay_metrics),
+            _Trial(
+                "replay",
+                [by_the_driver(rows[rows["kind"] != PILOTED], self._frames)],
+                replay_metrics,
+            ),
             _Trial("track", [tracks], track_metrics),
         ]
         return [trial for trial in trials if trial.versions[0]]

@@ -7,10 +7,10 @@ from functools import partial
 from itertools import chain
 
 from steer.car.pilot import MPS_PER_MPH
+from steer.car.rollout import autonomy
 from steer.car.scale import Scale, Unit
 from steer.dataset.table import LEAST_ROAD_S, SHORTEST_DRIVE_S
 from steer.judge.cost import DEPARTURE_COST, Figures, Gating, by_group, cost_of, figures_of
-from steer.judge.drive import autonomy
 from steer.params import Promote
 from steer.pilot.scorecard import Scorecard, UnitScore
 from steer.sim.scenarios import TRACKS_RIG

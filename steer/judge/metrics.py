@@ -17,7 +17,8 @@ class Metric(NamedTuple):
 
 # Those that tables show, in their order.
 METRICS = {
-    "offline.mse": Metric("offline\nMSE", "Mean squared error", ".4f"),
+    "offline.label_mse": Metric("error from\nits labels", "Squared error from its labels", ".4f"),
+    "offline.mse": Metric("offline\nMSE", "Squared error from the driver's steering", ".4f"),
     "replay.departures": Metric("replay\ndepartures", "Departures", ".0f"),
     "replay.false_stops": Metric("replay\nfalse stops", "False stops", ".0f"),
     "replay.autonomy": Metric("replay\nautonomy", "Autonomy", ".0%"),
@@ -26,9 +27,11 @@ METRICS = {
     "replay.line_error_m": Metric("off the driver's\nline m", "Off the driver's line, m", ".2f"),
     "replay.speed_error": Metric("off the driver's\nspeed", "Off the driver's speed", ".0%"),
     "replay.interventions_2m": Metric(
-        "driver's line\ninterventions", "Interventions at 2 m", ".0f"
+        "driver's line\ninterventions", "Interventions at 2 m, over five starts", ".0f"
     ),
-    "replay.autonomy_2m": Metric("driver's line\nautonomy", "Autonomy at 2 m", ".0%"),
+    "replay.autonomy_2m": Metric(
+        "driver's line\nautonomy", "Autonomy at 2 m, over five starts", ".0%"
+    ),
     "track.departures": Metric("track\ndepartures", "Departures", ".0f"),
     "track.interventions_1m": Metric("track\ninterventions", "Interventions at 1 m", ".0f"),
     "track.autonomy_1m": Metric("track\nautonomy", "Autonomy", ".0%"),

@@ -35,6 +35,13 @@ def offline_errors(recorded: NDArray[np.float64], model: NDArray[np.float64]) ->
     return errors
 
 
+def label_errors(labels: NDArray[np.float64], model: NDArray[np.float64]) -> dict[str, float]:
+    """Against what it was to learn, where that is known. A driver may steer far from it."""
+    known = np.isfinite(labels)
+    errors = {"label_mse": (model - labels)[known], "never_steer.label_mse": labels[known]}
+    return {name: float(np.mean(its**2)) for name, its in errors.items() if known.any()}
+
+
 def side_response(
     policy: Callable[[Image], float], frames: Frames, rows: pd.DataFrame
 ) -> dict[str, float]:

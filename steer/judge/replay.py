@@ -1,6 +1,7 @@
 """The replay judge: a virtual car drives beside the recorded path, on the user's own frames."""
 
 import cmath
+import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -80,6 +81,13 @@ class ReplayWorld:
     def row(self) -> int:
         """The one that the car is nearest to, counted from the stretch's first."""
         return self.stretch.row_at(self._along_m)
+
+    @property
+    def pose(self) -> tuple[float, float]:
+        """How far the car is to the right of that row's recorded one, and how far it is turned."""
+        heading_rad = self.stretch.headings_rad[self.row]
+        aside_m = ((self._point - self.stretch.points[self.row]) * cmath.rect(1, -heading_rad)).imag
+        return float(aside_m), math.remainder(self._heading_rad - heading_rad, math.tau)
 
     def reset(self) -> State:
         self._along_m = self._time_s = 0.0

@@ -35,9 +35,9 @@ def parent_as_driver(catalog: Catalog, folder: Path, card: ModelCard) -> Parent 
     return _fitted(catalog.project, parent, controller, rig)
 
 
-def on_this_car(project: Project, model: ResolvedModel) -> ResolvedModel:
-    """`base` as a pilot for the car of the project's recordings. Any other model is as it is."""
-    rig = rig_in(project.merged_frames)
+def on_this_car(project: Project, model: ResolvedModel, rig: Rig | None = None) -> ResolvedModel:
+    """`base` as a pilot for that car, or for the recordings'. Any other model is as it is."""
+    rig = rig or rig_in(project.merged_frames)
     if model.model_file.parent != BASE_FOLDER or rig == UDACITY:
         return model
     settings = looking_past_the_lag(project.params(), rig).train.controller

@@ -2,11 +2,17 @@
 
 from dataclasses import dataclass
 
-from steer.car.pilot import MPS_PER_MPH
-from steer.car.rig import TOP_SPEED_MPH, UDACITY, Rig
+from steer.base.errors import SteerError
+from steer.calibration.corrections import throttle_for
+from steer.car.pilot import MPS_PER_MPH, CarPilot
+from steer.car.rig import DONKEY_SIMULATOR, TOP_SPEED_MPH, UDACITY, Rig, rig_in
 from steer.car.rollout import Pilot
+from steer.models.ancestry import on_this_car
 from steer.models.resolve import ResolvedModel
+from steer.pilot.card import MODEL_FILE, rig_of
 from steer.pilot.donkeycar import Replayable, replayable
+from steer.pilot.network import Network
+from steer.project import Project
 
 
 @dataclass(frozen=True)
@@ -39,3 +45,37 @@ class Piloting:
 
     def new_pilot(self) -> Pilot:
         return self.network.pilot(self.speed_mps, self.slows_for_bends)
+
+
+@dataclass(frozen=True)
+class PartPiloting:
+    """As a Donkeycar's part drives, on the car's own frames."""
+
+    network: Network
+
+    @classmethod
+    def of(cls, project: Project, model: ResolvedModel) -> "PartPiloting":
+        """`base` gets the rig of the project's tubs, or else the Donkey simulator's usual one."""
+        has_tubs = rig_in(project.merged_frames).car == DONKEY_SIMULATOR.car
+        network = Network(
+            on_this_car(project, model, None if has_tubs else DONKEY_SIMULATOR).model_file
+        )
+        if network.rig.car != DONKEY_SIMULATOR.car:
+            raise SteerError(
+                f"{model.label} is for {network.rig}, and cannot drive the Donkey simulator's. "
+                "Give --model base, or one that was trained on that simulator's tubs."
+            )
+        return cls(network.on_its_car(throttle_for(network.rig, project.rig_corrections)))
+
+    @property
+    def pace(self) -> str:
+        return f"with {self.network.throttles} of throttle"
+
+    def new_pilot(self) -> Pilot:
+        return CarPilot(self.network.see, self.network.controller, self.network.car)
+
+
+def has_a_cars_production(project: Project) -> bool:
+    """By its copy in the project, so that the store need not be opened."""
+    file = project.production / MODEL_FILE
+    return file.is_file() and rig_of(file.read_bytes()).car == DONKEY_SIMULATOR.car

@@ -80,7 +80,7 @@ def production_unless(project: Project, known: ResolvedModel) -> ResolvedModel |
     return _from_store(project, PRODUCTION) if moved else None
 
 
-def record_drive(project: Project, version: int, summary: dict[str, float]) -> None:
+def record_drive(project: Project, version: int, summary: dict[str, Any]) -> None:
     """Keep a drive over the socket with its version, for `steer models`."""
     with _existing_catalog(project, reading=False) as catalog:
         catalog.versions.add_drive(catalog.find(str(version)), summary)

@@ -21,9 +21,14 @@ def todays_judges(project: Project, params: Params | None = None) -> "Judges":
 
     params = params or project.params()
     if not project.merged_rows.is_file():  # recipes run in a copy, and leave nothing here
-        print("The judges need the merged data: running `dvc repro merge`.")
-        run_dvc(project.root, ["repro", "merge"], "merge the data")
+        merge_again(project)
     return Judges(project, params)
+
+
+def merge_again(project: Project) -> None:
+    """Not for a stage, which holds DVC's lock."""
+    print("The judges need the recordings as they are now: running `dvc repro merge`.")
+    run_dvc(project.root, ["repro", "merge"], "merge the data")
 
 
 def todays_scorecard(project: Project, judges: "Judges", model: ResolvedModel) -> Scorecard:

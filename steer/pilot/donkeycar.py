@@ -1,17 +1,19 @@
 """A file for Donkeycar's `tflite_linear`, ours or `donkey train`'s, run as the car runs it."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from steer.base.errors import SteerError
 from steer.base.terminal import muted_stderr
 from steer.car.images import Image
-from steer.car.pilot import Command, Lost, runtime
+from steer.car.pilot import Bearings, Command, Lost, runtime
 from steer.car.rig import Rig
 from steer.dataset.frames import Frames
-from steer.pilot.network import Network
+from steer.pilot.network import Network, predict
 
 MAY_HAVE_LEARNT = (
     "{} is a Donkeycar's pilot, which may have learnt from the rows that it is driven on. That "
@@ -22,7 +24,7 @@ MAY_HAVE_LEARNT = (
 class DonkeycarPilot:
     """It also stands in for a Network, in replay. It belongs to one thread."""
 
-    predicts_path = predicts_pace = False
+    predicts_path, predicts_pace, takes_own_frames = False, False, True
     rig: Rig  # the file tells of none, so it is that of the tub
 
     def __init__(self, file: Path) -> None:
@@ -70,8 +72,11 @@ class DonkeycarPilot:
         self.rig = rig
         return self
 
-    def frames_in(self, frames: Frames) -> Frames:
-        return frames.own
+    def drives(self, rig: Rig) -> bool:
+        return rig.car == "donkeycar" and [rig.height_px, rig.width_px] == self._shape[:2]
+
+    def path(self, frame: Image) -> Bearings:
+        return np.zeros(0)
 
     def pilot(self, speed_mps: float, slow_for_bends: bool = False) -> Self:
         return self
@@ -106,3 +111,7 @@ def is_donkeycars(model_file: Path) -> bool:
 
 def replayable(model_file: Path) -> Replayable:
     return DonkeycarPilot(model_file) if is_donkeycars(model_file) else Network(model_file)
+
+
+def steering_on(network: Replayable, frames: Frames, numbers: Iterable[int]) -> NDArray[np.float64]:
+    return predict(network, (frames.own if network.takes_own_frames else frames).each(numbers))

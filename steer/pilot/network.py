@@ -1,5 +1,6 @@
 """A model's file, checked, and joined to the car whose frames it is given."""
 
+import math
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Self
@@ -23,7 +24,6 @@ from steer.car.pilot import (
     plan_of,
 )
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH, UDACITY, Rig
-from steer.dataset.frames import Frames
 from steer.pilot.card import rig_of
 
 _FRAME, _STEERING = (1, *VIEW_SHAPE), (1, 1)
@@ -31,6 +31,8 @@ _FRAME, _STEERING = (1, *VIEW_SHAPE), (1, 1)
 
 class Network:
     """It takes frames as `merge` leaves them, unless it is told otherwise. It has one thread."""
+
+    takes_own_frames = False
 
     def __init__(self, model_file: Path) -> None:
         try:
@@ -69,20 +71,26 @@ class Network:
             self.car = car._replace(throttle=throttle)
         return self
 
-    def frames_in(self, frames: Frames) -> Frames:
-        """Those of a pack that it takes."""
-        return frames
+    @property
+    def throttles(self) -> str:
+        """Those that it gives a small car, in words."""
+        paces = (0.0, math.inf) if self.predicts_pace else (None, None)
+        least, most = map(self.car.throttle_for, paces)
+        return f"a steady {most:g}" if least == most else f"{least:g} to {most:g}"
+
+    def drives(self, rig: Rig) -> bool:
+        return self.rig.is_same_car(rig)
 
     def pilot(self, speed_mps: float, slow_for_bends: bool = False) -> Autopilot:
         """What drives this model, for every judge and for every user."""
-        return Autopilot(self._see, speed_mps, slow_for_bends, self.controller, self.car)
+        return Autopilot(self.see, speed_mps, slow_for_bends, self.controller, self.car)
 
     def __call__(self, frame: Image) -> float:
         """The steering that its pilot would give, if this were the first frame."""
-        return self.car.steering(aim_of(self._see(frame), self.controller.lookahead_m))
+        return self.car.steering(aim_of(self.see(frame), self.controller.lookahead_m))
 
     def path(self, frame: Image) -> Bearings:
-        return plan_of(self._see(frame)).path
+        return plan_of(self.see(frame)).path
 
     def outputs(self, frame: Image) -> NDArray[np.float64]:
         """As the network gives them, with no limit."""
@@ -96,7 +104,7 @@ class Network:
             if tuple(tensor["shape"]) == shape and tensor["dtype"] == np.float32
         ]
 
-    def _see(self, frame: Image) -> Answer:
+    def see(self, frame: Image) -> Answer:
         return self.model(self.car.view(frame))
 
 

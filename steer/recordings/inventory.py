@@ -36,11 +36,16 @@ def merged_recordings(project: Project) -> list[dict[str, Any]]:
     return list(_inventory(project).get("recordings", []))
 
 
-def check_merged_as_they_are(project: Project) -> None:
+def changed_since_merge(project: Project) -> list[str]:
+    """The entries that were added, removed, replaced or cut."""
     if (then := _inventory(project).get("entries")) is None:
-        return
+        return []
     now = {entry.name: _state_of(entry) for entry in list_entries(project.raw)}
-    if changed := sorted(name for name in {*now, *then} if now.get(name) != then.get(name)):
+    return sorted(name for name in {*now, *then} if now.get(name) != then.get(name))
+
+
+def check_merged_as_they_are(project: Project) -> None:
+    if changed := changed_since_merge(project):
         raise SteerError(
             f"data/raw has changed since it was merged ({', '.join(changed)}), so nothing was "
             "registered. Run `dvc repro -f -s merge`, and then `dvc repro`."

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 MAX_LOG_BYTES = 128 * 2**20
 PERSON, PILOT = "person", "pilot"
+# The evidence of a fault that comes from outside the model. The first two end a clip.
+TAKEOVER, RESET, COLLISION, DEPARTURE = EVENTS = "takeover", "reset", "collision", "departure"
 
 
 class Row(NamedTuple):
@@ -33,6 +35,7 @@ class Row(NamedTuple):
     gyro_y: float = math.nan
     gyro_z: float = math.nan
     cte: float = math.nan  # a simulator's distance from the line that the car should follow
+    event: str = ""  # one of EVENTS, which came just after this row
 
     @property
     def images(self) -> tuple[str, str, str]:

@@ -1,6 +1,7 @@
 """Every kind of source, by the name that NAME.yaml gives. A new kind is one more line here."""
 
 from steer.recordings.donkeycar.tub import Tub
+from steer.recordings.drive import DonkeyDrive, UdacityDrive
 from steer.recordings.source import Source
 from steer.recordings.udacity.driving_log import DrivingLog
 
@@ -10,4 +11,6 @@ Readers = dict[str, type[Source]]
 READERS: Readers = {
     DrivingLog.reader: DrivingLog,
     Tub.reader: Tub,
+    UdacityDrive.reader: UdacityDrive,
+    DonkeyDrive.reader: DonkeyDrive,
 }

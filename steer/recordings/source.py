@@ -57,9 +57,9 @@ class Source(Protocol):
         self.name, self.tree = printable(name), tree
         self.home, self.log_name = log_file[:-1], log_file[-1]
 
-    @staticmethod
+    @classmethod
     @abstractmethod
-    def logs_among(files: list[str]) -> list[str]:
+    def logs_among(cls, files: list[str]) -> list[str]:
         """Of a folder's files, one for each recording of this kind that they make."""
 
     @cached_property

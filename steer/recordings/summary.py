@@ -10,7 +10,7 @@ import numpy as np
 from steer.base.terminal import printable, progress
 from steer.car.pilot import MPS_PER_MPH
 from steer.recordings.ledger import DUPLICATE, clip_numbers
-from steer.recordings.log import Row
+from steer.recordings.log import PILOT, Row
 from steer.recordings.source import Size, Source, image_problem
 from steer.recordings.udacity.columns import IMAGES
 
@@ -43,6 +43,9 @@ def summarise(source: Source, clip_gap_s: float) -> dict[str, Any]:
         **_timing(usable, log.clip_starts, clip_gap_s),
         "cameras": [c for c in IMAGES if any(getattr(record, c) for record in usable)],
         "dropped": _grouped((r.drop_reason, r.row) for r in log.records if r.drop_reason),
+        "pilot_rows": sum(record.steered_by == PILOT for record in usable),
+        "true_offset_rows": sum(math.isfinite(record.cte) for record in usable),
+        "events": _grouped((record.event, record.row) for record in log.records if record.event),
         "other_lines": log.other_lines,
         "gaps": source.gaps(),
         "frame_size": size,

@@ -12,6 +12,7 @@ from urllib.parse import urlparse
 from urllib.request import url2pathname
 
 from steer.base.errors import SteerError
+from steer.base.files import write_json
 from steer.pilot.card import MODEL_FILE, ModelCard, checked_card, copy_model
 from steer.pilot.scorecard import Scorecard
 from steer.registry import runs
@@ -20,7 +21,7 @@ from steer.registry.pyfunc import save_mlflow_model
 from steer.registry.store import NAME, Store
 
 STORED_FOLDER = "model/data/steer"  # among the run's artifacts
-BEHIND_TAG = "behind"
+BEHIND_TAG, DRIVE_TAG = "behind", "drive."
 NAMES_KEPT = 30
 MOST_VERSIONS = 200_000  # that MLflow gives in one answer
 
@@ -59,8 +60,10 @@ class Version:
             return {}
 
     @property
-    def drives(self) -> list[dict[str, float]]:
-        return [json.loads(self.tags[key]) for key in sorted(self.tags) if key.startswith("drive.")]
+    def drives(self) -> list[dict[str, Any]]:
+        """The figures of each, and `at`, its time in UTC."""
+        keys = sorted(key for key in self.tags if key.startswith(DRIVE_TAG))
+        return [json.loads(self.tags[key]) | {"at": key.removeprefix(DRIVE_TAG)} for key in keys]
 
 
 class Versions:
@@ -144,9 +147,21 @@ class Versions:
             if other.number != version.number and name in other.names:
                 self.tag(other, "experiments", "\n".join(n for n in other.names if n != name))
 
-    def add_drive(self, version: Version, summary: Mapping[str, float]) -> None:
-        key = f"drive.{datetime.now(UTC):%Y-%m-%d %H.%M.%S.%f}"
-        self.tag(version, key, json.dumps({k: round(float(v), 2) for k, v in summary.items()}))
+    def add_drive(self, version: Version, summary: Mapping[str, Any]) -> None:
+        """Its figures become a tag, and its `incidents`, which have frames, a file."""
+        at, figures = f"{datetime.now(UTC):%Y-%m-%d %H.%M.%S.%f}", dict(summary)
+        if incidents := figures.pop("incidents", None):
+            with tempfile.TemporaryDirectory() as folder:
+                write_json(Path(folder, f"{at}.json"), incidents)
+                self._artifacts(version.artifact_uri).log_artifacts(folder, "drives")
+        rounded = {k: v if isinstance(v, list) else round(float(v), 2) for k, v in figures.items()}
+        self.tag(version, f"{DRIVE_TAG}{at}", json.dumps(rounded))
+
+    def incidents(self, version: Version, drive: Mapping[str, Any]) -> list[dict[str, Any]]:
+        with self._reading(version, f"drives/{drive['at']}.json") as path:
+            if path.is_file():
+                return list(json.loads(path.read_bytes()))
+        return []
 
     def tag(self, version: Version, key: str, value: str) -> None:
         self._client.set_model_version_tag(NAME, str(version.number), key, value)

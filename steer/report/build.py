@@ -25,14 +25,17 @@ from steer.params import Params
 from steer.pilot.card import MODEL_FILE, ModelCard
 from steer.pilot.network import Network
 from steer.project import Project
+from steer.recordings.log import EVENTS
 from steer.registry import reports, runs, tracking
 from steer.registry.reports import Report
 from steer.registry.versions import Version
 from steer.report.disagreements import find_disagreements
 from steer.report.drives import kept_drives
 from steer.report.facts import Conclusion, Facts, TrainingFacts
+from steer.report.templating import template
 
 PLOTS = ("filter.png", "balance.png", "augmented.png", "loss.csv")
+LIVE_DRIVES, MOST_DRIVES, FILMED_DRIVES = "<!-- live drives -->", 50, 5
 
 
 def report_candidate(
@@ -60,7 +63,8 @@ def report_candidate(
         print(f"warning: there is no report, since {error}", file=sys.stderr)
         return
     title = f"Version {version.number}: {name or run.name}"
-    html = render_report(Facts(title, card, scorecard, conclusion, drives, training), network)
+    facts = Facts(title, card, scorecard, conclusion, drives, training, version.number)
+    html = render_report(facts, network)
     reports.log(catalog.store, run, file, html, key, name)
     print(f"See why it drives as it does: steer report {command_line(name or str(version.number))}")
 
@@ -98,8 +102,22 @@ def _find(catalog: Catalog, reference: str | None) -> Report | Version:
 def _copy_out(catalog: Catalog, report: Report) -> Path:
     target = catalog.project.home / "build/reports" / f"{report.run.id[:8]}-{report.file}"
     today = f'<p class="advice" id="today">{escape(_production_today(catalog))}</p>'
-    write_text(target, reports.read(catalog.store, report).replace("<body>", f"<body>\n{today}", 1))
+    html = reports.read(catalog.store, report).replace("<body>", f"<body>\n{today}", 1)
+    place = LIVE_DRIVES if LIVE_DRIVES in html else "</body>"
+    write_text(target, html.replace(place, _live_drives(catalog, report) + place, 1))
     return target
+
+
+def _live_drives(catalog: Catalog, report: Report) -> str:
+    """They come after the report was stored."""
+    version = catalog.versions.with_hash(report.run.tags.get(runs.MODEL_TAG, ""))
+    if not (version and version.drives):
+        return ""
+    newest = version.drives[::-1][:MOST_DRIVES]
+    filmed = [
+        (drive, catalog.versions.incidents(version, drive)) for drive in newest[:FILMED_DRIVES]
+    ]
+    return template("live.html").render(drives=newest, filmed=filmed, events=EVENTS)
 
 
 def _production_today(catalog: Catalog) -> str:
@@ -159,7 +177,9 @@ def _report_version(catalog: Catalog, version: Version) -> Report:
     conclusion = _conclusion(Decision(catalog, params, version, scorecard))
     run = tracking.run_of(catalog.store, card)
     title = f"Version {version.number}: {run.name}"
-    facts = Facts(title, card, scorecard, conclusion, drive_log(scorecard, *findings), None)
+    facts = Facts(
+        title, card, scorecard, conclusion, drive_log(scorecard, *findings), None, version.number
+    )
     html = render_report(facts, Network(model_file).on(judges.rig))
     return reports.log(catalog.store, run, reports.OWN_FILE, html, "", None)
 
@@ -183,9 +203,24 @@ def _conclusion(decision: Decision) -> Conclusion:
         next_step = said, f"steer promote {number} --force"
     if verdict.warning:
         reason = f"{reason}. {verdict.warning.removesuffix('.')}"
-    label = label_of(rival) if rival else ""
+    label = f"version {rival.number}" if rival else ""
+    scores = decision.rival_scorecard()
     return Conclusion(
-        verdict.promote, outcome, reason, *next_step, label, decision.rival_scorecard()
+        verdict.promote, outcome, reason, *next_step, label, scores, _headline(decision)
+    )
+
+
+def _headline(decision: Decision) -> str:
+    """By numbers, since Production is one model before a promotion and another after it."""
+    number, before = decision.version.number, decision.production
+    if before and before.number == number:
+        return f"Version {number} is Production"
+    if decision.is_production:
+        return f"Promoted version {number}" + (
+            f" in place of version {before.number}" if before else ""
+        )
+    return f"Version {number} was not promoted" + (
+        f", and version {before.number} stays" if before else ""
     )
 
 

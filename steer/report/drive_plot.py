@@ -24,9 +24,10 @@ def plot_findings(project: Project, validation: Findings, test: Findings) -> Non
     figure = Figure(figsize=(10, 2.2 * (1 + len(judged))), layout="constrained")
     top, *others = figure.subplots(1 + len(judged), squeeze=False)[:, 0]
     top.plot(validation.steering["driver"], color="0.6", linewidth=1, label="driver")
+    top.plot(validation.steering["label"], color="C2", linewidth=1, label="label")
     top.plot(validation.steering["model"], linewidth=1, label="model")
     top.set(title="Steering on validation frames", xlabel="frame", ylabel="steering")
-    top.legend(loc="upper right", ncols=2)
+    top.legend(loc="upper right", ncols=3)
     for axes, (title, drives) in zip(others, judged.items(), strict=True):
         start_s = 0.0
         for drive in drives:

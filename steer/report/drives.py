@@ -1,6 +1,6 @@
 """What the evaluate stage keeps of its drives. Reading it needs neither judges nor simulator."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from pydantic import BaseModel, ConfigDict
 
@@ -21,7 +21,6 @@ class InterventionSite:
     bend_per_m: float  # of the road that leads there, positive to the right
     row: int | None  # of the recording, in replay
     point_m: list[float]  # east and north
-    traits: list[str] = field(default_factory=list)  # as in traits.py
 
     @property
     def bend(self) -> str:
@@ -49,13 +48,14 @@ class Road:
 
 @dataclass(frozen=True)
 class SteeringTrace:
-    """The model's steering beside the driver's, on one held-out block."""
+    """The model's steering beside its labels and the driver's, on one held-out block."""
 
     title: str
     name: str
     time_s: list[float]
     driver: list[float]
     model: list[float]
+    label: list[float]  # what it was to learn
 
 
 class DriveLog(BaseModel):

@@ -25,6 +25,7 @@ class Conclusion:
     command: str  # the next one to type
     rival: str = ""  # what was Production then
     rival_scorecard: Scorecard | None = None
+    headline: str = ""
 
 
 @dataclass(frozen=True)
@@ -60,3 +61,4 @@ class Facts:
     conclusion: Conclusion
     drives: DriveLog
     training: TrainingFacts | None  # unknown for a model that was not made in this workspace
+    version: int = 0

@@ -17,7 +17,6 @@ from steer.params import parse_exclusion
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.report.drives import DriveLog, InterventionSite, Road, SteeringTrace
-from steer.report.traits import logged_slopes, traits_of
 from steer.sim.track import Place
 
 MAP_POINTS = 400
@@ -57,7 +56,7 @@ def _road(judge: str, split: str, drive: Drive, held_out: pd.DataFrame) -> Road:
     if isinstance(world, JudgedWorld):
         track = world.track
         at = (along_m // track.step_m).astype(int) % len(track.points)
-        bends_per_m, slopes = track.curvature_per_m[at], track.slope[at]
+        bends_per_m = track.curvature_per_m[at]
         points_m = np.array([track.pose(Place(each_m))[:2] for each_m in along_m])
         half_widths_m, sure = np.full(steps, world.half_width_m), np.full(steps, True)
         driver_m = np.array([world.line.place(at_m, world.half_width_m)[1] for at_m in along_m])
@@ -69,23 +68,18 @@ def _road(judge: str, split: str, drive: Drive, held_out: pd.DataFrame) -> Road:
         stretch, line = world.stretch, world.line
         at = np.array([*map(stretch.row_at, along_m)])
         bends_per_m = np.r_[stretch.curvatures_per_m, 0][at]
-        # Only an exact speed shows a hill.
-        is_exact = stretch.frames.rig.true_size
-        slopes = logged_slopes(rows)[at] if is_exact else np.zeros(steps)
         centre = np.interp(along_m, stretch.distance_m, world.centre)
         points_m = np.c_[centre.imag, centre.real]
         half_widths_m, sure = line.limit_m[at] + HALF_TRACK_M, line.reliable[at]
         offsets_m = offsets_m + np.interp(along_m, stretch.distance_m, world.aim_m)
         driver_m = np.asarray(np.interp(along_m, stretch.distance_m, -line.right_m))
-    usual_mps = drive.loose.distance_m / drive.loose.time_s
 
     def site(intervention: Intervention, times: int, strict: bool) -> InterventionSite:
         step = int(np.abs(along_m - intervention.distance_m).argmin())
         approach = (along_m <= along_m[step]) & (along_m > along_m[step] - APPROACH_M)
         row = None if rows is None else int(rows["row"].iloc[at[step]])
         bend_per_m, point_m = float(bends_per_m[approach].mean()), points_m[step].round(1).tolist()
-        traits = traits_of(intervention, along_m, slopes, usual_mps)
-        return InterventionSite(intervention, times, strict, bend_per_m, row, point_m, traits)
+        return InterventionSite(intervention, times, strict, bend_per_m, row, point_m)
 
     # A replay is not driven strictly, since 1 m is within the driver's own wander.
     found = [(intervention, False) for intervention in drive.interventions]
@@ -143,11 +137,12 @@ def _traces(split: str, findings: Findings) -> list[SteeringTrace]:
     """The block with the median error, and that with the largest."""
     if findings.rows.empty:
         return []
-    rows = findings.rows.assign(model=findings.steering["model"].to_numpy())
+    steering = findings.steering.fillna({"label": findings.steering["driver"]})
+    rows = findings.rows.assign(**steering.set_axis(findings.rows.index))
     blocks = [block for _, block in rows.groupby(["recording", "clip", "block"])]
     longest = max(map(len, blocks))
     blocks = [block for block in blocks if len(block) >= longest / 3]  # not a clip's last scrap
-    blocks.sort(key=lambda block: (block["model"] - block["steering"]).abs().mean())
+    blocks.sort(key=lambda block: (block["model"] - block["label"]).abs().mean())
     chosen = {len(blocks) - 1: "largest error"} | {(len(blocks) - 1) // 2: "typical"}
     return [_trace(f"{split}, {chosen[n]}", blocks[n]) for n in sorted(chosen)]
 
@@ -157,6 +152,5 @@ def _trace(title: str, block: pd.DataFrame) -> SteeringTrace:
         title,
         stretch_name(block),
         (block["time_s"] - block["time_s"].iloc[0]).round(2).tolist(),
-        block["steering"].round(3).tolist(),
-        block["model"].round(3).tolist(),
+        *(block[name].round(3).tolist() for name in ("driver", "model", "label")),
     )

@@ -8,8 +8,8 @@ from itertools import groupby
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from steer.base.browse_address import browse_address
 from steer.car.images import Image, decode_jpeg
 from steer.dataset.table import DRIVER, is_cut
 from steer.judge.metrics import JUDGED_BY, METRICS, cell, metric_of, metrics_of
@@ -20,6 +20,7 @@ from steer.report.disagreements import exclusion_lines
 from steer.report.drives import InterventionSite
 from steer.report.facts import Facts
 from steer.report.table import baseline_of
+from steer.report.templating import template
 
 MOST_MAPS = 18  # for each judge and split
 MOST_MARKS = 60  # on one map
@@ -32,7 +33,7 @@ BY_THE_DRIVER = (
 )
 OF_A_RECORDING = (
     "replay.departures", "replay.autonomy", "replay.road_offset_m", "replay.driven_s",
-    "replay.line_error_m", "replay.speed_error", "offline.mse",
+    "replay.false_stops",
 )  # fmt: skip
 
 
@@ -61,18 +62,11 @@ def render_report(facts: Facts, policy: Callable[[Image], float]) -> str:
     def number_of(site: InterventionSite) -> int | None:
         return next((n for n, (_, other) in enumerate(filmed, 1) if other is site), None)
 
-    templates = Environment(
-        loader=PackageLoader("steer.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    templates.filters["thousands"] = "{:,}".format
-    return templates.get_template("report.html").render(
+    return template("report.html").render(
         **vars(facts),
         written=datetime.now().astimezone(),
-        scores={split: _scores(facts, split) for split in ("validation", "test")},
+        scores={split: _scores(facts, split, True) for split in ("validation", "test")},
+        other_scores={split: _scores(facts, split, False) for split in ("validation", "test")},
         recordings=_recording_scores(facts),
         judged_by=JUDGED_BY[facts.scorecard.follow],
         advice=advise(facts),
@@ -82,25 +76,31 @@ def render_report(facts: Facts, policy: Callable[[Image], float]) -> str:
         most={"maps": MOST_MAPS, "marks": MOST_MARKS, "recordings": MOST_RECORDINGS},
         scale=facts.scorecard.scale,
         number_of=number_of,
+        browse_address=browse_address,
         seen=seen,
         pictures=pictures,
         exclusion_lines=exclusion_lines,
     )
 
 
-def _scores(facts: Facts, split: str) -> dict[str, list[list[str]]]:
-    """For each judge, rows of: the score's name, this model, Production, never steering."""
+def _scores(facts: Facts, split: str, leading: bool) -> dict[str, list[list[str]]]:
+    """For each judge, rows of: the score's name, this model, its rival, never steering.
+
+    The `leading` ones are those that it was judged by.
+    """
     own, rival = metrics_of(facts.scorecard, split), facts.conclusion.rival_scorecard
     models = [own, metrics_of(rival, split) if rival else {}, baseline_of(own)]
     rows: dict[str, list[list[str]]] = {}
-    scale = facts.scorecard.scale
+    scorecard = facts.scorecard
     for name in sorted(METRICS, key=lambda name: name.startswith("offline.")):  # it counts least
-        if name in own:
-            cells = [cell(metrics, name, scale) for metrics in models]
-            judge = "line" if name in BY_THE_DRIVER else name.partition(".")[0]
-            if name == "replay.speed_error" and facts.scorecard.follow == DRIVER:
-                judge = "replay"  # there the gate reads it
-            rows.setdefault(judge, []).append([metric_of(name, scale).label, *cells])
+        judge = "line" if name in BY_THE_DRIVER else name.partition(".")[0]
+        if name == "replay.speed_error" and scorecard.follow == DRIVER:
+            judge = "replay"  # there the gate reads it
+        if name in own and (judge in scorecard.gating) == leading:
+            cells = [cell(metrics, name, scorecard.scale) for metrics in models]
+            label = metric_of(name, scorecard.scale).label
+            label = label if split == "validation" else label.removesuffix(", over five starts")
+            rows.setdefault(judge, []).append([label, *cells])
     return rows
 
 
@@ -112,7 +112,7 @@ def _recording_scores(facts: Facts) -> list[dict[str, Any]]:
             production = rival.recordings.get(split, {}).get(name) if rival else None
             drivers = {
                 "This model": own,
-                "Production": production,
+                facts.conclusion.rival.capitalize(): production,
                 "Never steering": baseline_of(own),
             }
             about = split

@@ -22,7 +22,7 @@ MAP_PX = {"track": 200, "replay": 440}  # a map's width, for each judge
 MAP_MARGIN_PX = 16
 STRIP_SHARE = 0.25  # of that width: the height of the strip under the map
 LABEL_PX = 19
-GREY, BLUE = "#8a929c", "#1f6fb5"
+GREY, BLUE, GREEN = "#8a929c", "#1f6fb5", "#8fcaa3"
 
 
 def frame_uri(frame: Image) -> str:
@@ -52,7 +52,9 @@ def loss_uri(losses: pd.DataFrame) -> str:
 
 def trace_uri(trace: SteeringTrace) -> str:
     axes = _axes("seconds", "steering (right is +)")
-    axes.plot(trace.time_s, trace.driver, color=GREY, linewidth=1, label="driver")
+    axes.plot(trace.time_s, trace.driver, color="0.8", linewidth=1, label="driver")
+    if trace.label != trace.driver:
+        axes.plot(trace.time_s, trace.label, color=GREEN, linewidth=2.5, label="to the centre")
     axes.plot(trace.time_s, trace.model, color=BLUE, label="model")
     return _chart_uri(axes)
 
@@ -145,7 +147,7 @@ def _axes(across: str, up: str) -> Axes:
 
 
 def _chart_uri(axes: Axes) -> str:
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0)
     svg = io.BytesIO()
     axes.figure.figure.savefig(svg, format="svg", metadata={"Date": None})
     return _uri("svg+xml", svg.getvalue())

@@ -3,7 +3,7 @@
 import json
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 import websocket
@@ -34,6 +34,8 @@ class RemotePilot:
     def __init__(self, link: websocket.WebSocket) -> None:
         self._link = link
         self._applied = Command(0.0, 0.0)
+        self.is_recorded = False
+        self.more: Callable[[], dict[str, str]] = dict  # what a fork would add to each message
 
     def reset(self) -> None:
         """The server starts afresh with each connection, and only then."""
@@ -42,7 +44,15 @@ class RemotePilot:
         self, frame: Image, speed_mps: float, dt_s: float, wheel: float | None = None
     ) -> Command:
         in_force = self._applied if wheel is None else self._applied._replace(steering=wheel)
-        telemetry = wire.write_telemetry(in_force, speed_mps, encode_jpeg(frame))
+        return self._ask(
+            wire.write_telemetry(in_force, speed_mps, encode_jpeg(frame)) | self.more()
+        )
+
+    def take_over(self) -> None:
+        """As when a person holds a key."""
+        self._ask(None)
+
+    def _ask(self, telemetry: dict[str, str] | None) -> Command:
         try:
             self._send("42" + json.dumps(["telemetry", telemetry], separators=(",", ":")))
             self._applied = self._reply()
@@ -76,7 +86,9 @@ class RemotePilot:
                 try:
                     name, *arguments = json.loads(text[2:])
                     if name == "steer":
-                        return wire.read_command(*arguments)
+                        command = wire.read_command(*arguments)
+                        self.is_recorded |= wire.RECORDING.items() <= arguments[0].items()
+                        return command
                 except (ValueError, TypeError) as error:
                     raise SteerError(
                         f"the simulator could not use the server's reply ({error}). "

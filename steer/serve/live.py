@@ -42,6 +42,7 @@ class ServerState:
     drives: list[Session]  # oldest first
     problem: str
     port: int
+    ended: Session | None = None  # the last that had frames
 
     def waiting(self, sim: str = "steer sim") -> str:
         hint = f"choose Autonomous Mode in it, or run `{sim}`."
@@ -89,6 +90,8 @@ class Pages:
             self._waiting_viewers -= 1
             server = self._state()
             drive = server.shown
+            if not (drive and drive.latest):
+                drive = server.ended or drive
             jpeg = drive.latest.jpeg if drive and drive.latest else b""
             picture = b"" if jpeg is sent_jpeg else base64.b64encode(jpeg)
             sent_jpeg = jpeg
@@ -101,7 +104,7 @@ def _figures(server: ServerState, drive: Session | None) -> dict[str, Any]:
         "model": server.settings.model,
         "pace": server.settings.pace,
         "problem": server.problem,
-        "state": drive.state if drive else "waiting",
+        "state": "waiting" if not drive else "ended" if drive is server.ended else drive.state,
         "fault": drive.fault if drive else "",
         "drives": len(server.drives),
         "hint": server.waiting("steer sim --real-time"),

@@ -5,21 +5,25 @@ from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 
-from steer.base.terminal import Console
-from steer.models.piloting import Piloting
+from steer.base.terminal import Console, command_line
+from steer.models.piloting import PartPiloting, Piloting
 from steer.models.resolve import Call, ResolvedModel
 from steer.project import Project
+from steer.recordings.drive import DonkeyDrive, UdacityDrive
+from steer.serve.donkey import DonkeyLink
 from steer.serve.frame_folder import FrameFolder
+from steer.serve.recorder import Recorder
 from steer.serve.server import DriveServer
 from steer.serve.session import Settings
 from steer.serve.store_link import keeping_drives, watching_production
 from steer.serve.store_process import StoreProcess
+from steer.serve.tally import USUAL_EDGE
 
 
 def serve(
     project: Project,
     find_model: Callable[[Call], ResolvedModel],
-    piloting_of: Callable[[ResolvedModel], Piloting],
+    piloting_of: Callable[[ResolvedModel], Piloting | PartPiloting],
     *,
     host: str,
     port: int,
@@ -27,10 +31,16 @@ def serve(
     decimal_mark: str | None = None,
     folder: Path | None = None,
     overwrite: bool = False,
+    record: Path | None = None,
+    donkey_sim: tuple[str, int] | None = None,
+    scene: str | None = None,
+    edge: float = USUAL_EDGE,
 ) -> None:
     """Answer cars until Ctrl-C. `find_model` is given the way to call the store's process."""
     console = Console()
     frames = FrameFolder(folder, overwrite, console.warn) if folder else None
+    form = DonkeyDrive if donkey_sim else UdacityDrive
+    recorder = Recorder(record, form, console.warn) if record else None
     with ExitStack() as stack:
         store = stack.enter_context(closing(StoreProcess()))
         model = find_model(store.call)
@@ -45,14 +55,23 @@ def serve(
                 on_end=partial(keep, model.version),
                 model=model.label,
                 pace=piloting.pace,
+                frame_shape=piloting.network.rig.frame_shape,
+                recorder=recorder,
+                edge=edge,
             )
 
         def take_up(model: ResolvedModel) -> None:
             server.use(settings := settings_for(model))
             console.say(f"Now driving: {settings.model}, {settings.pace}.")
 
-        server = DriveServer(first := settings_for(model), console, host, port)
+        server = DriveServer(
+            first := settings_for(model), console, host, port, None if donkey_sim else scene
+        )
         console.say(f"Model: {first.model}, {first.pace}.")
+        link = donkey_sim and stack.enter_context(closing(DonkeyLink(*donkey_sim, scene)))
+        if recorder:
+            stack.enter_context(recorder.running())
+            console.say(f"Recording. Afterwards: {command_line('steer', 'add', str(record))}")
         if frames:  # only now, so that a bad model or a taken port costs no frames
             frames.open()
             console.say(f"Saving frames in {frames.folder}.")
@@ -60,4 +79,4 @@ def serve(
             watching = watching_production(project, store, model, take_up, server.show_problem)
             stack.enter_context(watching)
             console.say("Watching for a promotion or a rollback.")
-        server.run()
+        server.run(link or None)

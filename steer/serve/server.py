@@ -6,6 +6,7 @@ import signal
 import socket
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,11 @@ import socketio
 from steer.base.errors import SteerError
 from steer.base.origins import from_another_site
 from steer.base.terminal import Console
-from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
 from steer.serve import wire
+from steer.serve.dialects import Dialect, Fortiss, Reply, Udacity
+from steer.serve.donkey import Donkey, DonkeyLink
 from steer.serve.live import Pages, ServerState
-from steer.serve.session import Reply, Session, Settings
+from steer.serve.session import Session, Settings
 from steer.serve.unity import JOINED_LATE, UNKNOWN, eventlet, socketio_server
 
 MOST_UNKNOWN_EVENTS = 10  # that are named; a fork of the simulator has one or two
@@ -26,19 +28,24 @@ _LOOPBACK = {"0.0.0.0": "127.0.0.1", "::": "::1"}  # browsers do not open "every
 
 
 class DriveServer:
-    def __init__(self, settings: Settings, console: Console, host: str, port: int) -> None:
-        """Warm the model up, then take the port."""
+    def __init__(
+        self, settings: Settings, console: Console, host: str, port: int, scene: str | None = None
+    ) -> None:
+        """Warm the model up, then take the port. `scene` is a track for the fortiss fork."""
         self.use(settings)
         self._listener = _listen(host, port)
-        self._console, self._problem = console, ""
+        self._console, self._problem, self._scene = console, "", scene
         self._own_names = {"localhost", host.lower(), socket.gethostname().lower()}
         self._drives: dict[str, Session] = {}  # by link; an old one can linger beside the next
+        self._ended: Session | None = None
         self._unknown_events: set[str] = set()
         self._numbers = itertools.count(1)
 
         self._sio = socketio_server(console.warn)
         self._sio.on("connect", self._connect)
         self._sio.on("telemetry", self._telemetry)
+        self._sio.on("car_telemetry", partial(self._telemetry, dialect=Fortiss))
+        self._sio.on("episode_event", self._episode_event)
         self._sio.on(UNKNOWN, self._unknown)
         self._sio.on("disconnect", self._disconnect)
         self._port = self._listener.getsockname()[1]
@@ -46,7 +53,7 @@ class DriveServer:
 
     def use(self, settings: Settings) -> None:
         """Warm a model up, and give it every drive's next frame. Any thread may call this."""
-        settings.new_pilot().act(np.zeros((FRAME_HEIGHT, FRAME_WIDTH, 3), np.uint8), 0.0, 0.0)
+        settings.new_pilot().act(np.zeros((*settings.frame_shape[:2], 3), np.uint8), 0.0, 0.0)
         self._settings = settings
 
     def show_problem(self, problem: str) -> None:
@@ -55,8 +62,8 @@ class DriveServer:
             self._console.say(f"warning: {problem}")
         self._problem = problem
 
-    def run(self) -> None:
-        """Serve until Ctrl-C or SIGTERM, then end the drives that are still going."""
+    def run(self, link: DonkeyLink | None = None) -> None:
+        """Serve until Ctrl-C or SIGTERM, or until `link` ends; then end the drives."""
         stops: list[int] = []
         # A flag, since an exception would land in whichever green thread happened to be running.
         # The handlers stay, so that a second Ctrl-C cannot cut short the keeping of a drive.
@@ -64,22 +71,47 @@ class DriveServer:
             signal.signal(number, lambda received, _: stops.append(received))
         host, port = self._listener.getsockname()[:2]
         self._console.say(f"Live page: http://{wire.address(_LOOPBACK.get(host, host), port)}/")
-        self._console.say(f"Listening on {wire.address(host, port)}. {self._state().waiting()}")
+        if not link:
+            self._console.say(f"Listening on {wire.address(host, port)}. {self._state().waiting()}")
         serving = eventlet.spawn(
             eventlet.wsgi.server, self._listener, self._guarded, log_output=False, debug=False
         )
-        while not (stops or serving.dead):
+        driving = eventlet.spawn(self._drive_donkey, link) if link else None
+        while not (stops or serving.dead or (driving is not None and driving.dead)):
             eventlet.sleep(0.1)
-            for sid in [sid for sid, drive in self._drives.items() if drive.abandoned]:
+            for sid in [sid for sid, drive in self._drives.items() if drive.abandoned and not link]:
                 self._disconnect(sid)  # the link stays, and its next frame begins another drive
         self._listener.close()
         for sid in list(self._drives):
             self._end(sid)
-        if not stops:
+        if driving is not None and driving.dead:
+            if error := driving.wait():
+                raise error
+            self._console.say("The simulator closed the link.")
+        elif not stops:
             raise SteerError("the server could not accept connections any more. Start it again.")
 
+    def _drive_donkey(self, link: DonkeyLink) -> SteerError | None:
+        """It gives its error, which eventlet would print with a traceback."""
+        drive = self._drives[link.name] = Session("Drive 1", self._settings, self._console)
+        self._console.say(f"{drive.name}: connected to the Donkey simulator at {link.name}.")
+
+        def answer(message: object) -> Reply:
+            drive.use(self._settings)
+            height, width, _ = drive.settings.frame_shape
+            drive.dialect = Donkey((width, height))
+            return drive.answer(message)
+
+        try:
+            with suppress(ConnectionError):
+                link.drive(drive, answer)
+        except SteerError as error:
+            return error
+        return None
+
     def _state(self) -> ServerState:
-        return ServerState(self._settings, list(self._drives.values()), self._problem, self._port)
+        drives = list(self._drives.values())
+        return ServerState(self._settings, drives, self._problem, self._port, self._ended)
 
     def _guarded(
         self, environ: dict[str, Any], start_response: Callable[..., object]
@@ -97,16 +129,27 @@ class DriveServer:
         with self._surviving("begin a drive"):
             self._begin(sid, environ, "connected")
         if auth != JOINED_LATE:  # such a client is already sending, and needs no prompt
-            self._sio.emit("steer", wire.GREETING, to=sid)
+            more = wire.RECORDING if self._settings.recorder and _step_s(environ) else {}
+            self._sio.emit("steer", wire.GREETING | more, to=sid)
+        if self._scene:
+            self._sio.emit(*Fortiss.start(self._scene), to=sid)
 
-    def _telemetry(self, sid: str, payload: object = None, *_extra: object) -> None:
+    def _telemetry(
+        self, sid: str, payload: object = None, *_extra: object, dialect: type[Dialect] = Udacity
+    ) -> None:
         reply: Reply = "steer", wire.GREETING  # without one, the simulator would wait for ever
         with self._surviving("answer a frame, so the car coasts straight on"):
             if sid not in self._drives:
                 self._begin(sid, self._sio.get_environ(sid), "frames come again")
-            self._drives[sid].use(self._settings)
-            reply = self._drives[sid].answer(payload)
+            (drive := self._drives[sid]).use(self._settings)
+            if not isinstance(drive.dialect, dialect):
+                drive.dialect = dialect()
+            reply = drive.answer(payload)
         self._sio.emit(*reply, to=sid)
+
+    def _episode_event(self, sid: str, payload: object = None, *_extra: object) -> None:
+        if (event := Fortiss.event_in(payload)) and sid in self._drives:
+            self._drives[sid].note(event)
 
     def _unknown(self, _sid: str, name: str | None = None) -> None:
         if name is None or len(self._unknown_events) >= MOST_UNKNOWN_EVENTS:
@@ -114,8 +157,8 @@ class DriveServer:
         if (shown := f"{name!a:.60}") not in self._unknown_events:
             self._unknown_events.add(shown)
             self._console.say(
-                f"warning: ignoring the event {shown}: this server answers only 'telemetry'. "
-                "If a fork of the simulator sent it, use Udacity's own, or `steer sim`."
+                f"warning: ignoring the event {shown}: this server answers only telemetry. "
+                "docs/reference/drive-server.md has the forks of the simulator that it knows."
             )
 
     def _disconnect(self, sid: str, _reason: object = None) -> None:
@@ -131,7 +174,9 @@ class DriveServer:
 
     def _end(self, sid: str) -> None:
         with self._surviving("keep a drive's figures"):
-            self._drives.pop(sid).end()
+            drive = self._drives.pop(sid)
+            self._ended = drive if drive.tally.frames else self._ended
+            drive.end()
 
     @contextmanager
     def _surviving(self, task: str) -> Iterator[None]:

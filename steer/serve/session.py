@@ -1,72 +1,25 @@
 """One car's session: exactly one reply to each telemetry message, and the figures of its drive."""
 
-import math
 import time
-from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from steer.base.terminal import Console
 from steer.car.images import Image
-from steer.car.pilot import MPS_PER_MPH, Command, Lost
+from steer.car.pilot import MPS_PER_MPH, VIEW_SHAPE, Command, Lost
 from steer.car.rollout import Pilot, State, Step, rollout
+from steer.recordings.log import RESET, TAKEOVER
 from steer.serve import wire
+from steer.serve.dialects import Dialect, Reply, Udacity
+from steer.serve.recorder import Recorder
 from steer.serve.repeats import Repeats
+from steer.serve.tally import USUAL_EDGE, Tally, Witness
 
 RECORDING_STEP_S = 1 / 15
 LONGEST_GAP_S = 2.0  # a longer silence is a paused simulator, not driving
 ABANDONED_S = 10.0  # after Esc, Unity keeps the link open and only stops sending frames
 FIRST_STATUS_S, STATUS_EVERY_S = 2.0, 10.0
-
-Reply = tuple[str, dict[str, str]]  # an event's name and its argument
-
-
-class Latencies(Counter[float]):
-    """A histogram, to two significant digits."""
-
-    def add(self, latency_s: float) -> None:
-        self[float(f"{latency_s * 1000:.2g}")] += 1
-
-    def quantile_ms(self, share: float) -> float:
-        remaining = share * self.total()
-        for latency_ms, count in sorted(self.items()):
-            remaining -= count
-            if remaining <= 0:
-                return latency_ms
-        return 0.0
-
-
-@dataclass
-class Tally:
-    time_s: float = 0.0
-    distance_m: float = 0.0  # under the model: manual telemetry holds no speed
-    bad_frames: int = 0
-    takeovers: int = 0
-    latencies: Latencies = field(default_factory=Latencies)
-
-    @property
-    def frames(self) -> int:
-        return self.latencies.total()
-
-    def summary(self) -> dict[str, float]:
-        return {
-            "time_s": self.time_s,
-            "distance_m": self.distance_m,
-            "frames": self.frames,
-            "latency_median_ms": self.latencies.quantile_ms(0.5),
-            "latency_p95_ms": self.latencies.quantile_ms(0.95),
-            "takeovers": self.takeovers,
-        }
-
-    def __str__(self) -> str:
-        bad = f" and {self.bad_frames:,} bad" if self.bad_frames else ""
-        return (
-            f"time {self.time_s:.1f} s, distance {self.distance_m:,.0f} m, "
-            f"frames {self.frames:,}{bad}, latency {self.latencies.quantile_ms(0.5):g} ms "
-            f"(median) and {self.latencies.quantile_ms(0.95):g} ms (p95), "
-            f"takeovers {self.takeovers}"
-        )
 
 
 @dataclass(frozen=True)
@@ -76,9 +29,12 @@ class Settings:
     new_pilot: Callable[[], Pilot]
     decimal_mark: str | None = None  # None mirrors each client's own
     on_frame: Callable[[bytes], None] = lambda jpeg: None
-    on_end: Callable[[dict[str, float]], None] = lambda summary: None
+    on_end: Callable[[dict[str, Any]], None] = lambda summary: None
     model: str = ""  # such as "version 3, Production"
     pace: str = ""  # such as "at up to 30 mph"
+    frame_shape: tuple[int, ...] = VIEW_SHAPE
+    recorder: Recorder | None = None
+    edge: float = USUAL_EDGE  # the true offset at which a car has left the road
 
 
 class Moment(NamedTuple):
@@ -93,7 +49,7 @@ class Moment(NamedTuple):
 class LinkedWorld:
     """The simulator at the other end of a link, as its latest telemetry shows it.
 
-    It tells no offset, so the car is never off the road, and never put back.
+    The simulator alone says when the car is off the road, and alone puts it back.
     """
 
     def __init__(self) -> None:
@@ -122,6 +78,7 @@ class Session:
         console: Console,
         step_s: float | None = None,
         clock: Callable[[], float] = time.perf_counter,
+        dialect: Dialect | None = None,
     ) -> None:
         """`step_s` replaces the clock for a client whose time stands still between frames."""
         self.name = name
@@ -131,7 +88,7 @@ class Session:
         self.settings, self._console, self._step_s, self._clock = settings, console, step_s, clock
         self._world, self._pilot = LinkedWorld(), settings.new_pilot()
         self._steps: Iterator[Step] | None = None  # the rollout under way
-        self._mark = "."
+        self.dialect, self._witness = dialect or Udacity(), Witness(settings.edge)
         self._manual = False
         self._repeats = Repeats()
         self._reply: Reply | None = None  # the last one, which a repeated picture gets too
@@ -175,6 +132,15 @@ class Session:
         self._reply = reply
         return reply
 
+    def note(self, event: str) -> None:
+        """One of a recording's EVENTS."""
+        if not self.tally.note(event):
+            return
+        if recorder := self.settings.recorder:
+            recorder.event(self, event)
+        if event in (TAKEOVER, RESET):  # the car is where the pilot has not been
+            self._steps = self._witness.last = None
+
     def end(self) -> None:
         if self.tally.frames:
             self._close_tally("ended")
@@ -193,24 +159,27 @@ class Session:
         gap_s = 0.0 if self._heard_s is None else min(started_s - self._heard_s, LONGEST_GAP_S)
         dt_s = gap_s if self._step_s is None or self._heard_s is None else self._step_s
         self._heard_s = started_s
-        self.tally.time_s += dt_s
-        self._unseen_s += dt_s
-
         was_manual, self._manual = self._manual, wire.is_manual(payload)
         if self._manual:
-            self.tally.takeovers += not was_manual
-            self._unseen_s = math.inf
+            if not was_manual:
+                self.note(TAKEOVER)
+            self.tally.time_s += dt_s
             return "manual", {}
 
-        self._mark = self.settings.decimal_mark or wire.decimal_mark(payload) or self._mark
         try:
-            telemetry = wire.read_telemetry(payload)
-            command = self._act(telemetry)
+            telemetry = self.dialect.read(payload)
         except wire.BadMessage as problem:
+            self._pass_time(dt_s)
             return self._coast(str(problem))
+        dt_s = self._pass_time(dt_s, telemetry)
+        self._look_for_faults(telemetry)
+        try:
+            command = self._act(telemetry)
         except Exception as error:  # the car rolls on whatever happens here, so it needs a reply
             return self._coast(f"the model failed with {error!r}")
 
+        if recorder := self.settings.recorder:
+            recorder.frame(self, self.settings.model, self.tally.time_s, telemetry, command)
         self.settings.on_frame(telemetry.jpeg)
         latency_s = self._clock() - started_s
         self.latest = Moment(telemetry.jpeg, telemetry.speed_mps, command, latency_s)
@@ -222,12 +191,34 @@ class Session:
             self._recent.latencies.add(latency_s)
         if self._recent.time_s >= self._status_due_s:
             self._report(telemetry.speed_mps)
-        return "steer", wire.write_command(command, self._mark)
+        return self.dialect.reply(command, self.settings.decimal_mark)
+
+    def _pass_time(self, dt_s: float, telemetry: wire.Telemetry | None = None) -> float:
+        """By the simulator's own clock, if it tells it."""
+        last = self._witness.last
+        if telemetry and last and telemetry.time_s is not None and last.time_s is not None:
+            dt_s = min(max(0.0, telemetry.time_s - last.time_s - self._unseen_s), LONGEST_GAP_S)
+        self.tally.time_s += dt_s
+        self._unseen_s += dt_s
+        return dt_s
+
+    def _look_for_faults(self, telemetry: wire.Telemetry) -> None:
+        last = self._witness.last
+        self.tally.has_offset |= telemetry.cte is not None
+        for event in list(self._witness.events(telemetry, self._unseen_s)):
+            self.note(event)
+        self._witness.last = telemetry
+        self.tally.saw(telemetry.jpeg)
+        if last and last.lap is not None and (telemetry.lap or 0) > last.lap:
+            self.tally.cross_line(self.tally.time_s)
 
     def _close_tally(self, how: str) -> None:
+        if recorder := self.settings.recorder:
+            recorder.end(self)
         self._console.say(f"{self.name} {how}: {self.tally}")
         # Marked, so that `steer sim` does not dilute the only word from the real simulator.
-        self.settings.on_end({**self.tally.summary(), "built_in": self._step_s is not None})
+        more = {"built_in": self._step_s is not None, "incidents": self.tally.incidents}
+        self.settings.on_end(self.tally.summary() | more)
 
     def _act(self, telemetry: wire.Telemetry) -> Command:
         dt_s, self._unseen_s = self._unseen_s, 0.0
@@ -243,7 +234,7 @@ class Session:
         self.fault = problem
         self._console.warn(f"bad frame: {problem}. Holding the wheel, with no throttle.")
         steering = self.latest.command.steering if self.latest else 0.0
-        return "steer", wire.write_command(Command(steering, 0.0), self._mark)
+        return self.dialect.reply(Command(steering, 0.0), self.settings.decimal_mark)
 
     def _report(self, speed_mps: float) -> None:
         recent, self._recent, self._status_due_s = self._recent, Tally(), STATUS_EVERY_S

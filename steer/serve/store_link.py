@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from typing import Any
 
 from steer.base.terminal import Console
 from steer.models.resolve import Call, ResolvedModel, production_unless, record_drive
@@ -14,7 +15,7 @@ POLL_S = 2.0
 PATIENCE_S = 20.0  # at exit, for the last drives to be kept
 
 
-Summary = dict[str, float]
+Summary = dict[str, Any]
 
 
 class Watcher:

@@ -29,12 +29,14 @@ os.environ.setdefault("EVENTLET_NO_GREENDNS", "yes")
 
 with warnings.catch_warnings(action="ignore"):
     import eventlet
+    import eventlet.greenio
     import eventlet.websocket
     import eventlet.wsgi
 
 
 JOINED_LATE = {"late": True}  # the `auth` of a client that was joined on its first event
-UNKNOWN = "unknown"  # what any event but telemetry comes as, with its name if it has one
+KNOWN = "telemetry", "car_telemetry", "episode_event", "episode_started"
+UNKNOWN = "unknown"  # what any other event comes as, with its name if it has one
 _JOIN, _JOIN_LATE, _LEAVE, _PING, _PONG = "40", '40{"late":true}', "41", "2", "3"
 _ENGINE_PACKET = re.compile(r"4[0-6]|(1|2probe|3|5)\Z")
 _QUICKACK = getattr(socket, "TCP_QUICKACK", None)  # Linux only
@@ -69,7 +71,7 @@ class TolerantPacket(packet.Packet):
                 return 0
             if self.packet_type in (packet.EVENT, packet.BINARY_EVENT):
                 match self.data:
-                    case ["telemetry", *_] if self.packet_type == packet.EVENT:
+                    case [str(name), *_] if name in KNOWN and self.packet_type == packet.EVENT:
                         return 0
                     case [str(name), *_] if name != "telemetry":
                         return self._deliver(UNKNOWN, name)

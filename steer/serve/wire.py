@@ -1,4 +1,4 @@
-"""What the simulator's messages hold. Mph and the locale's decimal mark stop at this file."""
+"""What the Udacity simulator's messages hold. Mph and the decimal mark stop at this file."""
 
 import base64
 import io
@@ -19,6 +19,7 @@ DEFAULT_PORT = 4567  # fixed in the Unity simulator
 UNITY_AGENT = "websocket-sharp/1.0"
 # A client that waits for each reply before it moves says here how long one of its frames lasts.
 STEP_HEADER = "Steer-Frame-Seconds"
+RECORDING = {"recording": "1"}  # such a client is greeted with this too, if its drive is recorded
 MAX_MESSAGE_BYTES = 1_000_000  # a real one has about 20,000
 MAX_JPEG_BYTES = 500_000  # a real one has about 15,000
 GREETING = {"steering_angle": "0", "throttle": "0"}  # reads the same in every locale
@@ -32,10 +33,17 @@ class BadMessage(ValueError):
 
 @dataclass(frozen=True)
 class Telemetry:
+    """What a sender does not say is None."""
+
     speed_mps: float
     jpeg: bytes
     frame: Image
-    wheel: float | None  # the steering in force, if the sender says
+    wheel: float | None = None  # the steering in force
+    time_s: float | None = None  # by its own clock
+    cte: float | None = None  # from the line to follow, in its own unit and with its own sign
+    lap: float | None = None
+    departures: float | None = None  # so far, by its own count
+    collisions: float | None = None
 
 
 def address(host: str, port: int) -> str:
@@ -52,17 +60,36 @@ def decimal_mark(payload: object) -> str | None:
     if isinstance(payload, dict):
         for key in ("speed", "steering_angle", "throttle"):
             value = payload.get(key)
-            if isinstance(value, str) and (number := _NUMBER.fullmatch(value)) and number[1]:
-                return number[1][0]
+            if isinstance(value, str) and (found := _NUMBER.fullmatch(value)) and found[1]:
+                return found[1][0]
     return None
 
 
 def read_telemetry(payload: object) -> Telemetry:
+    """With what the SelfOracle fork adds, of which some other forks have a part."""
+    fields = fields_of(payload)
+    speed_mph, wheel_deg = number(fields, "speed"), optional(fields, "steering_angle")
+    return Telemetry(
+        speed_mph * MPS_PER_MPH,
+        *picture_in(fields),
+        wheel=None if wheel_deg is None else clamp(math.radians(wheel_deg) / FULL_LOCK_RAD),
+        cte=optional(fields, "cte"),
+        lap=optional(fields, "lapNumber"),
+        departures=optional(fields, "tot_obes"),
+        collisions=optional(fields, "tot_crashes"),
+    )
+
+
+def fields_of(payload: object) -> Mapping[str, object]:
     if not isinstance(payload, dict):
         raise BadMessage("the message is not a readable JSON object")
-    speed_mph = _number(payload, "speed")
-    jpeg = _jpeg(payload.get("image"))
-    return Telemetry(speed_mph * MPS_PER_MPH, jpeg, _frame(jpeg), _wheel(payload))
+    return payload
+
+
+def picture_in(
+    fields: Mapping[str, object], size: tuple[int, int] = (FRAME_WIDTH, FRAME_HEIGHT)
+) -> tuple[bytes, Image]:
+    return (jpeg := _jpeg(fields.get("image"))), _frame(jpeg, size)
 
 
 def write_telemetry(applied: Command, speed_mps: float, jpeg: bytes) -> dict[str, str]:
@@ -78,7 +105,7 @@ def read_command(payload: object) -> Command:
     """As strict as the simulator, which stalls on a value that is not a string."""
     if not (isinstance(payload, dict) and all(isinstance(payload.get(k), str) for k in GREETING)):
         raise BadMessage("steering_angle and throttle must both be strings")
-    return Command(clamp(_number(payload, "steering_angle")), clamp(_number(payload, "throttle")))
+    return Command(clamp(number(payload, "steering_angle")), clamp(number(payload, "throttle")))
 
 
 def write_command(command: Command, mark: str) -> dict[str, str]:
@@ -89,19 +116,19 @@ def write_command(command: Command, mark: str) -> dict[str, str]:
     return {"steering_angle": steering, "throttle": throttle}
 
 
-def _number(payload: Mapping[str, object], key: str) -> float:
+def number(payload: Mapping[str, object], key: str, most: float = 1000) -> float:
     value = payload.get(key)
     if isinstance(value, str) and _NUMBER.fullmatch(value):
         value = float(value.replace(",", "."))
     # NaN fails the comparison too.
-    if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1000:
+    if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < most:
         return float(value)
-    raise BadMessage(f"{key} is missing, or is not a number under 1000")
+    raise BadMessage(f"{key} is missing, or is not a number under {most:g}")
 
 
-def _wheel(payload: Mapping[str, object]) -> float | None:
+def optional(payload: Mapping[str, object], key: str) -> float | None:
     try:
-        return clamp(math.radians(_number(payload, "steering_angle")) / FULL_LOCK_RAD)
+        return number(payload, key, math.inf)
     except BadMessage:
         return None
 
@@ -117,17 +144,15 @@ def _jpeg(text: object) -> bytes:
         raise BadMessage("the image is not base64") from None
 
 
-def _frame(jpeg: bytes) -> Image:
+def _frame(jpeg: bytes, size: tuple[int, int]) -> Image:
     try:
         # The header alone, so that a small file cannot ask for a huge picture.
         with warnings.catch_warnings(action="ignore"):
             width, height = JpegImageFile(io.BytesIO(jpeg)).size
     except (SyntaxError, OSError, ValueError):
         raise BadMessage("the image is not a JPEG") from None
-    if (width, height) != (FRAME_WIDTH, FRAME_HEIGHT):
-        raise BadMessage(
-            f"the image is {width}x{height}, and the model takes {FRAME_WIDTH}x{FRAME_HEIGHT}"
-        )
+    if (width, height) != size:
+        raise BadMessage(f"the image is {width}x{height}, and the model takes {size[0]}x{size[1]}")
     try:
         with muted_stderr():  # libjpeg would complain about every damaged frame
             return decode_jpeg(jpeg)

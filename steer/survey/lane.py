@@ -8,7 +8,7 @@ from steer.calibration.laps import route_share, thumbnail
 from steer.car.path import paths_along
 from steer.car.scale import USUAL_LANE_M
 from steer.dataset.frames import Frames
-from steer.dataset.table import BEARINGS, DRIVER, NOTHING, SURVEY, TRUTH, is_sure
+from steer.dataset.table import BEARINGS, DRIVER, NOTHING, SURVEY, is_sure
 from steer.survey.line import bridged
 from steer.survey.stretch import Stretch
 
@@ -16,7 +16,6 @@ COLUMNS = ["reference", "centre_m", "half_width_m", "centre_error_m", *BEARINGS]
 LEAST_SURE_SHARE = 0.6
 # A driver has chosen one half of a road as the lane if it is wide enough, and they stay in it.
 NARROWEST_HALF_M, KEPT_SHARE, LEAST_ASIDE = 1.7, 0.9, 0.3
-LEAST_CORRELATION = 0.7  # of the survey with a logged offset, which has no unit or sign of its own
 LEAST_TRACK_CHANCE, LEAST_ROUTE_SHARE, ROUTE_ROWS = 0.5, 0.5, 6000
 
 
@@ -27,16 +26,12 @@ def lane_of(rows: pd.DataFrame, frames: Frames) -> pd.DataFrame:
         if not _has_track(rows, frames):
             return pd.DataFrame(np.nan, rows.index, COLUMNS).assign(reference=NOTHING)
         lane = rows.assign(centre_m=0.0, half_width_m=USUAL_LANE_M / 2, centre_error_m=np.nan)
-        return _with_paths(lane.assign(reference=DRIVER), frames)
+        return with_paths(lane.assign(reference=DRIVER), frames)
     lane = rows.assign(reference=SURVEY)
     if side := _chosen_side(sure):
         half_m = lane["half_width_m"] / 2
         lane = lane.assign(centre_m=lane["centre_m"] + side * half_m, half_width_m=half_m)
-    if np.isfinite(per_unit_m := _cte_scale(sure)):
-        true_m = per_unit_m * lane["cte"].interpolate(limit_direction="both")
-        lane = lane.assign(centre_m=true_m, centre_error_m=0.0, reference=TRUTH)
-        lane["half_width_m"] = lane["half_width_m"].fillna(lane["half_width_m"].median())
-    return _with_paths(lane, frames) if side or np.isfinite(per_unit_m) else lane[COLUMNS]
+    return with_paths(lane, frames) if side else lane[COLUMNS]
 
 
 def _has_track(rows: pd.DataFrame, frames: Frames) -> bool:
@@ -57,15 +52,7 @@ def _chosen_side(sure: pd.DataFrame) -> int:
     return side if stays and sure["half_width_m"].median() >= 2 * NARROWEST_HALF_M else 0
 
 
-def _cte_scale(sure: pd.DataFrame) -> float:
-    """The metres to the lane's centre for each unit of a logged offset. NaN if there is none."""
-    cte, centre_m = sure["cte"], sure["centre_m"]
-    if cte.count() < len(cte) / 2 or not cte.std() or abs(cte.corr(centre_m)) < LEAST_CORRELATION:
-        return np.nan
-    return float(np.copysign(centre_m.std() / cte.std(), cte.corr(centre_m)))
-
-
-def _with_paths(lane: pd.DataFrame, frames: Frames) -> pd.DataFrame:
+def with_paths(lane: pd.DataFrame, frames: Frames) -> pd.DataFrame:
     """A path ends where the split changes, so that no training row learns of a held-out one."""
     lane, keys = lane.copy(), lane[["clip", "split"]]
     for _, run in lane.groupby((keys != keys.shift()).any(axis=1).cumsum()):

@@ -1,4 +1,4 @@
-"""Where a driver left the road, hit something, reversed or was stuck."""
+"""Where a car left the road, hit something, reversed, was stuck or had to be taken over."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,12 +8,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from steer.car.rig import HALF_TRACK_M
-from steer.dataset.table import MOVING_MPS, SURE_M
+from steer.dataset.table import MOVING_MPS, SURE_M, TRUTH, is_sure, rests_on
+from steer.recordings.log import COLLISION, EVENTS, RESET, TAKEOVER
 
 Marks = NDArray[np.bool_]
 
-OFF_ROAD, COLLISION, REVERSING, STUCK = "off the road", "collision", "reversing", "stuck"
-KINDS = (OFF_ROAD, COLLISION, REVERSING, STUCK)
+OFF_ROAD, REVERSING, STUCK, TURNING = "off the road", "reversing", "stuck", "turning round"
+KINDS = (OFF_ROAD, COLLISION, REVERSING, STUCK, TAKEOVER, RESET)
 
 JOLT_MPS = 2.0  # lost within JOLT_S, and faster than brakes or a hill could take it
 JOLT_S = 0.25
@@ -26,6 +27,8 @@ OFF_ROAD_M = 0.3  # how far a wheel is past the edge
 ROUGH_M = 2 * SURE_M  # an error of the survey that still tells the road from what lies beside it
 # What leads to a mishap is bad driving too, and so is the struggle to get back.
 BEFORE_S, AFTER_S, ONE_MISHAP_S = 1.5, 1.5, 2.0
+REACTION_S = 1.5  # a car has been going wrong for this much longer, before anyone steps in
+FINE_M, WRONG_M = 1.0, 2.0  # from the centre
 
 
 class Mishap(NamedTuple):
@@ -42,11 +45,13 @@ def mishaps_of(clip: pd.DataFrame, off_road: Marks, exact_speed: bool = True) ->
     """
     time_s = clip["time_s"].to_numpy()
     straining = ((clip["speed_mps"] < MOVING_MPS) & (clip["pedal"] > PRESSED)).to_numpy()
+    is_unknown = ~rests_on(clip, TRUTH).to_numpy()  # with the truth, those rows teach the most
     marks = {
         OFF_ROAD: _lasting(off_road, time_s, OFF_ROAD_S),
-        COLLISION: collisions(clip) & exact_speed,
+        COLLISION: (collisions(clip) & exact_speed) | (_before(clip, COLLISION) & is_unknown),
         REVERSING: reversing(clip),
         STUCK: _lasting(straining, time_s, STUCK_S),
+        **{event: _before(clip, event) & is_unknown for event in (TAKEOVER, RESET)},
     }
     said = np.full(len(clip), "", object)
     marked_s = time_s[np.any(list(marks.values()), axis=0)]
@@ -55,6 +60,19 @@ def mishaps_of(clip: pd.DataFrame, off_road: Marks, exact_speed: bool = True) ->
         inside = (time_s >= run_s[0] - BEFORE_S) & (time_s <= run_s[-1] + AFTER_S)
         said[inside] = ", ".join(kind for kind in KINDS if marks[kind][inside].any())
     return pd.Series(said, clip.index, "str")
+
+
+def _before(clip: pd.DataFrame, *events: str) -> Marks:
+    has_event = clip.reindex(columns=["event"])["event"].isin(events)
+    return (clip["time_s"].where(has_event).bfill() - clip["time_s"] <= REACTION_S).to_numpy()
+
+
+def is_misjudged(clip: pd.DataFrame, surveyed: pd.DataFrame) -> Marks:
+    """Whether the survey alone, as in `surveyed`, calls a row fine that the evidence does not."""
+    is_wrong = np.where(
+        rests_on(clip, TRUTH), clip["centre_m"].abs() > WRONG_M, clip["event"].isin(EVENTS)
+    )
+    return is_wrong & (is_sure(surveyed) & (surveyed["centre_m"].abs() < FINE_M)).to_numpy()
 
 
 def is_off_road(clip: pd.DataFrame) -> Marks:

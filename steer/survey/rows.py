@@ -20,6 +20,7 @@ from steer.dataset.table import (
     DRIVER,
     NO_FRAME,
     NOTHING,
+    PILOTED,
     SNAPSHOT,
     SURVEYED_COLUMNS,
     TRUTH,
@@ -30,8 +31,8 @@ from steer.dataset.table import (
 )
 from steer.fingerprint import code_hash
 from steer.project import Project
-from steer.recordings.ledger import BESIDE_VALIDATION, name_rows
-from steer.survey.mishaps import is_off_road, listed, mishaps_of
+from steer.recordings.ledger import BESIDE_VALIDATION, BY_A_PILOT, name_rows
+from steer.survey.mishaps import is_misjudged, is_off_road, listed, mishaps_of
 
 FEWEST_ROWS = 3  # in a clip; fewer come from a thinned or shuffled log, and show no motion
 MERGED_KEY = "merged_sha256"
@@ -44,16 +45,16 @@ def survey(project: Project) -> pd.DataFrame:
 
 
 def surveyed(rows: pd.DataFrame, frames: Frames, project: Project) -> pd.DataFrame:
-    rows = rows.reindex(columns=list(SURVEYED_COLUMNS)).assign(mishap="")
+    rows = rows.reindex(columns=list(SURVEYED_COLUMNS)).assign(mishap="", misjudged=False)
     laps = rests_on(rows, TRUTH) & (rows["kind"] != SNAPSHOT)
     rows.loc[laps, "curvature_per_m"] = rows.loc[laps, "steering"].map(curvature_of).astype(float)
 
     found = _with_roads(rows, frames, project)
     # Only now is it known which of the held-out road is lost to mishaps.
     enough = with_enough_validation(found)
-    if enough["split"].equals(found["split"]):
-        return found
-    return _with_roads(rows.assign(**enough[["split", "drop_reason"]]), frames, project)
+    if not enough["split"].equals(found["split"]):
+        found = _with_roads(rows.assign(**enough[["split", "drop_reason"]]), frames, project)
+    return _without_unjudgeable(found)
 
 
 def _with_roads(rows: pd.DataFrame, frames: Frames, project: Project) -> pd.DataFrame:
@@ -64,12 +65,20 @@ def _with_roads(rows: pd.DataFrame, frames: Frames, project: Project) -> pd.Data
         return rows
     found = _surveys(clips, frames, project.scratch / "surveys")
     rows.loc[found.index, found.columns] = found
-    if not frames.rig.true_size:
-        lanes = _lanes(rows.loc[found.index], frames)
-        rows.loc[lanes.index, lanes.columns] = lanes
+    surveyed_rows = rows.loc[found.index]
+    lanes = _lanes(surveyed_rows, frames)
+    rows.loc[lanes.index, lanes.columns] = lanes
     for clip in (rows.loc[its.index] for its in clips):
         rows.loc[clip.index, "mishap"] = mishaps_of(clip, is_off_road(clip), frames.rig.true_size)
+        rows.loc[clip.index, "misjudged"] = is_misjudged(clip, surveyed_rows.loc[clip.index])
     return rows
+
+
+def _without_unjudgeable(rows: pd.DataFrame) -> pd.DataFrame:
+    """A survey shares a model's blind spots, so it would call that model's own drive fine."""
+    is_held_out = (rows["split"] != "train") & (rows["drop_reason"] == "")
+    unjudgeable = (rows["kind"] == PILOTED) & is_held_out & ~rests_on(rows, TRUTH)
+    return rows.assign(drop_reason=rows["drop_reason"].mask(unjudgeable, BY_A_PILOT))
 
 
 def save_survey(project: Project, rows: pd.DataFrame) -> None:
@@ -109,6 +118,8 @@ def describe_survey(rows: pd.DataFrame, rig: Rig = UDACITY) -> list[str]:
             f"  {each.what.capitalize()} in {name_rows(range(each.first, each.last + 1))}."
             for each in listed(its)
         ]
+        if len(misjudged := its.loc[its["misjudged"].fillna(False), "row"]):
+            lines.append(f"  The survey calls {name_rows(misjudged, 4)} fine, but the car was not.")
     return lines or ["There is no recording to survey."]
 
 
@@ -122,6 +133,10 @@ def _describe_line(rows: pd.DataFrame, rig: Rig) -> str:
         )
     sure, scale = rows[is_sure(rows)], scale_of(rig, lane_width_m(rows))
     said = f"sure of the road in {len(sure) / len(rows):.0%} of its rows."
+    if rests_on(rows, TRUTH).any():
+        said = "its true offset stands in for the survey."
+    elif rows["cte"].notna().any():
+        said = f"its true offset does not change as its frames do, so it is not used; {said}"
     if sure.empty:
         return said
     is_measured = rig.true_size or rig.camera_height_m
@@ -135,9 +150,14 @@ def _recorded(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _lanes(rows: pd.DataFrame, frames: Frames) -> pd.DataFrame:
+    """Each recording's: the surveyed road, or a small car's lane; or else the true one."""
     from steer.survey.lane import lane_of
+    from steer.survey.truth import true_lane
 
-    return pd.concat(lane_of(its, frames) for _, its in rows.groupby("recording"))
+    return pd.concat(
+        true_lane(its, its if frames.rig.true_size else lane_of(its, frames), frames)
+        for _, its in rows.groupby("recording")
+    )
 
 
 def _surveys(clips: list[pd.DataFrame], frames: Frames, folder: Path) -> pd.DataFrame:

@@ -90,32 +90,42 @@ export function drawChart(canvas, view, first, last, labelled) {
   const steeringY = (value) => height / 2 * (1 - 0.95 * value);
   stroke(pen, [[0, height / 2], [width, height / 2]], "rule", 1);
   const topSpeed = (timeline.topSpeed ??= Math.ceil(timeline.speed.reduce((a, b) => Math.max(a, b), 1)));
-  stroke(pen, series(timeline.speed, first, last, width, (speed) => height * (1 - speed / topSpeed)), "speed", 1);
+  stroke(pen, series(timeline.speed, first, last, width, (speed) => height * (1 - 0.97 * speed / topSpeed)), "speed", 1);
   if (labelled) stroke(pen, series(timeline.pedal, first, last, width, steeringY), "pedal", 1);
   stroke(pen, series(timeline.steering, first, last, width, steeringY), "driver", labelled ? 1.2 : 0.6);
   view.trials.forEach((trial, n) => {
     if (labelled && trial?.steering) stroke(pen, series(trial.steering, first, last, width, steeringY), MODEL_COLOURS[n], 1.5);
     pen.fillStyle = colour(MODEL_COLOURS[n]);
-    for (const at of trial?.departures ?? []) pen.fillText("▼", xOf(at) - 5, 10 + 10 * n);
+    for (const [at] of trial?.departures ?? []) pen.fillText("▼", xOf(at) - 5, 10 + 10 * n);
+    for (const [from, to] of trial?.disagreements ?? []) span(MODEL_COLOURS[n], 1, from, to, height - 4 - 4 * n, 3);
   });
-  if (labelled) {
-    pen.fillStyle = colour("dim");
-    pen.fillText(`full right, full throttle, ${topSpeed} ${timeline.units.speed}`, 4, 12);
-    pen.fillText(`full left, full brake, standing · rows ${timeline.row[first]} to ${timeline.row[last]}`, 4, height - 4);
-  }
   stroke(pen, [[xOf(view.at), 0], [xOf(view.at), full]], "ink", 1.5);
 }
 
-// Of the current clip. It gives where each of its rows was drawn.
+// The driver's offset and each model's. It gives the offset at the chart's top.
+export function drawOffsets(canvas, view, first, last) {
+  const [pen, width, height] = penOf(canvas), xOf = (at) => (at - first) / Math.max(1, last - first) * width;
+  const cars = [[view.timeline.offset, "driver"], ...view.trials.map((trial, n) => [trial?.offset, MODEL_COLOURS[n]])];
+  const shown = cars.filter(([offsets]) => offsets);
+  const most = Math.ceil(Math.max(1, ...shown.flatMap(([offsets]) => offsets.slice(first, last + 1).map(Math.abs))));
+  stroke(pen, [[0, height / 2], [width, height / 2]], "road", 0.6);
+  for (const [offsets, name] of shown) stroke(pen, series(offsets, first, last, width, (offset) => height / 2 * (1 - 0.95 * offset / most)), name, 1.4);
+  stroke(pen, [[xOf(view.at), 0], [xOf(view.at), height]], "ink", 1.5);
+  return most;
+}
+
+// Of the current clip. While a model's car is followed, it shows only the rows around it.
+// It gives where each of its rows was drawn.
 export function drawMap(canvas, view) {
-  const [pen, width, height] = penOf(canvas), { east_m, north_m, clip } = view.timeline;
+  const [pen, width, height] = penOf(canvas), { east_m, north_m, heading_rad, clip } = view.timeline;
+  const reach = view.seen === null ? 1500 : 50;  // more drifts, and tangles
   let first = view.at, last = view.at;
-  while (clip[first - 1] === clip[view.at] && view.at - first < 1500) first--;  // more drifts, and tangles
-  while (clip[last + 1] === clip[view.at] && last - view.at < 1500) last++;
+  while (clip[first - 1] === clip[view.at] && view.at - first < reach) first--;
+  while (clip[last + 1] === clip[view.at] && last - view.at < reach) last++;
   const east = east_m.slice(first, last + 1), north = north_m.slice(first, last + 1);
   const [west, south] = [Math.min(...east), Math.min(...north)];
   const [wide, tall] = [Math.max(...east) - west, Math.max(...north) - south];
-  const scale = Math.min((width - 16) / (wide || 1), (height - 16) / (tall || 1));
+  const scale = Math.min((width - 24) / (wide || 1), (height - 24) / (tall || 1), 8);
   const points = east.map((m, n) => [
     width / 2 + (m - west - wide / 2) * scale, height / 2 - (north[n] - south - tall / 2) * scale,
   ]);
@@ -125,5 +135,15 @@ export function drawMap(canvas, view) {
   for (const [from, to] of view.cuts) stroke(pen, part(from, to), "cut", 4);
   const [x, y] = points[view.at - first];
   stroke(pen, [[x, y], [x + 0.1, y]], "driver", 10);
+  view.trials.forEach((trial, n) => {
+    const beside = (at) => {
+      const [across, down] = points[at - first], px = scale * trial.aside_m[at];
+      return [across + px * Math.cos(heading_rad[at]), down + px * Math.sin(heading_rad[at])];
+    };
+    if (trial?.aside_m?.[view.at] == null) return;
+    const driven = Array.from({ length: view.at - first + 1 }, (_, k) => first + k).filter((at) => trial.aside_m[at] !== null);
+    if (view.seen === n) stroke(pen, driven.map(beside), MODEL_COLOURS[n], 1.5);
+    stroke(pen, [beside(view.at), beside(view.at).map((px) => px + 0.1)], MODEL_COLOURS[n], 7);
+  });
   return { first, points };
 }

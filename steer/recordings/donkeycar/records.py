@@ -2,8 +2,10 @@
 
 import io
 import json
+import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -42,7 +44,7 @@ class Records:
         self.catalogs = self._numbered(_CATALOG)  # version 2 has these
         self.singles = self._numbered(_RECORD)  # and version 1 a file for each record
         # Its line about the catalogs. A power cut can leave that behind them, or tear it.
-        lines = map(_fields, islice(self._lines(MANIFEST), MANIFEST_LINES))
+        lines = map(fields_in, islice(self._lines(MANIFEST), MANIFEST_LINES))
         self.manifest = next((f for f in lines if f and isinstance(f.get("paths"), list)), {})
         self.deleted = _numbers(self.manifest.get("deleted_indexes"))
 
@@ -62,7 +64,7 @@ class Records:
             is_listed = name in (self.manifest.get("paths") or [name])
             for line in self._lines(name):
                 # After a restart, the next record is appended to the torn one.
-                for fields in map(_fields, re.split(r'(?<=.)(?=\{"_index")', line)):
+                for fields in map(fields_in, re.split(r'(?<=.)(?=\{"_index")', line)):
                     index, expected = (fields or {}).get("_index"), number + 1
                     number = index if type(index) is int and 0 <= index < 10**9 else expected
                     # A tub that was copied over a longer one has that one's last catalogs too.
@@ -75,7 +77,7 @@ class Records:
     def _in_singles(self) -> Iterator[Record]:
         excluded = _numbers(_parsed(self._text(EXCLUDE)))
         for number, name in self.singles:
-            fields = _fields(self._text(name))
+            fields = fields_in(self._text(name))
             yield Record(
                 number, fields or {}, fields is None, DELETED if number in excluded else ""
             )
@@ -98,8 +100,17 @@ def _parsed(text: str) -> object:
         return None
 
 
-def _fields(text: str) -> Fields | None:
+def fields_in(text: str) -> Fields | None:
     return found if isinstance(found := _parsed(text), dict) else None
+
+
+def number_in(fields: Fields, *keys: str) -> float:
+    """Under the first of those keys that has one, or NaN."""
+    for key in keys:
+        with suppress(KeyError, TypeError, ValueError, OverflowError):
+            if math.isfinite(value := float(fields[key])):
+                return value
+    return math.nan
 
 
 def _numbers(listed: object) -> set[int]:

@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import pairwise
 from statistics import median
 
 from steer.car.pilot import clamp
-from steer.recordings.donkeycar.records import Fields, Record
+from steer.recordings.donkeycar.records import Record, number_in
 from steer.recordings.ledger import BY_A_PILOT, CUT_SHORT, IMPOSSIBLE, NO_CENTRE, NO_STEERING
-from steer.recordings.log import PERSON, PILOT, Row, file_name
+from steer.recordings.log import PERSON, PILOT, TAKEOVER, Row, file_name
 
 IMAGE = "cam/image_array"
+PERSONS, PILOTS = ("user/angle", "user/steering"), ("pilot/angle", "pilot/steering")
 RESTART_S = 10.0  # no car is back from a power cut sooner
 MOST_STEERING = 1.5  # an RC receiver passes full lock by a few tenths; more is in other units
 SOUND_RUN = 5  # whole rows together, before which a power cut has spoilt nothing
@@ -21,7 +21,12 @@ SHORTEST_STEP_S = 0.012  # no car records faster; a converted tub has the times 
 
 
 def rows_of(records: list[Record]) -> list[Row]:
-    return list(map(_row_of, records, _times_s(records)))
+    rows = list(map(_row_of, records, _times_s(records)))
+    for at, (row, after) in enumerate(pairwise(rows)):
+        is_next = after.row == row.row + 1 and after.stamp_s - row.stamp_s < RESTART_S
+        if (row.steered_by, after.steered_by) == (PILOT, PERSON) and is_next:
+            rows[at] = row._replace(event=TAKEOVER)
+    return rows
 
 
 def _row_of(record: Record, time_s: float) -> Row:
@@ -31,11 +36,13 @@ def _row_of(record: Record, time_s: float) -> Row:
     path = fields[IMAGE] if isinstance(fields.get(IMAGE), str) else ""
     # JSON can spell half of a character, which no file's name has.
     image = file_name(path.encode(errors="replace").decode().strip().replace("\\", "/"))
-    steering = _number(fields, "user/angle", "user/steering")
-    steered_by = PERSON if fields.get("user/mode") in ("user", None) else PILOT
+    mode = fields.get("user/mode") or "user"
+    steered_by = PERSON if mode == "user" else PILOT
+    # The person's controls are stored even while they do nothing.
+    steering = number_in(fields, *(PERSONS if steered_by == PERSON else PILOTS))
     reasons = {
         left_out: bool(left_out),
-        BY_A_PILOT: steered_by == PILOT,
+        BY_A_PILOT: steered_by == PILOT and not abs(steering) <= MOST_STEERING,
         NO_CENTRE: not image,
         NO_STEERING: math.isnan(steering),
         IMPOSSIBLE: abs(steering) > MOST_STEERING,
@@ -45,33 +52,25 @@ def _row_of(record: Record, time_s: float) -> Row:
         number,
         image,
         steering=steering if reason else clamp(steering),
-        throttle=_number(fields, "user/throttle"),
-        speed_mps=abs(_number(fields, "enc/speed", "pos/speed")),
+        throttle=number_in(fields, "pilot/throttle" if mode == "local" else "user/throttle"),
+        speed_mps=abs(number_in(fields, "enc/speed", "pos/speed")),
         stamp_s=time_s,
         steered_by=steered_by,
         drop_reason=reason,
-        gyro_x=_number(fields, "imu/gyr_x", "gyro/gyro_x"),
-        gyro_y=_number(fields, "imu/gyr_y", "gyro/gyro_y"),
-        gyro_z=_number(fields, "imu/gyr_z", "gyro/gyro_z"),
-        cte=_number(fields, "pos/cte"),
+        gyro_x=number_in(fields, "imu/gyr_x", "gyro/gyro_x"),
+        gyro_y=number_in(fields, "imu/gyr_y", "gyro/gyro_y"),
+        gyro_z=number_in(fields, "imu/gyr_z", "gyro/gyro_z"),
+        cte=number_in(fields, "pos/cte"),
     )
-
-
-def _number(fields: Fields, *keys: str) -> float:
-    for key in keys:
-        with suppress(KeyError, TypeError, ValueError, OverflowError):
-            if math.isfinite(value := float(fields[key])):
-                return value
-    return math.nan
 
 
 def _times_s(records: list[Record]) -> list[float]:
     """By the first of a tub's clocks that ticks as a camera does; or all NaN."""
     every = [record.fields for record in records]
     clocks = (
-        [_number(fields, "milliseconds") / 1000 for fields in every],
+        [number_in(fields, "milliseconds") / 1000 for fields in every],
         [_written_time_s(fields.get("timestamp")) for fields in every],
-        [_number(fields, "_timestamp_ms") / 1000 for fields in every],
+        [number_in(fields, "_timestamp_ms") / 1000 for fields in every],
     )
     for times_s in clocks:
         steps_s = [step_s for a, b in pairwise(times_s) if math.isfinite(step_s := b - a)]
@@ -88,10 +87,11 @@ def _written_time_s(text: object) -> float:
 
 
 def clip_starts(records: list[Record], rows: list[Row]) -> Iterator[int]:
-    """The usable rows that follow a new session, or rows that are gone or were not driven."""
-    usable = (record for record, row in zip(records, rows, strict=True) if not row.drop_reason)
-    for before, record in pairwise(usable):
-        if record.number != before.number + 1 or record.session != before.session:
+    """The usable rows that follow a new session, another driver, or rows that are gone."""
+    usable = (each for each in zip(records, rows, strict=True) if not each[1].drop_reason)
+    for (before, last), (record, row) in pairwise(usable):
+        is_next = record.number == before.number + 1 and record.session == before.session
+        if not is_next or row.steered_by != last.steered_by:
             yield record.number
 
 

@@ -45,8 +45,8 @@ class Tub(Source):
     rig_must_be_measured = True
     pauses_often = True  # whenever the throttle does
 
-    @staticmethod
-    def logs_among(files: list[str]) -> list[str]:
+    @classmethod
+    def logs_among(cls, files: list[str]) -> list[str]:
         return list(filter(holds_records, files))[:1]
 
     @cached_property

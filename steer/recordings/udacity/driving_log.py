@@ -28,8 +28,8 @@ class DrivingLog(Source):
     pauses_often = False
     first_format = False  # see `parse_log`
 
-    @staticmethod
-    def logs_among(files: list[str]) -> list[str]:
+    @classmethod
+    def logs_among(cls, files: list[str]) -> list[str]:
         return [name for name in files if name.lower() == LOG_NAME]
 
     @cached_property
