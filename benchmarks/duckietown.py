@@ -31,7 +31,7 @@ from steer.sim.record_tub import write_tub
 
 MAP, RATE_HZ, RECORDED_S = "loop_empty", 20, 180
 SPEED_MPS, THROTTLE, LOCK_RADIUS_M = 0.25, 0.4, 0.14
-SERVO_STEPS, REACTION_STEPS = 2, 2
+SERVO_STEPS, REACTION_STEPS, MOTOR_STEPS = 2, 2, 6
 LOOKAHEAD_M, DEAD_BAND_RAD = 0.14, 0.13  # of the key driver
 DEPARTURE_M = 0.08  # from the lane's middle, where a wheel is on a line
 LAPS, LIGHTS, LAPS_PER_LIGHT = 10, 5, 1
@@ -41,23 +41,25 @@ class Duckiebot:
     """Steered as a car is. A point is x - jz, so that the gym's angle is its phase."""
 
     def __init__(self, gym: "subprocess.Popen[str]") -> None:
-        self._gym, self.turned_rad = gym, 0.0
+        self._gym, self.turned_rad, self.speed_mps = gym, 0.0, SPEED_MPS
         self._lane: list[float] = self._ask({})["lane"]
         self.point, self.angle = complex(self._lane[0], -self._lane[1]), self._lane[2]
         self._pending = deque([0.0] * SERVO_STEPS)
 
     def look(self) -> tuple[Image, float]:
-        """The frame and the offset. Past DEPARTURE_M, the car is then put back."""
+        """The frame and the offset to the right. Past DEPARTURE_M, the car is then put back."""
         answer = self._at(self.point, look=True)
         self._lane = answer["lane"] or self._lane
-        offset_m = abs(complex(self._lane[0], -self._lane[1]) - self.point)
-        if offset_m > DEPARTURE_M:
+        x, z, angle = self._lane
+        offset_m = ((complex(x, -z) - self.point) / cmath.rect(1, angle)).imag
+        if abs(offset_m) > DEPARTURE_M:
             self._put_back()
         return decode_jpeg(base64.b64decode(answer["jpeg"])), offset_m
 
-    def step(self, steering: float) -> None:
+    def step(self, steering: float, throttle: float) -> None:
         self._pending.append(clamp(steering))
-        step_m = SPEED_MPS / RATE_HZ
+        self.speed_mps += (SPEED_MPS * throttle / THROTTLE - self.speed_mps) / MOTOR_STEPS
+        step_m = self.speed_mps / RATE_HZ
         turn_rad = -self._pending.popleft() * step_m / LOCK_RADIUS_M
         self.point += cmath.rect(step_m, self.angle + turn_rad / 2)
         self.angle, self.turned_rad = self.angle + turn_rad, self.turned_rad + turn_rad
@@ -82,9 +84,9 @@ class Duckiebot:
 
 
 @contextmanager
-def duckiebot(python: Path, light: int = 0) -> Iterator[Duckiebot]:
+def duckiebot(python: Path, light: int = 0, name: str = MAP) -> Iterator[Duckiebot]:
     """Each `light` but 0 is one of the gym's random lights and colours."""
-    command = [str(python), str(Path(__file__).with_name("duckietown_camera.py")), MAP, str(light)]
+    command = [str(python), str(Path(__file__).with_name("duckietown_camera.py")), name, str(light)]
     pipe, quiet = subprocess.PIPE, subprocess.DEVNULL
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=quiet, text=True) as gym:
         yield Duckiebot(gym)
@@ -98,7 +100,7 @@ def by_keys(car: Duckiebot) -> Iterator[tuple[Image, Command]]:
         late_rad = seen_rad.popleft()
         key = math.copysign(abs(late_rad) > DEAD_BAND_RAD, late_rad) + 0.0
         yield frame, Command(key, THROTTLE)
-        car.step(key)
+        car.step(key, THROTTLE)
 
 
 def departures(car: Duckiebot, pilot: DonkeycarPilot, laps: int) -> tuple[int, float]:
@@ -106,8 +108,8 @@ def departures(car: Duckiebot, pilot: DonkeycarPilot, laps: int) -> tuple[int, f
     offsets_m = []
     while abs(car.turned_rad) < laps * math.tau:
         frame, offset_m = car.look()
-        offsets_m.append(offset_m)
-        car.step(pilot.act(frame).steering)
+        offsets_m.append(abs(offset_m))
+        car.step(pilot.act(frame).steering, THROTTLE)  # a rival's throttle is not at issue
     return sum(each > DEPARTURE_M for each in offsets_m), sum(offsets_m) / len(offsets_m)
 
 

@@ -19,7 +19,7 @@ from steer.car.images import Image
 from steer.car.pilot import MPS_PER_MPH, Autopilot, Command, Controller
 from steer.car.rollout import Pilot
 from steer.experiments.recipes import apply_recipe, experiment_names, run_recipe
-from steer.judge.drive import drive_here
+from steer.judge.drive import drive_all
 from steer.judge.track import track_courses, track_metrics
 from steer.models.resolve import resolve_model
 from steer.models.scores import todays_judges, todays_scorecard
@@ -82,7 +82,7 @@ def trained(project: Project, name: str) -> dict[str, float]:
 def piloted(model_file: Path, name: str) -> dict[str, float]:
     pilot_of, delay_s = PILOTS[name]
     courses = track_courses(scenarios("validation", TRACKS), TRACK_M, SPEED_MPS, delay_s)
-    metrics = track_metrics(drive_here(courses, model_file, pilot_of, name))
+    metrics = track_metrics(drive_all(courses, lambda: pilot_of(Network(model_file)), name))
     return {f"track.{key}": value for key, value in metrics.items()}
 
 

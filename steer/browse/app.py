@@ -22,7 +22,12 @@ HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
 }
 # For each part of a Viewpoint: the usual value, the least and the most.
-LIMITS = {"aside": (0, -50, 50), "turned": (0, -4, 4), "gain": (1, 0, 4), "blur": (0, 0, 10)}
+LIMITS = {
+    "aside": (0.0, -50, 50),
+    "turned": (0.0, -4, 4),
+    "gain": (1.0, 0, 4),
+    "blur": (0.0, 0, 10),
+}
 
 
 @contextmanager

@@ -22,7 +22,7 @@ def without_track(frame: Image, rig: Rig, rng: np.random.Generator) -> Image:
         levels = ways[way](frame.astype(np.float32), rng)
     else:
         levels = upright(_lifted(upright(frame, rig), rig, rng), rig)
-    grain = rng.uniform(0, 5) * rng.random() * _blotches(frame, rng.choice((1, 1, 2, 4)), rng)
+    grain = rng.uniform(0, 5) * rng.random() * _blotches(frame, int(rng.choice((1, 1, 2, 4))), rng)
     return (levels + grain).clip(0, 255).round().astype(np.uint8)
 
 
@@ -40,7 +40,7 @@ def _blinded(levels: Levels, rng: np.random.Generator) -> Levels:
 def _covered(levels: Levels, rng: np.random.Generator) -> Levels:
     """Light comes through a finger or a cap, in blurred patches."""
     colour = rng.uniform(5, 220) * (1 - rng.random() * rng.random(3))
-    patches = _blotches(levels, rng.integers(25, 120), rng).mean(axis=2, keepdims=True)
+    patches = _blotches(levels, int(rng.integers(25, 120)), rng).mean(axis=2, keepdims=True)
     return np.asarray(colour * (1 + rng.uniform(0, 0.5) * patches))
 
 

@@ -1,6 +1,6 @@
 """What to record or change next. Each rule quotes its figure, and none looks at test scores.
 
-A rule stays only while a test plants its cause, and following it is seen to help.
+Each names a cause that it has measured. It guesses none from what a few failures have in common.
 """
 
 import math

@@ -14,7 +14,7 @@ from steer.recordings.log import COLLISION, EVENTS, RESET, TAKEOVER
 Marks = NDArray[np.bool_]
 
 OFF_ROAD, REVERSING, STUCK, TURNING = "off the road", "reversing", "stuck", "turning round"
-KINDS = (OFF_ROAD, COLLISION, REVERSING, STUCK, TAKEOVER, RESET)
+KINDS = (OFF_ROAD, COLLISION, REVERSING, TURNING, STUCK, TAKEOVER, RESET)
 
 JOLT_MPS = 2.0  # lost within JOLT_S, and faster than brakes or a hill could take it
 JOLT_S = 0.25
@@ -22,6 +22,7 @@ COASTING_MPS2, BRAKING_MPS2 = 7.0, 18.0
 PRESSED = 0.3  # of a pedal's travel
 STANDING_MPS = 1.0  # a log may have no row at the very moment of a stop
 STUCK_S = 1.0
+HARD_STEERING, TURNED_ROUND_RAD = 0.5, 0.75 * np.pi
 OFF_ROAD_S = 0.3
 OFF_ROAD_M = 0.3  # how far a wheel is past the edge
 ROUGH_M = 2 * SURE_M  # an error of the survey that still tells the road from what lies beside it
@@ -50,6 +51,7 @@ def mishaps_of(clip: pd.DataFrame, off_road: Marks, exact_speed: bool = True) ->
         OFF_ROAD: _lasting(off_road, time_s, OFF_ROAD_S),
         COLLISION: (collisions(clip) & exact_speed) | (_before(clip, COLLISION) & is_unknown),
         REVERSING: reversing(clip),
+        TURNING: turning_round(clip),
         STUCK: _lasting(straining, time_s, STUCK_S),
         **{event: _before(clip, event) & is_unknown for event in (TAKEOVER, RESET)},
     }
@@ -106,6 +108,16 @@ def reversing(clip: pd.DataFrame) -> Marks:
         on_brake_mps = gains_mps[pedal[first + 1 : end] < -PRESSED].sum()
         backing[first:end] = on_brake_mps > max(MOVING_MPS, gains_mps.sum() / 2)
     return backing
+
+
+def turning_round(clip: pd.DataFrame) -> Marks:
+    """From the first hard steering to the last. Only its reversing tells it from a hairpin."""
+    backing, speed_mps = pd.Series(reversing(clip), clip.index), clip["speed_mps"]
+    is_part = backing | (speed_mps < 3 * STANDING_MPS) | (clip["steering"].abs() > HARD_STEERING)
+    runs = (~is_part).cumsum().where(is_part)
+    turns_rad = clip["curvature_per_m"] * speed_mps * clip["time_s"].diff().shift(-1)
+    is_round = turns_rad.groupby(runs).transform("sum").abs() > TURNED_ROUND_RAD
+    return (is_round & (backing.groupby(runs).transform("sum") > 0)).to_numpy()
 
 
 def listed(rows: pd.DataFrame) -> Iterator[Mishap]:

@@ -113,7 +113,7 @@ def batches(
             for at in np.flatnonzero(rng.random(size) < SPOILT_SHARE):
                 spoilt = without_track(frames[numbers[at]], UDACITY, rng)
                 images[at], chosen[at] = look_through(spoilt, window), NO_TRACK
-            ends = paces_for(chosen[:, BEARINGS]), np.isfinite(chosen[:, ROAD.start])
+            ends = paces_for(chosen[:, BEARINGS].astype(float)), np.isfinite(chosen[:, ROAD.start])
             yield np.stack(images), np.column_stack([chosen, *ends]).astype(np.float32)
 
 

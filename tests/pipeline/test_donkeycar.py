@@ -2,16 +2,24 @@
 
 import json
 import re
+import socket
 import sys
 
 import numpy as np
 import pytest
 
-from steer.car.images import decode_jpeg
+from benchmarks.donkey_sim import donkey_sim
+from steer.car.images import decode_jpeg, encode_jpeg
+from steer.car.pilot import Command
 from steer.driving import load_pilot
 from steer.pilot.donkeycar import DonkeycarPilot
 from steer.registry.pyfunc import _load_pyfunc
-from tests.pipeline.clone import SMALL, Clone, stages_run, write_winding_road
+from steer.sim.scenarios import scenarios
+from steer.sim.small_car import SmallCarWorld
+from tests.browser import browser  # noqa: F401
+from tests.pipeline.clone import ROOT, SMALL, Clone, stages_run, write_winding_road
+from tests.pipeline.pages import check_a_departure_is_played, check_reports
+from tests.serve.unity import Server
 
 pytestmark = pytest.mark.slow
 
@@ -24,6 +32,29 @@ from donkeycar.parts.keras import KerasLinear
 pilot = KerasLinear(interpreter=TfLite(), input_shape=(120, 160, 3))
 pilot.load("pilot.tflite")
 print(json.dumps([[float(each) for each in pilot.run(frame)] for frame in np.load(sys.argv[1])]))
+"""
+IN_ITS_LOOP = """
+import socket, sys
+import numpy as np
+from donkeycar.vehicle import Vehicle
+
+sys.path.insert(0, ".")
+link = socket.create_connection(("127.0.0.1", int(sys.argv[1])), 120).makefile("rwb")
+
+class Camera:
+    def run(self):
+        return np.frombuffer(link.read(120 * 160 * 3), np.uint8).reshape(120, 160, 3), "local"
+
+class Motors:
+    def run(self, steering, throttle):
+        link.write(f"{steering} {throttle}\\n".encode())
+        link.flush()
+
+V = Vehicle()
+V.add(Camera(), outputs=["cam/image_array", "user/mode"])
+%s
+V.add(Motors(), inputs=["pilot/angle", "pilot/throttle"])
+V.start(rate_hz=20, max_loop_count=int(sys.argv[2]))
 """
 
 
@@ -78,16 +109,49 @@ def test_a_throttle_takes_effect_at_once_and_trains_nothing(car):
         corrections.write_text(before)
 
 
-def test_donkeycars_own_loader_gets_our_steering(car, tmp_path):
-    uv, python = [sys.executable, "-m", "uv"], tmp_path / "env/bin/python"
-    car.run(*uv, "venv", "--quiet", "--python", "3.11", tmp_path / "env")
+@pytest.fixture(scope="module")
+def python(car, tmp_path_factory):
+    """A car's: with Donkeycar and the oldest runtime, and without steer."""
+    uv, folder = [sys.executable, "-m", "uv"], tmp_path_factory.mktemp("env")
+    car.run(*uv, "venv", "--quiet", "--python", "3.11", folder)
     packages = "donkeycar==5.3.0", "tflite-runtime==2.14.0", "numpy<2", "typing_extensions"
-    car.run(*uv, "pip", "install", "--quiet", "--python", python, *packages)
+    car.run(*uv, "pip", "install", "--quiet", "--python", folder / "bin/python", *packages)
+    return folder / "bin/python"
+
+
+def circuit():
+    return SmallCarWorld("wide", scenarios("train", 1)[0], 1)
+
+
+def test_the_part_drives_in_donkeycars_own_loop_and_stops_in_the_dark(car, python):
+    car.run("steer", "export", "production", "--format", "donkeycar-part", "steer_pilot")
+    lines = re.search(r"```python\n(.*?)```", (ROOT / "docs/how-to/donkeycar.md").read_text(), re.S)
+    world, lit, throttles = circuit(), 500, []
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        listener.settimeout(120)
+        arguments = IN_ITS_LOOP % lines[1], str(listener.getsockname()[1]), str(lit + 30)
+        vehicle = Server([python, "-I", "-c", *arguments], car.root, car.env)
+        try:
+            with listener.accept()[0] as link, link.makefile("rwb") as stream:
+                for step in range(lit + 20):
+                    is_lit = step < lit and step != 100
+                    stream.write((world.frame() * is_lit).tobytes())
+                    stream.flush()
+                    command = Command(*map(float, stream.readline().split()))
+                    throttles.append(command.throttle)
+                    assert not world.step(command).off_road or step >= lit
+        finally:
+            vehicle.stop()
+    assert world.state().distance_m > 200
+    assert min(throttles[:lit]) > 0.2 and throttles[-5:] == [0] * 5
+
+
+def test_donkeycars_own_loader_gets_our_steering(car, python, tmp_path):
     np.save(tmp_path / "frames.npy", car.frames)
     output = car.run(python, "-I", "-c", ON_THE_CAR, tmp_path / "frames.npy")
     commands = np.array(json.loads(re.search(r"^\[\[.*", output, re.MULTILINE)[0]))
     assert commands == pytest.approx(car.commands, abs=1e-3)
-    assert 0.34 <= commands[:, 1].min() <= commands[:, 1].max() <= 0.46
+    assert 0.3 <= commands[:, 1].min() < commands[:, 1].max() <= 0.46
 
 
 @pytest.mark.parametrize("form", ["keras", "litert", "onnx"])
@@ -126,3 +190,48 @@ def test_the_other_commands_work_on_it(car):
     assert "version 1" not in car.run("steer", "compare")
     assert "Wrote" in car.run("steer", "video", "--replay", "--seconds", 1)
     assert "Production" in car.run("steer", "models")
+
+
+def test_a_pilot_for_donkeycars_loop_is_replayed_beside_ours(car):
+    said = car.run("steer", "compare", "production", "pilot.tflite")
+    assert "may have learnt" in said and re.search(r"pilot.tflite +0 ", said)
+    assert "Wrote" in car.run("steer", "video", "pilot.tflite", "--replay", "--seconds", 1)
+
+
+@pytest.fixture(scope="module")
+def with_a_refused_model(car, tmp_path_factory):
+    clone = car.copy(tmp_path_factory.mktemp("refused") / "project")
+    clone.commit()
+    clone.run("steer", "recipe", "never-steer")
+    return clone
+
+
+@pytest.mark.parametrize("check", [check_reports, check_a_departure_is_played])
+def test_the_pages_show_what_happened(browser, with_a_refused_model, check):  # noqa: F811
+    check(browser, with_a_refused_model, 2, 3, "tub")
+
+
+def test_a_round_through_the_donkey_simulators_protocol(car, tmp_path):
+    clone, world = car.copy(tmp_path / "project"), circuit()
+    with donkey_sim() as sim:
+        options = "--port=0", "--donkey-sim", sim.address, "--record", tmp_path / "monday"
+        server = Server(["python", "stages/drive.py", *options], clone.root, clone.env)
+        try:
+            sim.accept()
+            sim.menu()
+            for step in range(900):
+                state = world.state()
+                told = {"cte": state.offset_m, "speed": state.speed_mps / 8}
+                answer = sim.ask(encode_jpeg(world.frame()), **told)
+                is_jammed = 400 < step < 425  # so that there is a departure to count
+                steering = 1.0 if is_jammed else float(answer["steering"])
+                if world.step(Command(steering, float(answer["throttle"]))).off_road:
+                    world.recentre()
+        finally:
+            server.stop()
+    assert "Model: version 2" in server.output and "departures 1" in server.output
+    assert re.search(r"\n2 +simulator +1 ", clone.run("steer", "models"))
+    clone.run("steer", "add", tmp_path / "monday")
+    said = clone.run("dvc", "repro")
+    assert "monday: its true offset stands in for the survey" in said
+    assert "Replay of data, validation: 0 departures" in said

@@ -19,6 +19,7 @@ from tests.serve.unity import Server
 SERVERS = {
     "steer browse": "The recordings are at",
     "python stages/drive.py": "Listening on",
+    "python stages/drive.py --record ../first-drive": "Listening on",
     "mlflow ui": "Application startup complete",
 }
 
@@ -48,16 +49,19 @@ def page_once_up(url):
 
 
 def follow(clone, commands):
-    """What each command printed. A server stays up until the end, as if in its own terminal."""
-    printed, before = {}, ""
+    """What each command printed. A server stays up, as if in its own terminal, until it is in the way."""
+    printed, before, driving = {}, "", None
     with ExitStack() as servers:
         for command, comment in commands:
+            if driving and ("drive.py" in command or "first-drive" in command):
+                driving.stop(signal.SIGINT)
             if command.startswith("source "):
                 before += f"{command} && "
             elif command in SERVERS:
                 server = Server(["bash", "-c", f"{before}exec {command}"], clone.root, clone.env)
                 servers.callback(stop_all_of, server)
                 server.wait_for(SERVERS[command], 180)
+                driving = server if "drive.py" in command else driving
                 printed[command] = page_once_up(re.search(r"http://127\.0\.0\.1\S+", comment)[0])
             else:
                 printed[command] = clone.run("bash", "-c", before + command)

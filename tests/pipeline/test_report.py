@@ -13,15 +13,12 @@ import pytest
 import requests
 
 from tests.browser import DESKTOP, PHONE, browser, open_page  # noqa: F401
+from tests.pipeline.pages import check_a_departure_is_played, check_reports, report_of
 
 SECTIONS = [
     "verdict", "advice", "maps", "interventions", "steering",
     "survey", "stretches", "rows", "checks", "filter", "balance", "augmented", "loss",
 ]  # fmt: skip
-
-
-def report_of(clone, *name):
-    return Path(clone.run("steer", "report", "--no-open", *name).splitlines()[-1])
 
 
 def cache_mb(clone):
@@ -51,12 +48,18 @@ def test_an_experiments_report_opens_offline(browser, two_runs, size):  # noqa: 
     assert page.inner_text("h1") == "Version 2: brief"
     assert page.eval_on_selector_all("section", "all => all.map(each => each.id)") == SECTIONS
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-    assert "Production\nversion 1" in page.inner_text(".scores")
+    assert "Version 1" in page.inner_text(".scores")
     assert "steer promote 2 --force" in page.inner_text(".verdict.fail")
     assert "hardly learnt" in page.inner_text("#advice")
     assert (
         page.locator("#maps a[href]").count() == page.locator("#interventions article").count() > 0
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("check", [check_reports, check_a_departure_is_played])
+def test_the_pages_show_what_happened(browser, two_runs, check):  # noqa: F811
+    check(browser, two_runs, 1, 2, "udacity")
 
 
 @pytest.mark.slow

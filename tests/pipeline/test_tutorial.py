@@ -22,7 +22,7 @@ def test_the_tutorial_from_a_recording_to_an_exported_model(tmp_path):
         "my-laps: sure of the road", "Promoted version 1", "<title>steer: recordings", "45 cut",
         "Experiment more-of-mine is version 2", "Each recording on its own", "MLflow",
         "Experiment like-me is version 3", "Judged by the driver's line",
-        "Promoted version 2", "<title>steer: live",
+        "Promoted version 2", "<title>steer: live", "this is a training track", "Added first-drive",
     ):  # fmt: skip
         assert words in printed
     assert re.search(r"steers within \S+ of version 2", printed)

@@ -9,9 +9,8 @@ import pandas as pd
 import pytest
 
 from steer.car.images import decode_jpeg
-from steer.car.motion import next_speed
 from steer.car.pilot import steering_for
-from steer.judge.drive import LEADS_S, MOST_FILMED, Intervention, drive, drive_all
+from steer.judge.drive import LEADS_S, MOST_FILMED, drive, drive_all
 from steer.judge.evaluate import Findings
 from steer.judge.replay import TANGENT_M
 from steer.judge.road import road_courses
@@ -20,7 +19,6 @@ from steer.pilot.network import never_steering
 from steer.report.drives import DriveLog
 from steer.report.maps import drive_log
 from steer.report.pictures import LABEL_PX, MAP_PX, label_places, map_of, strip_of
-from steer.report.traits import logged_slopes, traits_of
 from steer.sim.scenarios import scenarios
 from steer.sim.track import Place
 from tests.report.parts import facts
@@ -127,14 +125,3 @@ def test_numbers_on_a_map_never_cover_each_other():
     places = np.array(label_places([[100, 100]] * 18, 200, 200)) @ (1, 1j)
     apart_px = np.abs(places - places[:, None]) + 99 * np.eye(18)
     assert apart_px.min() > LABEL_PX and np.abs(places - (100 + 100j)).max() < 60
-
-
-def test_a_crest_is_read_from_the_speed_and_the_throttle():
-    slopes = np.where(np.arange(61) < 40, 0.15, -0.15)
-    speeds_mps = [6.0]
-    for slope in slopes[:-1]:
-        speeds_mps.append(next_speed(speeds_mps[-1], 0.35, slope, 0.1))
-    found = logged_slopes(road_rows(6, speed_mps=speeds_mps, pedal=0.35))
-    assert found[[20, 50]] == pytest.approx([0.15, -0.15], abs=0.01)
-    for at_m, traits in ((30, []), (50, ["crest"])):
-        assert traits_of(Intervention(0, at_m, 3, 6, []), np.arange(61.0), found, 6) == traits

@@ -11,8 +11,9 @@ from steer.base.terminal import REPEAT_S, WARNINGS_PER_REPEAT, Console
 from steer.car.pilot import MPS_PER_MPH, Autopilot, Command, Lag
 from steer.pilot.network import never_steering
 from steer.serve.frame_folder import FrameFolder
-from steer.serve.session import ABANDONED_S, Latencies, Session, Settings
+from steer.serve.session import ABANDONED_S, Session, Settings
 from steer.serve.store_link import keeping_drives
+from steer.serve.tally import Latencies
 from tests.serve.parts import picture
 
 IMAGES = [base64.b64encode(picture(red)).decode() for red in (100, 200)]

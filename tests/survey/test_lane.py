@@ -44,20 +44,6 @@ def test_a_driver_who_stays_in_one_half_of_a_wide_road_has_that_half_as_a_lane(s
     assert lane.loc[0, BEARINGS[0]] == pytest.approx(side * np.arcsin(0.5 / 5), abs=0.005)
 
 
-@pytest.mark.parametrize("unit", [-0.4, 3])
-def test_a_logged_offset_overrules_the_survey_whatever_its_unit(unit):
-    misread = (AT > 100) & (AT < 120)
-    found = surveyed(centre_m=np.where(misread, 0, WEAVE_M), cte=unit * WEAVE_M)
-    lane = lane_of(found, Frames())
-    assert set(lane["reference"]) == {"truth"}
-    assert lane["centre_m"].tolist() == pytest.approx(WEAVE_M, abs=0.05)
-
-
-@pytest.mark.parametrize("cte", [0.0, np.cos(AT / 3)])
-def test_an_offset_that_says_nothing_of_the_lane_is_passed_over(cte):
-    assert set(lane_of(surveyed(cte=cte), Frames())["reference"]) == {"survey"}
-
-
 @pytest.mark.parametrize(("lap_rows", "reference"), [(130, "driver"), (400, "nothing")])
 def test_a_bare_floor_is_a_track_only_if_a_route_over_it_repeats(tmp_path, lap_rows, reference):
     rng = np.random.default_rng(0)

@@ -40,3 +40,14 @@ def test_an_emergency_stop_and_a_wait_are_no_mishap():
 def test_a_mishap_takes_in_what_led_to_it_and_near_ones_are_one():
     assert found([], off_road=[*range(30, 40), *range(60, 70)]) == [("lap", 15, 84, "off the road")]
     assert found([], off_road=[30, 31]) == []
+
+
+@pytest.mark.parametrize("backs_up", [True, False])
+def test_a_turn_round_is_a_mishap_from_where_the_driver_turns_off_and_a_hairpin_is_none(backs_up):
+    middle = STOP + ramp(0, 2, 20, -1.0) + ramp(2, 0, 5, 1.0) + START
+    middle = [(10.0, 0.3)] * 20 + (middle if backs_up else [(10.0, 0.3)] * len(middle))
+    speed_mps, pedal = np.array(CRUISE + middle + CRUISE).T
+    steering = np.r_[[0.0] * 50, [-0.8] * len(middle), [0.0] * 50]
+    rows = merged_rows(steering, speed_mps=speed_mps, pedal=pedal, curvature_per_m=steering / 8)
+    mishaps = listed(rows.assign(mishap=mishaps_of(rows, np.zeros(len(rows), bool))))
+    assert list(mishaps) == [("lap", 36, 142, "reversing, turning round")] * backs_up

@@ -25,7 +25,8 @@ from steer.train.export import (
     probe_frames,
     steering_model,
 )
-from steer.train.networks import NETWORKS, USUAL_BEARING_RAD, build_network, with_pace
+from steer.train.heads import USUAL_BEARING_RAD, with_pace
+from steer.train.networks import NETWORKS, build_network
 from steer.train.runtimes import RUNTIMES, check_outputs
 from tests.conftest import ROOT
 from tests.keras_import.old_files import frames

@@ -1,0 +1,64 @@
+"""Advice on real runs: its cause is planted, and then its remedy is followed."""
+
+import json
+import re
+
+import pytest
+
+from tests.pipeline.clone import write_winding_road
+from tests.pipeline.pages import report_of
+
+pytestmark = pytest.mark.slow
+
+
+def advice_of(clone):
+    return re.search(r'(?s)<section id="advice".*?</section>', report_of(clone).read_text())[0]
+
+
+def repro(clone):
+    """Its advice and its scores."""
+    clone.run("dvc", "repro")
+    return advice_of(clone), json.loads((clone.root / "models/scorecard.json").read_text())[
+        "metrics"
+    ]
+
+
+def test_a_sound_run_is_only_asked_for_a_test_recording(promoted):
+    assert re.findall("<h3>(.*?)<", advice_of(promoted)) == ["Keep one recording for the test"]
+
+
+def test_a_model_that_has_hardly_learnt_gains_from_more_epochs(clone):
+    brief = {"epochs": 1, "samples_per_epoch": 128, "learning_rate": 0.0005}
+    clone.set(train={"start_from": "scratch", "network": "deep", **brief})
+    advice, before = repro(clone)
+    assert "hardly learnt" in advice
+    clone.set(train={"epochs": 40})
+    advice, after = repro(clone)
+    assert "hardly learnt" not in advice
+    assert after["replay.interventions"] < before["replay.interventions"] / 2
+
+
+def test_a_model_that_never_saw_an_offset_steers_back_once_it_is_reprojected(clone):
+    plain = {"reproject": False, "cameras": "centre"}
+    clone.set(
+        train={"start_from": "scratch", "network": "deep", "learning_rate": 0.001}, balance=plain
+    )
+    advice, before = repro(clone)
+    assert "does not steer back" in advice
+    clone.set(balance={"reproject": True})
+    advice, after = repro(clone)
+    assert "does not steer back" not in advice
+    assert after["replay.road_offset_m"] < before["replay.road_offset_m"]
+
+
+def test_a_short_recording_that_is_half_lost_is_named_until_a_better_one_replaces_it(
+    clone, tmp_path
+):
+    short = write_winding_road(tmp_path / "short", seconds=40)
+    for image in sorted(short.glob("IMG/center*"))[120:]:
+        image.unlink()
+    clone.run("steer", "remove", "winding")
+    clone.run("steer", "add", short)
+    clone.run("dvc", "repro", "--keep-going", fails=False)
+    advice = advice_of(clone)
+    assert "Record longer laps" in advice and "40% of its rows are dropped" in advice
