@@ -24,7 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--throttle",
         type=float,
-        help="a Donkeycar's highest (default: data/rig.yaml's, or the driver's)",
+        help="a Donkeycar's highest, in place of data/rig.yaml's or the driver's",
     )
     parser.add_argument("--force", action="store_true", help="even if it has not passed the gate")
 

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 from steer.base.terminal import Console, command_line
-from steer.models.piloting import PartPiloting, Piloting
+from steer.base_model import BASE
+from steer.models.names import PRODUCTION
+from steer.models.piloting import PartPiloting, Piloting, has_a_cars_production
 from steer.models.resolve import Call, ResolvedModel
 from steer.project import Project
 from steer.recordings.drive import DonkeyDrive, UdacityDrive
@@ -20,10 +23,23 @@ from steer.serve.store_process import StoreProcess
 from steer.serve.tally import USUAL_EDGE
 
 
+@dataclass(frozen=True)
+class Live:
+    """Where a drive is recorded, and what is known of its simulator."""
+
+    record: Path | None = None
+    donkey_sim: tuple[str, int] | None = None
+    scene: str | None = None
+    edge: float = USUAL_EDGE
+
+    def usual_model(self, project: Project) -> str:
+        return BASE if self.donkey_sim and not has_a_cars_production(project) else PRODUCTION
+
+
 def serve(
     project: Project,
     find_model: Callable[[Call], ResolvedModel],
-    piloting_of: Callable[[ResolvedModel], Piloting | PartPiloting],
+    piloting_of: Callable[[ResolvedModel], Piloting],
     *,
     host: str,
     port: int,
@@ -31,13 +47,10 @@ def serve(
     decimal_mark: str | None = None,
     folder: Path | None = None,
     overwrite: bool = False,
-    record: Path | None = None,
-    donkey_sim: tuple[str, int] | None = None,
-    scene: str | None = None,
-    edge: float = USUAL_EDGE,
+    live: Live = Live(),
 ) -> None:
     """Answer cars until Ctrl-C. `find_model` is given the way to call the store's process."""
-    console = Console()
+    console, record, donkey_sim, scene = Console(), live.record, live.donkey_sim, live.scene
     frames = FrameFolder(folder, overwrite, console.warn) if folder else None
     form = DonkeyDrive if donkey_sim else UdacityDrive
     recorder = Recorder(record, form, console.warn) if record else None
@@ -47,7 +60,7 @@ def serve(
         keep = stack.enter_context(keeping_drives(project, store.call, console))
 
         def settings_for(model: ResolvedModel) -> Settings:
-            piloting = piloting_of(model)
+            piloting = PartPiloting.of(project, model) if donkey_sim else piloting_of(model)
             return Settings(
                 new_pilot=piloting.new_pilot,
                 decimal_mark=decimal_mark,
@@ -57,7 +70,7 @@ def serve(
                 pace=piloting.pace,
                 frame_shape=piloting.network.rig.frame_shape,
                 recorder=recorder,
-                edge=edge,
+                edge=live.edge,
             )
 
         def take_up(model: ResolvedModel) -> None:

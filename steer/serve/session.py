@@ -138,8 +138,10 @@ class Session:
             return
         if recorder := self.settings.recorder:
             recorder.event(self, event)
-        if event in (TAKEOVER, RESET):  # the car is where the pilot has not been
-            self._steps = self._witness.last = None
+        if event in (TAKEOVER, RESET):
+            self._witness.last = None
+        if event == TAKEOVER:  # the judges' pilot goes on after a reset, so this one does too
+            self._steps = None
 
     def end(self) -> None:
         if self.tally.frames:

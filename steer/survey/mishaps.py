@@ -114,6 +114,7 @@ def turning_round(clip: pd.DataFrame) -> Marks:
     """From the first hard steering to the last. Only its reversing tells it from a hairpin."""
     backing, speed_mps = pd.Series(reversing(clip), clip.index), clip["speed_mps"]
     is_part = backing | (speed_mps < 3 * STANDING_MPS) | (clip["steering"].abs() > HARD_STEERING)
+    is_part = is_part.rolling(5, 1, center=True).max() > 0  # the wheel goes from lock to lock
     runs = (~is_part).cumsum().where(is_part)
     turns_rad = clip["curvature_per_m"] * speed_mps * clip["time_s"].diff().shift(-1)
     is_round = turns_rad.groupby(runs).transform("sum").abs() > TURNED_ROUND_RAD

@@ -110,7 +110,7 @@ def test_a_given_throttle_changes_nothing_that_is_trained_on(drive, added, merge
 
 def test_a_given_throttle_never_reverses_a_car(project):
     backwards, file = TRUE.model_copy(update={"throttle": -0.4}), project.rig_corrections
-    assert [throttle_for(backwards, file, each) for each in (None, 0.2, -0.2)] == [-0.4, -0.2, -0.2]
+    assert [throttle_for(backwards, file, each) for each in (None, 0.2, -0.2)] == [None, -0.2, -0.2]
     for wrong, cause in ((-0.2, "would reverse it"), (1.5, "at most 1"), (np.nan, "above 0")):
         with pytest.raises(SteerError, match=cause):
             throttle_for(TRUE, file, wrong)

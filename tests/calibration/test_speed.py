@@ -21,6 +21,11 @@ PAIRS = pd.DataFrame({"clip": 0, "step_s": 0.05, "speed_mps": np.nan}, AT)
 UNSEEN = pd.Series(np.nan, AT)
 
 
+def speed_from(pairs, steps, given, lens_checked, vote=0.5):
+    floor = pd.DataFrame({"step": steps, "vote": vote})
+    return speed_of(pairs.assign(moving=True), floor, given, lens_checked)
+
+
 def check_against_the_truth(world, seconds):
     rig, true = measured(world, seconds)
     assert rig.trusted and rig.speed_source == "seen"
@@ -39,18 +44,20 @@ def test_a_shiny_floor_shows_the_speed():
 
 def test_a_camera_that_skips_frames_gives_the_mean_speed():
     steps = pd.Series(0.05 * TRUE * np.where(AT % 3, 0.75, 1.5))
-    assert speed_of(PAIRS, steps, {}, True).heights_per_s.tolist() == pytest.approx(TRUE, rel=0.07)
+    assert speed_from(PAIRS, steps, {}, True).heights_per_s.tolist() == pytest.approx(
+        TRUE, rel=0.07
+    )
 
 
 def test_a_logged_speed_fills_what_the_floor_does_not_show():
     steps, logged = pd.Series(0.05 * TRUE).where(AT < 100), PAIRS.assign(speed_mps=TRUE / 8)
-    speed = speed_of(logged, steps, {}, True)
+    speed = speed_from(logged, steps, {}, True)
     assert speed.source == "logged" and speed.heights_per_s.tolist() == pytest.approx(
         TRUE, rel=0.03
     )
-    by_height = speed_of(logged, UNSEEN, {"camera_height_m": 1 / 8}, True)
+    by_height = speed_from(logged, UNSEEN, {"camera_height_m": 1 / 8}, True)
     assert by_height.heights_per_s.tolist() == pytest.approx(TRUE, rel=0.03)
-    assert speed_of(PAIRS.assign(speed_mps=0.0), steps, {}, True).source == "seen"
+    assert speed_from(PAIRS.assign(speed_mps=0.0), steps, {}, True).source == "seen"
 
 
 def test_the_less_that_is_known_the_wider_are_the_bounds():
@@ -61,9 +68,16 @@ def test_the_less_that_is_known_the_wider_are_the_bounds():
         (steps.where(AT < 100), False),
         (UNSEEN, True),
     )
-    doubts = [speed_of(PAIRS, its, {}, lens_checked).doubt for its, lens_checked in cases]
-    assert speed_of(PAIRS, UNSEEN, {"speed_heights_per_s": 5}, False).doubt == 1 < doubts[0]
+    doubts = [speed_from(PAIRS, its, {}, lens_checked).doubt for its, lens_checked in cases]
+    assert speed_from(PAIRS, UNSEEN, {"speed_heights_per_s": 5}, False).doubt == 1 < doubts[0]
     assert doubts == sorted(set(doubts))
+
+
+def test_only_votes_that_are_both_faint_and_scattered_cast_doubt():
+    steady = pd.Series(0.05 * TRUE)
+    scattered = steady * np.random.default_rng(0).lognormal(0, 0.15, len(AT))
+    cases = (steady, 0.1), (scattered, 0.5), (scattered, 0.1)
+    assert [speed_from(PAIRS, its, {}, True, vote).doubt for its, vote in cases] == [1.3, 1.3, 2]
 
 
 @pytest.mark.parametrize("share", [0.2, 0.8, 1.3])

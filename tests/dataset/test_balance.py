@@ -33,6 +33,11 @@ def test_only_kept_training_rows_become_samples(balanced):
     assert set(drawn["recording"]) == {"mine"}
 
 
+def test_a_persons_recovery_after_a_takeover_is_drawn_more_often(balanced):
+    drawn = balanced(road_rows(), road_rows(kind="rescue"))
+    assert (drawn["kind"] == "rescue").mean() == pytest.approx(0.8, abs=0.01)
+
+
 def test_one_pass_shows_each_sample_once(balanced):
     assert sorted(balanced(road_rows(), count=0)["row"]) == list(range(1, 102))
 
@@ -107,7 +112,9 @@ def feed(balanced, params_with, tmp_path):
 
 def test_100_samples_in_batches_of_32_are_4_steps(feed):
     short = feed(samples_per_epoch=100, batch_size=32)
-    assert [len(labels) for _, labels in short.training(0)] == [32, 32, 32, 4]
+    steerings = [labels[:, 0] for _, labels in short.training(0)]
+    assert [np.isfinite(its).sum() for its in steerings] == [32, 32, 32, 4]
+    assert [np.isnan(its).sum() for its in steerings] == [4, 4, 4, 1]  # these teach being lost
     assert short.epoch_steps == 4
 
 

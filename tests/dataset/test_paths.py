@@ -75,11 +75,11 @@ def test_a_pace_learns_nothing_from_held_out_rows(params_with):
 
 
 def test_a_tubs_pace_is_its_throttle_with_the_blips_averaged(params_with):
-    rig = Rig(width_px=160, height_px=120, horizon_row=40, throttle=-0.4)
+    rig = Rig(width_px=160, height_px=120, horizon_row=40, throttle=-0.4, least_throttle=0.2)
     blips = road_rows(20, pedal=np.where(np.arange(201) // 5 % 2, 0.8, 0.0))
-    assert paces(params_with, blips, rig)[10:-10].between(0.25, 0.55).all()
+    assert (0.4 * paces(params_with, blips, rig)[10:-10]).between(0.25, 0.55).all()
     slowing = road_rows(20, pedal=np.where(np.arange(201) < 150, 0.4, 0.0))
-    assert paces(params_with, slowing, rig)[[50, 180]].tolist() == pytest.approx([0.4, 0.2])
+    assert paces(params_with, slowing, rig)[[50, 180]].tolist() == pytest.approx([1, 0.5])
 
 
 def test_a_zigzag_is_no_path_and_a_snapshot_keeps_its_own():

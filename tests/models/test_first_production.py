@@ -4,11 +4,13 @@ import sys
 from collections import defaultdict
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from steer.base.errors import SteerError
 from steer.base.files import write_text
 from steer.base_model import BASE_FOLDER
+from steer.car.pilot import VIEW_SHAPE, Model
 from steer.car.rig import RIG_FILE, UDACITY, Rig
 from steer.cli import main
 from steer.models.export import check_passed
@@ -44,7 +46,10 @@ def test_base_takes_the_rig_of_a_small_car(bench):
     rig = Rig(width_px=160, height_px=120, horizon_row=40, throttle=-0.3)
     tune(bench, 1, bases=0, rig=rig)
     content = (bench.project.production / MODEL_FILE).read_bytes()
-    assert rig_of(content) == rig and content.startswith((BASE_FOLDER / MODEL_FILE).read_bytes())
+    frame = np.random.default_rng(0).integers(0, 256, VIEW_SHAPE, np.uint8)
+    bases = Model((BASE_FOLDER / MODEL_FILE).read_bytes())
+    assert rig_of(content) == rig and Model(content).heads == bases.heads
+    assert Model(content).outputs(frame).tolist() == bases.outputs(frame).tolist()
 
 
 def test_a_base_under_the_floor_is_not_promoted_either(bench):

@@ -11,6 +11,7 @@ from steer.cli import main
 from steer.models.promote import register_model, roll_back
 from steer.models.resolve import record_drive
 from steer.pilot.card import MODEL_FILE
+from steer.report.build import fetch_report
 
 
 @pytest.fixture
@@ -73,16 +74,23 @@ def test_a_name_stays_text_and_passes_to_its_newest_model(bench, experiment, ste
 def test_the_commands_list_promote_and_roll_back(bench, promoted, steer):
     assert "no versions yet" in steer("models")
     promoted(2)
+    latencies = {"latency_median_ms": 1.5, "latency_p95_ms": 4}
     for takeovers, built_in in ((1, 0), (2, 0), (0, 1)):
         drive = {"time_s": 90, "distance_m": 1200, "takeovers": takeovers, "built_in": built_in}
-        record_drive(bench.project, 1, drive | {"latency_median_ms": 1.5, "latency_p95_ms": 4})
+        record_drive(bench.project, 1, drive | latencies)
+    told = {"collisions": 0, "resets": 1, "departures": 2, "lap_times_s": [31.0, 29.5]}
+    incident = {"event": "departure", "time_s": 3, "frames": [{"before_s": 1, "jpeg": "AAAA"}]}
+    record_drive(bench.project, 2, drive | told | latencies | {"incidents": [incident]})
     assert "from version 2 to version 1" in steer("rollback")
+    report = fetch_report(bench.project, "2").read_text()
+    assert "Live drives" in report and "31, 29.5" in report and "base64,AAAA" in report
 
     rows = [" ".join(line.split()) for line in steer("models").splitlines()]
     assert "1 linear 30 0 100% 0.30 - - - today Production" in rows
     assert "2 linear 30 0 100% 0.30 - - - today earlier" in rows
-    assert "1 simulator 2 3.0 2.40 3 1.5 4.0" in rows
-    assert "1 steer sim 1 1.5 1.20 0 1.5 4.0" in rows
+    assert "1 simulator 2 3.0 2.40 3 - - - - 1.5 4.0" in rows
+    assert "1 steer sim 1 1.5 1.20 0 - - - - 1.5 4.0" in rows
+    assert "2 steer sim 1 1.5 1.20 0 0 1 2 29.5 1.5 4.0" in rows
     assert "Promoted version 2" in steer("promote", "2", "--force")
     with pytest.raises(SystemExit, match="error: there is no version or experiment 'nine'"):
         steer("promote", "nine")

@@ -171,7 +171,7 @@ def test_a_promotion_with_its_report_drives_production_once(bench, promoted):
     assert "in place of version 1 (no clear difference" in bench.promote()
     assert [sha256 for sha256, *_ in bench.judges.driven] == [first]
     assert recall(bench.project, bench.params).is_production  # the report did not void the note
-    assert "No clear difference from Production" in fetch_report(bench.project, "2").read_text()
+    assert "No clear difference from version 1" in fetch_report(bench.project, "2").read_text()
 
 
 def test_the_gate_needs_productions_files_from_the_store_only_once(bench, promoted, monkeypatch):

@@ -47,4 +47,4 @@ def test_the_stage_drives_production_again_and_refuses_a_model_that_pulls_aside(
 
     # No drives were kept, so the stage wrote no report, and the command has to make it.
     assert "no report of version 2 yet" in bench.python("-m", "steer", "report", "2", "--no-open")
-    assert "Worse than Production" in fetch_report(bench.project, "2").read_text("utf-8")
+    assert "Worse than version 1" in fetch_report(bench.project, "2").read_text("utf-8")

@@ -24,7 +24,7 @@ def repro(clone):
 
 
 def test_a_sound_run_is_only_asked_for_a_test_recording(promoted):
-    assert re.findall("<h3>(.*?)<", advice_of(promoted)) == ["Keep one recording for the test"]
+    assert re.findall("<h3>(.*?) ?<", advice_of(promoted)) == ["Keep one recording for the test"]
 
 
 def test_a_model_that_has_hardly_learnt_gains_from_more_epochs(clone):
@@ -51,14 +51,16 @@ def test_a_model_that_never_saw_an_offset_steers_back_once_it_is_reprojected(clo
     assert after["replay.road_offset_m"] < before["replay.road_offset_m"]
 
 
-def test_a_short_recording_that_is_half_lost_is_named_until_a_better_one_replaces_it(
+def test_a_short_recording_with_a_long_wait_is_named_until_a_better_one_replaces_it(
     clone, tmp_path
 ):
-    short = write_winding_road(tmp_path / "short", seconds=40)
-    for image in sorted(short.glob("IMG/center*"))[120:]:
-        image.unlink()
+    log = write_winding_road(tmp_path / "short", seconds=40) / "driving_log.csv"
+    log.write_text(log.read_text().replace("0.2,0,20\n", "0,0,0\n", 80))
     clone.run("steer", "remove", "winding")
-    clone.run("steer", "add", short)
-    clone.run("dvc", "repro", "--keep-going", fails=False)
-    advice = advice_of(clone)
+    clone.run("steer", "add", log.parent)
+    advice, _ = repro(clone)
     assert "Record longer laps" in advice and "40% of its rows are dropped" in advice
+    clone.run("steer", "remove", "short")
+    clone.run("steer", "add", write_winding_road(tmp_path / "long"))
+    advice, _ = repro(clone)
+    assert "Record longer laps" not in advice and "Much is lost" not in advice

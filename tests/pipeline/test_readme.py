@@ -49,7 +49,7 @@ def page_once_up(url):
 
 
 def follow(clone, commands):
-    """What each command printed. A server stays up, as if in its own terminal, until it is in the way."""
+    """What each command printed. A server stays up in its own terminal, until it is in the way."""
     printed, before, driving = {}, "", None
     with ExitStack() as servers:
         for command, comment in commands:

@@ -8,9 +8,12 @@ import pytest
 
 from steer.base.yaml import read_yaml
 from steer.car.images import encode_jpeg
+from steer.dataset.merge import unpacked_rows
 from steer.params import flatten
+from steer.recordings.add import add
 from steer.recordings.entries import left_over
 from steer.recordings.ledger import POWER_CUT
+from steer.recordings.stored import project_recordings
 from tests.conftest import ROOT
 from tests.pipeline.clone import write_winding_road
 from tests.recordings.builders import python
@@ -41,7 +44,7 @@ def write_tub(folder, *catalogs, deleted=()):
 
 def test_every_record_is_used_or_has_its_reason(tmp_path, inspect):
     lines = [record(index) for index in range(20)]
-    lines[5] = record(5, **{"user/mode": "local_angle", "pilot/angle": 0.1})
+    lines[5] = record(5, **{"user/mode": "local_angle"})  # with no steering of the pilot's
     lines[6] = record(6).replace("user/angle", "user/steering")
     lines[7] = record(7, **{"user/angle": None})
     lines[8] = record(8, **{"user/angle": 25})
@@ -66,6 +69,22 @@ def test_every_record_is_used_or_has_its_reason(tmp_path, inspect):
     }  # fmt: skip
     assert found.items() >= expected.items()
     assert inspect(shutil.make_archive(tmp_path / "data", "zip", tub)) == [found]
+
+
+def test_a_pilots_rows_have_its_controls_and_the_persons_return_is_a_takeover(tmp_path, project):
+    pilots = {"user/mode": "local", "pilot/angle": -0.2, "pilot/throttle": 0.6}
+    lines = [record(n, **pilots if 10 <= n < 30 else {}) for n in range(120)]
+    list(add(project, write_tub(tmp_path / "tub", lines), None, None, None))
+    with project_recordings(project) as [recording]:
+        rows = unpacked_rows(recording, project.params().merge)
+    assert rows["kind"].tolist() == [
+        *["normal"] * 10,
+        *["pilot"] * 20,
+        *["rescue"] * 60,
+        *["normal"] * 30,
+    ]
+    assert rows.loc[29, ["steering", "pedal", "event"]].tolist() == [-0.2, 0.6, "takeover"]
+    assert rows.groupby("clip").size().tolist() == [10, 20, 90]
 
 
 def test_a_power_cut_loses_only_the_torn_record(tmp_path, inspect):

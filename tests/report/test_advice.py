@@ -5,6 +5,8 @@ import pytest
 from steer.report.advice import advise
 from tests.report.parts import facts, params, recordings, road, site
 
+NO_REPROJECTION = params(balance__reproject=False)
+
 
 def left_at(*rows, split="validation", off_road=True):
     left = replace(site().intervention, off_road=off_road)
@@ -24,8 +26,8 @@ CASES = [
       {"metrics": {"test.replay.interventions": 25}},
       {"metrics": {"track.departures": 25}, "gating": ["replay"]}]),
     ("It does not steer back to the middle", "0.005",
-     {"metrics": {"offline.side_response_per_m": 0.005}, "params": params(balance__reproject=False)},
-     [{"metrics": {"offline.side_response_per_m": 0.03}, "params": params(balance__reproject=False)},
+     {"metrics": {"offline.side_response_per_m": 0.005}, "params": NO_REPROJECTION},
+     [{"metrics": {"offline.side_response_per_m": 0.03}, "params": NO_REPROJECTION},
       {"metrics": {"offline.side_response_per_m": 0.005}}]),
     ("It leaves the road of", "120, 340, 900", {"roads": left_at(900, 120, 340)},
      [{"roads": left_at(900, 120)}, {"roads": left_at(1, 50, 99, split="test")},

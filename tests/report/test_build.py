@@ -33,7 +33,9 @@ def report(bench, name=None):
 
 
 def verdict(bench, name=None):
-    return re.search("<h1>Version (.).*?<h2>(.*?)</h2>", report(bench, name), re.DOTALL).groups()
+    return re.search(
+        "<h1>Version (.).*?</h2>\\s*<p><b>(.*?).</b>", report(bench, name), re.DOTALL
+    ).groups()
 
 
 def test_each_run_has_its_verdict_and_is_found_by_any_of_its_names(bench, experiment):
@@ -41,13 +43,15 @@ def test_each_run_has_its_verdict_and_is_found_by_any_of_its_names(bench, experi
         report(bench)
     bench.repro(0.1, interventions=1)
     bench.repro(0.2, interventions=0)
-    assert verdict(bench) == ("2", "Better than Production")
+    assert verdict(bench) == ("2", "Better than version 1")
     assert len(bench.judges.driven) == 1  # by the gate, and not again for the report
 
     experiment("it's <worse>", 0.3, interventions=2)
     assert len(bench.judges.driven) == 1
     for name in (None, "3", "it's <worse>", bench.runs()[2].info.run_id):
-        assert verdict(bench, name) == ("3", "Worse than Production")
+        assert verdict(bench, name) == ("3", "Worse than version 2")
+    assert "<h2>Version 3 was not promoted, and version 2 stays" in report(bench)
+    assert "<h2>Promoted version 2 in place of version 1" in report(bench, "2")
     assert "steer promote 3 --force" in report(bench)
     assert verdict(bench, "Production")[0] == "2"
     assert verdict(bench, "1") == ("1", "The first model to clear the floor")
@@ -96,13 +100,13 @@ def test_on_new_scenarios_experiments_drive_production_once(bench, experiment, m
     experiment("one", 0.2)
     experiment("two", 0.3, interventions=1)
     assert [sha256 for sha256, *_ in bench.judges.driven] == [first]
-    assert verdict(bench, "one") == ("2", "Better than Production")
-    assert verdict(bench, "two") == ("3", "No clear difference from Production")
+    assert verdict(bench, "one") == ("2", "Better than version 1")
+    assert verdict(bench, "two") == ("3", "No clear difference from version 1")
     assert bench.production() == first
 
     # One that trains nothing leaves the run's own report as it is.
     monkeypatch.setenv("DVC_EXP_NAME", "again")
     bench.judge(bench.write_candidate(0.2), interventions=9)
     bench.promote()
-    assert verdict(bench, "again") == ("2", "Worse than Production")
-    assert verdict(bench, "one") == verdict(bench, "2") == ("2", "Better than Production")
+    assert verdict(bench, "again") == ("2", "Worse than version 1")
+    assert verdict(bench, "one") == verdict(bench, "2") == ("2", "Better than version 1")

@@ -35,7 +35,7 @@ def frames(tmp_path):
 def replayed(rows, frames):
     """Of a car that never steers."""
     drives = drive_all(road_courses(rows, frames, False), lambda: Cruising(lambda _: 0.0), "replay")
-    steering = pd.DataFrame({"model": np.zeros(len(rows))})
+    steering = pd.DataFrame({"model": 0.0, "driver": rows["steering"], "label": np.nan})
     return Findings(rows=rows, steering=steering, drives={"replay": drives})
 
 

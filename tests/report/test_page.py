@@ -37,7 +37,7 @@ def marked_up(plots):
         disagreements=[Disagreement(NAME, 1, 9, 0.5, [(3, 0.5, 0.0, road_picture())])],
         plots=plots,
     )
-    run.drives.traces.append(SteeringTrace("validation", NAME, [0, 1], [0, 1], [1, 0]))
+    run.drives.traces.append(SteeringTrace("validation", NAME, [0, 1], [0, 1], [1, 0], [1, 1]))
     conclusion = Conclusion(
         False, "worse", f"it drove worst on {NAME}", "", "", NAME, run.scorecard
     )

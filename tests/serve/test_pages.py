@@ -69,7 +69,7 @@ def test_a_viewer_is_told_what_the_car_sent_and_was_answered(server):
             assert figures["fault"] == fault
         update_where(stream, lambda seen, _: seen["state"] == "paused")
         car.quit()
-        update_where(stream, lambda seen, _: seen["state"] == "waiting")
+        update_where(stream, lambda seen, _: seen["state"] == "ended")
 
 
 def test_a_stalled_viewer_holds_up_nobody_and_gets_no_backlog(server):

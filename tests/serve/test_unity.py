@@ -104,7 +104,7 @@ def test_an_exception_at_a_drive_s_end_stops_nothing(env):
 
 
 def test_an_unknown_event_is_named_once_printably_and_only_the_first_few(project, env):
-    forks = ["car_telemetry", "send_image", "vehicle_data"]
+    forks = ["lidar", "send_image", "vehicle_data"]
     odd = ["disconnect", "\x1b[2J\n\u202e\ud800é", "long" * 10_000]
     with drive_server("model.tflite", cwd=project, env=env) as server, Unity(server.port) as car:
         car.greeted()

@@ -50,4 +50,4 @@ def test_a_turn_round_is_a_mishap_from_where_the_driver_turns_off_and_a_hairpin_
     steering = np.r_[[0.0] * 50, [-0.8] * len(middle), [0.0] * 50]
     rows = merged_rows(steering, speed_mps=speed_mps, pedal=pedal, curvature_per_m=steering / 8)
     mishaps = listed(rows.assign(mishap=mishaps_of(rows, np.zeros(len(rows), bool))))
-    assert list(mishaps) == [("lap", 36, 142, "reversing, turning round")] * backs_up
+    assert list(mishaps) == [("lap", 34, 144, "reversing, turning round")] * backs_up

@@ -25,7 +25,7 @@ from steer.train.export import (
     probe_frames,
     steering_model,
 )
-from steer.train.heads import USUAL_BEARING_RAD, with_pace
+from steer.train.heads import GAIN, USUAL_BEARING_RAD, USUAL_ODDS, with_pace, with_track_odds
 from steer.train.networks import NETWORKS, build_network
 from steer.train.runtimes import RUNTIMES, check_outputs
 from tests.conftest import ROOT
@@ -140,7 +140,9 @@ def test_a_donkeycars_file_keeps_the_cars_signs_frames_and_order_of_outputs(tmp_
     network.set_weights([rng.normal(0, 0.12, each.shape) for each in network.get_weights()])
     export_model(network, VIEW, tmp_path, rig=rig)
     judged, file = Network(tmp_path / "model.tflite"), tmp_path / "pilot.tflite"
-    RUNTIMES["donkeycar"][0](donkeycar_model(network, VIEW, judged.controller, rig, -0.3), file)
+    RUNTIMES["donkeycar"][0](
+        donkeycar_model(network, VIEW, judged.controller, rig, judged.on_its_car(-0.3).car), file
+    )
     ModelCard(sha256_of(tmp_path / "model.tflite"), "small", 1, False, "", {}, 0, 0).save(tmp_path)
 
     for frame in probe_frames(rig):
@@ -153,15 +155,23 @@ def test_a_donkeycars_file_keeps_the_cars_signs_frames_and_order_of_outputs(tmp_
         check_outputs(file, frame, Command(-0.3, steering))
 
 
-@pytest.mark.parametrize(("pace", "ceiling", "throttle"), [(0.3, -0.5, -0.3), (0.7, 0.5, 0.5)])
-def test_a_donkeycars_learnt_throttle_keeps_its_sign_and_its_ceiling(
-    pace, ceiling, throttle, tmp_path
+@pytest.mark.parametrize(
+    ("pace", "odds", "ceiling", "throttle"),
+    [(0.75, 3, None, -0.35), (0.1, 3, None, -0.3), (2, 3, None, -0.5), (2, 3, -0.45, -0.45),
+     (1, 3, -0.25, -0.25), (1, -1.1, None, 0)],
+)  # fmt: skip
+def test_a_donkeycars_throttle_keeps_its_sign_and_its_bounds_and_is_cut_when_it_is_lost(
+    pace, odds, ceiling, throttle, tmp_path
 ):
-    rig = Rig(width_px=32, height_px=24, horizon_row=8, throttle=ceiling)
-    network = with_pace(build_network("small", VIEW, True), pace)
+    throttles = {"stall_throttle": 0.2, "least_throttle": 0.3, "most_throttle": 0.5}
+    rig = Rig(width_px=32, height_px=24, horizon_row=8, throttle=-0.4, **throttles)
+    network = with_track_odds(with_pace(build_network("small", VIEW, True), pace))
+    network.get_layer("track_odds_change").bias.assign([(odds - USUAL_ODDS) / GAIN])
     export_model(network, VIEW, tmp_path, rig=rig)
     judged, file = Network(tmp_path / "model.tflite").on_its_car(ceiling), tmp_path / "pilot.tflite"
-    RUNTIMES["donkeycar"][0](donkeycar_model(network, VIEW, judged.controller, rig, ceiling), file)
+    RUNTIMES["donkeycar"][0](
+        donkeycar_model(network, VIEW, judged.controller, rig, judged.car), file
+    )
     frame = probe_frames(rig)[0]
     command = judged.pilot(0).act(frame)
     assert command.throttle == pytest.approx(throttle)

@@ -55,7 +55,9 @@ def test_it_learns_to_steer_back_and_the_export_sees_what_training_saw(
     noise = np.random.default_rng(0).integers(60, size=(160, 320, 3), dtype=np.uint8)
     frame = cv2.add(road_picture(offset_m=0.5), noise)
     trained_on = look_through(frame, window_of(view))[None].astype(np.float32)
-    assert exported.outputs(frame) == pytest.approx(np.hstack(network(trained_on))[0], abs=0.002)
+    *driving, odds = np.hstack(network(trained_on))[0]
+    assert exported.outputs(frame)[:-1] == pytest.approx(driving, abs=0.002)
+    assert exported.outputs(frame)[-1] == pytest.approx(odds, rel=0.01)
 
 
 def test_an_interrupted_training_goes_on_to_the_very_same_weights(train, capsys):

@@ -51,7 +51,7 @@ def test_a_mirrored_example_has_a_mirrored_label_and_a_lost_one_spoils_no_weight
         list(map(append, jpegs))
     made = list(pretrain.batches(Frames(tmp_path), np.float32(labels), params.balance, 16, 0))
     network = pretrain.build(
-        Parent(BASE, folder := BASE_FOLDERS["donkeycar"], checked_card(folder))
+        Parent(BASE, folder := BASE_FOLDERS["donkeycar"], checked_card(folder)), "donkeycar"
     )
     images, labels = map(np.concatenate, zip(*made, strict=True))
     driven = np.isfinite(labels[:, DRIVING.start])
