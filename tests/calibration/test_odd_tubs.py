@@ -24,8 +24,11 @@ TRUE = RIGS["wide"]
 
 @pytest.fixture(scope="module")
 def drive(tmp_path_factory):
+    return rows_of(recorded(tmp_path_factory.mktemp("drive") / "tub", "wide", laps=0.3))
+
+
+def rows_of(tub):
     """Each row's picture, steering and throttle."""
-    tub = recorded(tmp_path_factory.mktemp("drive") / "tub", "wide", laps=0.3)
     records = map(json.loads, (tub / "catalog_0.catalog").read_text().splitlines())
     return [
         (cv2.imread(tub / "images" / r["cam/image_array"]), r["user/angle"], r["user/throttle"])
@@ -75,7 +78,10 @@ def test_a_parked_car_shapes_no_value(drive, added, merged, project):
     assert rig.throttle == pytest.approx(0.4, abs=0.06)
 
 
-def test_a_slow_camera_is_measured_on_the_frames_that_differ(drive, added, merged, project, capsys):
+def test_a_slow_camera_is_measured_on_the_frames_that_differ(
+    added, merged, project, capsys, tmp_path
+):
+    drive = rows_of(recorded(tmp_path / "twice", "wide", laps=0.6))  # as many frames as the others
     added([(drive[n - n % 2][0], *controls) for n, (_, *controls) in enumerate(drive)])
     assert (merged()["drop_reason"] == "repeated frame").sum() == len(drive) // 2
     assert "50% of the frames repeat" in capsys.readouterr().out
