@@ -1,10 +1,11 @@
 """How a model is driven. It stands apart so that the store's process need not load LiteRT."""
 
+import math
 from dataclasses import dataclass
 
 from steer.base.errors import SteerError
 from steer.calibration.corrections import throttle_for
-from steer.car.pilot import MPS_PER_MPH, CarPilot
+from steer.car.pilot import MPS_PER_MPH, CarPilot, Image, Plan, plan_of
 from steer.car.rig import DONKEY_SIMULATOR, TOP_SPEED_MPH, UDACITY, Rig, rig_in
 from steer.car.rollout import Pilot
 from steer.models.ancestry import on_this_car
@@ -52,6 +53,7 @@ class PartPiloting:
     """As a Donkeycar's part drives, on the car's own frames."""
 
     network: Network
+    stops_when_lost: bool  # a camera that is only guessed at could keep a car at the start for ever
 
     @classmethod
     def of(cls, project: Project, model: ResolvedModel) -> "PartPiloting":
@@ -65,14 +67,19 @@ class PartPiloting:
                 f"{model.label} is for {network.rig}, and cannot drive the Donkey simulator's. "
                 "Give --model base, or one that was trained on that simulator's tubs."
             )
-        return cls(network.on_its_car(throttle_for(network.rig, project.rig_corrections)))
+        throttle = throttle_for(network.rig, project.rig_corrections)
+        return cls(network.on_its_car(throttle), network.rig != DONKEY_SIMULATOR)
 
     @property
     def pace(self) -> str:
         return f"with {self.network.throttles} of throttle"
 
     def new_pilot(self) -> Pilot:
-        return CarPilot(self.network.see, self.network.controller, self.network.car)
+        def undoubting(frame: Image) -> Plan:
+            return plan_of(self.network.see(frame))._replace(track_odds=math.inf)
+
+        policy = self.network.see if self.stops_when_lost else undoubting
+        return CarPilot(policy, self.network.controller, self.network.car)
 
 
 def has_a_cars_production(project: Project) -> bool:

@@ -150,7 +150,10 @@ class Session:
             self._console.say(f"{self.name} ended with no usable frame.")
 
     def _is_repeat(self, payload: object) -> bool:
-        if self._step_s is not None:  # such a client sends each frame once
+        last = self._witness.last
+        if self._step_s is not None or (
+            last and last.time_s is not None
+        ):  # only Unity's own repeats
             return False
         idle_s = self._clock() - self._replied_s
         speed_mps = self.latest.speed_mps if self.latest else 0.0

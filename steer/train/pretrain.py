@@ -43,7 +43,7 @@ from steer.train.losses import BEARINGS, HAS_TRACK_AT, driving_losses, surprise
 from steer.train.networks import trainable_weights
 
 # For each car, the rounds and the learning rate. Each goes on from a `base` that drives already.
-SCHEDULES = {"udacity": (3, 0.0002), "donkeycar": (7, 0.0004)}
+SCHEDULES = {"udacity": (8, 0.0002), "donkeycar": (19, 0.0004)}
 PASSES = 4  # each frame is learnt from in every pass of its round
 SPOILT_SHARE = 0.04  # of the frames, which are shown as a camera that has lost the track would
 PARAMETERS = {  # the rest of the augmentation is off in the params.yaml that ships

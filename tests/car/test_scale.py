@@ -30,4 +30,7 @@ def test_a_tables_heading_and_its_cell_are_in_one_unit():
         metric_of("replay.autonomy_2m", scale).label
         == "Autonomy at 40% of the lane, over five starts"
     )
-    assert metric_of("replay.autonomy_2m", scale_of(UDACITY)).label == "Autonomy at 2 m"
+    assert (
+        metric_of("replay.autonomy_2m", scale_of(UDACITY)).label
+        == "Autonomy at 2 m, over five starts"
+    )

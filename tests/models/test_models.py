@@ -11,7 +11,6 @@ from steer.cli import main
 from steer.models.promote import register_model, roll_back
 from steer.models.resolve import record_drive
 from steer.pilot.card import MODEL_FILE
-from steer.report.build import fetch_report
 
 
 @pytest.fixture
@@ -79,11 +78,8 @@ def test_the_commands_list_promote_and_roll_back(bench, promoted, steer):
         drive = {"time_s": 90, "distance_m": 1200, "takeovers": takeovers, "built_in": built_in}
         record_drive(bench.project, 1, drive | latencies)
     told = {"collisions": 0, "resets": 1, "departures": 2, "lap_times_s": [31.0, 29.5]}
-    incident = {"event": "departure", "time_s": 3, "frames": [{"before_s": 1, "jpeg": "AAAA"}]}
-    record_drive(bench.project, 2, drive | told | latencies | {"incidents": [incident]})
+    record_drive(bench.project, 2, drive | told | latencies)
     assert "from version 2 to version 1" in steer("rollback")
-    report = fetch_report(bench.project, "2").read_text()
-    assert "Live drives" in report and "31, 29.5" in report and "base64,AAAA" in report
 
     rows = [" ".join(line.split()) for line in steer("models").splitlines()]
     assert "1 linear 30 0 100% 0.30 - - - today Production" in rows

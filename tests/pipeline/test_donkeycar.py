@@ -227,6 +227,8 @@ def test_a_round_through_the_donkey_simulators_protocol(car, tmp_path):
                 steering = 1.0 if is_jammed else float(answer["steering"])
                 if world.step(Command(steering, float(answer["throttle"]))).off_road:
                     world.recentre()
+            in_the_dark = [sim.ask(encode_jpeg(world.frame() * 0)) for _ in range(10)][-1]
+            assert (float(in_the_dark["throttle"]), in_the_dark["brake"]) == (0, "1.0")
         finally:
             server.stop()
     assert "Model: version 2" in server.output and "departures 1" in server.output

@@ -8,6 +8,7 @@ import pytest
 from steer.base.errors import SteerError
 from steer.base.files import write_text
 from steer.models.catalog import open_catalog
+from steer.models.resolve import record_drive
 from steer.registry import runs
 from steer.report.build import fetch_report
 from steer.report.drives import DriveLog
@@ -110,3 +111,12 @@ def test_on_new_scenarios_experiments_drive_production_once(bench, experiment, m
     bench.promote()
     assert verdict(bench, "again") == ("2", "Worse than version 1")
     assert verdict(bench, "one") == verdict(bench, "2") == ("2", "Better than version 1")
+
+
+def test_a_live_drive_joins_the_report_that_was_stored_before_it(bench):
+    bench.repro(0.1)
+    assert "Live drives" not in report(bench)
+    incident = {"event": "takeover", "time_s": 3, "frames": [{"before_s": 1, "jpeg": "AAAA"}]}
+    drive = {"time_s": 90, "distance_m": 1200, "takeovers": 1, "lap_times_s": [31.0, 29.5]}
+    record_drive(bench.project, 1, drive | {"incidents": [incident]})
+    assert all(words in report(bench) for words in ("Live drives", "31, 29.5", "base64,AAAA"))
