@@ -115,14 +115,17 @@ def figures(project: Project, car: str, split: str) -> dict[str, Any]:
     world, stock = world_of(car, split, LAPS), DonkeycarPilot(project.root / "pilot.tflite")
     driver, ours = driven(world, SMALL_DRIVERS[DRIVER](world), blind=True), driven(world, stock)
     late = world_of(car, split, LAPS / 2, LAG_S)
+    late_stock = driven(late, Looped(lambda frame, _: stock.act(frame), SLOW_HZ))
+    late_part = driven(late, part_of(project, car, SLOW_HZ))
     return {
         "departures: driver": driver.departures,
         "export": ours.departures,
         "lap s: driver": driver.time_s / LAPS,
         "export's": ours.time_s / LAPS,
         "best steady": best_steady_lap_s(world),
-        "late: export": driven(late, Looped(lambda frame, _: stock.act(frame), SLOW_HZ)).departures,
-        "part": driven(late, part_of(project, car, SLOW_HZ)).departures,
+        "late: export": late_stock.departures,
+        "part": late_part.departures,
+        "their offsets, m": f"{late_stock.mean_offset_m:.2f}, {late_part.mean_offset_m:.2f}",
     }
 
 
