@@ -30,12 +30,21 @@ def paths_along(
     """For each pose of a drive, the bearings of where it went next, or of a `line` beside that."""
     line = points if line is None else line
     ends = np.searchsorted(along_m, along_m + FOLLOWED_M) + 1
+    ends[ends > len(points)] = len(line)  # which may go on beyond the drive
     return np.array(
         [
             bearings_of((line[row:end] - points[row]) * np.exp(-1j * headings_rad[row]))
             for row, end in enumerate(ends)
         ]
     )
+
+
+def continued(line: Points, along_m: NDArray[np.float64], more_m: int) -> Points:
+    """A point for each metre past its end, on the arc of its last 6 m."""
+    before, last = np.diff(np.interp(along_m[-1] - np.array([6, 3, 0]), along_m, line))
+    turn_rad = np.angle(last * before.conj())
+    arc, _ = dead_reckoning(np.ones(more_m), np.full(more_m, turn_rad / 3))
+    return np.asarray(line[-1] + arc[1:] * np.exp(1j * (np.angle(last) + turn_rad / 2)))
 
 
 def dead_reckoning(

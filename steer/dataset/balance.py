@@ -14,9 +14,11 @@ from steer.dataset.table import (
     CAMERAS,
     NO_FRAME,
     NOTHING,
+    PILOTED,
     RESCUE,
     ROAD,
     SNAPSHOT,
+    TRUTH,
     rests_on,
 )
 from steer.params import Balance, parse_share
@@ -24,7 +26,8 @@ from steer.params import Balance, parse_share
 UNUSED, STRAIGHT = "share is 0", "straight"  # reasons to drop a row
 ANY_CAMERA = -1  # chosen afresh each epoch
 SIDE_SIGNS = (0, 1, -1)  # from the left camera the way back is to the right
-RESCUE_WEIGHT = 4  # a person's driving where a model has just failed is worth the most
+RESCUE_WEIGHT = 4  # a person's driving where a model has just failed is worth much
+MISTAKE_WEIGHT, FINE_STEERING, WORST_STEERING = 20, 0.1, 0.4  # and so is a model's mistake
 BIN_WIDTH = 0.1
 MOST_FILLS = 10  # copies per sample; more would have the network learn a few frames by heart
 ROWS_FOR_FULL_SHARE = 500  # fewer real rows get less of the mix, for the same reason
@@ -89,9 +92,7 @@ def make_samples(rows: pd.DataFrame, settings: Balance, rng: np.random.Generator
         )
     straight = rows["turn"].abs() < settings.straight_below
     samples = rows.assign(
-        weight=rows["share"]
-        * np.where(straight, settings.straight_keep, 1)
-        * np.where(rows["kind"] == RESCUE, RESCUE_WEIGHT, 1),
+        weight=rows["share"] * np.where(straight, settings.straight_keep, 1) * _worth(rows),
         on_path=((rows["kind"] == "normal") & ~rests_on(rows, NOTHING))
         | ((rows["follows"] == ROAD) & (rows["kind"] != SNAPSHOT)),
         fill=False,
@@ -133,6 +134,13 @@ def draw_epoch(
     edges = np.cumsum(weights[order])
     marks = (np.arange(count) + rng.random()) / count * edges[-1]
     return rng.permutation(order[np.searchsorted(edges, marks)])
+
+
+def _worth(rows: pd.DataFrame) -> pd.Series:
+    """Only the truth can say that a model steered wrongly: the survey shares its mistakes."""
+    wrong = ((rows["steering"] - rows["label"]).abs() - FINE_STEERING).clip(0, WORST_STEERING)
+    wrong = wrong.where((rows["kind"] == PILOTED) & rests_on(rows, TRUTH), 0) / WORST_STEERING
+    return (1 + (MISTAKE_WEIGHT - 1) * wrong.fillna(0)).mask(rows["kind"] == RESCUE, RESCUE_WEIGHT)
 
 
 def _as_paths(rows: pd.DataFrame) -> pd.DataFrame:

@@ -5,15 +5,17 @@ import pandas as pd
 
 from steer.calibration.corners import small_grey
 from steer.calibration.laps import route_share, thumbnail
-from steer.car.path import paths_along
+from steer.car.path import continued, paths_along
 from steer.car.scale import USUAL_LANE_M
 from steer.dataset.frames import Frames
 from steer.dataset.table import BEARINGS, DRIVER, NOTHING, SURVEY, is_sure
+from steer.recordings.log import EVENTS
 from steer.survey.line import bridged
 from steer.survey.stretch import Stretch
 
 COLUMNS = ["reference", "centre_m", "half_width_m", "centre_error_m", *BEARINGS]
 LEAST_SURE_SHARE = 0.6
+GUESSED_M = 8  # of a line, past the end of a drive
 # A driver has chosen one half of a road as the lane if it is wide enough, and they stay in it.
 NARROWEST_HALF_M, KEPT_SHARE, LEAST_ASIDE = 1.7, 0.9, 0.3
 LEAST_TRACK_CHANCE, LEAST_ROUTE_SHARE, ROUTE_ROWS = 0.5, 0.5, 6000
@@ -59,6 +61,9 @@ def with_paths(lane: pd.DataFrame, frames: Frames) -> pd.DataFrame:
         its = Stretch(run, frames)
         right_m = bridged(run["centre_m"].to_numpy(), is_sure(run).to_numpy(), its.distance_m)
         line = its.points + 1j * right_m * np.exp(1j * its.headings_rad)
+        # The rows just before a reset teach the most, and would else have no road ahead.
+        if run["event"].tail(2).isin(EVENTS).any() and its.distance_m[-1] > GUESSED_M:
+            line = np.r_[line, continued(line, its.distance_m, GUESSED_M)]
         paths = paths_along(its.points, its.headings_rad, its.distance_m, line)
         lane.loc[run.index, list(BEARINGS)] = paths
     return lane[COLUMNS]

@@ -38,6 +38,13 @@ def test_a_persons_recovery_after_a_takeover_is_drawn_more_often(balanced):
     assert (drawn["kind"] == "rescue").mean() == pytest.approx(0.8, abs=0.01)
 
 
+@pytest.mark.parametrize(("reference", "share"), [("truth", 20 / 21), ("survey", 0.5)])
+def test_so_are_the_rows_in_which_the_truth_shows_a_models_mistake(balanced, reference, share):
+    fine = road_rows(kind="pilot", reference=reference)
+    drawn = balanced(fine, fine.assign(steering=-0.6))
+    assert (drawn["steering"] < 0).mean() == pytest.approx(share, abs=0.01)
+
+
 def test_one_pass_shows_each_sample_once(balanced):
     assert sorted(balanced(road_rows(), count=0)["row"]) == list(range(1, 102))
 

@@ -6,6 +6,7 @@ import pytest
 from steer.car.rig import DONKEY_SIMULATOR
 from steer.dataset.filter import filter_rows
 from steer.dataset.frames import Frames
+from steer.dataset.table import BEARINGS
 from steer.survey.mishaps import is_misjudged, mishaps_of
 from steer.survey.truth import true_lane
 from tests.survey.test_lane import AT, WEAVE_M, surveyed
@@ -65,3 +66,10 @@ def test_a_models_own_steering_is_never_a_label(params_with, follow):
     )
     assert (kept["label"] > 0).all()  # towards the road, which lies to the right
     assert len(kept) == (281 if follow == "road" else 0)
+
+
+def test_the_rows_just_before_a_reset_have_a_path_too():
+    bend = {"curvature_per_m": 0.02, "centre_m": 0.5 + WEAVE_M / 10, "cte": 0.5 + WEAVE_M / 10}
+    last = truth_of(surveyed(**bend, event=np.where(AT[-1] == AT, "departure", "")))[BEARINGS[1]]
+    assert last.iloc[-1] == pytest.approx(np.arcsin(0.02 * 7 / 2 + 0.55 / 7), abs=0.015)
+    assert np.isnan(truth_of(surveyed(**bend))[BEARINGS[1]].iloc[-1])
