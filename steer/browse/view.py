@@ -69,7 +69,7 @@ class RecordingView:
             "clip": rows["clip"].tolist(),
             "time_s": listed_values(rows["time_s"] - rows["time_s"].min(), 3),
             "steering": listed_values(rows["steering"], 3),
-            "speed": listed_values(scale.speed.factor * rows["speed_mps"].where(is_known), 1),
+            "speed": listed_values(scale.speed.factor * rows["speed_mps"].where(is_known), 2),
             "pedal": listed_values(rows["pedal"], 2),
             "offset": listed_values(scale.offset.factor * offsets_m, scale.offset.digits),
             "heading_rad": listed_values(headings_rad, 2),

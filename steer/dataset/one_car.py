@@ -17,13 +17,17 @@ from steer.template import CORRECTIONS
 SAME_SIZE = 1.5  # two measurements of one lens, or of one turning radius, differ by less
 
 
-def check_alike(found: dict[str, Measurement], chosen: str) -> None:
+def check_alike(tubs: dict[str, KeptTub], found: dict[str, Measurement], chosen: str) -> None:
     for name, its in found.items():
-        if difference := _difference(found[chosen].rig, its.rig):
+        if difference := _difference(found[chosen].rig, its.rig, _is_a_persons(tubs[name])):
             raise SteerError(f"{chosen} and {name} {difference}")
 
 
-def _difference(one: Rig, other: Rig) -> str:
+def _is_a_persons(tub: KeptTub) -> bool:
+    return bool((tub.rows["kind"] != PILOTED).any())
+
+
+def _difference(one: Rig, other: Rig, is_a_persons: bool) -> str:
     """Why two tubs cannot share a rig, with the remedy."""
     opposite = {
         "throttle": one.throttle * other.throttle < 0,
@@ -37,7 +41,8 @@ def _difference(one: Rig, other: Rig) -> str:
     if not other.trusted:
         return ""
     ratios = [one.field_of_view_deg / other.field_of_view_deg]
-    if "turns" not in (one.speed_source, other.speed_source):  # or a radius was only taken as usual
+    # Otherwise a radius was only taken as usual, or rests on a model's small steerings and crashes.
+    if is_a_persons and "turns" not in (one.speed_source, other.speed_source):
         ratios.append(one.turn_radius_heights / other.turn_radius_heights)
     is_alike = all(1 / SAME_SIZE <= ratio <= SAME_SIZE for ratio in ratios)
     if is_alike and one.upside_down == other.upside_down:
@@ -61,6 +66,8 @@ def joined(
         kept = {*CAMERA, "turn_radius_heights", "steering_sign"}
         if found[name].rig.trusted and shows_another_mount(found[name].odometry, rig):
             kept -= set(MOUNT)
+        if not _is_a_persons(tubs[name]):  # its steering is no label, so it need not fit the turns
+            kept.add("trusted")
         again = tubs[name].measured_again(given, rig.model_dump(include=kept))
         if again.rig.trusted:
             measured[name] = again
@@ -98,7 +105,11 @@ def best_measured(tubs: dict[str, KeptTub], found: dict[str, Measurement]) -> st
 
     def merit(name: str) -> tuple[bool, bool, bool, int]:
         is_test = (tubs[name].rows["split"] == "test").all()
-        is_a_persons = (tubs[name].rows["kind"] != PILOTED).any()
-        return not is_test, found[name].rig.trusted, is_a_persons, len(found[name].odometry)
+        return (
+            not is_test,
+            found[name].rig.trusted,
+            _is_a_persons(tubs[name]),
+            len(found[name].odometry),
+        )
 
     return max(tubs, key=merit)

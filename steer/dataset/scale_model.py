@@ -61,7 +61,7 @@ def as_scale_model(
     found = {name: tub.measured(given) for name, tub in tubs.items()}
     chosen = best_measured(tubs, found)
     rig = found[chosen].rig
-    check_alike(found, chosen)
+    check_alike(tubs, found, chosen)
     notes += _described(chosen, found[chosen], len(tubs))
     _plot(tubs[chosen], given, pack / PICTURE)
 

@@ -114,8 +114,9 @@ def _scaled(tensor: keras.KerasTensor, scale: float, offset: float, name: str) -
 
 
 def _between(tensor: keras.KerasTensor, least: float, most: float, name: str) -> keras.KerasTensor:
+    least = min(least, most - 1e-7)  # so that the layer below has a limit above 0
     above = _scaled(tensor, 1, -least, f"{name}_above")
-    limited = keras.layers.ReLU(max_value=max(most - least, 1e-6), name=f"{name}_limited")(above)
+    limited = keras.layers.ReLU(max_value=most - least, name=f"{name}_limited")(above)
     return _scaled(limited, 1, least, name)
 
 

@@ -38,7 +38,7 @@ def check_a_departure_is_played(browser, clone, promoted, refused, label):
 
     report = open_page(browser, report_of(clone, refused).as_uri()).page
     place = report.locator(
-        "#interventions article:has(a:text('play it')):has-text('Left the')"
+        "#interventions article:has(a:text('play it')):has-text('Departure')"
     ).first
     side = re.search("to the (left|right)", place.inner_text())[1]
     view = place.locator("a:text('play it')").get_attribute("href").partition("#")[2]
@@ -55,7 +55,7 @@ def check_a_departure_is_played(browser, clone, promoted, refused, label):
 
             shows(
                 "story",
-                rf"Model A \(version {refused}.*left the road to the {side} at row {row}\.$",
+                rf"Model A, version {refused}.*left the road to the {side} at row {row}\.$",
             )
             shows("play", "Play")
             shows("where", f"^{row} of")

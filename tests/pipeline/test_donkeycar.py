@@ -6,6 +6,7 @@ import socket
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from benchmarks.donkey_sim import donkey_sim
@@ -194,7 +195,13 @@ def test_the_other_commands_work_on_it(car):
 
 def test_a_pilot_for_donkeycars_loop_is_replayed_beside_ours(car):
     said = car.run("steer", "compare", "production", "pilot.tflite")
-    assert "may have learnt" in said and re.search(r"pilot.tflite +0 ", said)
+    assert "may have learnt" in said
+    table = pd.read_csv(car.root / "build/compare/validation.csv", index_col=0)
+    ours, theirs = table.loc[["production", "pilot.tflite"], "replay.driven_s"]
+    assert (
+        theirs == pytest.approx(ours, rel=0.02)
+        and table.at["pilot.tflite", "replay.departures"] == 0
+    )
     assert "Wrote" in car.run("steer", "video", "pilot.tflite", "--replay", "--seconds", 1)
 
 
@@ -212,7 +219,7 @@ def test_the_pages_show_what_happened(browser, with_a_refused_model, check):  # 
 
 
 def test_a_round_through_the_donkey_simulators_protocol(car, tmp_path):
-    clone, world = car.copy(tmp_path / "project"), circuit()
+    clone, world, is_jammed = car.copy(tmp_path / "project"), circuit(), False
     with donkey_sim() as sim:
         options = "--port=0", "--donkey-sim", sim.address, "--record", tmp_path / "monday"
         server = Server(["python", "stages/drive.py", *options], clone.root, clone.env)
@@ -223,10 +230,11 @@ def test_a_round_through_the_donkey_simulators_protocol(car, tmp_path):
                 state = world.state()
                 told = {"cte": state.offset_m, "speed": state.speed_mps / 8}
                 answer = sim.ask(encode_jpeg(world.frame()), **told)
-                is_jammed = 400 < step < 425  # so that there is a departure to count
+                is_jammed |= step == 400  # so that there is a departure to count
                 steering = 1.0 if is_jammed else float(answer["steering"])
                 if world.step(Command(steering, float(answer["throttle"]))).off_road:
                     world.recentre()
+                    is_jammed = False
             in_the_dark = [sim.ask(encode_jpeg(world.frame() * 0)) for _ in range(10)][-1]
             assert (float(in_the_dark["throttle"]), in_the_dark["brake"]) == (0, "1.0")
         finally:

@@ -13,6 +13,7 @@ import pytest
 import requests
 
 from tests.browser import DESKTOP, PHONE, browser, open_page  # noqa: F401
+from tests.pipeline.clone import Clone
 from tests.pipeline.pages import check_a_departure_is_played, check_reports, report_of
 
 SECTIONS = [
@@ -56,10 +57,23 @@ def test_an_experiments_report_opens_offline(browser, two_runs, size):  # noqa: 
     )
 
 
+@pytest.fixture(scope="module")
+def on_a_surveyed_road(tmp_path_factory):
+    clone = Clone.create(tmp_path_factory.mktemp("surveyed") / "project")
+    clone.set(train={"samples_per_epoch": 256})
+    road = "--grade", "rolling", "--driver", "wandering", "--speed", 20, "--distance", 900
+    clone.run("steer", "sim", "--record", "../laps", *road)
+    clone.run("steer", "add", "../laps")
+    clone.run("dvc", "repro")
+    clone.commit()
+    clone.run("steer", "recipe", "never-steer")
+    return clone
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("check", [check_reports, check_a_departure_is_played])
-def test_the_pages_show_what_happened(browser, two_runs, check):  # noqa: F811
-    check(browser, two_runs, 1, 2, "udacity")
+def test_the_pages_show_what_happened(browser, on_a_surveyed_road, check):  # noqa: F811
+    check(browser, on_a_surveyed_road, 1, 2, "udacity")
 
 
 @pytest.mark.slow

@@ -39,7 +39,7 @@ def marked_up(plots):
     )
     run.drives.traces.append(SteeringTrace("validation", NAME, [0, 1], [0, 1], [1, 0], [1, 1]))
     conclusion = Conclusion(
-        False, "worse", f"it drove worst on {NAME}", "", "", NAME, run.scorecard
+        False, "worse", f"it drove worst on {NAME}", "", "", "version 1", run.scorecard
     )
     return render_report(replace(run, title=NAME, conclusion=conclusion), line_follower)
 

@@ -43,7 +43,7 @@ const size = (value, unit) => unit.startsWith("%") ? `${Math.abs(value)}${unit}`
 const side = (value, unit = "") =>
   value == null ? "–" : `${size(value, unit)}${value < -0.005 ? " left" : value > 0.005 ? " right" : ""}`;
 
-const modelName = (n) => `Model ${"AB"[n]} (${byId(`model-${n}`).selectedOptions[0].text})`;
+const modelName = (n) => `Model ${"AB"[n]}, ${byId(`model-${n}`).selectedOptions[0].text},`;
 
 function tell(text) {
   write("story", text);
@@ -148,7 +148,7 @@ function go(at) {
   const split = { train: "training" }[around(timeline.split)[2]] ?? around(timeline.split)[2];
   write("where", `${timeline.row[at]} of ${timeline.row[count - 1]}`);
   write("use", left ? `${split}; ${left}` : split);
-  write("speed", timeline.speed[at] === null ? "–" : `${timeline.speed[at]} ${timeline.units.speed}, pedal ${timeline.pedal[at] ?? "–"}`);
+  write("speed", timeline.speed[at] === null ? "–" : `${timeline.speed[at].toFixed(1)} ${timeline.units.speed}, pedal ${timeline.pedal[at] ?? "–"}`);
   write("steering", side(timeline.steering[at]));
   const offset = (view.trials[view.seen] ?? timeline).offset[at];
   const unknown = !timeline.surveyed ? "–" : timeline.has_lane ? "not sure" : "no marked lane";
