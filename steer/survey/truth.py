@@ -1,7 +1,8 @@
 """A simulator's true offset as a recording's line, in place of the survey's.
 
 A logged offset has no unit or sign that can be relied on, so they are taken from how it changes.
-A survey that follows the wrong line still sees which way the car moves.
+A survey that follows the wrong line still sees which way the car moves. Large changes count most,
+because a model's small strays come from misreadings that the survey shares.
 """
 
 import numpy as np
@@ -14,7 +15,7 @@ from steer.recordings.log import DEPARTURE, RESET
 from steer.survey.lane import COLUMNS, with_paths
 
 CHANGE_ROWS = 6  # about a third of a second
-LEAST_AGREEMENT = 0.2  # the share of the changes that go the survey's way, less the others
+LEAST_AGREEMENT = 0.3  # the share of the changes that go the survey's way, less the others
 FLIP_STEPS = 5  # times a large step: no car jumps so far, to just as far on the other side
 NEAR_SHARE = 0.1  # of a large offset; nearer to its line, a flip cannot be seen
 NARROWEST_M = 2.2  # of a half width
@@ -34,7 +35,10 @@ def true_lane(surveyed: pd.DataFrame, lane: pd.DataFrame, frames: Frames) -> pd.
         return lane[COLUMNS]
     per_unit_m = np.sign(agreement)
     if not frames.rig.true_size:
-        per_unit_m = (seen_m / changes)[changes.abs() > changes.abs().quantile(0.7)].median()
+        ratios = (seen_m / changes)[changes != 0].dropna()
+        per_unit_m = np.quantile(
+            ratios, 0.5, weights=changes[ratios.index] ** 2, method="inverted_cdf"
+        )
     centre_m = (per_unit_m * cte).fillna(0)
     half_width_m = lane["half_width_m"].fillna(lane["half_width_m"].median())
     if len(left_m := centre_m[surveyed["event"].isin([DEPARTURE, RESET])].abs()):
@@ -63,4 +67,5 @@ def _unflipped(cte: pd.Series, flips: pd.Series, seen_m: pd.Series, clips: pd.Se
 
 def _agreement(changes: pd.Series, seen_m: pd.Series) -> float:
     """From -1 to 1. A sudden jump of the survey to another line counts for little."""
-    return float((changes * np.sign(seen_m)).sum() / (changes[seen_m.notna()].abs().sum() + 1e-9))
+    weights = changes[seen_m.notna()] ** 2
+    return float((weights * np.sign(changes * seen_m)).sum() / (weights.sum() + 1e-12))

@@ -39,6 +39,12 @@ def test_a_survey_that_follows_the_wrong_line_is_overruled_and_named(sign):
     assert not is_misjudged(found.assign(**truth_of(surveyed(cte=WEAVE_M))), found).any()
 
 
+def test_a_models_small_strays_do_not_outvote_its_one_large_one():
+    stray_m, large_m = WEAVE_M / 6, 3 * np.exp(-(((AT - 200) / 12) ** 2))
+    found = surveyed(centre_m=large_m - stray_m / 3, cte=-0.5 * (large_m + stray_m))
+    assert truth_of(found, DONKEY_SIMULATOR)["centre_m"][200] == pytest.approx(3, abs=0.2)
+
+
 def test_a_sign_that_flips_where_the_track_doubles_back_is_undone():
     flipped = np.where((AT > 120) & (AT < 305), -WEAVE_M, WEAVE_M)
     assert truth_of(surveyed(cte=flipped))["centre_m"].tolist() == pytest.approx(WEAVE_M, abs=0.13)
