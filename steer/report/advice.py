@@ -3,7 +3,6 @@
 Each names a cause that it has measured. It guesses none from what a few failures have in common.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -25,7 +24,6 @@ BY_DESIGN = (
     *LEFT_OUT_OF_TUB,
 )
 LEAST_PLACES = 3  # fewer make no pattern
-LEAST_SIDE_RESPONSE_PER_M = 0.02  # about a fifth of what pure pursuit gives
 MOST_LOST_SHARE = 0.25
 ROWS_NAMED = 8
 
@@ -44,10 +42,9 @@ def advise(facts: Facts) -> list[Advice]:
     if training := facts.training:
         found += [
             _survey_is_blind(training),
-            _recovers_badly(facts, training),
             _rows_lost(training),
+            _too_little_recorded(facts, training),
         ]
-        found.append(_too_little_recorded(facts, training))
     return [advice for its in found for advice in its]
 
 
@@ -91,16 +88,6 @@ def _survey_is_blind(training: TrainingFacts) -> Iterator[Advice]:
             "offset, a takeover, a collision or a reset says otherwise. Drive a careful lap of "
             "that road yourself, and `steer add` it.",
             str(name),
-        )
-
-
-def _recovers_badly(facts: Facts, training: TrainingFacts) -> Iterator[Advice]:
-    response = facts.scorecard.metrics.get("offline.side_response_per_m", math.inf)
-    if response < LEAST_SIDE_RESPONSE_PER_M and not training.params.balance.reproject:
-        yield Advice(
-            "It does not steer back to the middle",
-            f"Seen from the side cameras, it steers back by {response:.3f} for each metre off the "
-            "path, so any drift stays. Set `balance.reproject: true`.",
         )
 
 

@@ -38,24 +38,11 @@ def test_a_model_that_has_hardly_learnt_gains_from_more_epochs(clone):
     assert after["replay.interventions"] < before["replay.interventions"] / 2
 
 
-def test_a_model_that_never_saw_an_offset_steers_back_once_it_is_reprojected(clone):
-    plain = {"reproject": False, "cameras": "centre"}
-    clone.set(
-        train={"start_from": "scratch", "network": "deep", "learning_rate": 0.001}, balance=plain
-    )
-    advice, before = repro(clone)
-    assert "does not steer back" in advice
-    clone.set(balance={"reproject": True})
-    advice, after = repro(clone)
-    assert "does not steer back" not in advice
-    assert after["replay.road_offset_m"] < before["replay.road_offset_m"]
-
-
 def test_a_short_recording_with_a_long_wait_is_named_until_a_better_one_replaces_it(
     clone, tmp_path
 ):
-    log = write_winding_road(tmp_path / "short", seconds=40) / "driving_log.csv"
-    log.write_text(log.read_text().replace("0.2,0,20\n", "0,0,0\n", 80))
+    log = write_winding_road(tmp_path / "short", seconds=20) / "driving_log.csv"
+    log.write_text(log.read_text().replace("0.2,0,20\n", "0,0,0\n", 40))
     clone.run("steer", "remove", "winding")
     clone.run("steer", "add", log.parent)
     advice, _ = repro(clone)

@@ -3,9 +3,7 @@ from dataclasses import replace
 import pytest
 
 from steer.report.advice import advise
-from tests.report.parts import facts, params, recordings, road, site
-
-NO_REPROJECTION = params(balance__reproject=False)
+from tests.report.parts import facts, recordings, road, site
 
 
 def left_at(*rows, split="validation", off_road=True):
@@ -25,10 +23,6 @@ CASES = [
      [{"metrics": {"replay.interventions": 15}},
       {"metrics": {"test.replay.interventions": 25}},
       {"metrics": {"track.departures": 25}, "gating": ["replay"]}]),
-    ("It does not steer back to the middle", "0.005",
-     {"metrics": {"offline.side_response_per_m": 0.005}, "params": NO_REPROJECTION},
-     [{"metrics": {"offline.side_response_per_m": 0.03}, "params": NO_REPROJECTION},
-      {"metrics": {"offline.side_response_per_m": 0.005}}]),
     ("It leaves the road of", "120, 340, 900", {"roads": left_at(900, 120, 340)},
      [{"roads": left_at(900, 120)}, {"roads": left_at(1, 50, 99, split="test")},
       {"roads": left_at(1, 50, 99, off_road=False)}]),
