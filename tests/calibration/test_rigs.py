@@ -150,7 +150,7 @@ def test_the_path_is_the_roads_or_with_the_lag_the_drivers(
 @pytest.mark.slow
 def test_an_experts_laps_show_the_rig_too(tmp_path, project, steer, merged):
     folder = tmp_path / "expert"
-    with pytest.raises((SystemExit, SteerError), match="can only be expert"):
+    with pytest.raises((SystemExit, SteerError), match="can only be wandering, expert"):
         steer("sim", "--car", "wide", "--record", folder, "--driver", "keyboard")
     steer("sim", "--car", "wide", "--record", folder, "--driver", "expert", "--laps", "1")
     steer("add", folder)
