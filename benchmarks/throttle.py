@@ -22,6 +22,7 @@ from steer.car.images import Image
 from steer.car.pilot import Command
 from steer.car.rollout import Pilot, rollout
 from steer.judge.drive import DriveScore
+from steer.pilot.card import MODEL_FILE
 from steer.pilot.donkeycar import DonkeycarPilot
 from steer.project import Project
 from steer.sim.record_tub import SMALL_DRIVERS, Racer, record_tub
@@ -75,8 +76,12 @@ def exported(car: str, split: str, folder: Path) -> Project:
         record_tub(tub, world, DRIVER)
         run(Project.find(), "steer", "init", project.root)
         run(project, "steer", "add", tub)
-    if not (project.root / f"part_{car}").is_dir():
+    if not project.scorecard.is_file():
         run(project, "dvc", "repro")
+    if (
+        project.production.joinpath(MODEL_FILE).is_file()
+        and not (project.root / f"part_{car}").is_dir()
+    ):
         for form, out in (("donkeycar", "pilot.tflite"), ("donkeycar-part", f"part_{car}")):
             run(project, "steer", "export", "production", "--format", form, out)
     return project
@@ -137,7 +142,13 @@ def main() -> None:
     args, table = parser.parse_args(), []
     for car in args.cars:
         project = exported(car, args.split, args.folder)
-        table.append({"car": car, **figures(project, car, args.split)})
+        has_passed = (project.root / "pilot.tflite").is_file()
+        table.append(
+            {
+                "car": car,
+                **(figures(project, car, args.split) if has_passed else {"gate": "refused"}),
+            }
+        )
         print(table[-1], file=sys.stderr, flush=True)
     print(tabulate(table, "keys", floatfmt=".1f"))
 

@@ -16,6 +16,7 @@ from steer.driving import load_pilot
 from steer.pilot.donkeycar import DonkeycarPilot
 from steer.registry.pyfunc import _load_pyfunc
 from steer.sim.scenarios import scenarios
+from steer.sim.small.world import SmallWorld
 from steer.sim.small_car import SmallCarWorld
 from tests.browser import browser  # noqa: F401
 from tests.pipeline.clone import ROOT, SMALL, Clone, stages_run, write_winding_road
@@ -245,3 +246,26 @@ def test_a_round_through_the_donkey_simulators_protocol(car, tmp_path):
     said = clone.run("dvc", "repro")
     assert "monday: its true offset stands in for the survey" in said
     assert "Replay of data, validation: 0 departures" in said
+
+
+def test_with_no_tub_a_drive_of_base_gives_a_first_pilot(tmp_path):
+    clone = Clone.create(tmp_path / "project")
+    world = SmallWorld("hall", "wide", scenarios("train", 3)[2], 99)
+    with donkey_sim() as sim:
+        options = "--port=0", "--donkey-sim", sim.address, "--record", tmp_path / "first"
+        server = Server(["python", "stages/drive.py", *options], clone.root, clone.env)
+        try:
+            sim.accept()
+            sim.menu()
+            for _ in range(2400):
+                state = world.state()
+                told = {"cte": state.offset_m, "speed": state.speed_mps / 8}
+                answer = sim.ask(encode_jpeg(world.frame()), **told)
+                throttle = 4 * float(answer["throttle"])  # that simulator's motor is stronger
+                if world.step(Command(float(answer["steering"]), throttle)).off_road:
+                    world.recentre()
+        finally:
+            server.stop()
+    assert "Applied recipes/donkeycar.yaml" in clone.run("steer", "add", tmp_path / "first")
+    said = clone.run("dvc", "repro")
+    assert "first: its true offset stands in" in said and "Promoted version" in said
