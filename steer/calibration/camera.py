@@ -95,7 +95,11 @@ def _turning_share(seen: Seen, like: Explained) -> float:
 def _turning(turned_rad: float, some: Seen, fit: Explained, free: Sequence[str]) -> Explained:
     """With the width of view through which these pairs turn that far, if that is known."""
     for _ in range(3):
-        if not abs((change := turned_rad / _turned_rad(fit)) - 1) > NEAR_ENOUGH:
+        # A frozen camera sees no turn at all.
+        if (
+            not _turned_rad(fit)
+            or not abs((change := turned_rad / _turned_rad(fit)) - 1) > NEAR_ENOUGH
+        ):
             break
         view_deg = float(np.clip(change * fit.rig.field_of_view_deg, *CAMERA[VIEW][1:]))
         fit = explain(some.corners, fit.rig.model_copy(update={VIEW: view_deg}), free, fit.step)

@@ -10,6 +10,7 @@ import pytest
 
 from steer.base.tools import run_git, try_git
 from steer.car.images import decode_jpeg
+from steer.car.scale import USUAL_LANE_M
 from steer.models.parent import starting_point
 from steer.params import load_params
 from steer.pilot.card import ModelCard
@@ -221,7 +222,10 @@ def test_its_pipeline_runs_with_its_parameters_and_any_edited_scripts(project):
 @pytest.mark.slow
 def test_a_cars_tub_version_and_report_open(car):
     assert car.run("steer", "recordings") == car.before["recordings"]
-    assert versions(car) == car.before["versions"]
+    for now, then in zip(versions(car), car.before["versions"], strict=True):
+        then[2], share = "-", float(then[5]) / USUAL_LANE_M  # it is now shown in its own units
+        assert float(now[5]) == pytest.approx(100 * share, abs=0.7)
+        assert now[:5] + now[6:] == then[:5] + then[6:]
     assert "Version 1" in report(car, 1)
 
 
