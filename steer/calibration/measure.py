@@ -96,7 +96,11 @@ def measure(seen: Seen, frame: Callable[[int], Image], given: Mapping[str, Any])
     steps = (speed.heights_per_s * pairs["step_s"]).where(lambda steps: steps > 0)
     odometry["curvature"] = (turns_rad.fillna(odometry["steered_rad"]) / steps).fillna(0)
     turning_share = explained_share(pairs, turns_rad, odometry["steered_rad"])
-    shares = odometry["agreeing"].sum() / seen.corners.found.sum(), speed.seen_share, turning_share
+    shares = (
+        odometry["agreeing"].sum() / max(1, seen.corners.found.sum()),
+        speed.seen_share,
+        turning_share,
+    )
     driven = pairs["moving"] & ((pairs["pedal"] > 0) | (rig.throttle == 0))
     usual_speed = float(np.nan_to_num(speed.heights_per_s[driven].median()))
     found = {
