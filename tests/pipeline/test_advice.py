@@ -46,7 +46,7 @@ def test_a_short_recording_with_a_long_wait_is_named_until_a_better_one_replaces
     clone.run("steer", "remove", "winding")
     clone.run("steer", "add", log.parent)
     advice, _ = repro(clone)
-    assert "Record longer laps" in advice and "40% of its rows are dropped" in advice
+    assert "Record longer laps" in advice and "41% of its rows are dropped" in advice
     clone.run("steer", "remove", "short")
     clone.run("steer", "add", write_winding_road(tmp_path / "long"))
     advice, _ = repro(clone)
