@@ -95,11 +95,8 @@ def _turning_share(seen: Seen, like: Explained) -> float:
 def _turning(turned_rad: float, some: Seen, fit: Explained, free: Sequence[str]) -> Explained:
     """With the width of view through which these pairs turn that far, if that is known."""
     for _ in range(3):
-        # A frozen camera sees no turn at all.
-        if (
-            not _turned_rad(fit)
-            or not abs((change := turned_rad / _turned_rad(fit)) - 1) > NEAR_ENOUGH
-        ):
+        seen_rad = _turned_rad(fit)  # a frozen camera sees none at all
+        if not seen_rad or not abs((change := turned_rad / seen_rad) - 1) > NEAR_ENOUGH:
             break
         view_deg = float(np.clip(change * fit.rig.field_of_view_deg, *CAMERA[VIEW][1:]))
         fit = explain(some.corners, fit.rig.model_copy(update={VIEW: view_deg}), free, fit.step)

@@ -64,8 +64,8 @@ def mishaps_of(clip: pd.DataFrame, off_road: Marks, exact_speed: bool = True) ->
     return pd.Series(said, clip.index, "str")
 
 
-def _before(clip: pd.DataFrame, *events: str) -> Marks:
-    has_event = clip.reindex(columns=["event"])["event"].isin(events)
+def _before(clip: pd.DataFrame, event: str) -> Marks:
+    has_event = clip.reindex(columns=["event"])["event"].isin([event])
     return (clip["time_s"].where(has_event).bfill() - clip["time_s"] <= REACTION_S).to_numpy()
 
 

@@ -4,6 +4,7 @@ import json
 import re
 import socket
 import sys
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -219,27 +220,37 @@ def test_the_pages_show_what_happened(browser, with_a_refused_model, check):  # 
     check(browser, with_a_refused_model, 2, 3, "tub")
 
 
-def test_a_round_through_the_donkey_simulators_protocol(car, tmp_path):
-    clone, world, is_jammed = car.copy(tmp_path / "project"), circuit(), False
+@contextmanager
+def recorded_in_the_donkey_simulator(clone, folder):
+    """Yield its end of the link, past the menu, and the drive server."""
     with donkey_sim() as sim:
-        options = "--port=0", "--donkey-sim", sim.address, "--record", tmp_path / "monday"
+        options = "--port=0", "--donkey-sim", sim.address, "--record", folder
         server = Server(["python", "stages/drive.py", *options], clone.root, clone.env)
         try:
             sim.accept()
             sim.menu()
-            for step in range(900):
-                state = world.state()
-                told = {"cte": state.offset_m, "speed": state.speed_mps / 8}
-                answer = sim.ask(encode_jpeg(world.frame()), **told)
-                is_jammed |= step == 400  # so that there is a departure to count
-                steering = 1.0 if is_jammed else float(answer["steering"])
-                if world.step(Command(steering, float(answer["throttle"]))).off_road:
-                    world.recentre()
-                    is_jammed = False
-            in_the_dark = [sim.ask(encode_jpeg(world.frame() * 0)) for _ in range(10)][-1]
-            assert (float(in_the_dark["throttle"]), in_the_dark["brake"]) == (0, "1.0")
+            yield sim, server
         finally:
             server.stop()
+
+
+def command_for(world, sim):
+    state = world.state()
+    answer = sim.ask(encode_jpeg(world.frame()), cte=state.offset_m, speed=state.speed_mps / 8)
+    return Command(float(answer["steering"]), float(answer["throttle"]))
+
+
+def test_a_round_through_the_donkey_simulators_protocol(car, tmp_path):
+    clone, world, is_jammed = car.copy(tmp_path / "project"), circuit(), False
+    with recorded_in_the_donkey_simulator(clone, tmp_path / "monday") as (sim, server):
+        for step in range(900):
+            steering, throttle = command_for(world, sim)
+            is_jammed |= step == 400  # so that there is a departure to count
+            if world.step(Command(1.0 if is_jammed else steering, throttle)).off_road:
+                world.recentre()
+                is_jammed = False
+        in_the_dark = [sim.ask(encode_jpeg(world.frame() * 0)) for _ in range(10)][-1]
+        assert (float(in_the_dark["throttle"]), in_the_dark["brake"]) == (0, "1.0")
     assert "Model: version 2" in server.output and "departures 1" in server.output
     assert re.search(r"\n2 +simulator +1 ", clone.run("steer", "models"))
     clone.run("steer", "add", tmp_path / "monday")
@@ -251,21 +262,12 @@ def test_a_round_through_the_donkey_simulators_protocol(car, tmp_path):
 def test_with_no_tub_a_drive_of_base_gives_a_first_pilot(tmp_path):
     clone = Clone.create(tmp_path / "project")
     world = SmallWorld("hall", "wide", scenarios("train", 3)[2], 99)
-    with donkey_sim() as sim:
-        options = "--port=0", "--donkey-sim", sim.address, "--record", tmp_path / "first"
-        server = Server(["python", "stages/drive.py", *options], clone.root, clone.env)
-        try:
-            sim.accept()
-            sim.menu()
-            for _ in range(2400):
-                state = world.state()
-                told = {"cte": state.offset_m, "speed": state.speed_mps / 8}
-                answer = sim.ask(encode_jpeg(world.frame()), **told)
-                throttle = 4 * float(answer["throttle"])  # that simulator's motor is stronger
-                if world.step(Command(float(answer["steering"]), throttle)).off_road:
-                    world.recentre()
-        finally:
-            server.stop()
+    with recorded_in_the_donkey_simulator(clone, tmp_path / "first") as (sim, _):
+        for _ in range(2400):
+            steering, throttle = command_for(world, sim)
+            # That simulator's motor is stronger.
+            if world.step(Command(steering, 4 * throttle)).off_road:
+                world.recentre()
     assert "Applied recipes/donkeycar.yaml" in clone.run("steer", "add", tmp_path / "first")
     said = clone.run("dvc", "repro")
     assert "first: its true offset stands in" in said and "Promoted version" in said
