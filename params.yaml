@@ -108,3 +108,4 @@ promote:
   min_autonomy: 0.7       # the floor, for each judge that gates
   confidence: 0.9         # needed to call a candidate worse, or better, than Production
   offset_margin_m: 0.1    # a smaller difference in mean offset does not count, until they add up
+  limits: []              # your own, which are never waived, as "track.jerk_mps3 <= 4"

@@ -95,11 +95,10 @@ def throughput(args: argparse.Namespace) -> Iterator[Row]:
             shares = {source: rate / rates["memory"] for source, rate in rates.items()}
             shown = {source: f"{rates[source]:,.0f} ({shares[source]:.0%})" for source in rates}
             figure = f"samples a second, {name} network"
-            row = Row(figure, f"{rates['memory']:,.0f}, from memory", shown["cached"])
+            row = Row(figure, f"{rates['memory']:,.0f}, from memory", shown["frames"])
             if name == "nvidia":
-                row = row._replace(target=f"{LEAST_SHARE:.0%}", met=shares["cached"] >= LEAST_SHARE)
+                row = row._replace(target=f"{LEAST_SHARE:.0%}", met=shares["frames"] >= LEAST_SHARE)
             yield row
-            yield Row("the same, decoding every frame afresh", "", shown["uncached"])
 
 
 def experiment(args: argparse.Namespace) -> Iterator[Row]:

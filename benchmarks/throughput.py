@@ -10,37 +10,25 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from steer.dataset.frames import open_merged
-from steer.dataset.table import CAMERAS, NO_FRAME
 from steer.params import Params, load_params
 from steer.project import Project
-from steer.train.candidate import DECODED_FRAMES_MB
 from steer.train.feed import Batch, Feed
 from steer.train.fit import fit, use_threads
 
-SOURCES = ("memory", "cached", "uncached")
+SOURCES = ("memory", "frames")
 TURNS = 3
 
 
 class TakingTurns(Feed):
-    """`cached` is a training once it has met each frame; `uncached` decodes every one afresh."""
-
     def __init__(self, project: Project, params: Params) -> None:
         samples = pd.read_parquet(project.samples)
-        rows, cached = open_merged(project, DECODED_FRAMES_MB)
-        for number in np.setdiff1d(samples[list(CAMERAS)], NO_FRAME):
-            cached[number]
-        settings, no_validation = (params.balance, params.train), rows.iloc[:0]
-        super().__init__(samples, no_validation, cached, *settings)
+        rows, frames = open_merged(project)
+        super().__init__(samples, rows.iloc[:0], frames, params.balance, params.train)
         finished = list(super().training(0))
-        self._sources = {
-            "memory": lambda epoch: iter(finished),
-            "cached": super().training,
-            "uncached": Feed(samples, no_validation, open_merged(project)[1], *settings).training,
-        }
+        self._sources = {"memory": lambda epoch: iter(finished), "frames": super().training}
         self.rates: dict[str, list[float]] = {source: [] for source in SOURCES}
 
     def training(self, epoch: int) -> Iterator[Batch]:

@@ -1,10 +1,11 @@
 """params.yaml as frozen, checked objects. Defaults and meanings live in that file."""
 
 import difflib
+import operator
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 
 from pydantic import (
     AfterValidator,
@@ -67,6 +68,27 @@ def parse_share(text: str) -> tuple[str, float]:
     if not (pattern and share.replace(".", "", 1).isdecimal()):
         raise ValueError('write it as "name-pattern=share", such as "*recovery*=0.5"')
     return pattern, float(share)
+
+
+class Limit(NamedTuple):
+    metric: str
+    sign: str
+    bound: float
+
+    def allows(self, value: float) -> bool:
+        signs = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
+        return bool(signs[self.sign](value, self.bound))
+
+
+def parse_limit(text: str) -> Limit:
+    found = re.fullmatch(r"\s*([^<>=]*[^<>=\s])\s*([<>]=?)\s*([-+]?\d*\.?\d+(e[-+]?\d+)?)\s*", text)
+    if not found:
+        raise ValueError(
+            'write it as "metric <= number" or with >=, such as "track.jerk_mps3 <= 4"'
+        )
+    if found[1].startswith("test."):
+        raise ValueError('test scores are only reported, and never gate. Leave out "test."')
+    return Limit(found[1], found[2], float(found[3]))
 
 
 def _network_name(name: str) -> str:
@@ -210,6 +232,7 @@ class Promote(Section):
     min_autonomy: Share
     confidence: Annotated[float, Field(gt=0.5, lt=1)]
     offset_margin_m: Amount
+    limits: list[Annotated[str, AfterValidator(lambda text: parse_limit(text) and text)]]
 
 
 class Params(Section):
@@ -243,8 +266,8 @@ def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def load_params(path: Path, overrides: Mapping[str, Any] | None = None) -> Params:
-    """Check the whole file, with `overrides` (dotted names) laid over it."""
+def params_tree(path: Path, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The file as it is, with `overrides` (dotted names) laid over it."""
     tree = read_yaml(path)
     for name, value in (overrides or {}).items():
         *parents, key = name.split(".")
@@ -254,6 +277,18 @@ def load_params(path: Path, overrides: Mapping[str, Any] | None = None) -> Param
                 section[parent] = {}
             section = section[parent]
         section[key] = value
+    return tree
+
+
+def load_params(path: Path, overrides: Mapping[str, Any] | None = None) -> Params:
+    """Check the file and `overrides`. The sections of the user's own stages are passed over."""
+    tree = params_tree(path, overrides)
+    if own := _own_sections(tree, path.with_name("dvc.yaml")):
+        tree = {name: section for name, section in tree.items() if name not in own}
+        known = flatten(read_yaml(path))
+        for name in overrides or {}:
+            if name.partition(".")[0] in own and name not in known:
+                raise SteerError(f"{name} is not in {path.name}{did_you_mean(name, known) or '.'}")
     try:
         return Params.model_validate(tree)
     except ValidationError as error:
@@ -261,13 +296,35 @@ def load_params(path: Path, overrides: Mapping[str, Any] | None = None) -> Param
         raise SteerError(f"correct these parameters ({path.name}, or -S):\n{problems}") from None
 
 
+def _own_sections(tree: Mapping[str, Any], pipeline: Path) -> set[str]:
+    """Those that steer does not know, and that a stage lists or has in a ${}."""
+    unknown = set(tree) - set(_names(Params))
+    if not (unknown and pipeline.is_file()):
+        return set()
+    stages = read_yaml(pipeline).get("stages") or {}
+    listed = re.findall(r"\$\{\s*([^\s}]+)", repr(stages))
+    for stage in stages.values():
+        for entry in stage.get("do", stage).get("params") or []:
+            # A key; or a file with some of its keys, or with none to mean all.
+            keys = [entry] if isinstance(entry, str) else entry.get("params.yaml", [])
+            listed += map(str, unknown if keys is None else keys)
+    return unknown & {re.split(r"[.\[]", key)[0] for key in listed}
+
+
+def did_you_mean(name: str, names: Iterable[str]) -> str:
+    close = difflib.get_close_matches(name, list(names), n=1)
+    return f"; did you mean {close[0]}?" if close else ""
+
+
 def _explain(problem: Mapping[str, Any]) -> str:
     name = ".".join(map(str, problem["loc"]))
     if problem["type"] == "missing":
         return f"{name} is missing; after an upgrade, `steer init .` adds it"
     if problem["type"] == "extra_forbidden":
-        close = difflib.get_close_matches(name, _names(Params), n=1)
-        return f"{name} is not a parameter" + (f"; did you mean {close[0]}?" if close else "")
+        remedy = did_you_mean(name, _names(Params))
+        if "." not in name:
+            remedy = f"{remedy or '.'} If it is yours, list it in a stage's `params` in dvc.yaml."
+        return f"{name} is not a parameter{remedy}"
     return f"{name} is {problem['input']!r}: {problem['msg'].removeprefix('Value error, ')}"
 
 

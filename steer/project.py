@@ -1,12 +1,18 @@
 """Where things are in a project."""
 
+import json
+import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
 
 from steer.base.errors import SteerError
 from steer.base.files import home_of, write_json
-from steer.params import Params, load_params
+from steer.params import Params, flatten, load_params
+
+STAGES = (
+    "simulate", "merge", "validate", "survey", "filter", "balance", "train", "evaluate", "promote",
+)  # fmt: skip
 
 
 class Project:
@@ -66,6 +72,11 @@ class Project:
     def metrics_of(self, stage: str) -> Path:
         return self.metrics / f"{stage}.json"
 
+    def stage_metrics(self) -> dict[str, float]:
+        """Of the stages before `evaluate`, each under its stage's name."""
+        files = {stage: self.metrics_of(stage) for stage in STAGES[: STAGES.index("evaluate")]}
+        return numbers_in({s: json.loads(f.read_bytes()) for s, f in files.items() if f.is_file()})
+
     def write_metrics(self, stage: str, metrics: Mapping[str, object]) -> None:
         """A stage's last step. DVC would record the parameters as they are now, not as it ran."""
         if first := self._first_params:
@@ -76,3 +87,8 @@ class Project:
                     "results were not kept. Run `dvc repro` again."
                 )
         write_json(self.metrics_of(stage), metrics)
+
+
+def numbers_in(tree: Mapping[str, object]) -> dict[str, float]:
+    flat = flatten(tree).items()
+    return {k: float(v) for k, v in flat if isinstance(v, int | float) and math.isfinite(v)}

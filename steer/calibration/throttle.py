@@ -2,8 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
-from scipy.signal import lfilter
 
 from steer.calibration.controls import IDLE_THROTTLE
 from steer.car.path import SLOWEST_PACE
@@ -49,8 +47,8 @@ def _stall_throttle(pairs: pd.DataFrame, speeds: pd.Series, usual: float) -> flo
     """Where the line through the speeds meets 0."""
     kept = np.exp(-pairs["step_s"].median() / MOTOR_S)
 
-    def as_the_motor_follows(pedal: pd.Series) -> NDArray[np.float64]:
-        return np.asarray(lfilter([1 - kept], [1, -kept], pedal - pedal.iloc[0]) + pedal.iloc[0])
+    def as_the_motor_follows(pedal: pd.Series) -> pd.Series:
+        return pedal.ewm(alpha=1 - kept, adjust=False).mean()
 
     felt = pairs["pedal"].clip(0, 1).groupby(pairs["clip"]).transform(as_the_motor_follows)
     seen = speeds > 0

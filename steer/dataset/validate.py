@@ -29,6 +29,7 @@ SKIPPED = (DUPLICATE, IN_ANOTHER_RECORDING, *LEFT_OUT_OF_TUB)  # counted neither
 SOUND = ("", END_OF_CLIP, BESIDE_VALIDATION)
 ENTRY_KEYS = ("type", "kwargs", "severity", "meta", "notes", "description")
 PARAMETER = {"$PARAMETER": "max_bad_share"}
+UNUSED_BY_GX = ("sqlalchemy", "botocore", "google.oauth2")
 STRAIGHT_ROWS = 150  # a shorter recording may honestly be one straight
 
 # What a failure means, for each column. It is given the recording's name and its value.
@@ -204,7 +205,7 @@ def _describe_bad(name: object, bad: pd.DataFrame) -> str:
 def _great_expectations() -> Any:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     logging.getLogger("great_expectations").setLevel(logging.ERROR)
-    with heavy_import(without=("sqlalchemy", "botocore")), warnings.catch_warnings(action="ignore"):
+    with heavy_import(without=UNUSED_BY_GX), warnings.catch_warnings(action="ignore"):
         import great_expectations
     return great_expectations
 

@@ -2,8 +2,10 @@
 
 import hashlib
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,7 +31,8 @@ from steer.dataset.table import (
 )
 from steer.fingerprint import code_hash
 from steer.judge.cost import cost_of
-from steer.judge.drive import Course, Drive, Driving, drive_all, drive_here, units_of
+from steer.judge.drive import Drive, Driving, drive_all, drive_here, units_of
+from steer.judge.kept import KeptDrives, Route
 from steer.judge.offline import label_errors, offline_errors, side_response
 from steer.judge.replay import block_courses, clip_courses, replay_metrics
 from steer.judge.road import road_courses, road_metrics
@@ -67,7 +70,7 @@ class Findings:
 
 class _Trial(NamedTuple):
     judge: str
-    versions: list[list[Course]]  # of the same courses; the one that is driven worst counts
+    routes: list[Route]  # of the same courses; the one that is driven worst counts
     measure: Callable[[list[Drive]], Metrics]
 
 
@@ -90,20 +93,30 @@ class Judges:
         self._speed_mps = params.evaluate.speed_mph * MPS_PER_MPH
         self._follow = params.filter.follow
         self._habits = habits_to_follow(rows, params) or CAREFUL
+        self._kept_folder = project.scratch / "drives"
         self.drive_tracks: Driving = drive_here  # replay needs the frames, so it always stays
 
     @cached_property
     def scenarios(self) -> str:
         """A hash of the roads, and of all the code that makes, drives and scores them."""
-        asked = self._settings, self.rig, self._follow, self._habits
-        digest = hashlib.sha256(f"{code_hash(__name__)} {asked!r}".encode())
-        for rows in self._rows.values():
-            columns = ["recording", "row", "time_s", "steering", "speed_mps", "clip", "block"]
-            digest.update(rows[columns].to_csv(index=False, lineterminator="\n").encode())
+        return hashlib.sha256(f"{self._asked} {self._recorded}".encode()).hexdigest()[:12]
+
+    @cached_property
+    def _asked(self) -> str:
+        return f"{code_hash(__name__)} {self._settings, self.rig, self._follow, self._habits!r}"
+
+    @cached_property
+    def _recorded(self) -> dict[str, str]:
+        """A hash of each split. It leaves out the survey, whose last digits go by the processor."""
+        columns = ["recording", "row", "time_s", "steering", "speed_mps", "clip", "block"]
+        hashes = {}
+        for split, rows in self._rows.items():
+            digest = hashlib.sha256(rows[columns].to_csv(index=False, lineterminator="\n").encode())
             numbers = rows[list(CAMERAS)].to_numpy()
             for number in numbers[numbers != NO_FRAME].tolist():
                 digest.update(self._frames.jpeg(number))
-        return digest.hexdigest()[:12]
+            hashes[split] = digest.hexdigest()
+        return hashes
 
     def score(
         self, model_file: Path, trained_on_simulated: bool, with_test: bool = True
@@ -114,24 +127,23 @@ class Judges:
 
     def examine(self, model_file: Path, split: str) -> Findings:
         findings, network = Findings(rows=self._rows[split]), replayable(model_file).on(self.rig)
-        if not findings.rows.empty:
-            self._examine_offline(network, findings)
+        trials = self._trials(split)
+        with ThreadPoolExecutor(1) as aside:
+            offline = aside.submit(self._examine_offline, network, findings)
+            driven = self._drive(model_file, trials, split)
+            offline.result()
 
-        # Not a method: it may be sent to another machine, and `self` holds open files.
-        slows = self._settings.slow_for_bends
-        pilot_of = partial(_pilot_on, self.rig, self._speed_mps, slows)
-        for judge, versions, measure in self._trials(split):
-            driving = self.drive_tracks if judge == "track" else drive_here
-            tried = [driving(its, model_file, pilot_of, f"{judge}, {split}") for its in versions]
-            drives = max(tried, key=lambda its: cost_of({judge: units_of(its, self._follow)}))
-            courses = [drive.course for drive in drives]
-            straight_on = partial(never_steering, self._speed_mps, self.rig)
-            baseline = drive_all(courses, straight_on, "never steering", blind=True)
+        for judge, routes, measure in trials:
+            tried = [(route, driven[route.key]) for route in routes]
+            route, drives = max(
+                tried, key=lambda its: cost_of({judge: units_of(its[1], self._follow)})
+            )
+            baseline = self._never_steer(route)
             findings.drives.setdefault(judge, drives)
-            for prefix, driven in ((judge, drives), (f"{judge}.never_steer", baseline)):
-                findings.note(prefix, measure(driven))
-                for name in dict.fromkeys(c.groups[0] for c in courses if judge == "replay"):
-                    its = [drive for drive in driven if drive.course.groups[0] == name]
+            for prefix, whose in ((judge, drives), (f"{judge}.never_steer", baseline)):
+                findings.note(prefix, measure(whose))
+                for name in dict.fromkeys(c.groups[0] for c in route.courses if judge == "replay"):
+                    its = [drive for drive in whose if drive.course.groups[0] == name]
                     findings.note(prefix, measure(its), name)
         self._note_left_out(findings, split)
         if "replay" in findings.drives:
@@ -163,8 +175,36 @@ class Judges:
             follow=self._follow,
         )
 
+    def _drive(self, model_file: Path, trials: list[_Trial], split: str) -> dict[str, list[Drive]]:
+        """Under each route's key. All are driven in one go, so that no core is left waiting."""
+        kept, driven = KeptDrives(self._kept_folder, sha256_of(model_file)), {}
+        waiting: dict[Driving, list[Route]] = {}
+        for judge, routes, _ in reversed(trials):  # the tracks take longest, so they start first
+            driving = self.drive_tracks if judge == "track" else drive_here
+            for route in routes:
+                if drives := kept.find(route):
+                    driven[route.key] = drives
+                else:
+                    waiting.setdefault(driving, []).append(route)
+
+        # Not a method: it may be sent to another machine, and `self` holds open files.
+        pilot_of = partial(_pilot_on, self.rig, self._speed_mps, self._settings.slow_for_bends)
+        for driving, routes in waiting.items():
+            courses = [course for route in routes for course in route.courses]
+            new = iter(driving(courses, model_file, pilot_of, f"driving, {split}"))
+            driven |= {its.key: kept.keep(its, [*islice(new, len(its.courses))]) for its in routes}
+        return driven
+
+    def _never_steer(self, route: Route) -> list[Drive]:
+        kept = KeptDrives(self._kept_folder, "never steering")
+        straight_on = partial(never_steering, self._speed_mps, self.rig)
+        return kept.find(route) or kept.keep(
+            route, drive_all(route.courses, straight_on, "never steering", blind=True)
+        )
+
     def _examine_offline(self, network: Replayable, findings: Findings) -> None:
-        rows = findings.rows
+        if (rows := findings.rows).empty:
+            return
         label = rows["steering"].where(rows["kind"] != PILOTED)
         if self._follow != DRIVER:
             label = steering_to_road(rows[is_sure(rows)]).reindex(rows.index).fillna(label)
@@ -197,16 +237,19 @@ class Judges:
         )
         by_the_driver = block_courses if by_block else clip_courses
         roads = partial(road_courses, rows, self._frames, by_block, self._follow)
+        driven = by_the_driver(rows[rows["kind"] != PILOTED], self._frames)
+
+        # Another recording moves the frames' numbers, and changes nothing here.
+        surveyed = pd.util.hash_pandas_object(rows.drop(columns=list(CAMERAS)), index=False)
+        digest = hashlib.sha256(surveyed.to_numpy().tobytes()).hexdigest()
+        replay = f"{self._asked} {split} {self._recorded[split]} {digest}"
+        by_road = [Route(roads(share), f"{replay} {share}") for share in self.rig.speed_shares]
         trials = [
-            _Trial("replay", [roads(share) for share in self.rig.speed_shares], road_metrics),
-            _Trial(
-                "replay",
-                [by_the_driver(rows[rows["kind"] != PILOTED], self._frames)],
-                replay_metrics,
-            ),
-            _Trial("track", [tracks], track_metrics),
+            _Trial("replay", by_road, road_metrics),
+            _Trial("replay", [Route(driven, f"{replay} driver")], replay_metrics),
+            _Trial("track", [Route(tracks, f"{self._asked} {split} tracks")], track_metrics),
         ]
-        return [trial for trial in trials if trial.versions[0]]
+        return [trial for trial in trials if trial.routes[0].courses]
 
 
 def _pilot_on(rig: Rig, speed_mps: float, slow_for_bends: bool, network: Replayable) -> Pilot:

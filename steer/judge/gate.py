@@ -11,7 +11,7 @@ from steer.car.rollout import autonomy
 from steer.car.scale import Scale, Unit
 from steer.dataset.table import LEAST_ROAD_S, SHORTEST_DRIVE_S
 from steer.judge.cost import DEPARTURE_COST, Figures, Gating, by_group, cost_of, figures_of
-from steer.params import Promote
+from steer.params import Promote, did_you_mean, parse_limit
 from steer.pilot.scorecard import Scorecard, UnitScore
 from steer.sim.scenarios import TRACKS_RIG
 
@@ -21,6 +21,8 @@ PACE_MARGIN = 0.05  # of the speed; a smaller difference does not count, until t
 
 FIRST, UNDER_FLOOR, NOT_JUDGED = "first", "below the floor", "not judged"
 SEE_REPORT = "See where it failed, and what to record next: steer report {}"
+OUTSIDE_LIMIT = "outside your limit"
+SEE_LIMITS = "Your limits are in promote.limits, in params.yaml."
 GO_FASTER = (
     "Raise train.controller.cornering_mps2 and slowest_mps; or for a clone of a driver, cut the "
     "rows in which you crawled, or train for longer."
@@ -76,6 +78,8 @@ def on_its_own(candidate: Scorecard, rules: Promote) -> Verdict:
     if (most_s := max(map(_road_s, judges.values()), default=0)) < LEAST_ROAD_S:
         reason = f"it was driven on {most_s} s of held-out road, and the gate needs {LEAST_ROAD_S}"
         return Verdict(False, NOT_JUDGED, reason, remedy=_for_more_road(candidate))
+    if broken := broken_limits(candidate, rules):  # before the floor, which can be waived
+        return Verdict(False, OUTSIDE_LIMIT, "; ".join(broken), remedy=SEE_LIMITS)
     if under_floor := _under_floor(judges, rules.min_autonomy):
         return Verdict(False, UNDER_FLOOR, under_floor, remedy=SEE_REPORT)
     return Verdict(True, FIRST, "it clears the floor, and there was no Production model")
@@ -84,7 +88,9 @@ def on_its_own(candidate: Scorecard, rules: Promote) -> Verdict:
 def against_parent(candidate: Scorecard, parent: Scorecard, name: str, rules: Promote) -> Verdict:
     """With no Production. `parent` has the same judges, and counts only if it would pass itself."""
     alone = on_its_own(candidate, rules)
-    if not on_its_own(parent, rules).promote:
+    if alone.outcome == OUTSIDE_LIMIT:
+        return alone
+    if not on_its_own(parent, rules.model_copy(update={"limits": []})).promote:
         return alone
     verdict = _compare(_judges(candidate), _judges(parent), rules, {}, f"{name}'s", candidate.scale)
     if not verdict.promote:
@@ -92,6 +98,18 @@ def against_parent(candidate: Scorecard, parent: Scorecard, name: str, rules: Pr
     # What it lost against its parent counts, as it would have if that had been Production.
     reason = f"{alone.reason}; it is no worse than {name}, which it was tuned from"
     return replace(alone, reason=reason, behind=verdict.behind) if alone.promote else alone
+
+
+def broken_limits(candidate: Scorecard, rules: Promote) -> list[str]:
+    """A limit on what was not measured is broken, or a misspelling would pass every model."""
+    figures, broken = candidate.limitable, []
+    for limit in map(parse_limit, rules.limits):
+        name, said = limit.metric, f"the limit is {limit.sign} {limit.bound:g}"
+        if name not in figures:
+            broken.append(f"{name} was not measured, and {said}{did_you_mean(name, figures)}")
+        elif not limit.allows(figures[name]):
+            broken.append(f"{name} is {figures[name]:g}, and {said}")
+    return broken
 
 
 def _judges(candidate: Scorecard) -> Gating:

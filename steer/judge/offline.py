@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sklearn.metrics import mean_absolute_error, mean_squared_error
 
 from steer.car.camera import CENTRE, LEFT, RIGHT, Camera
 from steer.car.images import Image
@@ -28,10 +27,10 @@ def offline_errors(recorded: NDArray[np.float64], model: NDArray[np.float64]) ->
     # The gate refuses a constant output, which is no fault where the driver's is constant too.
     errors = {"steering_std": float(model.std())} if recorded.std() > STRAIGHT_BELOW else {}
     for who, steering in (("", model), ("never_steer.", np.zeros_like(model))):
-        errors[f"{who}mse"] = mean_squared_error(recorded, steering)
+        errors[f"{who}mse"] = float(np.mean((steering - recorded) ** 2))
         for part, chosen in parts.items():
             if chosen.any():
-                errors[f"{who}{part}mae"] = mean_absolute_error(recorded[chosen], steering[chosen])
+                errors[f"{who}{part}mae"] = float(np.abs(steering - recorded)[chosen].mean())
     return errors
 
 

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 
 from steer.base.files import sha256_of, write_json
+from steer.models.own_stages import has_own_stages
 from steer.params import Params
 from steer.project import Project
 from steer.registry.location import database_file
@@ -28,6 +29,8 @@ def inputs_hash(project: Project, params: Params) -> str | None:
     database = database_file(project.home)
     # In WAL mode, which steer never sets, a change need not touch the database file.
     if project.experiment or not database or database.with_name(f"{database.name}-wal").exists():
+        return None
+    if has_own_stages(project):  # they may have to run first
         return None
     pointer = project.production.with_suffix(".dvc")
     files = [

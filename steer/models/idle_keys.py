@@ -69,11 +69,13 @@ def describe_idle_changes(project: Project, params: Params) -> list[str]:
     committed = try_git(project.root, "show", "HEAD:./params.yaml")
     with suppress(SteerError), tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "params.yaml")).write_text(committed or "", "utf-8")
+        pipeline = try_git(project.root, "show", "HEAD:./dvc.yaml")  # it says which are the user's
+        file.with_name("dvc.yaml").write_text(pipeline, "utf-8")
         variants = load_params(file), params
         if idle := idle_keys(project, variants):
             said = f"warning: changing {', '.join(idle)} does nothing here; {WHY}."
             if idle == differing_keys(variants):
-                said += " No other parameter differs from the last commit's."
+                said += " No other parameter of steer's differs from the last commit's."
             return [said]
     return []
 

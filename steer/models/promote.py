@@ -7,6 +7,7 @@ from steer.base.errors import SteerError
 from steer.base.terminal import command_line
 from steer.base_model import BASE
 from steer.judge.gate import on_its_own
+from steer.judge.metrics import describe
 from steer.models import scores
 from steer.models.catalog import NOT_PULLED, Catalog, label_of, open_catalog
 from steer.models.decision import Decision
@@ -21,7 +22,14 @@ from steer.registry import runs, tracking
 from steer.registry.production import ROLLBACK
 from steer.registry.versions import BEHIND_TAG, Version
 
-__all__ = ["promote_by_hand", "put_to_gate", "register_candidate", "register_model", "roll_back"]
+__all__ = [
+    "promote_by_hand",
+    "put_to_gate",
+    "register_candidate",
+    "register_model",
+    "roll_back",
+    "try_the_gate",
+]
 
 
 def put_to_gate(catalog: Catalog, params: Params, candidate: Candidate) -> Decision:
@@ -36,7 +44,7 @@ def put_to_gate(catalog: Catalog, params: Params, candidate: Candidate) -> Decis
 def promote_by_hand(project: Project, reference: str, force: bool) -> Outcome:
     with open_catalog(project) as catalog:
         version = catalog.find(reference)
-        folder, card = catalog.fetch(version)
+        _, card = catalog.fetch(version)
         if force or catalog.is_production(version):
             with catalog.changing_production():
                 if catalog.is_production(version):
@@ -48,13 +56,39 @@ def promote_by_hand(project: Project, reference: str, force: bool) -> Outcome:
             return Outcome([line, next_step(card.rig)], True)
 
         params = project.params()
-        judges = scores.todays_judges(project, params)
-        scorecard = catalog.versions.scorecard(version)
-        if scorecard is None or scorecard.scenarios != judges.scenarios:
-            print(f"Driving {label_of(version)} on today's scenarios.", flush=True)
-            scorecard = judges.score(folder / MODEL_FILE, card.trained_on_simulated)
-            catalog.note_scores(version, scorecard)
+        scorecard = _todays_scorecard(catalog, params, version)
+        catalog.note_scores(version, scorecard)
         return _gate(catalog, params, version, scorecard, by_hand=True).outcome
+
+
+def try_the_gate(project: Project, reference: str) -> tuple[list[str], bool]:
+    """What the gate would say of a version, and whether it would pass. Nothing is moved."""
+    with open_catalog(project) as catalog:
+        params, version = project.params(), catalog.find(reference)
+        decision = Decision(catalog, params, version, _todays_scorecard(catalog, params, version))
+        return [*describe(decision.scorecard), _foreseen(decision)], decision.verdict.promote
+
+
+def _todays_scorecard(catalog: Catalog, params: Params, version: Version) -> Scorecard:
+    judges, known = (
+        scores.todays_judges(catalog.project, params),
+        catalog.versions.scorecard(version),
+    )
+    if known and known.scenarios == judges.scenarios:
+        return known
+    print(f"Driving {label_of(version)} on today's scenarios.", flush=True)
+    folder, card = catalog.fetch(version)
+    return judges.score(folder / MODEL_FILE, card.trained_on_simulated).with_stages_of(known)
+
+
+def _foreseen(decision: Decision) -> str:
+    label, verdict = label_of(decision.version), decision.verdict
+    if decision.is_production:
+        today = "" if verdict.promote else f" It would not pass today ({verdict.summary})."
+        return f"{label.capitalize()} is Production already.{today}"
+    return (
+        f"The gate would {'promote' if verdict.promote else 'refuse'} {label} ({verdict.summary})."
+    )
 
 
 def roll_back(project: Project) -> Outcome:
@@ -155,4 +189,4 @@ def _experiment_lines(name: str, candidate: Candidate, decision: Decision) -> li
     if decision.is_production:
         return [what, "That version is Production already.", next_step(candidate.scorecard.rig)]
     command = command_line("steer", "promote", str(version.number) if is_version(name) else name)
-    return [what, f"Experiments never move Production. Next: {command}"]
+    return [what, _foreseen(decision), f"Experiments never move Production. Next: {command}"]

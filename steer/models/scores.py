@@ -35,11 +35,13 @@ def todays_scorecard(project: Project, judges: "Judges", model: ResolvedModel) -
     """With test scores. New ones stay out of the registry, where they would change its speed."""
     if model.scorecard and model.scorecard.scenarios == judges.scenarios:
         return model.scorecard
-    with suppress(SteerError):
-        return Scorecard.load(_kept_file(project, sha256_of(model.model_file), judges.scenarios))
-    print(f"Driving {model.label}.", flush=True)
-    simulated = bool(model.card and model.card.trained_on_simulated)
-    return drive_and_keep(project, judges, model.model_file, simulated, with_test=True)
+    try:
+        driven = Scorecard.load(_kept_file(project, sha256_of(model.model_file), judges.scenarios))
+    except SteerError:
+        print(f"Driving {model.label}.", flush=True)
+        simulated = bool(model.card and model.card.trained_on_simulated)
+        driven = drive_and_keep(project, judges, model.model_file, simulated, with_test=True)
+    return driven.with_stages_of(model.scorecard)
 
 
 def drive_and_keep(
@@ -60,7 +62,8 @@ def scores_beside(
         with suppress(SteerError):
             known.append(Scorecard.load(_kept_file(project, sha256, other.scenarios, with_test)))
     usable = [each for each in known if set(other.gating) <= set(each.units)]
-    return usable[0] if usable else None  # with test scores, if any has them
+    # The first has test scores, if any has them.
+    return usable[0].with_stages_of(registered) if usable else None
 
 
 def _kept_file(project: Project, sha256: str, scenarios: str, with_test: bool = True) -> Path:

@@ -1,6 +1,6 @@
 """How a model drove on one set of scenarios."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from steer.base.stored import read_stored, write_stored
@@ -68,6 +68,29 @@ class Scorecard:
     recordings: dict[str, dict[str, dict[str, float]]] = field(default_factory=dict)
     rig: StoredRig = UDACITY  # that of the scenarios
     follow: str = "road"  # or "driver": whose line and speed it was held to
+    # `promote` adds these three. The last two are of the stages that the user has added.
+    stage_metrics: dict[str, float] = field(default_factory=dict)
+    own_metrics: dict[str, float] = field(default_factory=dict)
+    own_params: dict[str, str] = field(default_factory=dict)
+
+    def with_stages_of(self, other: "Scorecard | None") -> "Scorecard":
+        """Driving a model again says nothing new of the stages that made and measured it."""
+        return replace(
+            self,
+            stage_metrics=other.stage_metrics if other else {},
+            own_metrics=other.own_metrics if other else {},
+            own_params=other.own_params if other else {},
+        )
+
+    @property
+    def limitable(self) -> dict[str, float]:
+        """Every figure that a limit can name."""
+        by_recording = {
+            f"recording.{recording}.{name}": value
+            for recording, metrics in self.recordings.get("validation", {}).items()
+            for name, value in metrics.items()
+        }
+        return self.own_metrics | self.stage_metrics | by_recording | self.headline | self.metrics
 
     @property
     def units(self) -> dict[str, list[UnitScore]]:

@@ -19,6 +19,7 @@ from steer.registry.store import NAME, Store, uri_of
 MODEL_TAG = "model_sha256"
 EXPERIMENT_TAG = "dvc.experiment"
 VERSION_TAG = "version"
+PARENT_TAG = "mlflow.parentRunId"
 
 # They describe where it ran, and the target has its own.
 LEFT_BEHIND = ("mlflow.", "git.")

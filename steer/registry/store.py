@@ -11,9 +11,11 @@ from typing import Any
 
 import requests
 from filelock import FileLock
+from sqlalchemy import Pool, event
 from sqlalchemy.exc import SQLAlchemyError
 
 from steer.base.errors import SteerError
+from steer.base.files import replacing
 from steer.registry.backend import mlflow
 from steer.registry.location import database_file, tracking_setting
 
@@ -178,11 +180,18 @@ def create_database(database: Path) -> None:
     """Build the schema aside, since MLflow cannot open one that a kill left half made."""
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
-    draft = database.with_name(f"{database.name}.new")
-    for leftover in (draft, f"{draft}-journal", f"{database}-journal"):
-        Path(leftover).unlink(missing_ok=True)
-    SqlAlchemyStore(uri_of(draft), artifact_root(database)).engine.dispose()
-    draft.replace(database)
+    def hurry(connection: sqlite3.Connection, _: object) -> None:
+        """Each of its hundreds of steps would wait for the disk."""
+        connection.executescript("PRAGMA synchronous = OFF; PRAGMA journal_mode = MEMORY")
+
+    Path(f"{database}-journal").unlink(missing_ok=True)
+    event.listen(Pool, "connect", hurry)
+    try:
+        with replacing(database) as draft:
+            draft.unlink(missing_ok=True)
+            SqlAlchemyStore(uri_of(draft), artifact_root(database)).engine.dispose()
+    finally:
+        event.remove(Pool, "connect", hurry)
 
 
 def relocate(database: Path, experiment: "mlflow.entities.Experiment") -> None:

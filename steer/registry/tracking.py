@@ -1,6 +1,6 @@
 """What the train and evaluate stages tell MLflow."""
 
-import json
+import hashlib
 import os
 import sys
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from datetime import datetime
 from typing import Any
 
 from steer.base.tools import try_git
-from steer.params import Params, flatten
+from steer.params import Params
 from steer.pilot.card import ModelCard, Parent, lineage
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
@@ -18,7 +18,6 @@ from steer.registry.outbox import Outbox, outbox_of, settle
 from steer.registry.store import Store, StoreError, open_store
 
 JUDGING_SECTIONS = ("evaluate.", "promote.")
-STAGES_BEFORE_JUDGING = ("simulate", "merge", "validate", "survey", "filter", "balance", "train")
 WRITTEN_BY_THE_PIPELINE = ("*dvc.lock", "stages/fingerprints", "metrics", "models")
 
 
@@ -90,16 +89,35 @@ def add_evaluation(
     store: Store, project: Project, params: Params, run: runs.Run, scorecard: Scorecard
 ) -> bool:
     """Put the workspace's evaluation on `run`, unless that would misdescribe the run."""
-    if run.tags.get("scorecard") == runs.digest(scorecard):
+    if run.tags.get("scorecard") == runs.digest(scorecard.with_stages_of(None)):
         return True
     visiting = project.experiment not in (None, run.tags.get(runs.EXPERIMENT_TAG))
     if (visiting and "scorecard" in run.tags) or not judged_alike(run, params):
         return False
-    runs.log_metrics(store, run.id, _stage_metrics(project))
+    runs.log_metrics(store, run.id, project.stage_metrics())
     if project.plots.is_dir():
         store.client.log_artifacts(run.id, str(project.plots), "plots")
     add_scores(store, params, run, scorecard)
     return True
+
+
+def add_own_results(
+    store: Store, run: runs.Run, scorecard: Scorecard, experiment: str | None = None
+) -> None:
+    """Of the user's stages. Where they would misdescribe `run`, they get a run under it."""
+    params, metrics = scorecard.own_params, scorecard.own_metrics
+    logged = f"own.{hashlib.sha256(repr((params, metrics)).encode()).hexdigest()[:12]}"
+    if not (params or metrics) or logged in run.tags:
+        return
+    params, target = {runs.key_part(name): value for name, value in params.items()}, run
+    visiting = experiment not in (None, run.tags.get(runs.EXPERIMENT_TAG))
+    if visiting or any(run.params.get(name, value) != value for name, value in params.items()):
+        name = f"{experiment or 'repro'}: your stages"
+        target = runs.start(store, name, {runs.PARENT_TAG: run.id})
+        runs.finish(store, target.id)
+    runs.log_params(store, target.id, params)
+    runs.log_metrics(store, target.id, metrics)
+    runs.log_tags(store, run.id, {logged: target.id})
 
 
 def judged_alike(run: runs.Run, params: Params) -> bool:
@@ -118,7 +136,10 @@ def add_scores(store: Store, params: Params, run: runs.Run, scorecard: Scorecard
         store, run.id, scorecard.headline | scorecard.metrics | _by_recording(scorecard)
     )
     # Last, because it marks the evaluation as logged.
-    tags = {"scenarios": scorecard.scenarios, "scorecard": runs.digest(scorecard)}
+    tags = {
+        "scenarios": scorecard.scenarios,
+        "scorecard": runs.digest(scorecard.with_stages_of(None)),
+    }
     runs.log_tags(store, run.id, tags)
 
 
@@ -143,12 +164,6 @@ def _training_metrics(card: ModelCard) -> dict[str, float]:
         "train.samples_seen": card.samples_seen,
         "train.time_s": card.train_s,
     }
-
-
-def _stage_metrics(project: Project) -> dict[str, float]:
-    files = {stage: project.metrics_of(stage) for stage in STAGES_BEFORE_JUDGING}
-    tree = {stage: json.loads(path.read_bytes()) for stage, path in files.items() if path.is_file()}
-    return {name: value for name, value in flatten(tree).items() if isinstance(value, int | float)}
 
 
 def provenance(project: Project) -> dict[str, str]:

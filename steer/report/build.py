@@ -174,6 +174,7 @@ def _report_version(catalog: Catalog, version: Version) -> Report:
     print(f"There is no report of {label_of(version)} yet: driving it.", file=sys.stderr)
     findings = [judges.examine(model_file, split) for split in ("validation", "test")]
     scorecard = judges.scorecard(model_file, card.trained_on_simulated, *findings)
+    scorecard = scorecard.with_stages_of(catalog.scorecard(version))
     conclusion = _conclusion(Decision(catalog, params, version, scorecard))
     run = tracking.run_of(catalog.store, card)
     title = f"Version {version.number}: {run.name}"

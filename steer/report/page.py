@@ -19,7 +19,7 @@ from steer.report.advice import advise
 from steer.report.disagreements import exclusion_lines
 from steer.report.drives import InterventionSite
 from steer.report.facts import Facts
-from steer.report.table import baseline_of
+from steer.report.table import baseline_of, own_results
 from steer.report.templating import template
 
 MOST_MAPS = 18  # for each judge and split
@@ -68,6 +68,7 @@ def render_report(facts: Facts, policy: Callable[[Image], float]) -> str:
         scores={split: _scores(facts, split, True) for split in ("validation", "test")},
         other_scores={split: _scores(facts, split, False) for split in ("validation", "test")},
         recordings=_recording_scores(facts),
+        own=own_results([*filter(None, (facts.scorecard, facts.conclusion.rival_scorecard))]),
         judged_by=JUDGED_BY[facts.scorecard.follow],
         advice=advise(facts),
         judged={key: list(its) for key, its in judged},

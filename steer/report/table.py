@@ -60,6 +60,8 @@ class Comparison:
         if not any(entry.card and entry.card.network == "never-steer" for entry in entries):
             self.rows.append({"model": BASELINE} | baseline_of(metrics))
         self.by_recording = self._recording_rows(entries)
+        self._labels = [printable(entry.label) for entry in entries]
+        self._own = own_results([entry.scorecard for entry in entries])
 
     def as_text(self) -> str:
         return self._tables("simple", lambda text: text, "\n")
@@ -74,7 +76,10 @@ class Comparison:
         texts = {".csv": self.as_csv(), ".md": self.as_markdown()}
         if self.by_recording:
             texts["-recordings.csv"] = _csv(self.by_recording)
-        stem.with_name(f"{stem.name}-recordings.csv").unlink(missing_ok=True)
+        if self._own:
+            texts["-own.csv"] = _own_csv([["name", *self._labels], *self._own])
+        for ending in ("-recordings.csv", "-own.csv"):
+            stem.with_name(stem.name + ending).unlink(missing_ok=True)
         files = {stem.with_name(stem.name + ending): text for ending, text in texts.items()}
         for file, text in files.items():
             write_text(file, text)
@@ -93,6 +98,10 @@ class Comparison:
         text = table(self.rows) + gap + self._caption()
         if self.by_recording:
             text += f"\n\nEach recording on its own:{gap}{table(self.by_recording)}"
+        if self._own:
+            headers, *cells = ([*map(escape, row)] for row in (["", *self._labels], *self._own))
+            own = tabulate(cells, headers, style, disable_numparse=True)
+            text += f"\n\nYour own stages, as they last ran for each model:{gap}{own}"
         return text
 
     def _caption(self) -> str:
@@ -143,6 +152,25 @@ def _csv(rows: list[Row]) -> str:
     for row in rows:
         names = {key: _spreadsheet_text(row[key]) for key in ("model", "recording") if key in row}
         writer.writerow(row | names)
+    return text.getvalue()
+
+
+def own_results(scorecards: list[Scorecard]) -> list[list[str]]:
+    """A row for each metric and parameter of the user's stages: its name, then each model's."""
+    shown = [
+        {name: f"{value:g}" for name, value in its.own_metrics.items()} | its.own_params
+        for its in scorecards
+    ]
+    names = dict.fromkeys(name for its in shown for name in its)
+    return [[*map(printable, (name, *(its.get(name, "-") for its in shown)))] for name in names]
+
+
+def _own_csv(rows: list[list[str]]) -> str:
+    def safe(cell: str) -> str:
+        return cell if re.fullmatch(r"-?[\d.]+(e[-+]\d+)?", cell) else _spreadsheet_text(cell)
+
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(safe, row) for row in rows)
     return text.getvalue()
 
 

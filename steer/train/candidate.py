@@ -37,8 +37,6 @@ from steer.train.feed import Feed
 from steer.train.fit import Checkpoint, fit, use_threads
 from steer.train.networks import trainable_weights
 
-DECODED_FRAMES_MB = 1000  # decoding a frame costs more than learning from it
-
 # Fixed, so that changing how a model is evaluated never retrains it.
 TRACKS = 3
 TRACK_M = 300
@@ -50,7 +48,7 @@ class Training:
 
     def __init__(self, project: Project, params: Params, parent: Parent | None = None) -> None:
         self._project, self._params, self._parent = project, params, parent
-        self._frames = Frames(*training_packs(project), cache_mb=DECODED_FRAMES_MB)
+        self._frames = Frames(*training_packs(project))
         rows, samples = pd.read_parquet(project.filtered_rows), pd.read_parquet(project.samples)
         self._rows = held_out(rows, "validation", skip_mishaps=True)
         self._recordings = _with_uses(merged_recordings(project), rows, samples)

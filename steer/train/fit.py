@@ -23,7 +23,7 @@ from steer.base_model import BASE
 from steer.car.pilot import steering_along
 from steer.params import Train
 from steer.pilot.card import Parent
-from steer.train.backend import keras, tf
+from steer.train.backend import in_bfloat16, keras, tf
 from steer.train.feed import Batch, Feed
 from steer.train.gradients import with_gradients
 from steer.train.heads import PACE, PATH, STEERING, head_names, with_pace, with_track_odds, without
@@ -180,7 +180,8 @@ class Learner:
             on_step()
             return self._learn(images, labels)
 
-        return _means(step, batches)
+        with in_bfloat16():
+            return _means(step, batches)
 
     def validate(self, batches: Iterable[Batch]) -> dict[str, float]:
         """The error of the steering that would drive: for a path, the pilot's aim at it."""
