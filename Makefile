@@ -59,11 +59,11 @@ test: $(INSTALLED)
 test-slow: extras
 	"$(BIN)/pytest" -q -m "slow and not team"
 
-# PostgreSQL, and SeaweedFS as the S3 server.
-.venv/servers/bin/weed: | $(INSTALLED)
-	$(CONDA) create --yes --quiet --prefix "$(CURDIR)/.venv/servers" --override-channels --channel conda-forge postgresql seaweedfs
+# PostgreSQL, SeaweedFS as the S3 server, and the checker of the CI workflow.
+.venv/servers/bin/actionlint: | $(INSTALLED)
+	$(CONDA) create --yes --quiet --prefix "$(CURDIR)/.venv/servers" --override-channels --channel conda-forge postgresql seaweedfs actionlint shellcheck
 
-test-team: extras .venv/servers/bin/weed
+test-team: extras .venv/servers/bin/actionlint
 	PATH="$$PATH:$(CURDIR)/.venv/servers/bin" "$(BIN)/pytest" -q -m team
 
 lint: $(INSTALLED)

@@ -108,11 +108,6 @@ def write_fingerprints(root: Path) -> None:
             write_text(root / FOLDER / f"{stage}.txt", text)
 
 
-def code_changed(root: Path, stage: str) -> bool:
-    """Since its fingerprint was written. DVC cannot tell until that is written again."""
-    return _text(root, Sources(root), stage) != _written(root, stage)
-
-
 def _text(root: Path, sources: Sources, stage: str) -> str:
     hashes = sources.used_by(f"stages.{stage}")
     if hashes and stage == "train":

@@ -29,6 +29,10 @@ DEFAULTS = Path(__file__).parent.parent / "params.yaml"
         ("simulate.grades", ["lake", "moon"], "'canyon' or 'highway'"),
         ("simulate.grades", [], "at least 1 item"),
         ("filter.exclude", ["lap:9-3"], "recording:first-last"),
+        ("promote.limits", ["track.jerk_mps3 = 4"], "metric <= number"),
+        ("promote.limits", ["track.jerk_mps3 <= 4,5"], "metric <= number"),
+        ("promote.limits", ["test.track.departures < 1"], "never gate"),
+        ("mine.depth", 3, "If it is yours, list it in a stage's `params`"),
     ],
 )
 def test_a_wrong_parameter_is_refused_by_name(params_with, name, value, message):
@@ -58,3 +62,26 @@ def test_a_missing_key_has_no_default_and_names_the_remedy(tmp_path):
 def test_the_usual_values_are_the_shipped_ones_and_cover_the_recipe_for_tubs():
     assert USUAL.items() <= load_params(DEFAULTS).dotted().items()
     assert flatten(read_yaml(DEFAULTS.parent / "recipes/donkeycar.yaml")).keys() <= USUAL.keys()
+
+
+@pytest.mark.parametrize(
+    "stage",
+    [
+        "{params: [mine]}",
+        "{params: [train.seed, mine.depth]}",
+        "{params: [{other.yaml: [yours]}, {params.yaml: [mine]}]}",
+        "{cmd: 'python mine.py ${mine.depth}'}",
+        "{foreach: [a, b], do: {params: [mine]}}",
+    ],
+)
+def test_a_section_that_a_stage_lists_is_allowed_and_no_other(tmp_path, stage):
+    (tmp_path / "dvc.yaml").write_text(f"stages:\n  mine: {stage}\n")
+    (path := tmp_path / "params.yaml").write_text(DEFAULTS.read_text() + "mine: {depth: 3}\n")
+    assert load_params(path, {"mine.depth": 4}) == load_params(DEFAULTS)
+    for name, message in (
+        ("mine.dpeth", "did you mean mine.depth?"),
+        ("yours.depth", "yours is not a parameter"),
+        ("train.epohcs", "did you mean train.epochs?"),
+    ):
+        with pytest.raises(SteerError, match=message):
+            load_params(path, {name: 1})

@@ -22,7 +22,7 @@ from steer.template import PIPELINE, RECORD, SETTINGS, read_record, template_fil
 
 # Named, so that recordings or a virtual environment beside them stay out of git.
 IN_A_DOWNLOAD = (
-    *PIPELINE, *SETTINGS, "steer", "tests", "docs", "benchmarks", ".ci",
+    *PIPELINE, *SETTINGS, "steer", "tests", "docs", "benchmarks", ".ci", ".github",
     "Makefile", "setup.py", "*.md", "*.toml", "requirements*.lock", "*.pth",
 )  # fmt: skip
 # What steer did before each of these keys existed.

@@ -1,4 +1,4 @@
-"""`steer sweep`: a grid or random search over params.yaml, on Ray."""
+"""`steer sweep`: a grid or random search over params.yaml, on Ray Tune."""
 
 import argparse
 import json
@@ -16,7 +16,9 @@ from steer.project import Project
 from steer.recordings.entries import check_recordings_present
 
 if TYPE_CHECKING:
-    from steer.experiments.sweep.search import Ranking
+    from steer.experiments.sweep.search import Ranking, Result
+
+MOST_OWN_COLUMNS = 4
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -44,14 +46,19 @@ def run(args: argparse.Namespace) -> None:
     check_recordings_present(project)
     from steer.models.idle_keys import check_sweep
 
-    for line in check_sweep(project, [trial.params for trial in trials]):
-        print(line)
+    # Nothing is known of what a parameter of the user's own does.
+    if all(trial.settings.keys() <= trial.params.dotted().keys() for trial in trials):
+        for line in check_sweep(project, [trial.params for trial in trials]):
+            print(line)
     load_ray()
-    from steer.experiments.sweep.search import sweep  # imports MLflow, which is slow
+    from steer.experiments.sweep import search  # imports MLflow, which is slow
 
+    folder = search.folder_of(project, (args.name, args.set_param, args.random, args.seed))
     count = "1 trial" if len(trials) == 1 else f"{len(trials)} trials"
-    print(f"Sweep {name}: {count}.", flush=True)
-    rankings, failed = sweep(project, name, trials, args.ray)
+    if earlier := search.unfinished_name(folder):
+        name, trials = earlier, plan(project, earlier, args.set_param, args.random, args.seed)
+    print(f"{'Going on with the sweep' if earlier else 'Sweep'} {name}: {count}.", flush=True)
+    rankings, failed = search.sweep(project, name, trials, args.ray, folder)
     if len(rankings) > 1:
         print("\nThe trials drove different scenarios. Scores compare only within a table.")
     for ranking in rankings:
@@ -68,13 +75,21 @@ def _show(ranking: "Ranking") -> None:
         | {"departures": f"{its.departures:.0f}", "interventions": f"{its.interventions:.0f}"}
         | {"mean\noffset m": f"{its.offset_m:.3f}", "pace\nerror": f"{its.pace_error:.0%}"}
         | {"cost": f"{cost:.1f}"}
+        | {name: f"{value:g}" for name, value in _own_metrics(result)}
         for result, (cost, its) in ranking.places
     ]
     print(f"\nOn validation ({' and '.join(ranking.judges)}; scenarios {ranking.scenarios}):")
     print(tabulate(rows, "keys", disable_numparse=True))
+    for result, _ in ranking.places:
+        if result.broken_limits:
+            print(f"{result.trial.name} is outside your limit: {'; '.join(result.broken_limits)}.")
     print(JUDGED_BY[winner.trial.params.filter.follow])
     print(f"\nThe winner is {winner.trial.name}. To make it again in the workspace:")
     print(f"  {winner.trial.command}")
     if winner.version:
         print(f"It is version {winner.version}. To put it to the gate as it is:")
         print(f"  steer promote {command_line(winner.trial.name)}")
+
+
+def _own_metrics(result: "Result") -> list[tuple[str, float]]:
+    return [*result.scorecard.own_metrics.items()][:MOST_OWN_COLUMNS] if result.scorecard else []

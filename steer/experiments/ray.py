@@ -11,6 +11,7 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar
+from unittest.mock import patch
 
 import steer
 from steer.base.errors import SteerError
@@ -40,7 +41,6 @@ JOIN = (
 
 
 def load_ray() -> Any:
-    """Ray, set to contact nothing but its own nodes."""
     if find_spec("ray") is None:
         raise SteerError(NO_RAY)
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
@@ -48,28 +48,39 @@ def load_ray() -> Any:
     # from aiming a socket at a public DNS server to learn this machine's address.
     os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
     import ray
-    from ray._private.node import Node
 
-    # Even with reports and the dashboard off, that process asks three clouds' metadata services
-    # where it runs. No setting prevents it, and tasks do not need the process.
-    if not hasattr(Node, "start_api_server"):
-        raise SteerError(f"steer cannot keep Ray {ray.__version__} offline. Install Ray 2.61.")
-    Node.start_api_server = lambda *_, **__: None
     return ray
+
+
+@contextmanager
+def offline(refusing: socket.socket) -> Iterator[dict[str, str]]:
+    """The processes that start in this block get that socket, which never listens, as their proxy.
+
+    Even with its reports off, a Ray head asks three clouds' metadata services where it runs.
+    Yields the user's own settings, for the workers.
+    """
+    refusing.bind(("127.0.0.1", 0))
+    proxy = f"http://127.0.0.1:{refusing.getsockname()[1]}"
+    names = ("http_proxy", "https_proxy", "no_proxy", "NO_PROXY")
+    users = {name: os.environ.get(name, os.environ.get(name.upper(), "")) for name in names}
+    with patch.dict(os.environ, zip(names, (proxy, proxy, "", ""), strict=True)):
+        yield users
 
 
 @contextmanager
 def connected(address: str) -> Iterator[None]:
     """Start Ray on this machine (`local`), or join the cluster whose head is at HOST:PORT."""
-    ray = load_ray()
+    ray, refusing = load_ray(), socket.socket()
     try:
         if address == LOCAL:
-            _init(
-                address,
-                num_cpus=usable_cores(),
-                object_store_memory=OBJECT_STORE_BYTES,
-                include_dashboard=False,
-            )
+            with offline(refusing) as proxies:
+                _init(
+                    address,
+                    num_cpus=usable_cores(),
+                    object_store_memory=OBJECT_STORE_BYTES,
+                    include_dashboard=False,
+                    runtime_env={"env_vars": proxies},
+                )
         else:
             _check_head(address)
             # The nodes run this very code, whichever steer they have installed.
@@ -82,6 +93,7 @@ def connected(address: str) -> Iterator[None]:
         raise SteerError(explain(error)) from None
     finally:
         ray.shutdown(wait_for_processes=True)
+        refusing.close()
 
 
 def spread(function: Callable[[Item], Result], items: Sequence[Item], label: str) -> list[Result]:

@@ -46,6 +46,7 @@ def with_stage_results(project: Project, scorecard: Scorecard) -> Scorecard:
             params |= {name: str(value) for name, value in flatten(file.read_params()).items()}
         for file in stage.metrics:
             metrics |= numbers_in({stage.name: _read_metrics(Path(file.fs_path))})
+    params = {name: params[name] for name in params if name.partition(".")[0] not in STAGES}
     return replace(
         scorecard, stage_metrics=project.stage_metrics(), own_metrics=metrics, own_params=params
     )

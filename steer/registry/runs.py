@@ -14,7 +14,7 @@ from steer.base.errors import SteerError
 from steer.base.stored import as_json
 from steer.pilot.scorecard import Scorecard
 from steer.registry.backend import mlflow
-from steer.registry.store import NAME, Store, uri_of
+from steer.registry.store import NAME, Store, unless_absent, uri_of
 
 MODEL_TAG = "model_sha256"
 EXPERIMENT_TAG = "dvc.experiment"
@@ -73,6 +73,13 @@ def find(store: Store, sha256: str, experiment: str | None = None) -> Run | None
     ]
     own = [run for run in found if experiment and run.tags.get(EXPERIMENT_TAG) == experiment]
     return next(iter(own + found), None)
+
+
+def with_id(store: Store, run_id: str) -> Run | None:
+    with unless_absent():
+        run = store.client.get_run(run_id)
+        return Run.of(run) if run.info.lifecycle_stage != "deleted" else None
+    return None
 
 
 def name_version(store: Store, run: Run, number: int) -> None:

@@ -1,5 +1,8 @@
+import os
 import shlex
 import shutil
+import socket
+import subprocess
 import sys
 from dataclasses import replace
 
@@ -7,7 +10,7 @@ import pytest
 from dvc.utils.hydra import apply_overrides
 
 from steer.base.errors import SteerError
-from steer.experiments.ray import load_ray
+from steer.experiments.ray import load_ray, offline
 from steer.experiments.sweep.space import plan
 from steer.judge.cost import ranked_figures, ranking_judges
 from steer.params import load_params
@@ -80,6 +83,23 @@ def test_without_ray_the_message_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "ray", None)
     with pytest.raises(SteerError, match="make extras"):
         load_ray()
+
+
+def test_what_starts_offline_calls_only_the_refusing_socket_whatever_the_users_proxy(monkeypatch):
+    monkeypatch.setenv("HTTP_PROXY", "http://127.0.0.1:1")
+    monkeypatch.setenv("NO_PROXY", "*")
+    monkeypatch.delenv("http_proxy", raising=False)
+    before = dict(os.environ)
+    with socket.create_server(("127.0.0.1", 0)) as service, socket.socket() as refusing:
+        service.setblocking(False)
+        address = f"http://127.0.0.1:{service.getsockname()[1]}"
+        call = f"import requests; requests.get({address!r}, timeout=5)"
+        with offline(refusing) as users:
+            said = subprocess.run([sys.executable, "-c", call], capture_output=True, text=True)
+        assert "ProxyError" in said.stderr and f"port={refusing.getsockname()[1]}" in said.stderr
+        with pytest.raises(BlockingIOError):
+            service.accept()
+    assert users["http_proxy"] == "http://127.0.0.1:1" and os.environ == before
 
 
 def scorecard(departures, offset_m, gating=("track",), replay=0, on_test=0):

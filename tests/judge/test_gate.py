@@ -260,3 +260,29 @@ def test_a_model_that_takes_twice_the_time_is_refused_unless_the_user_chose_that
     crashing = card(replay=units([3] * 6, departures=[3] * 6))
     assert outcome(slow, crashing)[1] == said
     assert outcome(slow)[0] == (said == "better")
+
+
+def test_a_limit_is_named_and_never_waived(params_with):
+    rules = params_with({"promote.limits": ["mine.cost <= 2", "offline.steering_std>0"]}).promote
+    poor, hopeless = card(replay=units([4] * 6)), card(replay=units([20] * 6))
+    within, outside = (replace(poor, own_metrics={"mine.cost": cost}) for cost in (2, 2.5))
+    assert decide(within, lambda: hopeless, rules).promote  # the floor is waived
+    for verdict in (
+        decide(outside, lambda: hopeless, rules),
+        against_parent(outside, card(replay=units()), "base", rules),
+    ):
+        assert not verdict.promote
+        assert verdict.summary == "outside your limit: mine.cost is 2.5, and the limit is <= 2"
+
+
+def test_a_limit_on_what_was_not_measured_passes_no_model(params_with):
+    rules = params_with({"promote.limits": ["offline.steering_sdt > 0"]}).promote
+    verdict = on_its_own(card(replay=units()), rules)
+    assert not verdict.promote and "did you mean offline.steering_std?" in verdict.reason
+
+
+def test_a_parent_still_counts_though_it_lacks_a_metric_of_ones_own(params_with):
+    rules = params_with({"promote.limits": ["mine.cost <= 2"]}).promote
+    spoilt = replace(card(replay=units([3] * 6)), own_metrics={"mine.cost": 1})
+    verdict = against_parent(spoilt, card(replay=units()), "base", rules)
+    assert verdict.outcome == "worse than its parent"

@@ -66,6 +66,16 @@ def own_network(width):
     )
 
 
+def add_own_stage(clone):
+    """That of the manual, as the last in dvc.yaml."""
+    page = (ROOT / "docs/how-to/own-stage.md").read_text()
+    section, script, stage, _ = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
+    params, pipeline = clone.root / "params.yaml", clone.root / "dvc.yaml"
+    params.write_text(params.read_text() + section)
+    (clone.root / "twitch.py").write_text(script)
+    pipeline.write_text(pipeline.read_text().replace("\nplots:", f"\n{stage}\nplots:"))
+
+
 class Clone:
     def __init__(self, root):
         self.root = root

@@ -151,7 +151,7 @@ def test_each_stage_depends_on_exactly_the_parameters_that_it_reads(clone):
         assert set(read) == {entry.partition(".")[0] for entry in listed}, name
 
 
-def test_a_sweep_and_dvc_agree_on_the_keys_that_each_stage_reads(params_with):
+def test_steer_and_dvc_agree_on_the_keys_that_each_stage_reads(params_with):
     params = params_with()
     for name, stage in STAGES.items():
         listed = tuple(f"{entry}." for entry in stage.get("params", []))

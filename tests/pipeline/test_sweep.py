@@ -1,8 +1,11 @@
 """`steer sweep` and long drives, on a local Ray and on a cluster of two nodes."""
 
 import json
+import os
 import re
 import secrets
+import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -18,7 +21,7 @@ import psutil
 import pytest
 
 from steer.base.files import sha256_of
-from tests.pipeline.clone import ROOT, Clone, own_network, stages_run
+from tests.pipeline.clone import ROOT, Clone, add_own_stage, own_network, stages_run
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not find_spec("ray"), reason="make extras")]
 
@@ -104,8 +107,8 @@ def test_the_better_driver_wins(swept):
 def test_the_workspace_and_production_stay_and_shared_stages_run_once(swept):
     assert workspace(swept) == swept.before
     assert swept.production() == 1
-    assert "Taking simulate, merge, validate, survey, filter from the workspace." in swept.output
-    assert "Running balance once for 3 trials." in swept.output
+    assert "shares simulate, merge, validate, survey, filter, balance.\n" in swept.output
+    assert not list((swept.root / ".steer/sweeps").glob("*/"))
 
 
 def test_the_printed_line_makes_the_winner_again(swept, tmp_path):
@@ -119,7 +122,7 @@ def test_the_printed_line_makes_the_winner_again(swept, tmp_path):
 
 def test_trials_on_different_scenarios_are_ranked_apart(clone):
     output = clone.run("steer", "sweep", "-n", "speed", "-S", "evaluate.speed_mph=10,20")
-    assert "balance, train from the workspace" in output
+    assert "balance, train.\n" in output
     assert clone.logged("tags", "speed")["winner"] == "speed-1 speed-2"
 
 
@@ -138,6 +141,31 @@ def test_a_worker_is_sent_the_projects_own_network(clone):
     assert clone.logged("params", "own-1")["train.network"] == "mine.py:build"
 
 
+def test_an_interrupted_sweep_of_the_users_own_stage_goes_on(clone):
+    add_own_stage(clone)
+    clone.set(promote={"limits": ["twitch.change > 0"]})
+    command = "steer", "sweep", "-S", "twitch.quantile=0,0.9,1"
+    options = {"cwd": clone.root, "env": clone.env, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, start_new_session=True, **options) as first:
+        name = next(line for line in first.stdout if line.startswith("[1/3]")).split()[1][:-2]
+        while len(statuses(clone)) < 2 or statuses(clone)[1][1] != "FINISHED":
+            time.sleep(0.1)
+        children = psutil.Process(first.pid).children(recursive=True)
+        os.killpg(first.pid, signal.SIGINT)
+    assert first.returncode == 130 and not psutil.wait_procs(children, 30)[1]
+    assert statuses(clone) == [(name, "KILLED"), (f"{name}-1", "FINISHED")]
+    (clone.root / "twitch.py").write_text("raise SystemExit(1)")  # it has its own copy
+
+    output = clone.run(*command)
+    assert f"Going on with the sweep {name}" in output
+    trials = [f"{name}-{number}" for number in (1, 2, 3)]
+    assert statuses(clone) == [(each, "FINISHED") for each in (name, *trials)]
+    least, usual, most = (clone.logged("latest_metrics", trial) for trial in trials)
+    assert 0 == least["twitch.change"] < usual["twitch.change"] <= most["twitch.change"]
+    assert clone.logged("params", trials[1])["twitch.quantile"] == "0.9"
+    assert least["rank"] == 3 and f"{trials[0]} is outside your limit" in output
+
+
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(swept, clone, cluster):
     with (clone.root / "stages/simulate.py").open("a") as script:
         script.write("# Edited, so that nothing in the workspace is up to date.\n")
@@ -152,10 +180,9 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(swept, clon
                         used.add(folder.parent.name)
                         if not killed and (folder / "mlflow.db").exists():
                             killed = process
-                            process.parent().kill()
+                            next(p for p in process.parents() if "ray::" in p.cmdline()[0]).kill()
             time.sleep(0.5)
     assert sweeping.result().count("was lost. Trying again.") == 1
-    assert "Running simulate, merge, validate, survey, filter, balance once" in sweeping.result()
     assert used == {"head", "second"}
     assert statuses(clone) == STATUSES
     for trial in ("rate-1", "rate-3"):
@@ -170,6 +197,7 @@ def test_tracks_driven_on_a_cluster_score_as_they_do_here(clone, cluster):
         (kept,) = (clone.root / ".steer/scores").glob("*[0-9a-f][0-9a-f].json")  # not the gate's
         scorecards.append(json.loads(kept.read_text()))
         kept.unlink()
+        shutil.rmtree(clone.root / ".steer/drives")
     assert scorecards[0]["metrics"]["track.km"] > 0.1
     assert scorecards[0] == scorecards[1]
 

@@ -1,1 +1,1 @@
-"""Searching over params.yaml on Ray: which trials, running their stages, and their record."""
+"""Searching over params.yaml on Ray Tune: which trials, running them, and their record."""

@@ -43,7 +43,6 @@ class Trial:
     settings: dict[str, Any]  # under dotted names
     params: Params  # params.yaml with those settings
     command: str  # makes the same model in the workspace
-    sent_start_from: str = ""  # where a worker finds the model to tune, if it had to be sent
 
 
 def plan(
