@@ -2,7 +2,7 @@
 
 from steer.base.errors import SteerError
 from steer.base.yaml import read_yaml
-from steer.project import Project
+from steer.project import STAGES, Project
 from steer.recordings.inventory import check_merged_as_they_are
 
 
@@ -13,7 +13,7 @@ def check_made_from_today(project: Project) -> None:
         return
     params, stages = read_yaml(project.params_file), read_yaml(project.root / "dvc.yaml")["stages"]
     for name, locked in read_yaml(project.root / "dvc.lock").get("stages", {}).items():
-        if name == "promote" or name not in stages or stages[name].get("frozen"):
+        if name == "promote" or name not in set(STAGES) & set(stages) or stages[name].get("frozen"):
             continue
         for section, values in locked.get("params", {}).get("params.yaml", {}).items():
             if params.get(section, values) != values:

@@ -40,7 +40,8 @@ def reproduce_own_stages(project: Project) -> None:
 
 def with_stage_results(project: Project, scorecard: Scorecard) -> Scorecard:
     """A metric is named for its stage, and a parameter as in its file."""
-    params, metrics = {}, {}
+    params: dict[str, str] = {}
+    metrics: dict[str, float] = {}
     for stage in _own_stages(project):
         for file in stage.params:
             params |= {name: str(value) for name, value in flatten(file.read_params()).items()}

@@ -21,7 +21,7 @@ for name, value in {
 }.items():
     os.environ.setdefault(name, value)
 
-with heavy_import(without=("fastapi", "scipy")):
+with heavy_import():
     import mlflow
     import mlflow.store.db.utils
     from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository

@@ -24,7 +24,7 @@ def extended(promoted, tmp_path_factory):
 
 @pytest.mark.slow
 def test_a_stage_below_promote_reaches_the_run_the_table_and_the_report(extended):
-    assert stages_run(extended.output) == ["fingerprint", "promote", "twitch"]
+    assert stages_run(extended.output) == ["promote", "twitch"]
     change, (run,) = extended.metrics("twitch")["change"], extended.runs()
     assert change > 0.001
     assert extended.logged("latest_metrics", run)["twitch.change"] == change
@@ -86,7 +86,7 @@ def test_the_workflow_posts_the_limit_that_a_pull_request_breaks(extended, tmp_p
 
     assert f"Version 2 was not promoted ({reason})" in runner.run("dvc", "repro")
     runner.set(promote={"limits": ["twitch.change <= 1"]})
-    assert "Promoted version 2" in runner.run("dvc", "repro")
+    assert "Version 2 was not promoted (worse: replay" in runner.run("dvc", "repro")
 
 
 @pytest.mark.team

@@ -19,7 +19,6 @@ from steer.experiments.sweep.trial import ERROR_FILE, run_trial
 TUNE_SETTINGS = {
     "TUNE_DISABLE_SIGINT_HANDLER": "1",  # Ctrl-C stops it at once
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",  # MLflow has the results
-    "RAY_AIR_NEW_OUTPUT": "0",
 }
 
 
@@ -41,6 +40,9 @@ def tune_trials(
         ray.get(deliver.remote(run_trial(config["name"], project), folder / config["name"]))
 
     class Ending(tune.Callback):
+        def __reduce__(self) -> tuple[Any, ...]:
+            return tune.Callback, ()  # Tune pickles its callbacks, and `on_end` holds the store
+
         def on_trial_complete(self, trial: Any, **_: object) -> None:
             on_end(by_name[trial.config["name"]])
 
