@@ -118,16 +118,15 @@ class Judges:
             hashes[split] = digest.hexdigest()
         return hashes
 
-    def score(
-        self, model_file: Path, trained_on_simulated: bool, with_test: bool = True
-    ) -> Scorecard:
-        validation = self.examine(model_file, "validation")
-        test = self.examine(model_file, "test") if with_test else Findings()
+    def score(self, model_file: Path, trained_on_simulated: bool, whole: bool = True) -> Scorecard:
+        """If not `whole`, it is driven only where the gate looks."""
+        validation = self.examine(model_file, "validation", whole)
+        test = self.examine(model_file, "test") if whole else Findings()
         return self.scorecard(model_file, trained_on_simulated, validation, test)
 
-    def examine(self, model_file: Path, split: str) -> Findings:
+    def examine(self, model_file: Path, split: str, whole: bool = True) -> Findings:
         findings, network = Findings(rows=self._rows[split]), replayable(model_file).on(self.rig)
-        trials = self._trials(split)
+        trials = [its for its in self._trials(split) if whole or its.measure is not replay_metrics]
         with ThreadPoolExecutor(1) as aside:
             offline = aside.submit(self._examine_offline, network, findings)
             driven = self._drive(model_file, trials, split)

@@ -40,16 +40,16 @@ def todays_scorecard(project: Project, judges: "Judges", model: ResolvedModel) -
     except SteerError:
         print(f"Driving {model.label}.", flush=True)
         simulated = bool(model.card and model.card.trained_on_simulated)
-        driven = drive_and_keep(project, judges, model.model_file, simulated, with_test=True)
+        driven = drive_and_keep(project, judges, model.model_file, simulated, whole=True)
     return driven.with_stages_of(model.scorecard)
 
 
 def drive_and_keep(
-    project: Project, judges: "Judges", model_file: Path, simulated: bool, with_test: bool
+    project: Project, judges: "Judges", model_file: Path, simulated: bool, whole: bool
 ) -> Scorecard:
     """`simulated` says whether the tracks are among the judges that gate."""
-    scorecard = judges.score(model_file, simulated, with_test=with_test)
-    scorecard.save(_kept_file(project, scorecard.model_sha256, judges.scenarios, with_test))
+    scorecard = judges.score(model_file, simulated, whole)
+    scorecard.save(_kept_file(project, scorecard.model_sha256, judges.scenarios, whole))
     return scorecard
 
 
@@ -58,13 +58,13 @@ def scores_beside(
 ) -> Scorecard | None:
     """A model's scores on the scenarios of `other` and under its judges, without driving."""
     known = [registered] if registered and registered.scenarios == other.scenarios else []
-    for with_test in (True, False):
+    for whole in (True, False):
         with suppress(SteerError):
-            known.append(Scorecard.load(_kept_file(project, sha256, other.scenarios, with_test)))
+            known.append(Scorecard.load(_kept_file(project, sha256, other.scenarios, whole)))
     usable = [each for each in known if set(other.gating) <= set(each.units)]
-    # The first has test scores, if any has them.
+    # The first is whole, if any is.
     return usable[0].with_stages_of(registered) if usable else None
 
 
-def _kept_file(project: Project, sha256: str, scenarios: str, with_test: bool = True) -> Path:
-    return project.scratch / "scores" / f"{sha256}-{scenarios}{'' if with_test else '-gate'}.json"
+def _kept_file(project: Project, sha256: str, scenarios: str, whole: bool = True) -> Path:
+    return project.scratch / "scores" / f"{sha256}-{scenarios}{'' if whole else '-gate'}.json"

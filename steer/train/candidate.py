@@ -52,7 +52,9 @@ class Training:
         rows, samples = pd.read_parquet(project.filtered_rows), pd.read_parquet(project.samples)
         self._rows = held_out(rows, "validation", skip_mishaps=True)
         self._recordings = _with_uses(merged_recordings(project), rows, samples)
-        self._feed = Feed(samples, self._rows, self._frames, params.balance, params.train)
+        self._feed = Feed(
+            samples, self._rows, self._frames, params.balance, params.train, project.scratch
+        )
         self._controller = Controller(**params.train.controller.model_dump())
         self._simulated = bool(samples["simulated"].any())
         self.data_sha256 = _data_sha256(project)

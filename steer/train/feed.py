@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -31,13 +32,16 @@ class Feed:
         frames: Frames,
         balance: Balance,
         train: Train,
+        scratch: Path | None = None,
     ) -> None:
         self._table, self._samples = samples, samples_of(samples)
         self._frames, self._balance, self._train = frames, balance, train
         self.paces = samples["pace"].dropna()  # the driver's, to learn
         self.rig = frames.rig
         self._window = window_of(train.view)
-        self._lost = LostExamples(samples, frames, train.seed) if train.predict_path else None
+        self._lost = (
+            LostExamples(samples, frames, train.seed, scratch) if train.predict_path else None
+        )
         self.epoch_samples = train.samples_per_epoch or max(1, round(samples["weight"].sum()))
         if train.max_samples:
             self.epoch_samples = min(self.epoch_samples, max(1, train.max_samples // train.epochs))

@@ -29,8 +29,8 @@ class ScriptedJudges:
         self.interventions = {}
         self.driven = []
 
-    def score(self, model_file, trained_on_simulated, with_test=True):
-        self.driven.append((sha256_of(model_file), trained_on_simulated, with_test))
+    def score(self, model_file, trained_on_simulated, whole=True):
+        self.driven.append((sha256_of(model_file), trained_on_simulated, whole))
         return self.scorecard(sha256_of(model_file))
 
     def scorecard(self, sha256, road_s=15, speed_mph=30.0):
