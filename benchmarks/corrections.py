@@ -67,6 +67,7 @@ def main() -> None:
     args = parser.parse_args()
     project, model = Project(args.folder / "project"), "base"
     if not project.params_file.is_file():
+        args.folder.mkdir(parents=True, exist_ok=True)
         run(Project.find(), "steer", "init", project.root)
     table = [[model, departures(project, model, args.roads), ""]]
     for number in range(1, ROUNDS + 1):

@@ -1,4 +1,4 @@
-"""What each ingredient of the `scratch` recipe contributes: the table of docs/figures.md.
+"""What each ingredient of the `scratch` recipe contributes.
 
 Run it in a clone, since it changes params.yaml. It may be stopped and run again:
 finished experiments are skipped.

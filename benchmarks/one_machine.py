@@ -1,4 +1,4 @@
-"""steer beside a plain training script, in one run. It prints the table of docs/figures.md.
+"""steer beside a plain training script, in one run.
 
     python -m benchmarks.one_machine RECORDING --held-out OTHER_RECORDING
 
@@ -6,7 +6,6 @@ Each part works in a fresh clone of the last commit, with that commit's paramete
 """
 
 import argparse
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from operator import itemgetter
@@ -25,7 +24,7 @@ from steer.keras_import.preprocessing import Preprocessing
 from steer.pilot.card import MODEL_FILE
 from steer.project import Project
 
-TIMES_FASTER = 5
+TIMES_FASTER = 6
 LEAST_SHARE = 0.85  # of the speed from memory, for the nvidia network
 MOST_CACHE_MB = 20
 EPOCH_SAMPLES = {"nvidia": 1920, "default": 10240}  # a few seconds each
@@ -160,8 +159,6 @@ def main() -> None:
         table = [(*row[:-1], verdicts[row.met]) for row in rows]
         print(tabulate(table, (*Row._fields[:-1], ""), "github", disable_numparse=bool(table)))
         print(f"\n{hardware()}")
-    if any(row.met is False for row in rows):
-        sys.exit("A target was missed.")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Train every recipe on the same data and compare them: the tables of docs/figures.md.
+"""Train every recipe on the same data and compare them.
 
 Run it in a clone, since it changes params.yaml. It may be stopped and run again:
 finished experiments are skipped.

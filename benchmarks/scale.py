@@ -1,10 +1,12 @@
-"""Time and peak memory at ten times a recording's size: python -m benchmarks.scale RECORDING
+"""Time and peak memory at ten times the rows: python -m benchmarks.scale RECORDING
 
-It works in temporary clones of the project, with no simulated data, and each epoch is one pass over
-the rows, so that the work grows with the data.
+A log is repeated ten times, and a tub is held against its own first tenth. It works in temporary
+clones of the project, with no simulated data. Each epoch is one pass over the rows, so that the
+work grows with the data.
 """
 
 import argparse
+import json
 import os
 import shutil
 import subprocess
@@ -24,7 +26,6 @@ PARAMS = {
     "evaluate": {"tracks": 0, "test_tracks": 0},
 }
 STAGES = ("merge", "validate", "survey", "filter", "balance", "train", "evaluate")
-FEW_ROWS = 60
 
 
 def multiply(recording: Path, times: int, folder: Path) -> Path:
@@ -45,16 +46,18 @@ def multiply(recording: Path, times: int, folder: Path) -> Path:
     return folder
 
 
-def excerpt(recording: Path, folder: Path) -> Path:
-    """The recording's first rows, which `multiply` gives only under other years and bytes."""
-    (folder / "IMG").mkdir(parents=True)
-    lines = (recording / "driving_log.csv").read_text().splitlines(keepends=True)
-    log = "".join([line for line in lines if ".jpg" in line][:FEW_ROWS])
-    (folder / "driving_log.csv").write_text(log)
-    for image in (recording / "IMG").glob("*.jpg"):
-        if image.name in log:
-            shutil.copy(image, folder / "IMG")
+def tenths(tub: Path, count: int, folder: Path) -> Path:
+    """A copy of the tub, with all but its first tenths marked as deleted."""
+    shutil.copytree(tub, folder)
+    *head, state = map(json.loads, (tub / "manifest.json").read_text().splitlines())
+    later = range(state["current_index"] * count // 10, state["current_index"])
+    state["deleted_indexes"] = sorted({*state["deleted_indexes"], *later})
+    (folder / "manifest.json").write_text("".join(json.dumps(n) + "\n" for n in (*head, state)))
     return folder
+
+
+def is_tub(recording: Path) -> bool:
+    return (recording / "manifest.json").is_file()
 
 
 def measure(folder: Path, *arguments: str) -> tuple[float, float]:
@@ -76,7 +79,9 @@ def pipeline(recording: Path, times: int) -> dict[str, tuple[float, float]]:
             params[section].update(values)
         yaml.dump(params, clone / "params.yaml")
         measure(clone, "stages.simulate")
-        source = multiply(recording, times, clone.with_name("laps"))
+        source = (tenths if is_tub(recording) else multiply)(
+            recording, times, clone.with_name("laps")
+        )
         figures = {"steer add": measure(clone, "steer", "add", str(source))}
         shutil.rmtree(source)
         figures |= {stage: measure(clone, f"stages.{stage}") for stage in STAGES}
@@ -84,37 +89,19 @@ def pipeline(recording: Path, times: int) -> dict[str, tuple[float, float]]:
     return figures | {"all": (sum(seconds), max(megabytes))}
 
 
-def add_beside(recording: Path, times: int) -> tuple[float, float]:
-    """Seconds for `steer add` of a few new rows: alone, and beside the multiplied recording."""
-    with fresh_clone() as project:
-        clone = project.root
-        few = excerpt(recording, clone.with_name("few"))
-
-        def add_s() -> float:
-            seconds, _ = measure(clone, "steer", "add", str(few))
-            measure(clone, "steer", "remove", few.name)
-            return seconds
-
-        alone_s = min(add_s() for _ in range(3))
-        measure(clone, "steer", "add", str(multiply(recording, times, clone.with_name("laps"))))
-        return alone_s, min(add_s() for _ in range(3))
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("recording", type=Path, help="a folder with driving_log.csv and IMG")
+    parser.add_argument(
+        "recording", type=Path, help="a folder with driving_log.csv and IMG, or a tub"
+    )
     recording = parser.parse_args().recording
     once, tenfold = pipeline(recording, 1), pipeline(recording, 10)
     rows = [
-        (step, seconds, tenfold[step][0] / seconds, megabytes, tenfold[step][1] / megabytes)
+        (step, seconds, tenfold[step][0] / seconds, megabytes, tenfold[step][1])
         for step, (seconds, megabytes) in once.items()
     ]
-    headers = ("step", "seconds", "tenfold, ratio", "peak MB", "tenfold, ratio")
-    print(tabulate(rows, headers, "github", floatfmt=("", ".1f", ".2f", ".0f", ".2f")))
-    alone_s, beside_s = add_beside(recording, 10)
-    print(
-        f"steer add of {FEW_ROWS} rows: {alone_s:.1f} s alone, {beside_s:.1f} s beside the tenfold"
-    )
+    headers = ("step", "seconds", "tenfold, ratio", "peak MB", "tenfold, MB")
+    print(tabulate(rows, headers, "github", floatfmt=("", ".1f", ".2f", ".0f", ".0f")))
 
 
 if __name__ == "__main__":

@@ -105,9 +105,9 @@ def _layered(images: list[Image], homographies: Matrix, rows: range) -> Image:
     behind a camera would be taken from its sky.
     """
     view = np.empty((len(rows), FRAME_WIDTH, 3), np.uint8)
-    down = np.array([[1, 0, 0], [0, 1, rows.start], [0, 0, 1]])
+    down, up = (np.array([[1, 0, 0], [0, 1, by], [0, 0, 1]]) for by in (rows.start, -rows.start))
     flags, border = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, cv2.BORDER_REPLICATE
-    for image, to_image in zip(images, np.linalg.inv(down) @ homographies @ down, strict=True):
+    for image, to_image in zip(images, up @ homographies @ down, strict=True):
         part = image[rows.start : rows.stop]
         cv2.warpPerspective(part, to_image, (FRAME_WIDTH, len(rows)), view, flags, border)
         border = cv2.BORDER_TRANSPARENT
