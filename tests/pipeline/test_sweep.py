@@ -146,12 +146,15 @@ def test_an_interrupted_sweep_of_the_users_own_stage_goes_on(clone):
     clone.set(promote={"limits": ["twitch.change > 0"]})
     command = "steer", "sweep", "-S", "twitch.quantile=0,0.9,1"
     options = {"cwd": clone.root, "env": clone.env, "stdout": subprocess.PIPE, "text": True}
+    # A background job's children would ignore Ctrl-C.
+    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     with subprocess.Popen(command, start_new_session=True, **options) as first:
         name = next(line for line in first.stdout if line.startswith("[1/3]")).split()[1][:-2]
         while len(statuses(clone)) < 2 or statuses(clone)[1][1] != "FINISHED":
             time.sleep(0.1)
         children = psutil.Process(first.pid).children(recursive=True)
         os.killpg(first.pid, signal.SIGINT)
+        first.stdout.read()
     assert first.returncode == 130 and not psutil.wait_procs(children, 30)[1]
     assert statuses(clone) == [(name, "KILLED"), (f"{name}-1", "FINISHED")]
     (clone.root / "twitch.py").write_text("raise SystemExit(1)")  # it has its own copy
@@ -183,7 +186,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(swept, clon
                             next(p for p in process.parents() if "ray::" in p.cmdline()[0]).kill()
             time.sleep(0.5)
     assert sweeping.result().count("was lost. Trying again.") == 1
-    assert used == {"head", "second"}
+    assert used == {"head", "second"} and "trainable" not in sweeping.result()  # Tune is silent
     assert statuses(clone) == STATUSES
     for trial in ("rate-1", "rate-3"):
         assert results(clone, trial) == results(swept, trial)

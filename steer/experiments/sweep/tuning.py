@@ -19,6 +19,7 @@ from steer.experiments.sweep.trial import ERROR_FILE, run_trial
 TUNE_SETTINGS = {
     "TUNE_DISABLE_SIGINT_HANDLER": "1",  # Ctrl-C stops it at once
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",  # MLflow has the results
+    "RAY_AIR_NEW_OUTPUT": "0",  # the new one cannot be silenced
 }
 
 
@@ -31,13 +32,14 @@ def tune_trials(
     from ray import tune
 
     logging.getLogger("ray.tune").setLevel(logging.CRITICAL)
-    # The nodes share no disk, so this runs here for whichever of them calls it.
+    # The nodes share no disk, so this runs here, and not where its caller was placed.
     here = {"ray.io/node-id": ray.get_runtime_context().get_node_id()}
-    deliver = ray.remote(num_cpus=0, label_selector=here)(_unpack)
+    deliver = ray.remote(num_cpus=0, label_selector=here, scheduling_strategy="DEFAULT")(_unpack)
     cores = {trial.name: min(trial.params.train.threads, most_cores()) for trial in trials}
 
-    def trainable(config: dict[str, str], project: Any) -> None:
+    def trainable(config: dict[str, str], project: Any) -> dict[str, bool]:
         ray.get(deliver.remote(run_trial(config["name"], project), folder / config["name"]))
+        return {"delivered": True}  # of a trial with no result, Tune would say so
 
     class Ending(tune.Callback):
         def __reduce__(self) -> tuple[Any, ...]:
