@@ -1,7 +1,7 @@
 """Every figure of docs/figures.md: python -m benchmarks.figures DATA OUT [--only PART ...]
 
 DATA holds the public recordings, under the names that that page gives. Each part's table is written
-to OUT/PART.txt, and a part that has one is not run again. Run it after `make`, on idle cores.
+to OUT/PART.txt, and a part that has one is not run again. Keep the cores idle.
 """
 
 import argparse
@@ -26,7 +26,6 @@ PARTS = {
     "script": "one_machine {data}/lake-sample --held-out {data}/lake-centre-only --only pipeline",
     "long-log": "scale {data}/lake-sample",
     "long-tub": "scale {data}/whole-monaco",
-    "server": "serving",
     "roads": "long_drive --model base --seed 2 --km 60 --departures-only --grade jungle "
     "--slow-for-bends",
     "track-2": f"real_jungle --model base {LAPS}",
