@@ -22,7 +22,7 @@ from steer.car.pilot import Autopilot
 from steer.car.rig import TOP_SPEED_MPS
 from steer.car.rollout import Pilot, rollout
 from steer.dataset.frames import Frames, packing
-from steer.dataset.table import CAMERAS, held_out, is_sure
+from steer.dataset.table import CAMERAS, SURVEY, held_out, is_sure
 from steer.judge.drive import DriveScore
 from steer.judge.replay import ReferenceLine, ReplayWorld, pieces_of
 from steer.judge.road import surveyed_line
@@ -32,7 +32,7 @@ from steer.project import Project
 from steer.sim.record import drive
 from steer.sim.scenarios import Scenario, scenarios
 from steer.survey.clip import survey_clip
-from steer.survey.mishaps import listed
+from steer.survey.mishaps import is_off_road, listed, mishaps_of
 
 GRADES = ("lake", "jungle", "rolling", "mountain", "hills", "canyon")
 TRACK_M, SPEED_MPS = 300, 9.0
@@ -42,7 +42,8 @@ def with_survey(rows: pd.DataFrame, frames: Frames) -> pd.DataFrame:
     rows = rows.assign(recording="lap", kind="normal", clip=0, simulated=False, drop_reason="")
     rows = rows.assign(split="test", curvature_per_m=np.nan)
     with ThreadPoolExecutor(usable_cores()) as pool:
-        return rows.assign(**survey_clip(rows, frames, pool))
+        rows = rows.assign(**survey_clip(rows, frames, pool), reference=SURVEY)
+    return rows.assign(mishap=mishaps_of(rows, is_off_road(rows)))
 
 
 def surveyed_lap(
