@@ -10,7 +10,6 @@ What FOLDER already holds is not made again.
 import argparse
 import json
 import os
-import shutil
 import subprocess
 import sys
 import time
@@ -21,6 +20,7 @@ from pathlib import Path
 import pandas as pd
 from tabulate import tabulate
 
+from benchmarks.scale import without_rows
 from steer.base.errors import run_main
 from steer.base.files import write_json
 from steer.car.rollout import rollout
@@ -48,15 +48,6 @@ def timed(folder: Path, record: Path, *commands: Sequence[str | Path]) -> dict[s
         cpu_s = sum(os.times()[2:4]) - sum(before[2:4])
         write_json(record, {"seconds": time.perf_counter() - started_s, "CPU-seconds": cpu_s})
     return dict(json.loads(record.read_bytes()))
-
-
-def without_rows(tub: Path, copy: Path, rows: list[int]) -> Path:
-    """Donkeycar writes to a tub that it reads, so it always gets a copy."""
-    shutil.copytree(tub, copy, dirs_exist_ok=True)
-    *head, state = map(json.loads, (tub / "manifest.json").read_text().splitlines())
-    state["deleted_indexes"] = sorted({*state["deleted_indexes"], *rows})
-    (copy / "manifest.json").write_text("".join(json.dumps(n) + "\n" for n in (*head, state)))
-    return copy
 
 
 def on_the_circuit(pilot: DonkeycarPilot, args: argparse.Namespace) -> dict[str, float]:
@@ -114,6 +105,7 @@ def main() -> None:
     timed(ours, args.folder / "export.json", export)
     rows = pd.read_parquet(Project(ours).merged_rows)
     held = rows[(rows["split"] != "train") | (rows["drop_reason"] == BESIDE_VALIDATION)]
+    # Donkeycar writes to a tub that it reads, so it always gets a copy.
     tub = without_rows(args.tub, theirs / "data", [] if args.car else held["row"].tolist())
     train = [args.donkey, "train", "--tub", tub, "--model", theirs / "pilot.h5"]
     times["donkey"] = timed(theirs, args.folder / "donkey.json", train)

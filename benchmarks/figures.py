@@ -56,6 +56,7 @@ def main() -> None:
             command = [sys.executable, "-m", f"benchmarks.{module}", *words]
             done = subprocess.run(command, stdout=subprocess.PIPE, text=True)
             if done.returncode:
+                print(done.stdout, flush=True)  # a part that misses a target still has its table
                 failed.append(part)
                 continue
             write_text(file, done.stdout)

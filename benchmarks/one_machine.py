@@ -6,6 +6,7 @@ Each part works in a fresh clone of the last commit, with that commit's paramete
 """
 
 import argparse
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from operator import itemgetter
@@ -159,6 +160,8 @@ def main() -> None:
         table = [(*row[:-1], verdicts[row.met]) for row in rows]
         print(tabulate(table, (*Row._fields[:-1], ""), "github", disable_numparse=bool(table)))
         print(f"\n{hardware()}")
+    if any(row.met is False for row in rows):
+        sys.exit("A target was missed.")
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import shutil
 import subprocess
 import sys
 import time
+from collections.abc import Iterable
 from pathlib import Path
 
 from ruamel.yaml import YAML
@@ -46,18 +47,18 @@ def multiply(recording: Path, times: int, folder: Path) -> Path:
     return folder
 
 
-def tenths(tub: Path, count: int, folder: Path) -> Path:
-    """A copy of the tub, with all but its first tenths marked as deleted."""
-    shutil.copytree(tub, folder)
+def without_rows(tub: Path, copy: Path, rows: Iterable[int]) -> Path:
+    """A copy of the tub, with those rows marked as deleted."""
+    shutil.copytree(tub, copy, dirs_exist_ok=True)
     *head, state = map(json.loads, (tub / "manifest.json").read_text().splitlines())
-    later = range(state["current_index"] * count // 10, state["current_index"])
-    state["deleted_indexes"] = sorted({*state["deleted_indexes"], *later})
-    (folder / "manifest.json").write_text("".join(json.dumps(n) + "\n" for n in (*head, state)))
-    return folder
+    state["deleted_indexes"] = sorted({*state["deleted_indexes"], *rows})
+    (copy / "manifest.json").write_text("".join(json.dumps(n) + "\n" for n in (*head, state)))
+    return copy
 
 
-def is_tub(recording: Path) -> bool:
-    return (recording / "manifest.json").is_file()
+def tenths(tub: Path, count: int, folder: Path) -> Path:
+    rows = json.loads((tub / "manifest.json").read_text().splitlines()[-1])["current_index"]
+    return without_rows(tub, folder, range(rows * count // 10, rows))
 
 
 def measure(folder: Path, *arguments: str) -> tuple[float, float]:
@@ -79,9 +80,8 @@ def pipeline(recording: Path, times: int) -> dict[str, tuple[float, float]]:
             params[section].update(values)
         yaml.dump(params, clone / "params.yaml")
         measure(clone, "stages.simulate")
-        source = (tenths if is_tub(recording) else multiply)(
-            recording, times, clone.with_name("laps")
-        )
+        resize = tenths if (recording / "manifest.json").is_file() else multiply
+        source = resize(recording, times, clone.with_name("laps"))
         figures = {"steer add": measure(clone, "steer", "add", str(source))}
         shutil.rmtree(source)
         figures |= {stage: measure(clone, f"stages.{stage}") for stage in STAGES}

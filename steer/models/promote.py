@@ -70,10 +70,8 @@ def try_the_gate(project: Project, reference: str) -> tuple[list[str], bool]:
 
 
 def _todays_scorecard(catalog: Catalog, params: Params, version: Version) -> Scorecard:
-    judges, known = (
-        scores.todays_judges(catalog.project, params),
-        catalog.versions.scorecard(version),
-    )
+    judges = scores.todays_judges(catalog.project, params)
+    known = catalog.versions.scorecard(version)
     if known and known.scenarios == judges.scenarios:
         return known
     print(f"Driving {label_of(version)} on today's scenarios.", flush=True)

@@ -38,6 +38,10 @@ class Run:
         name = run.info.run_name.removeprefix(f"v{run.data.tags.get(VERSION_TAG)} ")
         return cls(run.info.run_id, name, run.data.params, run.data.tags)
 
+    def is_anothers(self, experiment: str | None) -> bool:
+        """Whether that DVC experiment trained nothing, and only came upon this run."""
+        return experiment not in (None, self.tags.get(EXPERIMENT_TAG))
+
     def is_called(self, name: str) -> bool:
         return name in (self.id, self.name, f"v{self.tags.get(VERSION_TAG)} {self.name}")
 

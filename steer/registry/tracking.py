@@ -91,7 +91,7 @@ def add_evaluation(
     """Put the workspace's evaluation on `run`, unless that would misdescribe the run."""
     if run.tags.get("scorecard") == runs.digest(scorecard.with_stages_of(None)):
         return True
-    visiting = project.experiment not in (None, run.tags.get(runs.EXPERIMENT_TAG))
+    visiting = run.is_anothers(project.experiment)
     if (visiting and "scorecard" in run.tags) or not judged_alike(run, params):
         return False
     runs.log_metrics(store, run.id, project.stage_metrics())
@@ -110,7 +110,7 @@ def add_own_results(
     if not (params or metrics) or logged in run.tags:
         return
     params, target = {runs.key_part(name): value for name, value in params.items()}, run
-    visiting = experiment not in (None, run.tags.get(runs.EXPERIMENT_TAG))
+    visiting = run.is_anothers(experiment)
     if visiting or any(run.params.get(name, value) != value for name, value in params.items()):
         name = f"{experiment or 'repro'}: your stages"
         target = runs.start(store, name, {runs.PARENT_TAG: run.id})

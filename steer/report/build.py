@@ -44,7 +44,7 @@ def report_candidate(
     """Log the workspace's report, unless the run has it already."""
     run, version, scorecard = candidate
     project, name, rival = catalog.project, catalog.project.experiment, decision.production
-    own = name in (None, run.tags.get(runs.EXPERIMENT_TAG)) and tracking.judged_alike(run, params)
+    own = not run.is_anothers(name) and tracking.judged_alike(run, params)
     file = reports.OWN_FILE if own else reports.file_of_visitor(name)
     key = runs.digest(scorecard, params.promote.model_dump(), name and rival and rival.sha256)
     logged = [each for each in reports.of_run(run) if (each.file, each.key) == (file, key)]

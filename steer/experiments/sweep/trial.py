@@ -29,10 +29,8 @@ from steer.models.own_stages import stages_before_gate, with_stage_results
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 
-RESULTS, ERROR_FILE = (
-    ("metrics", "models/candidate", "models/scorecard.json", "mlflow.db", "mlruns"),
-    "error.txt",
-)
+RESULTS = ("metrics", "models/candidate", "models/scorecard.json", "mlflow.db", "mlruns")
+ERROR_FILE = "error.txt"
 PREFIX = "steer-trial-"
 # Ray sets the last of these, which a stage under DVC would not see.
 NOT_INHERITED = ("MLFLOW_", "DVC_", "OMP_NUM_THREADS")
