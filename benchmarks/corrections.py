@@ -1,9 +1,10 @@
 """Rounds of driving, recording and training, on generated roads that `base` leaves.
 
-    python -m benchmarks.corrections FOLDER TRACK:GRADE:WEATHER ... [--stock]
+    python -m benchmarks.corrections FOLDER TRACK:GRADE:WEATHER ... [--stock [--laps]]
 
 Each round is the manual's: the server records `steer sim`, and the drive is added and learnt from.
-With --stock the server hears only of a person who takes over. What FOLDER holds is not made again.
+With --stock the server hears only of a person who takes over. With --laps that person also drives
+each road once with the keyboard, as the report asks. What FOLDER holds is not made again.
 """
 
 import argparse
@@ -47,6 +48,12 @@ def port_of(server: "subprocess.Popen[str]") -> str:
     return line.strip("/\n").rpartition(":")[2]
 
 
+def drive_road(project: Project, road: list[str], *options: str | Path) -> None:
+    track, grade, weather = road
+    chosen = "--track", track, "--grade", grade, "--weather", weather
+    run(project, "steer", "sim", *chosen, "--distance", str(DISTANCE_M), *options)
+
+
 def departures(project: Project, model: str, roads: list[list[str]]) -> int:
     chosen = [Scenario(scenarios("train", int(n) + 1)[-1].seed, *look) for n, *look in roads]
     courses = [
@@ -64,6 +71,7 @@ def main() -> None:
         "roads", nargs="+", type=lambda text: text.split(":"), help="TRACK:GRADE:WEATHER"
     )
     parser.add_argument("--stock", action="store_true")
+    parser.add_argument("--laps", action="store_true")
     args = parser.parse_args()
     project, model = Project(args.folder / "project"), "base"
     if not project.params_file.is_file():
@@ -73,16 +81,13 @@ def main() -> None:
     for number in range(1, ROUNDS + 1):
         if not (drive := args.folder / f"round-{number}").is_dir():
             with recording_server(project, "--model", model, "--record", drive) as server:
-                options = (
-                    "--port",
-                    port_of(server),
-                    "--distance",
-                    str(DISTANCE_M),
-                    *["--stock"] * args.stock,
-                )
-                for track, grade, weather in args.roads:
-                    road = "--track", track, "--grade", grade, "--weather", weather
-                    run(project, "steer", "sim", *road, *options)
+                options = "--port", port_of(server), *["--stock"] * args.stock
+                for road in args.roads:
+                    drive_road(project, road, *options)
+            for road in args.roads if args.laps and number == 1 else []:
+                lap = args.folder / f"lap-{road[0]}"
+                drive_road(project, road, "--record", lap, "--driver", "keyboard")
+                run(project, "steer", "add", lap)
             run(project, "steer", "add", drive)
             run(project, "dvc", "repro")
         verdict = json.loads((project.root / "metrics/promote.json").read_bytes())

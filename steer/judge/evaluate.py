@@ -34,7 +34,7 @@ from steer.judge.cost import cost_of
 from steer.judge.drive import Drive, Driving, drive_all, drive_here, units_of
 from steer.judge.kept import KeptDrives, Route
 from steer.judge.offline import label_errors, offline_errors, side_response
-from steer.judge.replay import block_courses, clip_courses, replay_metrics
+from steer.judge.replay import driver_courses, replay_metrics
 from steer.judge.road import road_courses, road_metrics
 from steer.judge.track import group_metrics, track_courses, track_metrics
 from steer.params import Params
@@ -47,7 +47,7 @@ from steer.sim.scenarios import TRACKS_RIG, scenarios
 from steer.survey.habits import habits_to_follow
 from steer.survey.rows import open_surveyed
 
-DECODED_FRAMES_MB = 300  # each block is replayed up to eleven times
+DECODED_FRAMES_MB = 300  # each block is replayed several times
 Metrics = dict[str, float]
 
 
@@ -234,9 +234,8 @@ class Judges:
         tracks = track_courses(
             chosen, settings.track_m, self._speed_mps, settings.delay_s, self._habits
         )
-        by_the_driver = block_courses if by_block else clip_courses
         roads = partial(road_courses, rows, self._frames, by_block, self._follow)
-        driven = by_the_driver(rows[rows["kind"] != PILOTED], self._frames)
+        driven = driver_courses(rows[rows["kind"] != PILOTED], self._frames, by_block)
 
         # Another recording moves the frames' numbers, and changes nothing here.
         surveyed = pd.util.hash_pandas_object(rows.drop(columns=list(CAMERAS)), index=False)

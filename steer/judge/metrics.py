@@ -27,11 +27,9 @@ METRICS = {
     "replay.line_error_m": Metric("off the driver's\nline m", "Off the driver's line, m", ".2f"),
     "replay.speed_error": Metric("off the driver's\nspeed", "Off the driver's speed", ".0%"),
     "replay.interventions_2m": Metric(
-        "driver's line\ninterventions", "Interventions at 2 m, over five starts", ".0f"
+        "driver's line\ninterventions", "Interventions at 2 m", ".0f"
     ),
-    "replay.autonomy_2m": Metric(
-        "driver's line\nautonomy", "Autonomy at 2 m, over five starts", ".0%"
-    ),
+    "replay.autonomy_2m": Metric("driver's line\nautonomy", "Autonomy at 2 m", ".0%"),
     "track.departures": Metric("track\ndepartures", "Departures", ".0f"),
     "track.interventions_1m": Metric("track\ninterventions", "Interventions at 1 m", ".0f"),
     "track.autonomy_1m": Metric("track\nautonomy", "Autonomy", ".0%"),

@@ -25,7 +25,6 @@ from steer.judge.pictures import Pictures, own_picture
 from steer.survey.stretch import Stretch
 
 LIMIT_M = 2.0  # the reference is the recorded path, which itself wanders about a metre
-STARTS = ((0.0, 0.0), (-0.5, 0.0), (0.5, 0.0), (0.0, -0.03), (0.0, 0.03))  # offset_m, heading_rad
 
 TANGENT_M = 2.0  # a line's direction is taken from this far each way, since its points are noisy
 CLEARANCE_M = 0.3  # a car is put back no nearer to its limit, wherever the driver went
@@ -54,11 +53,10 @@ class ReplayWorld:
         self,
         stretch: Stretch,
         offset_m: float = 0.0,
-        heading_rad: float = 0.0,
         line: ReferenceLine | None = None,
         follow: str = ROAD,
     ) -> None:
-        self.stretch, self._start, self._rig = stretch, (offset_m, heading_rad), stretch.frames.rig
+        self.stretch, self._start_m, self._rig = stretch, offset_m, stretch.frames.rig
         count, recorded = len(stretch), np.exp(1j * stretch.headings_rad)
         self.line = line or ReferenceLine(
             np.zeros(count), np.ones(count, bool), np.full(count, np.inf)
@@ -92,11 +90,11 @@ class ReplayWorld:
     def reset(self) -> State:
         self._along_m = self._time_s = 0.0
         self._speed_mps = float(self.stretch.speed_mps[self.row])
-        return self._place(*self._start)
+        return self._place(self._start_m)
 
     def recentre(self) -> State:
         self._speed_mps = max(self._speed_mps, PUSHED_SHARE * self.stretch.speed_mps[self.row])
-        return self._place(0.0, 0.0)
+        return self._place(0.0)
 
     def step(self, command: Command) -> State:
         share = self.stretch.speed_share
@@ -164,10 +162,10 @@ class ReplayWorld:
         rows = round(CORNERING_S / self._step_s) if self._step_s else 1
         return float(np.abs(uniform_filter1d(cornering_mps2, max(1, rows))).max(initial=0))
 
-    def _place(self, offset_m: float, heading_rad: float) -> State:
+    def _place(self, offset_m: float) -> State:
         across_m = self._here(self.aim_m) + offset_m
         self._point = self._here(self.centre) + 1j * across_m * self._direction()
-        self._heading_rad = cmath.phase(self._here(self._aim_directions)) + heading_rad
+        self._heading_rad = cmath.phase(self._here(self._aim_directions))
         # Until the pilot's first command reaches the wheels, they follow the driver's.
         self._pending = deque(self.stretch.curvatures_per_m[self.row :][: self._lag_rows].tolist())
         return self.state()
@@ -192,23 +190,11 @@ def _directions_of(line: Points, stretch: Stretch) -> Points:
     return np.exp(1j * np.angle(ahead - behind))
 
 
-def block_courses(rows: pd.DataFrame, frames: Frames) -> list[Course]:
-    """Each block from five poses, since 15 s is too short to forget the start."""
-    return _courses(rows, frames, True, STARTS)
-
-
-def clip_courses(rows: pd.DataFrame, frames: Frames) -> list[Course]:
-    """Each clip once, unbroken, so that drift has the time to show."""
-    return _courses(rows, frames, False, STARTS[:1])
-
-
-def _courses(
-    rows: pd.DataFrame, frames: Frames, by_block: bool, starts: tuple[tuple[float, float], ...]
-) -> list[Course]:
+def driver_courses(rows: pd.DataFrame, frames: Frames, by_block: bool) -> list[Course]:
+    """Each piece once, judged only against the line that its driver took."""
     return [
-        Course(name, partial(ReplayWorld, stretch, *start), LIMIT_M, (piece["recording"].iloc[0],))
+        Course(name, partial(ReplayWorld, stretch), LIMIT_M, (piece["recording"].iloc[0],))
         for name, piece, stretch in pieces_of(rows, frames, by_block)
-        for start in starts
     ]
 
 

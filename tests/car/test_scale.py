@@ -26,11 +26,5 @@ def test_a_tables_heading_and_its_cell_are_in_one_unit():
     name, scale = "replay.road_offset_m", scale_of(SMALL, lane_m=5)
     assert metric_of(name, scale).label == "Mean offset, % of the lane"
     assert cell({name: 0.25}, name, scale) == "5"
-    assert (
-        metric_of("replay.autonomy_2m", scale).label
-        == "Autonomy at 40% of the lane, over five starts"
-    )
-    assert (
-        metric_of("replay.autonomy_2m", scale_of(UDACITY)).label
-        == "Autonomy at 2 m, over five starts"
-    )
+    assert metric_of("replay.autonomy_2m", scale).label == "Autonomy at 40% of the lane"
+    assert metric_of("replay.autonomy_2m", scale_of(UDACITY)).label == "Autonomy at 2 m"

@@ -1,4 +1,5 @@
 import math
+from functools import partial
 from itertools import chain, cycle, repeat
 
 import numpy as np
@@ -7,13 +8,13 @@ import pytest
 from steer.car.pilot import Autopilot, Command, curvature_of, steering_for
 from steer.car.rig import Rig
 from steer.car.rollout import rollout
-from steer.judge.drive import DriveScore, drive_all, units_of
+from steer.judge.drive import Course, DriveScore, drive_all, units_of
 from steer.judge.offline import offline_errors, side_response
 from steer.judge.replay import (
+    LIMIT_M,
     ReferenceLine,
     ReplayWorld,
-    block_courses,
-    clip_courses,
+    driver_courses,
     replay_metrics,
 )
 from steer.judge.road import road_courses
@@ -46,7 +47,9 @@ def test_extra_steering_traces_a_circle_to_the_right(frames):
 def test_never_steering_is_put_back_as_often_as_geometry_says(frames):
     # On a 100 m radius the car is 2 m out after 19.8 m of road, and 1 m out after 14.1 m.
     rows = road_rows(21, steering=steering_for(1 / 100))
-    metrics = replay_metrics(judged(clip_courses(rows, frames), lambda frame: 0.0))
+    metrics = replay_metrics(
+        judged(driver_courses(rows, frames, by_block=False), lambda frame: 0.0)
+    )
     assert (metrics["interventions_2m"], metrics["interventions_1m"]) == (10, 14)
     assert metrics["autonomy_2m"] == 0
 
@@ -106,8 +109,12 @@ def test_pure_pursuit_of_the_line_stays_on_the_road_through_hairpins(frames):
     assert DriveScore.of(rollout(world, straight, blind=True)).departures > 15
 
 
-def test_a_line_follower_recovers_from_every_start_and_its_mirror_image_does_not(frames):
-    courses = block_courses(road_rows(6), frames)
+def test_a_line_follower_recovers_from_either_side_and_its_mirror_image_does_not(frames):
+    stretch = Stretch(road_rows(6), frames)
+    courses = [
+        Course("road", partial(ReplayWorld, stretch, offset_m), LIMIT_M)
+        for offset_m in (-0.5, -0.25, 0.25, 0.5)
+    ]
     good = replay_metrics(judged(courses, line_follower))
     flipped = replay_metrics(judged(courses, lambda frame: -line_follower(frame)))
     assert (good["interventions_1m"], good["autonomy_2m"]) == (0, 1)
@@ -125,7 +132,7 @@ def test_each_block_is_a_unit(frames):
 def test_standing_still_is_not_driving(frames):
     rows = road_rows(10, speed_mps=np.where(np.arange(101) < 60, 0, 10))
     assert Stretch(rows, frames).duration_s == pytest.approx(4)
-    assert block_courses(road_rows(10, speed_mps=0), frames) == []
+    assert driver_courses(road_rows(10, speed_mps=0), frames, by_block=True) == []
 
 
 def test_autonomy_charges_six_seconds_for_an_intervention():

@@ -63,7 +63,7 @@ def test_the_first_run_logs_a_whole_report(promoted):
 def test_the_model_drives_where_never_steering_does_not(promoted):
     scores = promoted.metrics("evaluate")
     assert scores["replay.interventions_2m"] == 0
-    assert scores["replay.never_steer.interventions_2m"] > 20
+    assert scores["replay.never_steer.interventions_2m"] > 4
 
 
 def test_production_answers_the_socket_as_it_answered_the_judges(promoted):
