@@ -70,6 +70,7 @@ class ReplayWorld:
         )
         aim = self.centre + 1j * self.aim_m * self.directions
         self._aim_directions = self.directions if follow == ROAD else _directions_of(aim, stretch)
+        self._aim_along_m = np.r_[0, np.abs(np.diff(aim)).cumsum()]
         self._step_s = stretch.duration_s / max(1, int((stretch.steps_m > 0).sum()))
         self._lag_rows = round(self._rig.lag_s / self._step_s) if self._step_s else 0
         self.grip_mps2 = max(tyres_mps2(self._rig), GRIP_IN_HAND * self._drivers_mps2())
@@ -166,9 +167,17 @@ class ReplayWorld:
         across_m = self._here(self.aim_m) + offset_m
         self._point = self._here(self.centre) + 1j * across_m * self._direction()
         self._heading_rad = cmath.phase(self._here(self._aim_directions))
-        # Until the pilot's first command reaches the wheels, they follow the driver's.
-        self._pending = deque(self.stretch.curvatures_per_m[self.row :][: self._lag_rows].tolist())
+        # Until the pilot's first command reaches the wheels, they follow the line. The driver's own
+        # turn was made elsewhere in the lane, and would throw a quick car off it.
+        lag_m = self._lag_rows * self._step_s * self._speed_mps
+        self._pending = deque([self._bend_per_m(max(lag_m, TANGENT_M))] * self._lag_rows)
         return self.state()
+
+    def _bend_per_m(self, ahead_m: float) -> float:
+        """Of the line that is followed, on average over that distance."""
+        there_m = self._here(self._aim_along_m) + ahead_m
+        there = np.interp(there_m, self._aim_along_m, self._aim_directions)
+        return cmath.phase(there / self._here(self._aim_directions)) / ahead_m
 
     def _from_line(self) -> complex:
         """Metres ahead of the centre's point here, plus j times metres to its right."""

@@ -84,6 +84,21 @@ def test_offsets_are_from_the_line_however_the_driver_weaves(frames):
     assert max(abs(step.reached.offset_m) for step in steps) < 1e-6
 
 
+def test_a_car_with_a_lag_starts_along_the_line_and_not_along_the_drivers_turn(tmp_path):
+    frames = road_frames(tmp_path)
+    frames.rig = frames.rig.model_copy(update={"lag_s": 0.3})
+    steps = rollout(weaving_world(frames), never_steering(10), blind=True)
+    assert max(abs(step.reached.offset_m) for step in steps) < 1e-6
+
+
+def test_a_car_with_a_lag_that_starts_in_a_bend_is_turning_already(tmp_path):
+    frames, steering = road_frames(tmp_path), steering_for(1 / 20)
+    frames.rig = frames.rig.model_copy(update={"lag_s": 0.3})
+    world = ReplayWorld(Stretch(road_rows(3, steering=steering), frames))
+    steps = rollout(world, Cruising(lambda _: steering), blind=True)
+    assert max(abs(step.reached.offset_m) for step in steps) < 0.02
+
+
 def test_a_wheel_over_the_edge_is_a_departure_and_the_car_is_put_back_along_the_line(frames):
     steering = chain([0.1] * 10, repeat(0.0))
     pilot = Autopilot(lambda _: next(steering), 10)
