@@ -16,6 +16,8 @@ from steer.dataset.table import BEARINGS, DRIVER, HABITS, NOTHING, PILOTED, rest
 from steer.params import Filter
 from steer.recordings.ledger import BESIDE_VALIDATION
 
+LEAST_CORRELATION = 0.2  # with the bends, of the throttle of a driver who slows for them
+
 
 def with_lap_paths(rows: pd.DataFrame, by_seen_turns: bool = True) -> pd.DataFrame:
     """The filtered rows, with bearings for each normal lap that follows its driver.
@@ -45,7 +47,7 @@ def _speeds(rows: pd.DataFrame, params: Filter) -> pd.Series:
 
 
 def _shares(rows: pd.DataFrame, params: Filter, rig: Rig) -> pd.Series:
-    """Of a small car's usual speed: its driver's, or less before a bend if theirs was steady."""
+    """Of a small car's usual speed: its driver's, and less before a bend if theirs was not."""
     paces, motor = pd.Series(np.nan, rows.index), motor_of(rig)
     learnt = rows[~rows["simulated"] & (rows["split"] == "train") & (rows["drop_reason"] == "")]
     if not rig.throttle:
@@ -55,11 +57,18 @@ def _shares(rows: pd.DataFrame, params: Filter, rig: Rig) -> pd.Series:
         paces[piloted.index] = paces_for(piloted[list(BEARINGS)].to_numpy())
     for _, its in learnt[learnt["kind"] != PILOTED].groupby("recording"):
         held = held_throttle(its, abs(rig.throttle))
-        if is_varied(held) or params.follow == DRIVER:
-            paces[its.index] = held.clip(rig.least_throttle, rig.most_throttle).map(motor.pace_at)
+        drivers = held.clip(rig.least_throttle, rig.most_throttle).map(motor.pace_at)
+        bends = pd.Series(paces_for(its[list(BEARINGS)].to_numpy()), its.index)
+        if params.follow == DRIVER or (is_varied(held) and _goes_with(drivers, bends)):
+            paces[its.index] = drivers
         else:
-            paces[its.index] = paces_for(its[list(BEARINGS)].to_numpy())
+            paces[its.index] = bends * (drivers if is_varied(held) else 1)
     return paces
+
+
+def _goes_with(paces: pd.Series, bends: pd.Series) -> bool:
+    """A throttle may vary for other reasons, such as a fading battery or a bolder driver."""
+    return bool(bends.std() > 0 and paces.std() > 0 and paces.corr(bends) > LEAST_CORRELATION)
 
 
 def _runs(rows: pd.DataFrame) -> Iterator[pd.DataFrame]:

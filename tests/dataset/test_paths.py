@@ -82,6 +82,20 @@ def test_a_tubs_pace_is_its_throttle_with_the_blips_averaged(params_with):
     assert paces(params_with, slowing, rig)[[50, 180]].tolist() == pytest.approx([1, 0.5])
 
 
+@pytest.mark.parametrize(
+    ("slow_rows", "expected"), [(range(100, 200), [1, 0.5]), (range(300, 400), [1, 0.75])]
+)
+def test_a_pilot_slows_for_a_bend_unless_its_driver_did(params_with, slow_rows, expected):
+    rig = Rig(width_px=160, height_px=120, horizon_row=40, throttle=0.4, least_throttle=0.1)
+    pedal = np.where(np.isin(np.arange(401), slow_rows), 0.2, 0.4)
+    bends_per_m = np.where(np.arange(401) // 100 == 1, 1 / 9, 0.0)
+    path = np.arcsin(np.outer(bends_per_m, RANGES_M).clip(max=2) / 2)
+    rows = road_rows(40, pedal=pedal, **dict(zip(BEARINGS, path.T, strict=True)))
+    assert paces(params_with, rows, rig, "road")[[20, 180]].tolist() == pytest.approx(
+        expected, 0.02
+    )
+
+
 def test_a_zigzag_is_no_path_and_a_snapshot_keeps_its_own():
     assert np.isnan(paths(road_rows(kind="recovery-left"))).all()
     assert (paths(road_rows(kind="snapshot", **dict.fromkeys(BEARINGS, 0.1))) == 0.1).all()
