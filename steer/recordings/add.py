@@ -28,6 +28,7 @@ from steer.recordings.stored import (
     kind_from_names,
     opened_recordings,
     opened_sources,
+    parse_span,
     read_description,
 )
 
@@ -131,7 +132,7 @@ def _describe(
     kind: str | None,
     test_only: bool | None,
 ) -> Description:
-    old = earlier.description if earlier else _description_beside(path)
+    old = earlier.description if earlier else _description_beside(path.absolute())
     present = (read_description(entry) for entry in entries if entry.path.exists())
     last = max((each.order or 0 for each in present), default=0)
     folder = path.resolve()
@@ -142,16 +143,19 @@ def _describe(
         test_only=old.test_only if test_only is None else test_only,
         source=old.source or source.name,
         order=old.order or last + 1,
-        cuts=old.cuts,
+        # A run of a copied-in folder becomes an entry of its own, whose cuts name no run.
+        cuts=[f"{a}-{b}" for run, (a, b) in map(parse_span, old.cuts) if run in ("", source.name)],
     )
 
 
 def _description_beside(path: Path) -> Description:
-    """That of a zip which was set aside, or of the one zip in its folder."""
-    zips = list(path.glob("*.zip")) if path.is_dir() else [path]
-    if len(zips) == 1 and zips[0].suffix == ".zip":
+    """That of a zip or folder which was set aside. `path` may be the folder around it."""
+    inside = [entry for entry in list_entries(path) if entry.path.exists()]
+    if len(inside) == 1 and inside[0].description.is_file():
+        path = inside[0].path
+    if path.name:  # a drive's root has nothing beside it
         with suppress(SteerError):  # some other program's file of that name
-            found = read_description(Entry(zips[0].stem, zips[0]))
+            found = read_description(Entry(path.name if path.is_dir() else path.stem, path))
             return found.model_copy(update={"order": None})
     return Description()
 

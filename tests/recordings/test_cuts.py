@@ -77,3 +77,12 @@ def test_a_cut_waits_until_dvc_has_hashed_what_its_stage_read(project, steer, tm
         steer("cut", "lap", "3-5")
     assert run.result().returncode == 0
     assert "data/raw" in python(project, "-m", "dvc", "status", "merge").stdout
+
+
+def test_each_run_of_a_copied_in_folder_keeps_its_own_cuts_when_it_is_added(project, steer):
+    for seed, run in enumerate("ab"):
+        write_recording(project.raw / "runs" / run, 12, seed=seed)
+    steer("cut", "runs/a", "3-5")
+    steer("cut", "runs/b", "8-9")
+    steer("add", project.raw / "runs")
+    assert [cuts_of(entry_of(project, run), run) for run in "ab"] == [[(3, 5)], [(8, 9)]]

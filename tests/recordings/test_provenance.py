@@ -59,6 +59,15 @@ def test_a_removed_recording_outlives_a_linked_cache_and_comes_back_as_it_was(pr
     assert (description.kind, description.test_only) == ("recovery-left", True)
 
 
+@pytest.mark.parametrize("given", ["lap", "."])
+def test_a_removed_folder_that_was_copied_in_comes_back_as_it_was(project, given):
+    write_recording(project.raw / "lap", 12)
+    write_yaml(project.raw / "lap.yaml", {"test_only": True, "cuts": ["3-5"]})
+    added(project, remove(project, "lap").parent / given)
+    description = read_description(*list_entries(project.raw))
+    assert (description.test_only, description.cuts) == (True, ["3-5"])
+
+
 def test_no_recording_is_called_dvc(project, lap):
     with pytest.raises(SteerError, match="pipeline"):
         added(project, lap, name="DVC")
