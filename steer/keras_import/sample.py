@@ -3,7 +3,6 @@
 import hashlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
@@ -11,9 +10,6 @@ import numpy as np
 from steer.car.images import Image, decode_jpeg
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
 from steer.recordings.entries import list_entries
-
-if TYPE_CHECKING:
-    from steer.recordings.stored import Recording
 
 MOST_FRAMES = 300
 FEWEST_FRAMES = 20
@@ -49,22 +45,19 @@ def recorded_sample(raw: Path) -> RecordedFrames:
         usable = [each for each in recordings if not each.description.test_only]
         # A recovery steers away from the middle on purpose, which no model learns.
         laps = [each for each in usable if each.kind == "normal"] or usable
-        rows = [(lap, name, angle) for lap in laps for name, angle in _driven_rows(lap)]
-        for number in np.linspace(0, len(rows) - 1, min(len(rows), MOST_FRAMES), dtype=int):
-            lap, name, angle = rows[number]
-            jpeg = lap.source.image(name)
-            if jpeg and not image_problem(jpeg) and all(t.image(name) != jpeg for t in tests):
+        driven = [
+            (lap.source, row)
+            for lap in laps
+            for row in lap.log().records
+            if not row.drop_reason and not row.speed_mps < MOVING_MPS  # a log may have no speed
+        ]
+        for number in np.linspace(0, len(driven) - 1, min(len(driven), MOST_FRAMES), dtype=int):
+            source, row = driven[number]
+            jpeg = source.image(row.center)
+            if jpeg and not image_problem(jpeg) and all(t.image(row.center) != jpeg for t in tests):
                 jpegs.append(jpeg)
-                steering.append(angle)
+                steering.append(row.steering)
     return RecordedFrames(jpegs, steering)
-
-
-def _driven_rows(recording: "Recording") -> list[tuple[str, float]]:
-    return [
-        (row.center, row.steering)
-        for row in recording.log().rows.itertuples()
-        if not row.drop_reason and not row.speed_mps < MOVING_MPS  # a log may have no speed
-    ]
 
 
 def drawn_frames() -> list[Image]:

@@ -39,14 +39,14 @@ def check_fit(model: OldModel, given: Preprocessing) -> None:
     for colour in colours_for(model):
         if _fits(model, replace(given, colour=colour)):
             raise SteerError(f"its layers take {colour} pictures. Add --colour {colour}.")
-    sizes, crops = _fitting_sizes(model), _fitting_crops(model)
+    heights = _fitting_heights(model)
+    sizes, crops = _fitting_sizes(model), _crops_for(heights)
     if not sizes and not crops:
         return
     ways = {}
     if sizes:
         ways["--size"] = "a resize: " + " or ".join(f"--size {w}x{h}" for h, w in sizes)
     if crops:
-        heights = _fitting_heights(model)
         rows = f"{heights[0]} to {heights[-1]}" if len(heights) > 1 else heights[0]
         top, bottom = crops[0]
         ways["--crop"] = f"a crop alone that leaves {rows} rows, such as --crop {top} {bottom}"
@@ -85,7 +85,7 @@ def framings_for(model: OldModel) -> list[Preprocessing]:
     else:
         sizes = _fitting_sizes(model)
         tried = [replace(plain, crop=crop, size=size) for crop in crops for size in sizes]
-        tried[1:1] = [replace(plain, crop=crop) for crop in _fitting_crops(model)]
+        tried[1:1] = [replace(plain, crop=crop) for crop in _crops_for(_fitting_heights(model))]
     return [each for each in dict.fromkeys(tried) if _fits(model, each)]
 
 
@@ -137,9 +137,8 @@ def _fitting_heights(model: OldModel) -> list[int]:
     return [h for h in heights if _fits(model, replace(plain, crop=(FRAME_HEIGHT - h, 0)))]
 
 
-def _fitting_crops(model: OldModel) -> list[tuple[int, int]]:
-    """Crops that fit with no resize: the usual ones, and others that leave a round height."""
-    heights = _fitting_heights(model)
+def _crops_for(heights: list[int]) -> list[tuple[int, int]]:
+    """Crops that leave one of these: the usual ones, and others that leave a round height."""
     usual = [crop for crop in CROPS if FRAME_HEIGHT - sum(crop) in heights]
     roundest = max(heights, key=lambda height: np.gcd(height, 160), default=0)
     return list(dict.fromkeys(usual + _crops_leaving(roundest)))
