@@ -14,7 +14,7 @@ from steer.car.pilot import Command
 from steer.recordings.log import COLLISION, RESET
 from steer.serve import wire
 from steer.serve.dialects import Reply
-from steer.serve.session import Session
+from steer.serve.session import Session, Settings
 from steer.serve.unity import eventlet
 
 DEFAULT_PORT, USUAL_SIZE, USUAL_SCENE = 9091, (160, 120), "generated_track"
@@ -24,6 +24,7 @@ STANDING_MPS, STUCK_S = 0.02, 4.0
 SETTLING_S, CONFIGURING_S = 1.0, 0.1  # its reader takes only one message at a time
 SILENT_S = 60.0  # a large scene loads slowly
 CAMERA_KEYS = "fov fish_eye_x fish_eye_y offset_x offset_y offset_z rot_x img_d"  # 0 keeps each
+FULL_BRAKE = {"steering": "0.0", "throttle": "0.0", "brake": "1.0"}
 
 _COMMA = re.compile(rb'(":\s*-?\d+),(?=\d)')  # in a number, on a host with such a locale
 _BETWEEN = re.compile(rb"\n|(?<=\})(?=\{)")
@@ -70,19 +71,20 @@ class DonkeyLink:
         self._start_line: str | None = None  # of a scene's several, the first that is crossed
         self._moved_s, self._reset_s = 0.0, -math.inf
 
-    def drive(self, session: Session, answer: Callable[[Message], Reply]) -> None:
-        """Until the simulator closes the link."""
+    def drive(self, session: Session, settings_now: Callable[[], Settings]) -> None:
+        """Until the simulator closes the link. The model may change on the way."""
         for messages in self._batches():
             frames = [each for each in messages if each.get("msg_type") == "telemetry"]
             for message in messages:
                 self._heed(message, session)
             if frames:  # only the newest, or a slow model would fall ever further behind
-                self._steer(frames[-1], session, answer)
+                session.use(settings_now())
+                self._steer(frames[-1], session)
 
     def close(self) -> None:
         """The last control stays in force, so it is the brake."""
         with suppress(OSError):
-            self._send("control", steering="0.0", throttle="0.0", brake="1.0")
+            self._send("control", **FULL_BRAKE)
         self._socket.close()
 
     def _heed(self, message: Message, session: Session) -> None:
@@ -105,11 +107,13 @@ class DonkeyLink:
                 if line == self._start_line and at_s is not None:
                     session.tally.cross_line(at_s)
 
-    def _steer(self, frame: Message, session: Session, answer: Callable[[Message], Reply]) -> None:
+    def _steer(self, frame: Message, session: Session) -> None:
         now_s = wire.optional(frame, "time") or session.tally.time_s
         if "time" in frame and 0 <= now_s - self._reset_s < SETTLING_S:
-            return self._send("control", steering="0.0", throttle="0.0", brake="1.0")
-        name, fields = answer(frame)
+            return self._send("control", **FULL_BRAKE)
+        height, width, _ = session.settings.frame_shape
+        session.dialect = Donkey((width, height))
+        name, fields = session.answer(frame)
         if not session.latest or session.fault or session.latest.speed_mps > STANDING_MPS:
             self._moved_s = session.tally.time_s
         is_far = FARTHEST < abs(wire.optional(frame, "cte") or 0) < UNPLACED

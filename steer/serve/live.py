@@ -7,8 +7,8 @@ sends whatever is there when its turn comes; one that stalls waits alone, and no
 import base64
 import json
 import socket
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from importlib import resources
 from typing import Any
 
@@ -34,14 +34,15 @@ HEADERS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass
 class ServerState:
-    """What there is to see on a server."""
+    """What a server is doing. The server changes it, and its pages read it."""
 
     settings: Settings
-    drives: list[Session]  # oldest first
-    problem: str
     port: int
+    # By link, oldest first. An old link can linger beside the next.
+    drives: dict[str, Session] = field(default_factory=dict)
+    problem: str = ""
     ended: Session | None = None  # the last that had frames
 
     def waiting(self, sim: str = "steer sim") -> str:
@@ -52,13 +53,15 @@ class ServerState:
 
     @property
     def shown(self) -> Session | None:
-        """The newest car that is sending. An idle link may be newer, and an old one lingers."""
-        return max(reversed(self.drives), key=lambda drive: INTEREST[drive.state], default=None)
+        """The newest car that is sending, since an idle link may be newer. Or the last to end."""
+        newest_first = reversed(self.drives.values())
+        drive = max(newest_first, key=lambda drive: INTEREST[drive.state], default=None)
+        return drive if drive and drive.latest else self.ended or drive
 
 
 class Pages:
-    def __init__(self, state: Callable[[], ServerState]) -> None:
-        self._state = state
+    def __init__(self, server: ServerState) -> None:
+        self._server = server
         self._page = resources.files(__package__).joinpath("live.html").read_bytes()
         self._waiting_viewers = 0
         self.app = flask.Flask(__name__, static_folder=None)
@@ -69,9 +72,9 @@ class Pages:
         """The page for a browser, and a line for each drive for any other client."""
         if flask.request.accept_mimetypes.best_match(["text/plain", "text/html"]) == "text/html":
             return flask.Response(self._page, headers=HEADERS, mimetype="text/html")
-        server = self._state()
-        lines = [f"{drive.name}: {drive.tally}" for drive in server.drives] or [server.waiting()]
-        return flask.Response("\n".join(lines) + "\n", headers=HEADERS, mimetype="text/plain")
+        lines = [f"{drive.name}: {drive.tally}" for drive in self._server.drives.values()]
+        text = "\n".join(lines) or self._server.waiting()
+        return flask.Response(text + "\n", headers=HEADERS, mimetype="text/plain")
 
     def _events(self) -> flask.Response:
         environ = flask.request.environ
@@ -88,14 +91,11 @@ class Pages:
             self._waiting_viewers += 1
             eventlet.sleep(max(1 / UPDATES_PER_S, self._waiting_viewers / UPDATES_PER_S_IN_ALL))
             self._waiting_viewers -= 1
-            server = self._state()
-            drive = server.shown
-            if not (drive and drive.latest):
-                drive = server.ended or drive
+            drive = self._server.shown
             jpeg = drive.latest.jpeg if drive and drive.latest else b""
             picture = b"" if jpeg is sent_jpeg else base64.b64encode(jpeg)
             sent_jpeg = jpeg
-            figures = json.dumps(_figures(server, drive)).encode()
+            figures = json.dumps(_figures(self._server, drive)).encode()
             yield b"data: %b\ndata: %b\n\n" % (figures, picture)
 
 

@@ -18,8 +18,7 @@ from steer.serve.frame_folder import FrameFolder
 from steer.serve.recorder import Recorder
 from steer.serve.server import DriveServer
 from steer.serve.session import Settings
-from steer.serve.store_link import keeping_drives, watching_production
-from steer.serve.store_process import StoreProcess
+from steer.serve.store_link import StoreProcess, keeping_drives, watching_production
 from steer.serve.tally import USUAL_EDGE
 
 

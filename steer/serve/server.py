@@ -17,7 +17,7 @@ from steer.base.origins import from_another_site
 from steer.base.terminal import Console
 from steer.serve import wire
 from steer.serve.dialects import Dialect, Fortiss, Reply, Udacity
-from steer.serve.donkey import Donkey, DonkeyLink
+from steer.serve.donkey import DonkeyLink
 from steer.serve.live import Pages, ServerState
 from steer.serve.session import Session, Settings
 from steer.serve.unity import JOINED_LATE, UNKNOWN, eventlet, socketio_server
@@ -32,12 +32,12 @@ class DriveServer:
         self, settings: Settings, console: Console, host: str, port: int, scene: str | None = None
     ) -> None:
         """Warm the model up, then take the port. `scene` is a track for the fortiss fork."""
-        self.use(settings)
+        _warm_up(settings)
         self._listener = _listen(host, port)
-        self._console, self._problem, self._scene = console, "", scene
+        self._state = ServerState(settings, self._listener.getsockname()[1])
+        self._drives = self._state.drives
+        self._console, self._scene = console, scene
         self._own_names = {"localhost", host.lower(), socket.gethostname().lower()}
-        self._drives: dict[str, Session] = {}  # by link; an old one can linger beside the next
-        self._ended: Session | None = None
         self._unknown_events: set[str] = set()
         self._numbers = itertools.count(1)
 
@@ -48,19 +48,18 @@ class DriveServer:
         self._sio.on("episode_event", self._episode_event)
         self._sio.on(UNKNOWN, self._unknown)
         self._sio.on("disconnect", self._disconnect)
-        self._port = self._listener.getsockname()[1]
         self._app = socketio.WSGIApp(self._sio, Pages(self._state).app)
 
     def use(self, settings: Settings) -> None:
         """Warm a model up, and give it every drive's next frame. Any thread may call this."""
-        settings.new_pilot().act(np.zeros((*settings.frame_shape[:2], 3), np.uint8), 0.0, 0.0)
-        self._settings = settings
+        _warm_up(settings)
+        self._state.settings = settings
 
     def show_problem(self, problem: str) -> None:
         """Once on the console, and on the page until another or "" replaces it."""
-        if problem and problem != self._problem:
+        if problem and problem != self._state.problem:
             self._console.say(f"warning: {problem}")
-        self._problem = problem
+        self._state.problem = problem
 
     def run(self, link: DonkeyLink | None = None) -> None:
         """Serve until Ctrl-C or SIGTERM, or until `link` ends; then end the drives."""
@@ -72,7 +71,7 @@ class DriveServer:
         host, port = self._listener.getsockname()[:2]
         self._console.say(f"Live page: http://{wire.address(_LOOPBACK.get(host, host), port)}/")
         if not link:
-            self._console.say(f"Listening on {wire.address(host, port)}. {self._state().waiting()}")
+            self._console.say(f"Listening on {wire.address(host, port)}. {self._state.waiting()}")
         serving = eventlet.spawn(
             eventlet.wsgi.server, self._listener, self._guarded, log_output=False, debug=False
         )
@@ -93,25 +92,13 @@ class DriveServer:
 
     def _drive_donkey(self, link: DonkeyLink) -> SteerError | None:
         """It gives its error, which eventlet would print with a traceback."""
-        drive = self._drives[link.name] = Session("Drive 1", self._settings, self._console)
-        self._console.say(f"{drive.name}: connected to the Donkey simulator at {link.name}.")
-
-        def answer(message: object) -> Reply:
-            drive.use(self._settings)
-            height, width, _ = drive.settings.frame_shape
-            drive.dialect = Donkey((width, height))
-            return drive.answer(message)
-
+        self._begin(link.name, f"connected to the Donkey simulator at {link.name}")
         try:
             with suppress(ConnectionError):
-                link.drive(drive, answer)
+                link.drive(self._drives[link.name], lambda: self._state.settings)
         except SteerError as error:
             return error
         return None
-
-    def _state(self) -> ServerState:
-        drives = list(self._drives.values())
-        return ServerState(self._settings, drives, self._problem, self._port, self._ended)
 
     def _guarded(
         self, environ: dict[str, Any], start_response: Callable[..., object]
@@ -127,9 +114,9 @@ class DriveServer:
 
     def _connect(self, sid: str, environ: dict[str, Any], auth: object = None) -> None:
         with self._surviving("begin a drive"):
-            self._begin(sid, environ, "connected")
+            self._begin(sid, f"connected from {environ['REMOTE_ADDR']}", _step_s(environ))
         if auth != JOINED_LATE:  # such a client is already sending, and needs no prompt
-            more = wire.RECORDING if self._settings.recorder and _step_s(environ) else {}
+            more = wire.RECORDING if self._state.settings.recorder and _step_s(environ) else {}
             self._sio.emit("steer", wire.GREETING | more, to=sid)
         if self._scene:
             self._sio.emit(*Fortiss.start(self._scene), to=sid)
@@ -140,8 +127,11 @@ class DriveServer:
         reply: Reply = "steer", wire.GREETING  # without one, the simulator would wait for ever
         with self._surviving("answer a frame, so the car coasts straight on"):
             if sid not in self._drives:
-                self._begin(sid, self._sio.get_environ(sid), "frames come again")
-            (drive := self._drives[sid]).use(self._settings)
+                environ = self._sio.get_environ(sid)
+                how = f"frames come again from {environ['REMOTE_ADDR']}"
+                self._begin(sid, how, _step_s(environ))
+            drive = self._drives[sid]
+            drive.use(self._state.settings)
             if not isinstance(drive.dialect, dialect):
                 drive.dialect = dialect()
             reply = drive.answer(payload)
@@ -165,17 +155,18 @@ class DriveServer:
         if sid in self._drives:
             self._end(sid)
             if not self._drives:
-                self._console.say(self._state().waiting())
+                self._console.say(self._state.waiting())
 
-    def _begin(self, sid: str, environ: dict[str, Any], how: str) -> None:
+    def _begin(self, link: str, how: str, step_s: float | None = None) -> None:
         name = f"Drive {next(self._numbers)}"
-        self._drives[sid] = Session(name, self._settings, self._console, _step_s(environ))
-        self._console.say(f"{name}: {how} from {environ['REMOTE_ADDR']}.")
+        self._drives[link] = Session(name, self._state.settings, self._console, step_s)
+        self._console.say(f"{name}: {how}.")
 
-    def _end(self, sid: str) -> None:
+    def _end(self, link: str) -> None:
         with self._surviving("keep a drive's figures"):
-            drive = self._drives.pop(sid)
-            self._ended = drive if drive.tally.frames else self._ended
+            drive = self._drives.pop(link)
+            if drive.tally.frames:
+                self._state.ended = drive
             drive.end()
 
     @contextmanager
@@ -187,6 +178,10 @@ class DriveServer:
             self._console.warn(
                 f"could not {task}: {error!a:.200}. If that goes on, start the server again."
             )
+
+
+def _warm_up(settings: Settings) -> None:
+    settings.new_pilot().act(np.zeros((*settings.frame_shape[:2], 3), np.uint8), 0.0, 0.0)
 
 
 def _step_s(environ: dict[str, Any]) -> float | None:

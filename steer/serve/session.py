@@ -78,7 +78,6 @@ class Session:
         console: Console,
         step_s: float | None = None,
         clock: Callable[[], float] = time.perf_counter,
-        dialect: Dialect | None = None,
     ) -> None:
         """`step_s` replaces the clock for a client whose time stands still between frames."""
         self.name = name
@@ -88,7 +87,9 @@ class Session:
         self.settings, self._console, self._step_s, self._clock = settings, console, step_s, clock
         self._world, self._pilot = LinkedWorld(), settings.new_pilot()
         self._steps: Iterator[Step] | None = None  # the rollout under way
-        self.dialect, self._witness = dialect or Udacity(), Witness(settings.edge)
+        self.dialect: Dialect = Udacity()
+        self._witness = Witness(settings.edge)
+        self._last: wire.Telemetry | None = None  # unless the car has been moved since
         self._manual = False
         self._repeats = Repeats()
         self._reply: Reply | None = None  # the last one, which a repeated picture gets too
@@ -139,7 +140,7 @@ class Session:
         if recorder := self.settings.recorder:
             recorder.event(self, event)
         if event in (TAKEOVER, RESET):
-            self._witness.last = None
+            self._last = None
         if event == TAKEOVER:  # the judges' pilot goes on after a reset, so this one does too
             self._steps = None
 
@@ -150,10 +151,8 @@ class Session:
             self._console.say(f"{self.name} ended with no usable frame.")
 
     def _is_repeat(self, payload: object) -> bool:
-        last = self._witness.last
-        if self._step_s is not None or (
-            last and last.time_s is not None
-        ):  # only Unity's own repeats
+        tells_time = self._last is not None and self._last.time_s is not None
+        if self._step_s is not None or tells_time:  # only Unity's own repeats
             return False
         idle_s = self._clock() - self._replied_s
         speed_mps = self.latest.speed_mps if self.latest else 0.0
@@ -200,7 +199,7 @@ class Session:
 
     def _pass_time(self, dt_s: float, telemetry: wire.Telemetry | None = None) -> float:
         """By the simulator's own clock, if it tells it."""
-        last = self._witness.last
+        last = self._last
         if telemetry and last and telemetry.time_s is not None and last.time_s is not None:
             dt_s = min(max(0.0, telemetry.time_s - last.time_s - self._unseen_s), LONGEST_GAP_S)
         self.tally.time_s += dt_s
@@ -208,14 +207,14 @@ class Session:
         return dt_s
 
     def _look_for_faults(self, telemetry: wire.Telemetry) -> None:
-        last = self._witness.last
         self.tally.has_offset |= telemetry.cte is not None
-        for event in list(self._witness.events(telemetry, self._unseen_s)):
-            self.note(event)
-        self._witness.last = telemetry
+        if last := self._last:
+            for event in self._witness.events(last, telemetry, self._unseen_s):
+                self.note(event)
+            if last.lap is not None and (telemetry.lap or 0) > last.lap:
+                self.tally.cross_line(self.tally.time_s)
+        self._last = telemetry
         self.tally.saw(telemetry.jpeg)
-        if last and last.lap is not None and (telemetry.lap or 0) > last.lap:
-            self.tally.cross_line(self.tally.time_s)
 
     def _close_tally(self, how: str) -> None:
         if recorder := self.settings.recorder:

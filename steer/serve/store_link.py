@@ -6,16 +6,24 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any
 
+from steer.base.pool import Helper
 from steer.base.terminal import Console
 from steer.models.resolve import Call, ResolvedModel, production_unless, record_drive
 from steer.project import Project
-from steer.serve.store_process import StoreProcess
 
 POLL_S = 2.0
 PATIENCE_S = 20.0  # at exit, for the last drives to be kept
 
-
 Summary = dict[str, Any]
+
+
+class StoreProcess(Helper):
+    """MLflow is pure Python. In a thread of the server it would hold the GIL, and the car would
+    wait. The store is made to survive a kill, so this child can be closed in the middle of a call.
+    """
+
+    def __init__(self) -> None:
+        super().__init__("the process that reads the MLflow store", "Try `steer models`.")
 
 
 class Watcher:

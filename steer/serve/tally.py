@@ -40,25 +40,25 @@ class Witness:
 
     def __init__(self, edge: float) -> None:
         self._edge, self._is_off = edge, False
-        self.last: Telemetry | None = None
 
-    def events(self, now: Telemetry, dt_s: float) -> Iterator[str]:
-        last, self.last = self.last, now
-        if last is None:
-            return
-        was_off, offset = self._is_off, abs(now.cte or 0)
+    def events(self, last: Telemetry, now: Telemetry, dt_s: float) -> Iterator[str]:
+        """A simulator's own count goes before what its offset and its speed suggest."""
+        was_off, offset, last_offset = self._is_off, abs(now.cte or 0), abs(last.cte or 0)
         self._is_off = offset > self._edge * (BACK_SHARE if was_off else 1)
         # A fork's sign may flip, but only a car that is put back comes to its line in one frame.
-        is_put_back = now.cte is not None and offset < abs(last.cte or 0) / 4 - self._edge / 20
-        is_put_back &= abs(last.cte or 0) - offset > 2 * dt_s * self._edge
+        is_put_back = now.cte is not None and offset < last_offset / 4 - self._edge / 20
+        is_put_back &= last_offset - offset > 2 * dt_s * self._edge
+        is_jolted = last.speed_mps - now.speed_mps > max(JOLT_MPS, 2 * HARDEST_BRAKING_MPS2 * dt_s)
+        has_left = (self._is_off or is_put_back) and not was_off
+        has_hit = is_jolted and not is_put_back
         if now.departures is not None:
-            yield from [DEPARTURE] * (now.departures > (last.departures or 0))
-        elif (self._is_off or is_put_back) and not was_off:
-            yield DEPARTURE
+            has_left = now.departures > (last.departures or 0)
         if now.collisions is not None:
-            yield from [COLLISION] * (now.collisions > (last.collisions or 0))
-        elif last.speed_mps - now.speed_mps > max(JOLT_MPS, 2 * HARDEST_BRAKING_MPS2 * dt_s):
-            yield from [COLLISION] * (not is_put_back)
+            has_hit = now.collisions > (last.collisions or 0)
+        if has_left:
+            yield DEPARTURE
+        if has_hit:
+            yield COLLISION
         if is_put_back:
             yield RESET
 

@@ -16,8 +16,7 @@ from steer.base.errors import SteerError
 from steer.models.promote import roll_back
 from steer.models.resolve import ResolvedModel
 from steer.project import Project
-from steer.serve.store_link import Watcher
-from steer.serve.store_process import StoreProcess
+from steer.serve.store_link import StoreProcess, Watcher
 from tests.serve.parts import picture
 from tests.serve.registry import drives_of, promote, register
 from tests.serve.unity import PATIENCE_S, Unity, drive_server
