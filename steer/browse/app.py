@@ -11,22 +11,15 @@ from werkzeug.serving import BaseWSGIServer, make_server
 
 from steer.base.errors import SteerError
 from steer.base.origins import from_another_site
-from steer.browse.row import Viewpoint
-from steer.browse.workspace import Workspace
+from steer.browse.row import Viewpoint, drawn_row
+from steer.browse.workspace import OpenRecording, Workspace
 from steer.project import Project
-from steer.recordings.cuts import cut, cuts_of, entry_of
+from steer.recordings.cuts import Span, cut, cuts_of, entry_of
 
 HEADERS = {
     "Cache-Control": "no-store",
     "X-Content-Type-Options": "nosniff",
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
-}
-# For each part of a Viewpoint: the usual value, the least and the most.
-LIMITS = {
-    "aside": (0.0, -50, 50),
-    "turned": (0.0, -4, 4),
-    "gain": (1.0, 0, 4),
-    "blur": (0.0, 0, 10),
 }
 
 
@@ -48,14 +41,15 @@ def make_app(project: Project, stack: ExitStack, named: Sequence[str] = ()) -> f
     workspace, request = Workspace(project, stack, named), flask.request
     app = flask.Flask(__name__, static_folder="page", static_url_path="/page")
 
-    def name() -> str:
-        """Of a recording that is still the one that the page shows."""
-        workspace.check_unchanged(request.args["name"], request.args.get("stamp"))
-        return request.args["name"]
+    def shown() -> OpenRecording:
+        return workspace.unchanged(request.args["name"], request.args.get("stamp"))
 
-    def position() -> int:
-        at = request.args.get("at", -1, int)
-        return at if 0 <= at < len(workspace.view(name()).rows) else flask.abort(404)
+    def cuts(recording: OpenRecording) -> list[Span]:
+        return cuts_of(entry_of(project, recording.name), recording.name)
+
+    def number(key: str, usual: float, least: float, most: float) -> float:
+        value = request.args.get(key, usual, float)
+        return value if least <= value <= most else flask.abort(400)
 
     @app.before_request
     def guard() -> None:
@@ -89,27 +83,27 @@ def make_app(project: Project, stack: ExitStack, named: Sequence[str] = ()) -> f
 
     @app.get("/timeline")
     def timeline() -> dict[str, Any]:
-        name = request.args["name"]
-        stamp = workspace.refresh(name)
-        cuts = cuts_of(entry_of(project, name), name)
-        return workspace.view(name).timeline() | {"cuts": cuts, "stamp": stamp}
+        recording = workspace.up_to_date(request.args["name"])
+        return recording.view.timeline() | {"cuts": cuts(recording), "stamp": recording.stamp}
 
     @app.get("/progress")
     def progress() -> dict[str, Any]:
-        if model := request.args.get("model", ""):
-            workspace.load(model)
-        return workspace.progress(name(), model)
+        return workspace.progress(shown(), request.args.get("model", ""))
 
     @app.get("/row")
     def row() -> dict[str, Any]:
         point = Viewpoint(
-            *(request.args.get(key, usual, float) for key, (usual, _, _) in LIMITS.items())
+            aside_m=number("aside", usual=0.0, least=-50, most=50),
+            turned_rad=number("turned", usual=0.0, least=-4, most=4),
+            gain=number("gain", usual=1.0, least=0, most=4),
+            blur_px=number("blur", usual=0.0, least=0, most=10),
         )
-        if not all(
-            low <= its <= high for its, (_, low, high) in zip(point, LIMITS.values(), strict=True)
-        ):
-            flask.abort(400)
-        return workspace.row(name(), position(), request.args.getlist("model"), point)
+        view, at = shown().view, request.args.get("at", -1, int)
+        if not 0 <= at < len(view.rows):
+            flask.abort(404)
+        # Its drive loads a model, so that scrubbing never waits.
+        networks = [workspace.networks.get(model) for model in request.args.getlist("model")]
+        return drawn_row(view, at, networks, point)
 
     @app.post("/cut")
     def cut_rows() -> dict[str, Any]:
@@ -117,9 +111,10 @@ def make_app(project: Project, stack: ExitStack, named: Sequence[str] = ()) -> f
             case {"first": bool()} | {"last": bool()}:  # which Python takes for 0 and 1
                 pass
             case {"first": int(first), "last": int(last), "undo": bool(undo)} if first <= last:
-                rows = workspace.view(name()).rows["row"]
-                changed = cut(project, name(), rows, (first, last), undo, check=name)
-                return {"changed": changed, "cuts": cuts_of(entry_of(project, name()), name())}
+                recording = shown()
+                rows = recording.view.rows["row"]
+                changed = cut(project, recording.name, rows, (first, last), undo, check=shown)
+                return {"changed": changed, "cuts": cuts(recording)}
         raise SteerError("give the first and the last row as whole numbers, in that order.")
 
     return app

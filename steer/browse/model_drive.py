@@ -12,7 +12,7 @@ from steer.car.pilot import MPS_PER_MPH
 from steer.car.rollout import Pilot, rollout
 from steer.car.scale import scale_of
 from steer.dataset.frames import Frames
-from steer.dataset.table import NO_FRAME, PILOTED, held_out, lane_width_m
+from steer.dataset.table import NO_FRAME, PILOTED, held_out, is_judged, lane_width_m
 from steer.judge.replay import ReplayWorld, pieces_of
 from steer.judge.road import surveyed_line
 from steer.judge.seat import seated
@@ -27,7 +27,7 @@ MOST_DISAGREEMENTS = 5
 POSE = ["aside_m", "turned_rad", "offset_m"]  # the first two are from the recorded car's
 
 
-def steering_of(rows: pd.DataFrame, pack: Path, model_file: Path, params: Params) -> dict[str, Any]:
+def steering_of(rows: pd.DataFrame, pack: Path, model_file: Path) -> dict[str, Any]:
     """With the first and last position of the largest disagreements, and their sizes."""
     frames = Frames(pack)
     network = replayable(model_file).on(frames.rig)
@@ -76,10 +76,10 @@ def _drives(
     """Held-out rows are driven as the judges drive them, so that the report finds the same."""
     skip = params.evaluate.skip_mishaps
     judged = [held_out(rows, split, skip) for split in ("validation", "test")]
-    is_judged = rows.index.isin(pd.concat(judged).index)
+    is_held_out = rows.index.isin(pd.concat(judged).index)
     # The cut rows are among the others, since they may be restored.
-    others = rows.assign(split="test", cut=False, clip=rows["clip"] + is_judged.cumsum())
-    others = others[~is_judged & ((rows["kind"] != PILOTED) | rows["cte"].notna())]
+    others = rows.assign(split="test", cut=False, clip=rows["clip"] + is_held_out.cumsum())
+    others = others[~is_held_out & ((rows["kind"] != PILOTED) | is_judged(rows))]
     others = held_out(others.replace({"drop_reason": {BESIDE_VALIDATION: ""}}), "test", True)
     for its, by_block in zip([*judged, others], (True, False, False), strict=True):
         for _, piece, stretch in pieces_of(its, frames, by_block, speed_share):

@@ -32,10 +32,10 @@ _turn = threading.Lock()  # a network belongs to one thread at a time
 class Viewpoint(NamedTuple):
     """A car's pose, from the recorded one's, and what is done to its picture."""
 
-    aside_m: float = 0.0
-    turned_rad: float = 0.0
-    gain: float = 1.0
-    blur_px: float = 0.0
+    aside_m: float
+    turned_rad: float
+    gain: float
+    blur_px: float
 
 
 def drawn_row(

@@ -1,22 +1,19 @@
 """What the page has open, and the slow work that goes on behind it."""
 
-import multiprocessing
 import os
-import queue
 import tempfile
 import threading
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
-from functools import cached_property
-from multiprocessing.pool import Pool
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from steer.base.errors import SteerError
-from steer.base.pool import start_worker
+from steer.base.pool import Helper
 from steer.base.terminal import printable
 from steer.base_model import BASE
-from steer.browse.row import Viewpoint, drawn_row
 from steer.browse.view import RecordingView, open_view, packed_view, survey_alone
 from steer.models.resolve import resolve_model
 from steer.pilot.card import MODEL_FILE
@@ -26,18 +23,33 @@ from steer.recordings.entries import list_entries
 from steer.recordings.stored import opened_recordings
 from steer.registry.location import store_exists
 
+if TYPE_CHECKING:
+    from steer.pilot.donkeycar import Replayable
+
+
+@dataclass
+class OpenRecording:
+    """A recording as it was when it was read, and all that has been worked out from it since."""
+
+    name: str
+    view: RecordingView
+    stamp: str  # of its own files
+    merged_stamp: str
+    results: dict[str, dict[str, Any]] = field(default_factory=dict)  # by model; "" is the survey
+
 
 class Workspace:
     def __init__(self, project: Project, stack: ExitStack, named: Sequence[str] = ()) -> None:
         """`named` are the models that the command was given."""
         self.project, self._stack, self._named = project, stack, named
-        self._views: dict[str, RecordingView] = {}
-        self._stamps: dict[str, tuple[str, str]] = {}  # of each one's files, and of the merged data
-        self._networks: dict[str, tuple[Path, Any]] = {}
-        self._results: dict[tuple[str, str], dict[str, Any]] = {}
-        self._opening, self._loading, self._steering = (threading.Lock() for _ in range(3))
-        self._jobs: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
-        threading.Thread(target=self._work, daemon=True).start()  # Ctrl-C need not wait for it
+        self.networks: dict[str, Replayable] = {}  # those that are loaded
+        self._model_files: dict[str, Path] = {}
+        self._open: dict[str, OpenRecording] = {}
+        self._opening, self._loading, self._working = (threading.Lock() for _ in range(3))
+        self._scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+        # In a thread of this process, the work would hold the GIL, and scrubbing would wait.
+        worker = Helper("the process that surveys and drives", "Start `steer browse` again.")
+        self._worker = stack.enter_context(closing(worker))
 
     def recordings(self) -> list[str]:
         """Only what was copied in is opened, since that may hold several runs."""
@@ -49,11 +61,6 @@ class Workspace:
             except SteerError:  # it says why when it is chosen
                 names.append(entry.name)
         return names
-
-    def caution(self, model: str) -> str:
-        from steer.pilot.donkeycar import MAY_HAVE_LEARNT
-
-        return MAY_HAVE_LEARNT.format(model) if self._networks[model][1].takes_own_frames else ""
 
     def models(self) -> dict[str, str]:
         """What to ask for each by, and what to call it."""
@@ -69,106 +76,94 @@ class Workspace:
             found[str(self.project.production)] = "Production"
         return {name: printable(name) for name in self._named} | found | {BASE: BASE}
 
-    def view(self, name: str) -> RecordingView:
+    def up_to_date(self, name: str) -> OpenRecording:
+        """It is read afresh if the files that it came from have changed."""
         with self._opening:
-            if name not in self._views:
-                self._stamps[name] = self._stamps_now(name)
-                self._views[name] = open_view(self.project, name, self._stack)
-            return self._views[name]
+            stamp, merged_stamp = self._stamp(name), _stamp_of([self.project.merged_rows])
+            if (known := self._open.get(name)) and known.stamp == stamp:
+                uses_merged = known.view.pack == self.project.merged_frames
+                if not uses_merged or known.merged_stamp == merged_stamp:
+                    return known
+            view = open_view(self.project, name, self._stack)
+            self._open[name] = OpenRecording(name, view, stamp, merged_stamp)
+            return self._open[name]
 
-    def refresh(self, name: str) -> str:
-        """Forget what is known of a recording if that is out of date. Gives its files' stamp."""
-        with self._opening:
-            if name in self._views:
-                (own, merged), now = self._stamps[name], self._stamps_now(name)
-                uses_merged = self._views[name].pack == self.project.merged_frames
-                if own != now[0] or (uses_merged and merged != now[1]):
-                    del self._views[name]
-                    self._results = {k: v for k, v in self._results.items() if k[0] != name}
-        self.view(name)
-        return self._stamps[name][0]
-
-    def check_unchanged(self, name: str, stamp: str | None) -> None:
-        """`stamp` is that of the page's timeline."""
-        self.view(name)
-        if self._stamps_now(name)[0] != (stamp or self._stamps[name][0]):
+    def unchanged(self, name: str, stamp: str | None) -> OpenRecording:
+        """The recording, if it is still the one whose timeline gave the page that `stamp`."""
+        known = self._open.get(name) or self.up_to_date(name)
+        if self._stamp(name) != (stamp or known.stamp):
             raise SteerError(f"{name} has changed since this page read it. Reload the page.")
-        self.refresh(name)
+        return self.up_to_date(name)
 
-    def _stamps_now(self, name: str) -> tuple[str, str]:
-        path = entry_of(self.project, name).path
-        own = [path, *path.glob("*.csv"), *path.glob("*.catalog")] if path.is_dir() else [path]
-        return _stamp_of(own), _stamp_of([self.project.merged_rows])
-
-    def progress(self, name: str, model: str) -> dict[str, Any]:
+    def progress(self, recording: OpenRecording, model: str) -> dict[str, Any]:
         """Of the survey, or of a model's drive. The first call starts it."""
-        self.view(name)
+        if model:
+            self._load(model)
         with self._opening:
-            if (name, model) not in self._results:
-                result = self._results[name, model] = {"done": False}
-                self._jobs.put(lambda: self._make(name, model, result))
-            return dict(self._results[name, model])
+            if model not in recording.results:
+                recording.results[model] = {"done": False}
+                # A daemon, so that Ctrl-C need not wait for it.
+                threading.Thread(target=self._work, args=(recording, model), daemon=True).start()
+            result = dict(recording.results[model])
+            if "error" in result:  # it is told once, and a reload tries again
+                del recording.results[model]
+            return result
 
-    def row(self, name: str, at: int, models: list[str], point: Viewpoint) -> dict[str, Any]:
-        # Its drive loads a model, so that scrubbing never waits.
-        networks = [self._networks.get(model, (None, None))[1] for model in models]
-        return drawn_row(self.view(name), at, networks, point)
-
-    def load(self, model: str) -> Path:
+    def _load(self, model: str) -> None:
         from steer.models.ancestry import on_this_car
         from steer.pilot.donkeycar import replayable
 
         with self._loading:
-            if model not in self._networks:
-                model_file = on_this_car(
-                    self.project, resolve_model(self.project, model)
-                ).model_file
-                self._networks[model] = model_file, replayable(model_file)
-            return self._networks[model][0]
+            if model not in self.networks:
+                resolved = on_this_car(self.project, resolve_model(self.project, model))
+                self._model_files[model] = resolved.model_file
+                self.networks[model] = replayable(resolved.model_file)
 
-    def _make(self, name: str, model: str, result: dict[str, Any]) -> None:
+    def _work(self, recording: OpenRecording, model: str) -> None:
+        result = recording.results[model]
         try:
-            view = self.view(name)
-            if view.pack is None:
-                scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-                folder = Path(self._stack.enter_context(scratch))
-                rows = self._worker.apply(survey_alone, (self.project, name, folder))
-                with self._opening:
-                    is_current, view = self._views.get(name) is view, packed_view(rows, folder)
-                    if is_current:
-                        self._views[name] = view
-            if model:
-                from steer.browse.model_drive import replay_of, steering_of
-
-                model_file = self.load(model)
-                result["caution"] = self.caution(model)
-                given = view.rows, view.pack, model_file, self.project.params()
-                for job in (steering_of, replay_of):  # the replay takes longer
-                    result |= self._worker.apply(job, given)
+            with self._working:  # so that a recording is surveyed only once
+                if recording.view.pack is None:
+                    self._survey(recording)
+                if model:
+                    self._drive(recording.view, model, result)
         except Exception as error:  # the page would otherwise wait for ever
             result["error"] = str(error) if isinstance(error, SteerError) else repr(error)
         result["done"] = True
 
-    @cached_property
-    def _worker(self) -> Pool:
-        """In a thread of this process, the work would hold the GIL, and scrubbing would wait."""
-        return self._stack.enter_context(
-            multiprocessing.get_context("spawn").Pool(1, _start_worker)
-        )
+    def _survey(self, recording: OpenRecording) -> None:
+        folder = Path(tempfile.mkdtemp(dir=self._scratch))
+        rows = self._worker.call(_politely, survey_alone, self.project, recording.name, folder)
+        recording.view = packed_view(rows, folder)
 
-    def _work(self) -> None:
-        while True:
-            self._jobs.get()()
+    def _drive(self, view: RecordingView, model: str, result: dict[str, Any]) -> None:
+        from steer.browse.model_drive import replay_of, steering_of
+        from steer.pilot.donkeycar import MAY_HAVE_LEARNT
+
+        if self.networks[model].takes_own_frames:
+            result["caution"] = MAY_HAVE_LEARNT.format(model)
+        given = view.rows, view.pack, self._model_files[model]
+        result |= self._worker.call(_politely, steering_of, *given)  # first, as it is the quicker
+        result |= self._worker.call(_politely, replay_of, *given, self.project.params())
+
+    def _stamp(self, name: str) -> str:
+        path = entry_of(self.project, name).path
+        logs = [*path.glob("*.csv"), *path.glob("*.catalog")] if path.is_dir() else []
+        return _stamp_of([path, *logs])
 
 
 def _stamp_of(paths: list[Path]) -> str:
-    states = [
-        (each.st_size, each.st_mtime_ns) for each in map(Path.stat, filter(Path.exists, paths))
-    ]
-    return str(hash(tuple(states)))
+    stats = [path.stat() for path in paths if path.exists()]
+    return str(hash(tuple((stat.st_size, stat.st_mtime_ns) for stat in stats)))
 
 
-def _start_worker() -> None:
-    start_worker()
+def _politely(job: Callable[..., Any], *arguments: object) -> Any:
+    """Run it in the worker, which gives way to the page's server."""
+    _lower_priority()
+    return job(*arguments)
+
+
+@cache
+def _lower_priority() -> None:
     if hasattr(os, "nice"):  # Windows has no such call
         os.nice(10)

@@ -53,6 +53,8 @@ def test_a_recording_shows_at_once_and_its_survey_and_a_models_path_follow(clien
     row = get(client, "/row", at=3).json
     assert [decode_jpeg(b64decode(jpeg)).shape for jpeg in row["jpegs"]] == [(160, 320, 3)] * 3
     assert row["centre"] == [] and get(client, "/row", at=999).status_code == 404
+    for wrong in ({"aside": 51}, {"turned": "nan"}, {"gain": -1}, {"blur": 11}):
+        assert get(client, "/row", at=3, **wrong).status_code == 400
 
     while not (trial := get(client, "/progress", model="base").json)["done"]:
         time.sleep(0.1)
@@ -60,6 +62,25 @@ def test_a_recording_shows_at_once_and_its_survey_and_a_models_path_follow(clien
     lines = get(client, "/row", at=3, model=["base", ""]).json
     assert lines["sure"] and lines["left"][0][0] < lines["centre"][0][0] < lines["right"][0][0]
     assert len(lines["models"][0]["path"]) == 6 and lines["models"][1] is None
+
+
+def killed(*_arguments):
+    os._exit(1)
+
+
+def test_a_survey_whose_process_is_killed_says_so_and_can_be_tried_again(client, monkeypatch):
+    def outcome():
+        until_s = time.monotonic() + 120
+        while not (result := get(client, "/progress").json)["done"] and "error" not in result:
+            assert time.monotonic() < until_s
+            time.sleep(0.1)
+        return result
+
+    with monkeypatch.context() as patch:
+        patch.setattr("steer.browse.workspace.survey_alone", killed)
+        assert "was killed" in outcome()["error"]
+    assert outcome() == {"done": True}
+    assert get(client, "/timeline").json["surveyed"]
 
 
 def test_a_kept_index_gives_the_logs_own_frames_until_the_recording_changes(client, project, lap):
