@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
-from steer.car.path import FOLLOWED_M, bearings_of
+from steer.car.path import FOLLOWED_M
 from steer.car.pilot import FIRST_CONTROLLER, Bearings
 from steer.car.rig import HALF_TRACK_M, TOP_SPEED_MPS
 from steer.sim.track import Place, Track
@@ -85,7 +85,8 @@ class Line:
 
     def place(self, along_m: float, half_width_m: float) -> Place:
         whole, part = divmod(along_m / self._track.step_m, 1)
-        here_m, next_m = self._within(half_width_m, int(whole) + np.arange(2)).tolist()
+        offsets_m = self._offsets_m.take(int(whole) + np.arange(2), mode="wrap")
+        here_m, next_m = _on_the_road(offsets_m, half_width_m).tolist()
         heading_rad = (next_m - here_m) / self._track.step_m
         return Place(along_m, here_m + part * (next_m - here_m), heading_rad)
 
@@ -99,13 +100,9 @@ class Line:
 
     def path(self, place: Place, half_width_m: float) -> Bearings:
         """The line ahead of a car at `place`."""
-        track = self._track
-        x_m, z_m, heading_rad = track.pose(place)
-        ahead = (int(place.along_m // track.step_m) + np.arange(2 * FOLLOWED_M)) % len(track.points)
-        east, _, north = track.points[ahead].T
-        aside = 1j * self._within(half_width_m, ahead) * np.exp(1j * track.heading_rad[ahead])
-        return bearings_of((north - z_m + 1j * (east - x_m) + aside) * np.exp(-1j * heading_rad))
+        return self._track.path(place, _on_the_road(self._offsets_m, half_width_m))
 
-    def _within(self, half_width_m: float, points: NDArray[np.int64]) -> Values:
-        room_m = half_width_m - HALF_TRACK_M - CLEARANCE_M
-        return self._offsets_m.take(points, mode="wrap").clip(-room_m, room_m)
+
+def _on_the_road(offsets_m: Values, half_width_m: float) -> Values:
+    room_m = half_width_m - HALF_TRACK_M - CLEARANCE_M
+    return offsets_m.clip(-room_m, room_m)

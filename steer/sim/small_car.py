@@ -60,11 +60,13 @@ class SmallCarWorld(RoadWorld):
     rate_hz = RATE_HZ
     grip_mps2 = math.inf
 
-    def __init__(self, car: str, scenario: Scenario, laps: float) -> None:
+    def __init__(
+        self, car: str, scenario: Scenario, laps: float, track: Track | None = None
+    ) -> None:
         self.height_m, self.rig = SMALL_CARS[car]
         self.usual_mps = self.rig.speed_heights_per_s * self.height_m
         self.lock_per_m = 1 / (self.rig.turn_radius_heights * self.height_m)
-        track = self._track_of(scenario)
+        track = track or generate_track(CIRCUIT, np.random.default_rng([scenario.seed, 0]))
         distance_m = laps * track.length_m
         time_limit_s = 5 * distance_m / self.usual_mps
         super().__init__(replace(scenario, grade=SCENERY), track, distance_m, time_limit_s)
@@ -85,10 +87,8 @@ class SmallCarWorld(RoadWorld):
         self._steering.append(clamp(command.steering))
         scale = self.height_m / self.rig.height_m  # from the pipeline's metres to this world's
         speed_mps = next_speed_of(self.rig, self._speed_mps / scale, command.throttle, 1 / RATE_HZ)
-        self._speed_mps, asked_per_m = (
-            scale * speed_mps,
-            self.curvature_for(self._steering.popleft()),
-        )
+        self._speed_mps = scale * speed_mps
+        asked_per_m = self.curvature_for(self._steering.popleft())
         self._curvature_per_m = held_per_m(asked_per_m, self._speed_mps, self.grip_mps2)
         self._pose = along_arc(self._pose, self._curvature_per_m, self._speed_mps / RATE_HZ)
         return self._end_step()
@@ -114,9 +114,6 @@ class SmallCarWorld(RoadWorld):
 
     def curvature_for(self, steering: float) -> float:
         return (steering - self.rig.steering_trim) * self.lock_per_m
-
-    def _track_of(self, scenario: Scenario) -> Track:
-        return generate_track(CIRCUIT, np.random.default_rng([scenario.seed, 0]))
 
     @cached_property
     def _optics(self) -> tuple[Camera, Window, Matrix]:

@@ -83,13 +83,17 @@ class Track:
         right_m, ahead_m = seen_from(self.pose(place), aim)
         return steering_for(2 * right_m / max(right_m**2 + ahead_m**2, 1e-9))
 
-    def path(self, place: Place) -> Bearings:
-        """The centre line ahead of a car at `place`."""
+    def path(self, place: Place, offsets_m: Matrix | None = None) -> Bearings:
+        """The centre line ahead of a car at `place`, or a line that far right of each point."""
         x_m, z_m, heading_rad = self.pose(place)
         first = int(place.along_m // self.step_m)
         # From its outside, a hairpin can keep the road near the car for longer than FOLLOWED_M.
-        east, _, north = self.points[np.arange(first, first + 2 * FOLLOWED_M) % len(self.points)].T
-        return bearings_of((north - z_m + 1j * (east - x_m)) * np.exp(-1j * heading_rad))
+        ahead = np.arange(first, first + 2 * FOLLOWED_M) % len(self.points)
+        east, _, north = self.points[ahead].T
+        line = north - z_m + 1j * (east - x_m)
+        if offsets_m is not None:
+            line += 1j * offsets_m[ahead] * np.exp(1j * self.heading_rad[ahead])
+        return bearings_of(line * np.exp(-1j * heading_rad))
 
     def _at(self, along_m: float) -> list[float]:
         whole, part = divmod(along_m / self.step_m, 1)

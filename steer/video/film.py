@@ -1,7 +1,7 @@
 """Driving a model as the judges do, and turning each step into a frame of `steer video`."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -36,7 +36,7 @@ class FilmedDrive:
     camera: Camera
     limit_m: float
     reference: str
-    notes: Iterator[tuple[str, float]]  # before each step: the place, and the reference's steering
+    note: Callable[[], tuple[str, float]]  # the place, and the reference's steering there
     scale: Scale = FULL_SIZE
 
 
@@ -46,12 +46,11 @@ def track_drive(
     world = WiredWorld(scenario, distance_m, speed_mps, delay_s)
     expert = Expert(world, speed_mps)
 
-    def notes() -> Iterator[tuple[str, float]]:
-        while True:
-            place = f"track {scenario.name}, {world.position.along_m:,.0f} m"
-            yield place, expert.act(NO_PICTURE, speed_mps, 0.0).steering
+    def note() -> tuple[str, float]:
+        place = f"track {scenario.name}, {world.position.along_m:,.0f} m"
+        return place, expert.act(NO_PICTURE, speed_mps, 0.0).steering
 
-    return FilmedDrive(world, DRIVING, math.inf, "expert", notes())
+    return FilmedDrive(world, DRIVING, math.inf, "expert", note)
 
 
 def replay_drives(rows: pd.DataFrame, frames: Frames, stretch: str) -> list[FilmedDrive]:
@@ -86,17 +85,11 @@ def _stretch(rows: pd.DataFrame, stretch: str) -> pd.DataFrame:
 def _replay_drive(piece: pd.DataFrame, stretch: Stretch, lane_m: float) -> FilmedDrive:
     world = ReplayWorld(stretch)
 
-    def notes() -> Iterator[tuple[str, float]]:
-        while True:
-            row = piece.iloc[world.row]
-            yield (
-                f"replay of {row['recording']}, row {row['row']} ({row['split']})",
-                row["steering"],
-            )
+    def note() -> tuple[str, float]:
+        row = piece.iloc[world.row]
+        return f"replay of {row['recording']}, row {row['row']} ({row['split']})", row["steering"]
 
-    return FilmedDrive(
-        world, CENTRE, LIMIT_M, "driver", notes(), scale_of(stretch.frames.rig, lane_m)
-    )
+    return FilmedDrive(world, CENTRE, LIMIT_M, "driver", note, scale_of(stretch.frames.rig, lane_m))
 
 
 def video_frames(drives: Iterable[FilmedDrive], pilot: Pilot, model: str) -> Iterator[VideoFrame]:
@@ -106,18 +99,18 @@ def video_frames(drives: Iterable[FilmedDrive], pilot: Pilot, model: str) -> Ite
         ticks, intervened_s = 0, -math.inf
         for step, frame, place, reference_steering in _witnessed(drive, pilot):
             video_frame = VideoFrame(
-                frame,
-                drive.camera,
-                f"{place}  ·  {model}",
-                step.command.steering,
-                drive.reference,
-                reference_steering,
-                step.seen.offset_m,
-                step.seen.speed_mps,
-                interventions,
-                step.seen.time_s - intervened_s < ALARM_S,
-                "departure" if math.isinf(drive.limit_m) else "intervention",
-                drive.scale,
+                view=frame,
+                camera=drive.camera,
+                caption=f"{place}  ·  {model}",
+                steering=step.command.steering,
+                reference=drive.reference,
+                reference_steering=reference_steering,
+                offset_m=step.seen.offset_m,
+                speed_mps=step.seen.speed_mps,
+                interventions=interventions,
+                just_intervened=step.seen.time_s - intervened_s < ALARM_S,
+                event="departure" if math.isinf(drive.limit_m) else "intervention",
+                scale=drive.scale,
             )
             while ticks < round(step.reached.time_s * RATE_HZ):
                 ticks += 1
@@ -129,8 +122,6 @@ def video_frames(drives: Iterable[FilmedDrive], pilot: Pilot, model: str) -> Ite
 def _witnessed(drive: FilmedDrive, pilot: Pilot) -> Iterator[tuple[Step, Image, str, float]]:
     """Each step, with how things stood before it, since a rollout yields after the move."""
     seen: list[tuple[Image, str, float]] = []
-    noting = Observed(
-        seated(pilot, drive.world), lambda frame: seen.append((frame, *next(drive.notes)))
-    )
+    noting = Observed(seated(pilot, drive.world), lambda frame: seen.append((frame, *drive.note())))
     for step in rollout(drive.world, noting, drive.limit_m):
         yield step, *seen.pop()

@@ -9,7 +9,6 @@ from steer.sim.small.course import KINDS, random_lane, random_loop
 from steer.sim.small.furniture import furnished
 from steer.sim.small.look import random_look
 from steer.sim.small_car import SmallCarWorld
-from steer.sim.track import Track
 
 TIGHTEST_M = 8.0  # every car can take such a bend, so a track is the same for all of them
 NARROWEST_M = 2.4  # of a half width, which leaves room for a driver who weaves
@@ -21,8 +20,8 @@ class SmallWorld(SmallCarWorld):
 
     def __init__(self, world: str, car: str, scenario: Scenario, laps: float) -> None:
         rng, kind = Random(f"{world} {scenario.seed}"), KINDS[world]
-        self.track, plan = random_loop(kind, rng, TIGHTEST_M)
-        super().__init__(car, scenario, laps)
+        track, plan = random_loop(kind, rng, TIGHTEST_M)
+        super().__init__(car, scenario, laps, track)
         self.lane = lane = random_lane(kind, NARROWEST_M, rng)
         self.half_width_m, self.site = lane.half_width_m, furnished(kind, plan, lane, rng)
         self.small_look = random_look(kind, lane, rng)
@@ -32,6 +31,3 @@ class SmallWorld(SmallCarWorld):
         motion = Motion(self._steps / self.rate_hz, self._speed_mps, self._curvature_per_m)
         rng = Random(f"{self._steps} {self.scenario.seed}")
         return self._camera.frame(self.site, self.small_look, self._pose, motion, rng)
-
-    def _track_of(self, scenario: Scenario) -> Track:
-        return self.track
