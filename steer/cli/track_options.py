@@ -11,7 +11,7 @@ from steer.sim.scenarios import WEATHERS, Scenario, scenarios
 def within(kind: Callable[[str], float], least: float, most: float) -> Callable[[str], float]:
     def number(text: str) -> float:
         if not least <= kind(text) <= most:
-            raise argparse.ArgumentTypeError(f"must be from {least:,.0f} to {most:,.0f}")
+            raise argparse.ArgumentTypeError(f"must be from {least:,.10g} to {most:,.10g}")
         return kind(text)
 
     return number

@@ -98,6 +98,7 @@ def test_a_recording_reads_back_like_any_other(steer):
         (["--record", "lap", "--video", "a.mp4"], "do not go with --record"),
         (["--video", "stages"], "is a folder"),
         (["--distance", "nan"], "must be from 1 to"),
+        (["--laps", "0"], "must be from 0.01 to 1,000"),
     ],
 )
 def test_a_mistake_in_the_command_is_explained(steer, server, capsys, options, message):
