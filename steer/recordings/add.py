@@ -15,7 +15,7 @@ from steer.project import Project
 from steer.recordings.changes import set_aside, store
 from steer.recordings.duplicates import CheckedRow, check_rows
 from steer.recordings.entries import Entry, changing_raw, list_entries
-from steer.recordings.find import numbered
+from steer.recordings.find import free_name
 from steer.recordings.image_search import LOG_NAME
 from steer.recordings.ledger import DELETED, DUPLICATE, LEFT_OUT_OF_TUB, name_rows
 from steer.recordings.log import file_name
@@ -46,12 +46,12 @@ def add(
     with changing_raw(project), opened_sources(path) as sources:
         _check_same_car(project, sources)
         checked = [_checked(source) for source in sources]  # all of them, before any is stored
+        # A copied-in entry that is being added gives way to what is made from it.
+        itself = _entry_at(project, path)
         added: list[str] = []
         for source, rows in zip(sources, checked, strict=True):
             wanted = name if len(sources) == 1 else name and fit_name(f"{name}-{source.name}")
             entries = list_entries(project.raw)
-            # A copied-in entry that is being added gives way to what is made from it.
-            itself = next((entry for entry in entries if _is_at(entry, path)), None)
             traces = Traces(rows)
             likely = [e for e in entries if e == itself or may_continue(source, wanted, e, traces)]
             with opened_recordings(likely) as recordings:
@@ -101,8 +101,9 @@ def _check_same_car(project: Project, sources: list[Source]) -> None:
         check_one_car([*present, *sources])
 
 
-def _is_at(entry: Entry, path: Path) -> bool:
-    return entry.path.resolve() == (path.parent if path.name == LOG_NAME else path).resolve()
+def _entry_at(project: Project, path: Path) -> Entry | None:
+    place = (path.parent if path.name == LOG_NAME else path).resolve()
+    return next((each for each in list_entries(project.raw) if each.path.resolve() == place), None)
 
 
 def _checked(source: Source) -> list[CheckedRow]:
@@ -150,13 +151,12 @@ def _describe(
 
 def _description_beside(path: Path) -> Description:
     """That of a zip or folder which was set aside. `path` may be the folder around it."""
-    inside = [entry for entry in list_entries(path) if entry.path.exists()]
-    if len(inside) == 1 and inside[0].description.is_file():
-        path = inside[0].path
-    if path.name:  # a drive's root has nothing beside it
-        with suppress(SteerError):  # some other program's file of that name
-            found = read_description(Entry(path.name if path.is_dir() else path.stem, path))
-            return found.model_copy(update={"order": None})
+    inside = list(path.glob("*.zip")) or list(path.glob("*/"))
+    for place in [*inside, path] if len(inside) == 1 else [path]:
+        entry = Entry(place.name.removesuffix(".zip"), place)
+        if entry.name and entry.description.is_file():  # a drive's root has no name
+            with suppress(SteerError):  # some other program's file of that name
+                return read_description(entry).model_copy(update={"order": None})
     return Description()
 
 
@@ -243,7 +243,7 @@ def choose_name(
             "Choose another --name, or `steer remove` it."
         )
     copied_in = next((each for each in own if each.source.name == source.name), None)
-    return next(name for name in numbered(base) if name.casefold() not in taken), copied_in
+    return free_name(base, lambda name: name.casefold() in taken), copied_in
 
 
 def _continued(namesakes: list[Recording], source: Source) -> Recording | None:

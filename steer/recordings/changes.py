@@ -12,8 +12,8 @@ from steer.base.terminal import progress
 from steer.base.tools import run_git, write_pointer
 from steer.base.yaml import write_yaml
 from steer.project import Project
-from steer.recordings.entries import ZIP_DATE, ZIP_MODE, Entry, changing_raw, list_entries
-from steer.recordings.find import numbered
+from steer.recordings.entries import ZIP_DATE, ZIP_MODE, Entry, changing_raw, entry_named
+from steer.recordings.find import free_name
 from steer.recordings.source import Source
 from steer.recordings.stored import Description
 
@@ -72,19 +72,16 @@ def _member(name: str) -> zipfile.ZipInfo:
 def remove(project: Project, name: str) -> Path | None:
     """Move an entry to data/aside, since it may be the only copy, and return its new path."""
     with changing_raw(project):
-        entries = {entry.name: entry for entry in list_entries(project.raw)}
-        if name not in entries:
-            if (folder := name.partition("/")[0]) in entries and name.strip("/") != folder:
-                raise SteerError(
-                    f"{name} is one run of {folder}, which was copied in. Move that run out "
-                    f"yourself, or remove all of {folder}."
-                )
-            known = f"There are: {', '.join(entries)}." if entries else "There are none."
-            raise SteerError(f"no recording is called {name}. {known}")
-        entry = entries[name]
+        entry = entry_named(project.raw, name)
+        if name.strip("/") != entry.name:
+            raise SteerError(
+                f"{name} is one run of {entry.name}, which was copied in. Move that run out "
+                f"yourself, or remove all of {entry.name}."
+            )
+        in_git = [entry.pointer, entry.description]
+        run_git(project.root, "rm", "-qf", "--cached", "--ignore-unmatch", "--", *in_git)
         files = [entry.pointer, entry.path, entry.description]
-        run_git(project.root, "rm", "-qf", "--cached", "--ignore-unmatch", "--", *files[::2])
-        moved = set_aside(project, name, files) / entry.path.name
+        moved = set_aside(project, entry.name, files) / entry.path.name
         return moved if moved.exists() else None
 
 
@@ -103,7 +100,7 @@ def set_aside(project: Project, name: str, paths: list[Path]) -> Path:
 def _aside_folder(project: Project, name: str) -> Path:
     aside = project.raw.with_name("aside")
     write_text(aside / ".gitignore", "*\n")
-    folder = next(aside / each for each in numbered(name) if not (aside / each).exists())
+    folder = aside / free_name(name, lambda each: (aside / each).exists())
     folder.mkdir()
     return folder
 

@@ -9,21 +9,17 @@ from steer.base.errors import SteerError
 from steer.base.tools import try_git
 from steer.base.yaml import update_yaml
 from steer.project import Project
-from steer.recordings.entries import Entry, changing_raw, list_entries
+from steer.recordings.entries import Entry, changing_raw, entry_named
 from steer.recordings.ledger import Span, joined
 from steer.recordings.stored import parse_span, read_description
 
 
 def entry_of(project: Project, name: str) -> Entry:
-    """That of a recording, which may be one run of several that were copied in together."""
-    entries = list_entries(project.raw)
-    for entry in entries:
-        if entry.name == name.partition("/")[0]:
-            if not entry.path.exists():
-                raise SteerError(f"{name} is tracked but not here. Run `dvc pull`.")
-            return entry
-    known = ", ".join(entry.name for entry in entries) or "none"
-    raise SteerError(f"no recording is called {name}. There are: {known}.")
+    """That of a recording whose files are here."""
+    entry = entry_named(project.raw, name)
+    if not entry.path.exists():
+        raise SteerError(f"{name} is tracked but not here. Run `dvc pull`.")
+    return entry
 
 
 def cuts_of(entry: Entry, name: str) -> list[Span]:

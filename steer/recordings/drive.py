@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, ClassVar
 from steer.base.errors import SteerError
 from steer.params import Merge
 from steer.recordings.donkeycar.records import fields_in, number_in
-from steer.recordings.image_search import find_images
 from steer.recordings.ledger import CUT_SHORT, clip_numbers
 from steer.recordings.log import EVENTS, MAX_LOG_BYTES, PILOT, RESET, TAKEOVER, Log, Row, file_name
 from steer.recordings.source import SIMULATORS, Size, Source
@@ -43,10 +42,9 @@ class UdacityDrive(Source):
     def read_log(self) -> Log:
         rows: list[Row] = []
         starts, is_new_clip = set(), False
-        for number, line in enumerate(
-            self.log_bytes().decode("utf-8-sig", "replace").splitlines(), 1
-        ):
-            fields = fields_in(line) or {}
+        lines = self.log_bytes().decode("utf-8-sig", "replace").splitlines()
+        for number, line in enumerate(lines, 1):
+            fields = fields_in(line)
             if fields.get("format", FORMAT) != FORMAT:
                 raise SteerError(f"{self.name} was recorded by a later steer. Update steer.")
             if event := fields.get("event"):
@@ -55,14 +53,14 @@ class UdacityDrive(Source):
                     rows[-1] = rows[-1]._replace(event=event)
             elif line.strip():
                 rows.append(_row_of(number, fields))
-                starts |= {number} if is_new_clip else set()
+                if is_new_clip:
+                    starts.add(number)
                 is_new_clip = bool(rows[-1].drop_reason)
         if all(row.drop_reason for row in rows):
             raise SteerError(
                 f"{self.name} is a drive with no frame. Let a car drive, and try again."
             )
-        folders = {row.center: (self.image_folder,) for row in rows if row.center}
-        return Log(rows, find_images(self.tree, self.home, dict(folders)), [], frozenset(starts))
+        return Log(rows, self.find_centre_images(rows), clip_starts=frozenset(starts))
 
     def car(self) -> str:
         return "the Udacity simulator"

@@ -65,6 +65,15 @@ def list_entries(raw: Path) -> list[Entry]:
     return sorted(entries, key=lambda entry: entry.name)
 
 
+def entry_named(raw: Path, name: str) -> Entry:
+    """That of a recording, which may be one run of several that were copied in together."""
+    entries = {entry.name: entry for entry in list_entries(raw)}
+    if entry := entries.get(name.partition("/")[0]):
+        return entry
+    known = f"There are: {', '.join(entries)}." if entries else "There are none."
+    raise SteerError(f"no recording is called {name}. {known}")
+
+
 def left_over(raw: Path) -> list[Path]:
     """The zips of another commit's recordings, which git leaves behind since it ignores them."""
     return [path for path in _visible(raw) if path.suffix == ".zip" and _is_left_over(path)]

@@ -3,9 +3,9 @@
 import re
 import sys
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable
 from contextlib import closing
-from itertools import count, islice, takewhile
+from itertools import chain, count, islice, takewhile
 from os.path import abspath
 from pathlib import Path
 
@@ -53,7 +53,10 @@ def find_recordings(path: Path, readers: Readers = READERS) -> list[Source]:
     if not sources:
         with closing(tree):
             raise _nothing_found(tree, shown, readers)
-    _number_namesakes(sources)
+    taken: set[str] = set()
+    for source in sources:
+        source.name = free_name(source.name, lambda name: name in taken)
+        taken.add(source.name)
     return _without_unused(sources) if len(sources) > 1 else sources
 
 
@@ -186,17 +189,10 @@ def _names(logs: list[TreePath], root_name: str) -> list[str]:
     return names
 
 
-def _number_namesakes(sources: list[Source]) -> None:
-    taken: set[str] = set()
-    for source in sources:
-        source.name = next(name for name in numbered(source.name) if name not in taken)
-        taken.add(source.name)
-
-
-def numbered(name: str) -> Iterator[str]:
-    """name, name-2, name-3 and so on."""
-    yield name
-    yield from (f"{name}-{number}" for number in count(2))
+def free_name(name: str, is_taken: Callable[[str], bool]) -> str:
+    """The first of name, name-2, name-3 and so on that is not taken."""
+    names = chain([name], (f"{name}-{number}" for number in count(2)))
+    return next(each for each in names if not is_taken(each))
 
 
 def _nothing_found(tree: Tree, shown: str, readers: Readers) -> SteerError:

@@ -17,7 +17,8 @@ from steer.base.process import usable_cores
 from steer.base.terminal import printable
 from steer.car.rig import FRAME_HEIGHT, FRAME_WIDTH
 from steer.params import Merge
-from steer.recordings.log import Log
+from steer.recordings.image_search import find_images
+from steer.recordings.log import Log, Row
 from steer.recordings.tree import Checksum, Tree, TreePath
 
 if TYPE_CHECKING:
@@ -113,6 +114,11 @@ class Source(Protocol):
     @cached_property
     def _log(self) -> Log:
         return self.read_log()
+
+    def find_centre_images(self, rows: list[Row]) -> dict[str, TreePath]:
+        """A `Log`'s places, for rows that name their one image without its folder."""
+        names = (row.center for row in rows if row.center)
+        return find_images(self.tree, self.home, dict.fromkeys(names, (self.image_folder,)))
 
     def image_names(self) -> set[str]:
         """The images that the log names and the recording has, as its rows call them."""

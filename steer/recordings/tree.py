@@ -39,15 +39,13 @@ class Tree(Protocol):
     def close(self) -> None: ...
 
 
-def walk(tree: Tree, depth: int) -> Iterator[tuple[TreePath, Listing]]:
-    """The root and the folders down to `depth` below it."""
-    pending: list[TreePath] = [()]
-    while pending:
-        folder = pending.pop()
-        listing = tree.listing(folder)
-        yield folder, listing
-        if len(folder) < depth:
-            pending += [(*folder, name) for name in reversed(listing.folders)]
+def walk(tree: Tree, depth: int, folder: TreePath = ()) -> Iterator[tuple[TreePath, Listing]]:
+    """The folder, and those in it down to `depth` below the root."""
+    listing = tree.listing(folder)
+    yield folder, listing
+    if len(folder) < depth:
+        for name in listing.folders:
+            yield from walk(tree, depth, (*folder, name))
 
 
 def _is_clutter(name: str) -> bool:

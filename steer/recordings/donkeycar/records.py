@@ -21,8 +21,7 @@ Fields = dict[str, Any]
 
 class Record(NamedTuple):
     number: int  # as Donkeycar's own tools show it
-    fields: Fields  # empty where it is torn
-    is_torn: bool  # by a power cut
+    fields: Fields  # empty where a power cut has torn it
     left_out: str  # why, if the tub itself says so
 
     @property
@@ -45,7 +44,7 @@ class Records:
         self.singles = self._numbered(_RECORD)  # and version 1 a file for each record
         # Its line about the catalogs. A power cut can leave that behind them, or tear it.
         lines = map(fields_in, islice(self._lines(MANIFEST), MANIFEST_LINES))
-        self.manifest = next((f for f in lines if f and isinstance(f.get("paths"), list)), {})
+        self.manifest = next((f for f in lines if isinstance(f.get("paths"), list)), {})
         self.deleted = _numbers(self.manifest.get("deleted_indexes"))
 
     def __iter__(self) -> Iterator[Record]:
@@ -65,22 +64,17 @@ class Records:
             for line in self._lines(name):
                 # After a restart, the next record is appended to the torn one.
                 for fields in map(fields_in, re.split(r'(?<=.)(?=\{"_index")', line)):
-                    index, expected = (fields or {}).get("_index"), number + 1
+                    index, expected = fields.get("_index"), number + 1
                     number = index if type(index) is int and 0 <= index < 10**9 else expected
                     # A tub that was copied over a longer one has that one's last catalogs too.
                     is_stale = not is_listed and (is_stale or number != expected)
                     deleted = DELETED if number in self.deleted else ""
-                    yield Record(
-                        number, fields or {}, fields is None, UNLISTED if is_stale else deleted
-                    )
+                    yield Record(number, fields, UNLISTED if is_stale else deleted)
 
     def _in_singles(self) -> Iterator[Record]:
         excluded = _numbers(_parsed(self._text(EXCLUDE)))
         for number, name in self.singles:
-            fields = fields_in(self._text(name))
-            yield Record(
-                number, fields or {}, fields is None, DELETED if number in excluded else ""
-            )
+            yield Record(number, fields_in(self._text(name)), DELETED if number in excluded else "")
 
     def _numbered(self, pattern: re.Pattern[str]) -> list[tuple[int, str]]:
         matches = map(pattern.fullmatch, self._files)
@@ -100,8 +94,9 @@ def _parsed(text: str) -> object:
         return None
 
 
-def fields_in(text: str) -> Fields | None:
-    return found if isinstance(found := _parsed(text), dict) else None
+def fields_in(text: str) -> Fields:
+    """Empty unless the text is a whole JSON object."""
+    return found if isinstance(found := _parsed(text), dict) else {}
 
 
 def number_in(fields: Fields, *keys: str) -> float:

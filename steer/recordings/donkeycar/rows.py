@@ -30,8 +30,8 @@ def rows_of(records: list[Record]) -> list[Row]:
 
 
 def _row_of(record: Record, time_s: float) -> Row:
-    number, fields, is_torn, left_out = record
-    if is_torn:
+    number, fields, left_out = record
+    if not fields:
         return Row(number, drop_reason=left_out or CUT_SHORT)
     path = fields[IMAGE] if isinstance(fields.get(IMAGE), str) else ""
     # JSON can spell half of a character, which no file's name has.

@@ -11,7 +11,6 @@ from steer.base.terminal import printable
 from steer.params import Merge
 from steer.recordings.donkeycar.records import Records, holds_records, is_tub_file
 from steer.recordings.donkeycar.rows import IMAGE, clip_starts, lost_in_power_cuts, rows_of
-from steer.recordings.image_search import find_images
 from steer.recordings.ledger import CUT_SHORT, POWER_CUT, UNLISTED, clip_numbers
 from steer.recordings.log import MAX_LOG_BYTES, Log, Row
 from steer.recordings.source import (
@@ -81,8 +80,7 @@ class Tub(Source):
                 f"{self.name} is a Donkeycar tub with no usable record. {why}. Give one that was "
                 "recorded while a person steered."
             )
-        folders = dict.fromkeys((row.center for row in rows if row.center), ("images",))
-        places = find_images(self.tree, self.home, dict(folders))
+        places = self.find_centre_images(rows)
 
         def is_torn(row: Row) -> bool:
             if row.center not in places:

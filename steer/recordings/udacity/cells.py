@@ -90,6 +90,11 @@ def separator_of(line: str) -> str | None:
         return None
     if found[1] or found.end() < len(line):
         return found[1] or " "
+    return commonest_separator(line)
+
+
+def commonest_separator(line: str) -> str:
+    """Never a space, which may as well be part of a cell."""
     return max(SEPARATORS[:-1], key=line.count)
 
 

@@ -10,9 +10,9 @@ from steer.recordings.ledger import CUT_SHORT, NO_CENTRE
 from steer.recordings.log import file_name
 from steer.recordings.udacity.cells import (
     AMBIGUOUS,
-    SEPARATORS,
     BadRow,
     bare,
+    commonest_separator,
     is_blank,
     is_image,
     is_number,
@@ -93,7 +93,7 @@ class Columns:
 
 def read_header(line: str, row_below: str, first_format: bool) -> Columns | None:
     """The columns that a line names, or None if it is no header."""
-    names = [_words(cell) for cell in split_cells(line, max(SEPARATORS[:-1], key=line.count))]
+    names = [_words(cell) for cell in split_cells(line, commonest_separator(line))]
     if len(names) == 1:
         cells = line.split() if first_format else re.findall(r"\S+(?: [(\[]\S+)?", line)
         names = [_words(cell) for cell in cells]

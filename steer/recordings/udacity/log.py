@@ -22,6 +22,7 @@ from steer.recordings.udacity.cells import (
     Values,
     as_number,
     bare,
+    commonest_separator,
     is_blank,
     is_image,
     is_number,
@@ -32,13 +33,7 @@ from steer.recordings.udacity.cells import (
     separator_of,
     split_cells,
 )
-from steer.recordings.udacity.columns import (
-    NUMBERS,
-    STANDARD,
-    Columns,
-    image_paths,
-    read_header,
-)
+from steer.recordings.udacity.columns import NUMBERS, STANDARD, Columns, image_paths, read_header
 from steer.recordings.udacity.paths import name_images
 from steer.recordings.udacity.times import choose_clock, epoch_s, epochs_in, simulator_stamp_s
 
@@ -97,11 +92,7 @@ def parse_log(data: bytes, name: str, first_format: bool = False) -> ParsedLog:
         records[-1] = Row(records[-1].row, *records[-1].images, drop_reason=CUT_SHORT)
     if all(record.drop_reason for record in records):
         raise SteerError(f"{name}: {_why_unusable(lines[0], records[0])}")
-    images = name_images([record.images for record in records], by_path=not first_format)
-    folders: dict[str, Folder] = {}
-    for image, folder in images.values():
-        folders.setdefault(image, folder)
-    names = {path: image for path, (image, _) in images.items()}
+    names, folders = name_images([record.images for record in records], by_path=not first_format)
     return ParsedLog(renamed(records, names), other_lines, folders)
 
 
@@ -147,7 +138,7 @@ def _data_lines(
 
 def _is_damaged_row(text: str, previous: str) -> bool:
     """Whether a line with no image in it starts like the row before, or has a row's numbers."""
-    cells = [bare(cell) for cell in text.split(max(SEPARATORS[:-1], key=text.count))]
+    cells = [bare(cell) for cell in text.split(commonest_separator(text))]
     pandas_header = "0,1,2,3,4" in ",".join(cells)
     total = cells[0].isalpha() and not is_blank(cells[0])
     has_numbers = sum(map(is_number, cells)) >= len(NUMBERS)
@@ -241,12 +232,13 @@ def _duplicates_marked(records: list[Row]) -> Iterator[Row]:
         # Only the simulator's stamp names one frame: two clips may well share a coarser time.
         stamp_s = simulator_stamp_s(file_name(record.center))
         known_by = {record.center, record.center if math.isnan(stamp_s) else stamp_s}
-        if not record.drop_reason and not seen.isdisjoint(known_by):
-            yield record._replace(drop_reason=DUPLICATE)
-            continue
-        if not record.drop_reason:
+        if record.drop_reason:
+            yield record
+        elif seen.isdisjoint(known_by):
             seen.update(known_by)
-        yield record
+            yield record
+        else:
+            yield record._replace(drop_reason=DUPLICATE)
 
 
 def _shown(text: str) -> str:

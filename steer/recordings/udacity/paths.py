@@ -8,14 +8,17 @@ from steer.recordings.image_search import Folder
 from steer.recordings.udacity.times import simulator_stamp_s
 
 
-def name_images(rows: Sequence[Sequence[str]], by_path: bool) -> dict[str, tuple[str, Folder]]:
-    """For each path in the rows, its image's name and the folder that it is said to be in."""
+def name_images(
+    rows: Sequence[Sequence[str]], by_path: bool
+) -> tuple[dict[str, str], dict[str, Folder]]:
+    """The image's name for each path in the rows, and the folder first given for each name."""
     contested = _contested_folders(rows) if by_path else set()
-    names = {}
+    names, folders = {}, dict[str, Folder]()
     for path in (path for paths in rows for path in paths if path):
         folder, name = _split(path)
-        names[path] = f"{'/'.join(folder) or '.'}/{name}" if folder in contested else name, folder
-    return names
+        names[path] = f"{'/'.join(folder) or '.'}/{name}" if folder in contested else name
+        folders.setdefault(names[path], folder)
+    return names, folders
 
 
 def _contested_folders(rows: Sequence[Sequence[str]]) -> set[Folder]:
