@@ -100,7 +100,6 @@ def _scores(facts: Facts, split: str, leading: bool) -> dict[str, list[list[str]
         if name in own and (judge in scorecard.gating) == leading:
             cells = [cell(metrics, name, scorecard.scale) for metrics in models]
             label = metric_of(name, scorecard.scale).label
-            label = label if split == "validation" else label.removesuffix(", over five starts")
             rows.setdefault(judge, []).append([label, *cells])
     return rows
 
