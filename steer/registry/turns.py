@@ -14,6 +14,8 @@ from steer.registry.store import NAME, Store
 TURN = f"{NAME}-promotion-in-progress"
 LONGEST_TURN_S = 60.0  # a move takes seconds, so a turn that lasts this long was killed
 POLL_S = 0.2
+# MLflow looks up the model whose name is taken, and gives the second if that turn has just ended.
+TAKEN = ("RESOURCE_ALREADY_EXISTS", "RESOURCE_DOES_NOT_EXIST")
 
 
 @contextmanager
@@ -35,7 +37,7 @@ def _take(store: Store) -> int:
         try:
             return store.client.create_registered_model(TURN).creation_timestamp
         except mlflow.exceptions.MlflowException as error:
-            if error.error_code != "RESOURCE_ALREADY_EXISTS":
+            if error.error_code not in TAKEN:
                 raise
         if holder is None:
             print("Waiting for another clone's promotion to end.", file=sys.stderr)
