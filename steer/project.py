@@ -41,6 +41,7 @@ class Project:
         self.scorecard = self.root / "models/scorecard.json"
         self.drives = self.root / "models/drives.json"
         self.production = self.root / "models/production"
+        self.production_pointer = self.root / "models/production.dvc"
         self.metrics = self.root / "metrics"
         self.plots = self.root / "metrics/plots"
         self.scratch = self.home / ".steer"  # locks and checkpoints; safe to delete when idle

@@ -10,6 +10,7 @@ from tabulate import tabulate
 from steer.base.terminal import command_line
 from steer.experiments.ray import LOCAL, load_ray
 from steer.experiments.sweep.space import plan
+from steer.judge.cost import ranked_figures
 from steer.judge.metrics import JUDGED_BY
 from steer.models.names import checked_name
 from steer.project import Project
@@ -64,23 +65,15 @@ def run(args: argparse.Namespace) -> None:
     for ranking in rankings:
         _show(ranking)
     if failed:
-        print(f"\nFailed, as said above: {', '.join(result.trial.name for result in failed)}.")
+        print(f"\nFailed, as said above: {', '.join(failed)}.")
 
 
 def _show(ranking: "Ranking") -> None:
-    winner = ranking.places[0][0]
-    rows = [
-        {"trial": result.trial.name}
-        | {key: json.dumps(v, ensure_ascii=False) for key, v in result.trial.settings.items()}
-        | {"departures": f"{its.departures:.0f}", "interventions": f"{its.interventions:.0f}"}
-        | {"mean\noffset m": f"{its.offset_m:.3f}", "pace\nerror": f"{its.pace_error:.0%}"}
-        | {"cost": f"{cost:.1f}"}
-        | {name: f"{value:g}" for name, value in _own_metrics(result)}
-        for result, (cost, its) in ranking.places
-    ]
+    winner = ranking.places[0]
+    rows = [_row(result, ranking.judges) for result in ranking.places]
     print(f"\nOn validation ({' and '.join(ranking.judges)}; scenarios {ranking.scenarios}):")
     print(tabulate(rows, "keys", disable_numparse=True))
-    for result, _ in ranking.places:
+    for result in ranking.places:
         if result.broken_limits:
             print(f"{result.trial.name} is outside your limit: {'; '.join(result.broken_limits)}.")
     print(JUDGED_BY[winner.trial.params.filter.follow])
@@ -91,5 +84,14 @@ def _show(ranking: "Ranking") -> None:
         print(f"  steer promote {command_line(winner.trial.name)}")
 
 
-def _own_metrics(result: "Result") -> list[tuple[str, float]]:
-    return [*result.scorecard.own_metrics.items()][:MOST_OWN_COLUMNS] if result.scorecard else []
+def _row(result: "Result", judges: list[str]) -> dict[str, str]:
+    cost, its = ranked_figures(result.scorecard, judges)
+    own_metrics = [*result.scorecard.own_metrics.items()][:MOST_OWN_COLUMNS]
+    return (
+        {"trial": result.trial.name}
+        | {key: json.dumps(v, ensure_ascii=False) for key, v in result.trial.settings.items()}
+        | {"departures": f"{its.departures:.0f}", "interventions": f"{its.interventions:.0f}"}
+        | {"mean\noffset m": f"{its.offset_m:.3f}", "pace\nerror": f"{its.pace_error:.0%}"}
+        | {"cost": f"{cost:.1f}"}
+        | {name: f"{value:g}" for name, value in own_metrics}
+    )

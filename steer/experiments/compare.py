@@ -28,22 +28,15 @@ MARKERS = "os^Dv<>PX"  # nine, against ten colours, so that pairs of the two do 
 
 def default_models(project: Project) -> dict[str, str]:
     """Production and the newest versions for this car: the number of each, and what to call it."""
-    from steer.models.catalog import label_of, open_catalog
-    from steer.registry.versions import Version
+    from steer.models.catalog import open_catalog
 
+    labels, rig = {}, rig_in(project.merged_frames)
     with open_catalog(project, reading=True) as catalog:
-        production = catalog.production()
-        rig = rig_in(project.merged_frames)
-
-        def fits(version: Version) -> bool:
+        for version in filter(None, [catalog.production(), *catalog.versions.all()[-NEWEST:]]):
             scorecard = catalog.scorecard(version)
-            return not scorecard or scorecard.rig.is_same_car(rig)
-
-        production = production if production and fits(production) else None
-        labels = {str(v.number): label_of(v) for v in catalog.versions.all()[-NEWEST:] if fits(v)}
-    if production:
-        labels.pop(str(production.number), None)
-        labels = {str(production.number): f"{label_of(production)}, Production", **labels}
+            if not scorecard or scorecard.rig.is_same_car(rig):
+                mark = ", Production" if catalog.is_production(version) else ""
+                labels[str(version.number)] = version.label + mark
     if not labels:
         raise SteerError(
             "there is no model to compare. Train one with `dvc repro` or `steer recipe NAME`."

@@ -5,12 +5,11 @@ import os
 import shutil
 import socket
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 from unittest.mock import patch
 
 import steer
@@ -22,9 +21,6 @@ from steer.judge.drive import Course, Drive, drive
 from steer.pilot.card import MODEL_FILE
 from steer.pilot.donkeycar import Replayable
 from steer.pilot.network import Network
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 LOCAL = "local"
 RETRIES = 3  # of a task whose worker dies
@@ -96,15 +92,6 @@ def connected(address: str) -> Iterator[None]:
         refusing.close()
 
 
-def spread(function: Callable[[Item], Result], items: Sequence[Item], label: str) -> list[Result]:
-    """`map` on the connected Ray, a core for each item, with the results in order."""
-    ray = load_ray()
-    task = ray.remote(num_cpus=1, max_retries=RETRIES)(_call)
-    sent_once = ray.put(function)
-    pending = [task.remote(sent_once, item) for item in items]
-    return list(progress(map(ray.get, pending), label, len(items)))
-
-
 def most_cores() -> int:
     """Of any one node: a task that asked for more would wait for ever."""
     nodes = [node for node in load_ray().nodes() if node["Alive"]]
@@ -120,10 +107,6 @@ def explain(error: Exception) -> str:
         return f"a Ray worker failed with {cause!r}. Has every node all of steer's dependencies?"
     first_line = str(error).strip().partition("\n")[0]
     return f"Ray could not finish a task, perhaps for lack of memory. {first_line}"
-
-
-def _call(function: Callable[[Item], Result], item: Item) -> Result:
-    return function(item)
 
 
 def _init(address: str, **options: Any) -> None:
@@ -156,7 +139,11 @@ def drive_on_ray(
     courses: list[Course], model_file: Path, pilot_of: Callable[[Replayable], Pilot], label: str
 ) -> list[Drive]:
     """The same drives as `drive_all` gives. Call it inside `connected`."""
-    return spread(partial(_drive, model_file.read_bytes(), pilot_of), courses, label)
+    ray = load_ray()
+    task = ray.remote(num_cpus=1, max_retries=RETRIES)(_drive)
+    model = ray.put(model_file.read_bytes())  # sent once, and not with each task
+    pending = [task.remote(model, pilot_of, course) for course in courses]
+    return list(progress(map(ray.get, pending), label, len(courses)))
 
 
 def _drive(model: bytes, pilot_of: Callable[[Replayable], Pilot], course: Course) -> Drive:

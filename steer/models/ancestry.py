@@ -10,7 +10,7 @@ from steer.base.files import replacing, sha256_of
 from steer.base_model import BASE, BASE_FOLDER, BASE_FOLDERS
 from steer.car.pilot import Controller, controller_of
 from steer.car.rig import UDACITY, Rig, rig_in
-from steer.models.catalog import Catalog, label_of
+from steer.models.catalog import Catalog
 from steer.models.parent import looking_past_the_lag
 from steer.models.resolve import ResolvedModel, base_model
 from steer.pilot.card import (
@@ -71,5 +71,5 @@ def _find(catalog: Catalog, card: ModelCard) -> Parent | None:
                 return Parent(label, folder, its)
     with suppress(SteerError):
         if version := catalog.versions.with_hash(card.parent_sha256):
-            return Parent(label_of(version), *catalog.fetch(version))
+            return Parent(version.label, *catalog.fetch(version))
     return None

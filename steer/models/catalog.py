@@ -18,7 +18,7 @@ from steer.registry.production import Production
 from steer.registry.store import Store, open_store
 from steer.registry.tracking import project_store, run_of
 from steer.registry.turns import turn_to_move
-from steer.registry.versions import BEHIND_TAG, DamagedModel, Version, Versions
+from steer.registry.versions import BEHIND_TAG, DamagedModel, Files, Version, Versions
 
 NOT_PULLED = (
     "models/production.dvc names a Production model that is not here. Fetch it with `dvc pull`, "
@@ -39,7 +39,7 @@ class Catalog:
         self.store = store
         self.versions = Versions(store)
         self.moves = Production(self.versions)
-        self._fetched: dict[int, tuple[Path, ModelCard]] = {}  # from a server, each is a download
+        self._fetched: dict[int, Files] = {}  # from a server, each is a download
 
     def production(self) -> Version | None:
         return self.moves.version
@@ -50,7 +50,7 @@ class Catalog:
 
     @property
     def lacks_pull(self) -> bool:
-        return self.moves.is_new and production_copy.pointer_of(self.project).is_file()
+        return self.moves.is_new and self.project.production_pointer.is_file()
 
     def find(self, reference: str) -> Version:
         """Production, or a version by its number or by the name of an experiment."""
@@ -71,15 +71,19 @@ class Catalog:
         raise SteerError(f"{cause} {self.what_exists()}{remedy}")
 
     def what_exists(self) -> str:
-        labels = [label_of(version) for version in self.versions.all()]
+        labels = [version.label for version in self.versions.all()]
         if not labels:
             return "There are no versions: run `dvc repro` to train one, or drive `--model base`."
         more = " and earlier ones" if len(labels) > VERSIONS_NAMED else ""
         return f"`steer models` lists {', '.join(labels[-VERSIONS_NAMED:])}{more}."
 
-    def register(self, folder: Path, run: runs.Run) -> Version:
+    def register(
+        self, folder: Path, run: runs.Run, scorecard: Scorecard, name: str | None = None
+    ) -> Version:
         """The version of the model in `folder`; a new one only if its hash is new."""
-        return self.versions.register(folder, run)
+        version = self.versions.register(folder, run)
+        self.note_scores(version, scorecard, name)
+        return version
 
     def note_scores(self, version: Version, scorecard: Scorecard, name: str | None = None) -> None:
         """A version keeps its latest scores, but an experiment leaves Production's alone."""
@@ -89,7 +93,7 @@ class Catalog:
             if name:  # read again: another experiment may just have added its own
                 self.versions.add_name(self.versions.with_hash(version.sha256) or version, name)
 
-    def fetch(self, version: Version) -> tuple[Path, ModelCard]:
+    def fetch(self, version: Version) -> Files:
         """Its files. If the store has lost them, a copy under DVC stands in."""
         if version.number not in self._fetched:
             try:
@@ -107,22 +111,21 @@ class Catalog:
             return scorecard
         with suppress(SteerError):
             if copy := self._copy_of(version):
-                folder, card = copy
-                return scorecard_for(card, folder)
+                return scorecard_for(copy.card, copy.folder)
         return None
 
-    def _copy_of(self, version: Version) -> tuple[Path, ModelCard] | None:
+    def _copy_of(self, version: Version) -> Files | None:
         for folder in (self.project.production, self.project.candidate):
             with suppress(SteerError):
                 if (card := checked_card(folder)).sha256 == version.sha256:
-                    return folder, card
+                    return Files(folder, card)
         return None
 
     def _restore(self, folder: Path, card: ModelCard) -> Version:
         """Give the store what it lacks of a folder that DVC keeps."""
         scorecard = scorecard_for(card, folder, self.project.scorecard)
         with self.store.lock:
-            version = self.register(folder, run_of(self.store, card))
+            version = self.versions.register(folder, run_of(self.store, card))
             if scorecard and not self.versions.scorecard(version):
                 self.versions.set_scorecard(version, scorecard)
             return version
@@ -159,12 +162,12 @@ class Catalog:
             return f"{WITHDRAWN} models/production, which a clone gets, still holds it."
         if move := self.moves.record.unfinished:
             return (
-                f"a {move} to {label_of(production)} was cut short, but has taken effect. "
+                f"a {move} to {production.label} was cut short, but has taken effect. "
                 "`steer promote production` finishes it."
             )
         if what := production_copy.difference(self.project, production.sha256):
             return (
-                f"the store's Production is {label_of(production)}, but {what}, and that is what a "
+                f"the store's Production is {production.label}, but {what}, and that is what a "
                 "clone gets. Run `steer promote production` to update it, and commit."
             )
         return ""
@@ -181,11 +184,11 @@ class Catalog:
             yield has_moved
             if version := self.production():
                 notes = production_copy.Notes(self.moves.record.held, version.behind)
-                folder, scorecard = self.fetch(version)[0], self.versions.scorecard(version)
+                folder, scorecard = self.fetch(version).folder, self.versions.scorecard(version)
                 production_copy.write(self.project, folder, scorecard, notes)
             self.moves.finish()
             if differed and before and self.is_production(before):
-                _say(f"models/production has caught up with the store: it is {label_of(before)}.")
+                _say(f"models/production has caught up with the store: it is {before.label}.")
 
 
 @contextmanager
@@ -207,7 +210,7 @@ def open_catalog(project: Project, reading: bool = False) -> Iterator[Catalog]:
 
 
 def label_of(version: Version) -> str:
-    return f"version {version.number}" + (f" ({version.names[-1]})" if version.names else "")
+    return version.label
 
 
 def _say(line: str) -> None:

@@ -10,7 +10,7 @@ from steer.judge.gate import NOT_JUDGED, Verdict, against_parent, decide, on_its
 from steer.judge.metrics import describe
 from steer.models import scores
 from steer.models.ancestry import parent_as_driver
-from steer.models.catalog import WITHDRAWN, Catalog, label_of
+from steer.models.catalog import WITHDRAWN, Catalog
 from steer.models.idle import Outcome, inputs_hash, remember
 from steer.models.names import next_step
 from steer.params import Params
@@ -82,12 +82,12 @@ class Decision:
             if not self.verdict.promote:
                 lines.append(f"It would not pass today ({self.verdict.summary}).")
             return [*lines, next_step(self.scorecard.rig)]
-        if self._catalog.moves.is_held(self.version):
+        if self._catalog.moves.is_held(self.version.sha256):
             said = f"Nothing to do. {WITHDRAWN}"
             if production := self._catalog.production():
                 said = (
                     f"Nothing to do: another model was chosen over version {number}, "
-                    f"so {label_of(production)} stays Production."
+                    f"so {production.label} stays Production."
                 )
             return [said, f"To put version {number} to the gate: steer promote {number}"]
         if self.version.tags.get("refused_on") == self.grounds(self.rival):
@@ -120,7 +120,7 @@ class Decision:
         """With Production. One that cannot be fetched says so when it is to be driven."""
         with suppress(SteerError):
             if self.production:
-                its = self._catalog.fetch(self.production)[1].rig
+                its = self._catalog.fetch(self.production).card.rig
                 return its.is_same_car(self.scorecard.rig)
         return True
 
@@ -128,8 +128,8 @@ class Decision:
         assert self.rival
         if not self.is_new and (known := self.rival_scorecard()):
             return known
-        folder = self._catalog.fetch(self.rival)[0]
-        return self._drive(folder, f"Production, {label_of(self.rival)},")
+        folder = self._catalog.fetch(self.rival).folder
+        return self._drive(folder, f"Production, {self.rival.label},")
 
     def _drive(self, folder: Path, who: str) -> Scorecard:
         catalog = self._catalog
@@ -139,5 +139,5 @@ class Decision:
                 "the scenarios have changed since the model was judged. Run `dvc repro`."
             )
         print(f"Driving {who} on the same scenarios.", flush=True)
-        simulated = catalog.fetch(self.version)[1].trained_on_simulated  # so the same judges gate
-        return scores.drive_and_keep(catalog.project, judges, folder / MODEL_FILE, simulated, False)
+        simulated = catalog.fetch(self.version).card.trained_on_simulated  # so the same judges gate
+        return scores.drive_for_gate(catalog.project, judges, folder / MODEL_FILE, simulated)

@@ -32,10 +32,9 @@ def inputs_hash(project: Project, params: Params) -> str | None:
         return None
     if has_own_stages(project):  # they may have to run first
         return None
-    pointer = project.production.with_suffix(".dvc")
     files = [
         project.scorecard,
-        pointer,
+        project.production_pointer,
         *project.candidate.glob("*"),
         *project.production.glob("*"),
     ]

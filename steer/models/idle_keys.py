@@ -48,16 +48,13 @@ def idle_keys(project: Project, variants: Sequence[Params]) -> list[str]:
         return []
     rows = saved_survey(project)
     # The surveyed rows are those of only one choice of the earlier stages' parameters.
-    can_count = not any(key.startswith(("simulate.", "merge.")) for key in keys)
+    stages = {key.partition(".")[0] for key in keys}
+    by_counting = stages & {"filter", "balance"} and not stages & {"simulate", "merge"}
     for params in variants:
         idle = _idle_by_rule(params, rig)
         if rows is not None and shows_the_driver(rows, params.filter).any():
             idle |= NOT_FOR_A_CLONE | (NOT_WITH_A_PACE if params.train.predict_path else set())
-        if (
-            rows is not None
-            and can_count
-            and any(k.startswith(("filter.", "balance.")) for k in keys)
-        ):
+        if rows is not None and by_counting:
             with suppress(SteerError):  # that is for the stage to explain
                 idle |= _touching_no_row(rows, params, rig)
         keys = [key for key in keys if key in idle]

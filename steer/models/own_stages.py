@@ -32,17 +32,23 @@ def stages_before_gate(project: Project) -> list[Any]:
     return [stage for stage in ours if stage not in later]
 
 
-def reproduce_own_stages(project: Project) -> None:
+def own_stages(project: Project) -> list[Any]:
+    """Those before the gate."""
+    stages = stages_before_gate(project) if has_own_stages(project) else []
+    return [stage for stage in stages if stage.name not in STAGES]
+
+
+def reproduce_own_stages(project: Project, stages: list[Any]) -> None:
     """For the promote stage. DVC would leave one that stands below it in dvc.yaml until later."""
-    if names := [stage.name for stage in _own_stages(project)]:
+    if names := [stage.name for stage in stages]:
         run_dvc(project.root, ["repro", "--single-item", *names], "run your own stages")
 
 
-def with_stage_results(project: Project, scorecard: Scorecard) -> Scorecard:
+def with_stage_results(project: Project, stages: list[Any], scorecard: Scorecard) -> Scorecard:
     """A metric is named for its stage, and a parameter as in its file."""
     params: dict[str, str] = {}
     metrics: dict[str, float] = {}
-    for stage in _own_stages(project):
+    for stage in stages:
         for file in stage.params:
             params |= {name: str(value) for name, value in flatten(file.read_params()).items()}
         for file in stage.metrics:
@@ -51,11 +57,6 @@ def with_stage_results(project: Project, scorecard: Scorecard) -> Scorecard:
     return replace(
         scorecard, stage_metrics=project.stage_metrics(), own_metrics=metrics, own_params=params
     )
-
-
-def _own_stages(project: Project) -> list[Any]:
-    stages = stages_before_gate(project) if has_own_stages(project) else []
-    return [stage for stage in stages if stage.name not in STAGES]
 
 
 def _read_metrics(path: Path) -> object:

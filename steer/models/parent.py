@@ -52,31 +52,22 @@ def starting_point(project: Project, params: Params) -> tuple[Params, Parent | N
         return _scheduled_anew(params), None
     keeping = f", and keeping its {differences}" if differences else ""
     print(f"Tuning {parent.label}{keeping}.")
-    params = params.with_train(**inherited)
-    is_clone = parent.card.params.get("filter.follow") == "driver"
-    params = params if is_clone else _for_a_new_line(params)
-    has_no_recording = project.merged_rows.is_file() and not merged_recordings(project)
-    is_revision = params.train.start_from == BASE and has_no_recording
-    return _for_nothing_new(params) if is_revision else params, parent
+    return _with_suited_rate(project, params.with_train(**inherited), parent), parent
 
 
-def _for_nothing_new(params: Params) -> Params:
-    """base knows the simulator already, so the usual rate would only shake what it has learnt."""
+def _with_suited_rate(project: Project, params: Params, parent: Parent) -> Params:
+    """The usual rate is for a tuning on recordings that keeps its parent's line."""
     if params.train.learning_rate != USUAL["train.learning_rate"]:
         return params
-    print(f"With no recording to learn from, it gets train.learning_rate {REVISING_RATE:.5f}.")
-    return params.with_train(learning_rate=REVISING_RATE)
-
-
-def _for_a_new_line(params: Params) -> Params:
-    """The usual rate is for a tuning that keeps its parent's line, and learns no speed."""
-    if (
-        params.filter.follow != "driver"
-        or params.train.learning_rate != USUAL["train.learning_rate"]
-    ):
-        return params
-    print(f"To follow a driver, it gets train.learning_rate {CLONES_RATE:g}.")
-    return params.with_train(learning_rate=CLONES_RATE)
+    if params.filter.follow == "driver" and parent.card.params.get("filter.follow") != "driver":
+        print(f"To follow a driver, it gets train.learning_rate {CLONES_RATE:g}.")
+        return params.with_train(learning_rate=CLONES_RATE)
+    has_no_recording = project.merged_rows.is_file() and not merged_recordings(project)
+    if params.train.start_from == BASE and has_no_recording:
+        # base knows the simulator already, so the usual rate would only shake what it has learnt.
+        print(f"With no recording to learn from, it gets train.learning_rate {REVISING_RATE:.5f}.")
+        return params.with_train(learning_rate=REVISING_RATE)
+    return params
 
 
 def _with_room(params: Params, bases: View) -> Params:

@@ -1,4 +1,7 @@
-"""models/production: the copy of Production that DVC keeps, and that seeds a new store."""
+"""models/production: the copy of Production that DVC keeps, and that seeds a new store.
+
+DVC's libraries and git's are imported where they are used, since an experiment needs none of them.
+"""
 
 import logging
 import shutil
@@ -8,17 +11,10 @@ import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from dvc_data.hashfile.build import build
-from dvc_data.hashfile.hash import file_md5
-from dvc_data.hashfile.hash_info import HashInfo
-from dvc_data.hashfile.transfer import transfer
-from dvc_data.hashfile.tree import Tree
-
 from steer.base.errors import SteerError
 from steer.base.files import sha256_of
 from steer.base.stored import read_stored, write_stored
 from steer.base.tools import try_git, write_pointer
-from steer.models.experiment_commits import carry_in_experiments
 from steer.pilot.card import MODEL_FILE, SCORECARD_FILE, copy_model
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
@@ -40,14 +36,10 @@ class Notes:
     behind: dict[str, list[float]] = field(default_factory=dict)
 
 
-def pointer_of(project: Project) -> Path:
-    return project.production.with_suffix(".dvc")
-
-
 def check_out(project: Project) -> bool:
     """Whether the folder is there, if need be out of DVC's cache."""
-    if not project.production.is_dir() and pointer_of(project).is_file():
-        command = [sys.executable, "-m", "dvc", "checkout", str(pointer_of(project))]
+    if not project.production.is_dir() and project.production_pointer.is_file():
+        command = [sys.executable, "-m", "dvc", "checkout", str(project.production_pointer)]
         subprocess.run(command, cwd=project.root, stdin=subprocess.DEVNULL, capture_output=True)
     return project.production.is_dir() and any(project.production.iterdir())
 
@@ -58,7 +50,7 @@ def read_notes(project: Project) -> Notes:
 
 def difference(project: Project, sha256: str) -> str:
     """What is not that model, if the folder or its pointer is not."""
-    folder, pointer = project.production, pointer_of(project)
+    folder, pointer = project.production, project.production_pointer
     if not (folder / MODEL_FILE).is_file():
         return ""  # not pulled, so nothing can be told
     if sha256_of(folder / MODEL_FILE) != sha256:
@@ -70,6 +62,8 @@ def difference(project: Project, sha256: str) -> str:
 
 def write(project: Project, folder: Path, scorecard: Scorecard | None, notes: Notes) -> None:
     """Bring the folder and its pointer up to date, if they are not. Hold the store's lock."""
+    from steer.models.experiment_commits import carry_in_experiments
+
     draft = project.production.with_name(".partial-production")
     old = project.production.with_name(".partial-old-production")
     try:
@@ -86,8 +80,8 @@ def write(project: Project, folder: Path, scorecard: Scorecard | None, notes: No
     finally:
         _remove(draft, old)
     if write_pointer(project.production, md5, None, **measures):
-        try_git(project.root, "add", "--", pointer_of(project))
-    carry_in_experiments(pointer_of(project))
+        try_git(project.root, "add", "--", project.production_pointer)
+    carry_in_experiments(project.production_pointer)
     hook = project.root / ".git/hooks/pre-commit"  # release 0.3's, beside which `dvc install` fails
     if hook.is_file() and hook.read_bytes().startswith(OLD_HOOK.encode()):
         hook.unlink()
@@ -95,6 +89,10 @@ def write(project: Project, folder: Path, scorecard: Scorecard | None, notes: No
 
 def _dvc_hash(folder: Path) -> str:
     """Without DVC's repository, which is slow to open and needs a disk that can be written."""
+    from dvc_data.hashfile.hash import file_md5
+    from dvc_data.hashfile.hash_info import HashInfo
+    from dvc_data.hashfile.tree import Tree
+
     tree = Tree()
     for path in filter(Path.is_file, folder.iterdir()):
         tree.add((path.name,), None, HashInfo("md5", file_md5(str(path))))
@@ -107,6 +105,8 @@ def _cache(project: Project, folder: Path) -> tuple[str, dict[str, int]]:
     from dvc.exceptions import DvcException
     from dvc.repo import Repo
     from dvc.scm import SCMError
+    from dvc_data.hashfile.build import build
+    from dvc_data.hashfile.transfer import transfer
 
     logging.getLogger("dvc_data").setLevel(logging.CRITICAL)  # it logs failures with tracebacks
     try:

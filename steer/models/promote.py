@@ -9,13 +9,14 @@ from steer.base_model import BASE
 from steer.judge.gate import on_its_own
 from steer.judge.metrics import describe
 from steer.models import scores
-from steer.models.catalog import NOT_PULLED, Catalog, label_of, open_catalog
+from steer.models.catalog import NOT_PULLED, Catalog, open_catalog
 from steer.models.decision import Decision
 from steer.models.idle import Outcome
 from steer.models.names import is_version, next_step
 from steer.models.register import Candidate, register_candidate, register_model
+from steer.models.resolve import resolve_version
 from steer.params import Params
-from steer.pilot.card import MODEL_FILE, ModelCard
+from steer.pilot.card import ModelCard
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.registry import runs, tracking
@@ -44,15 +45,15 @@ def put_to_gate(catalog: Catalog, params: Params, candidate: Candidate) -> Decis
 def promote_by_hand(project: Project, reference: str, force: bool) -> Outcome:
     with open_catalog(project) as catalog:
         version = catalog.find(reference)
-        _, card = catalog.fetch(version)
+        card = catalog.fetch(version).card
         if force or catalog.is_production(version):
             with catalog.changing_production():
                 if catalog.is_production(version):
-                    line = f"Nothing to do: {label_of(version)} is Production already."
+                    line = f"Nothing to do: {version.label} is Production already."
                 else:
                     catalog.versions.tag(version, BEHIND_TAG, "{}")  # a person's choice starts anew
                     catalog.moves.move_to(version, _passed_over(catalog))
-                    line = f"Promoted {label_of(version)} to Production, without the gate."
+                    line = f"Promoted {version.label} to Production, without the gate."
             return Outcome([line, next_step(card.rig)], True)
 
         params = project.params()
@@ -71,16 +72,11 @@ def try_the_gate(project: Project, reference: str) -> tuple[list[str], bool]:
 
 def _todays_scorecard(catalog: Catalog, params: Params, version: Version) -> Scorecard:
     judges = scores.todays_judges(catalog.project, params)
-    known = catalog.versions.scorecard(version)
-    if known and known.scenarios == judges.scenarios:
-        return known
-    print(f"Driving {label_of(version)} on today's scenarios.", flush=True)
-    folder, card = catalog.fetch(version)
-    return judges.score(folder / MODEL_FILE, card.trained_on_simulated).with_stages_of(known)
+    return scores.todays_scorecard(catalog.project, judges, resolve_version(catalog, version))
 
 
 def _foreseen(decision: Decision) -> str:
-    label, verdict = label_of(decision.version), decision.verdict
+    label, verdict = decision.version.label, decision.verdict
     if decision.is_production:
         today = "" if verdict.promote else f" It would not pass today ({verdict.summary})."
         return f"{label.capitalize()} is Production already.{today}"
@@ -93,18 +89,18 @@ def roll_back(project: Project) -> Outcome:
     with open_catalog(project) as catalog, catalog.changing_production():
         production = catalog.required_production()
         if catalog.moves.record.unfinished == ROLLBACK:  # its retry must go no further
-            target, line = production, f"Rolled back to {label_of(production)}."
+            target, line = production, f"Rolled back to {production.label}."
         elif previous := catalog.moves.previous():
             catalog.fetch(previous)  # never move to a model that would not load
             catalog.moves.move_to(previous, _passed_over(catalog), ROLLBACK)
             target = previous
-            line = f"Rolled back from {label_of(production)} to {label_of(previous)}."
+            line = f"Rolled back from {production.label} to {previous.label}."
         else:
             raise SteerError(
-                f"this store had no Production model before {label_of(production)}. "
+                f"this store had no Production model before {production.label}. "
                 f"{catalog.what_exists()} Choose one with `steer promote VERSION --force`."
             )
-        return Outcome([line, next_step(catalog.fetch(target)[1].rig)], True)
+        return Outcome([line, next_step(catalog.fetch(target).card.rig)], True)
 
 
 def _gate(
@@ -136,12 +132,12 @@ def _carry_out(catalog: Catalog, params: Params, decision: Decision, hold: list[
         return [*decision.refusal(), *_promote_base(catalog, params, decision)]
     tag(version, BEHIND_TAG, json.dumps(verdict.behind))
     catalog.moves.move_to(version, hold)
-    replaced = f" in place of {label_of(decision.rival)}" if decision.rival else ""
-    lines = [f"Promoted {label_of(version)} to Production{replaced} ({verdict.summary})."]
+    replaced = f" in place of {decision.rival.label}" if decision.rival else ""
+    lines = [f"Promoted {version.label} to Production{replaced} ({verdict.summary})."]
     if verdict.warning:
         lines.append(f"warning: {verdict.warning}")
     if decision.production and not decision.rival:
-        other = label_of(decision.production).capitalize()
+        other = decision.production.label.capitalize()
         lines.append(f"{other} is for another car, so it was no rival.")
     return [*lines, next_step(decision.scorecard.rig)]
 
@@ -152,13 +148,10 @@ def _promote_base(catalog: Catalog, params: Params, refused: Decision) -> list[s
         return []
     parent, scorecard = refused.parent
     verdict = on_its_own(scorecard, params.promote)
-    if parent.label != BASE or not verdict.promote:
+    if parent.label != BASE or not verdict.promote or catalog.moves.is_held(parent.card.sha256):
         return []
     run = tracking.run_of(catalog.store, parent.card, name=BASE)
-    version = catalog.register(parent.folder, run)
-    if catalog.moves.is_held(version):
-        return []
-    catalog.note_scores(version, scorecard)
+    version = catalog.register(parent.folder, run, scorecard)
     catalog.versions.tag(version, "gate", verdict.summary)
     catalog.moves.move_to(version, hold=[])
     # The refusal was reached against that very model, so it stands.

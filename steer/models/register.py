@@ -6,7 +6,7 @@ from typing import NamedTuple
 from steer.base.errors import SteerError
 from steer.models.catalog import Catalog, open_catalog
 from steer.models.inputs import check_made_from_today
-from steer.models.own_stages import reproduce_own_stages, with_stage_results
+from steer.models.own_stages import own_stages, reproduce_own_stages, with_stage_results
 from steer.params import Params
 from steer.pilot.card import ModelCard, checked_card
 from steer.pilot.scorecard import Scorecard
@@ -25,13 +25,13 @@ def register_candidate(catalog: Catalog, params: Params) -> Candidate:
     """Register the workspace's model."""
     project = catalog.project
     check_made_from_today(project)
-    reproduce_own_stages(project)
-    scorecard = with_stage_results(project, Scorecard.load(project.scorecard))
+    stages = own_stages(project)
+    reproduce_own_stages(project, stages)
+    scorecard = with_stage_results(project, stages, Scorecard.load(project.scorecard))
     run = tracking.run_of(catalog.store, _card_of(project.candidate, scorecard), project.experiment)
     tracking.add_evaluation(catalog.store, project, params, run, scorecard)
     tracking.add_own_results(catalog.store, run, scorecard, project.experiment)
-    version = catalog.register(project.candidate, run)
-    catalog.note_scores(version, scorecard, project.experiment)
+    version = catalog.register(project.candidate, run, scorecard, project.experiment)
     return Candidate(run, version, scorecard)
 
 
@@ -48,9 +48,7 @@ def register_model(
         run = tracking.run_of(catalog.store, card, name=run_name)
         if "scorecard" not in run.tags and tracking.judged_alike(run, params):
             tracking.add_scores(catalog.store, params, run, scorecard)
-        version = catalog.register(folder, run)
-        catalog.note_scores(version, scorecard, run_name)
-        return version.number
+        return catalog.register(folder, run, scorecard, run_name).number
 
 
 def _card_of(folder: Path, scorecard: Scorecard) -> ModelCard:

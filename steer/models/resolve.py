@@ -3,9 +3,9 @@
 import operator
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from steer.base.errors import SteerError
 from steer.base_model import BASE, BASE_FOLDERS
@@ -16,6 +16,10 @@ from steer.pilot.file_kinds import SUFFIXES, is_litert, refuse_foreign
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 from steer.registry.location import database_file, store_exists
+
+if TYPE_CHECKING:
+    from steer.models.catalog import Catalog
+    from steer.registry.versions import Version
 
 FORMS = (
     "Give models:/steer/Production, base, a version's number, an experiment's name, "
@@ -60,6 +64,13 @@ def resolve_model(project: Project, reference: str, call: Call = operator.call) 
     return call(_from_store, project, reference)
 
 
+def resolve_version(catalog: "Catalog", version: "Version") -> ResolvedModel:
+    (folder, card), scorecard = catalog.fetch(version), catalog.scorecard(version)
+    return ResolvedModel(
+        folder / MODEL_FILE, version.label, version.number, card, scorecard, version.refusal
+    )
+
+
 def base_model(rig: Rig = UDACITY) -> ResolvedModel:
     """The one that has learnt that car's kind of track. It takes frames that were bent."""
     folder = BASE_FOLDERS[rig.car]
@@ -87,7 +98,7 @@ def record_drive(project: Project, version: int, summary: dict[str, Any]) -> Non
 
 
 @contextmanager
-def _existing_catalog(project: Project, reading: bool) -> Iterator[Any]:
+def _existing_catalog(project: Project, reading: bool) -> Iterator["Catalog"]:
     """A drive that is under way must neither make a store nor seed one."""
     from steer.models.catalog import Catalog
     from steer.registry.store import open_store
@@ -116,20 +127,15 @@ def _from_file(project: Project, model_file: Path, label: str) -> ResolvedModel:
 
 
 def _from_store(project: Project, reference: str) -> ResolvedModel:
-    from steer.models.catalog import label_of, open_catalog
+    from steer.models.catalog import open_catalog
     from steer.registry.store import StoreError
 
     try:
         with open_catalog(project, reading=True) as catalog:
-            version = catalog.find(reference)
-            folder, card = catalog.fetch(version)
-            label = label_of(version) + (", Production" if is_production(reference) else "")
-            scorecard = catalog.scorecard(version)
+            model = resolve_version(catalog, catalog.find(reference))
     except (OSError, StoreError):
         copy = project.production / MODEL_FILE
         if store_exists(project.home) or not (is_production(reference) and copy.is_file()):
             raise
         return _from_file(project, copy, "models/production, since no store can be made here")
-    return ResolvedModel(
-        folder / MODEL_FILE, label, version.number, card, scorecard, version.refusal
-    )
+    return replace(model, label=f"{model.label}, Production") if is_production(reference) else model

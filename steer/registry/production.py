@@ -47,11 +47,11 @@ class Production:
     def was_production(self, sha256: str) -> bool:
         return key_of(sha256) in self.record.history
 
-    def is_held(self, version: Version) -> bool:
+    def is_held(self, sha256: str) -> bool:
         """Whether only a person may make this model Production."""
         # On a server, a clone that is behind would otherwise undo a colleague's promotion.
         superseded = [] if self._store.file else self.record.history[:-1]
-        return key_of(version.sha256) in [*self.record.held, *superseded]
+        return key_of(sha256) in [*self.record.held, *superseded]
 
     def previous(self) -> Version | None:
         return next(filter(None, map(self._find, reversed(self.record.history[:-1]))), None)

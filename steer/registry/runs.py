@@ -4,7 +4,6 @@ import hashlib
 import json
 import re
 import time
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -143,13 +142,8 @@ def copy_only_run(source_file: Path, store: Store, run_id: str) -> None:
     """Put all that the one run in that SQLite store holds on the run `run_id`."""
     source = mlflow.MlflowClient(uri_of(source_file))
     (run,) = source.search_runs([source.get_experiment_by_name(NAME).experiment_id])
-    steps: dict[int, dict[str, float]] = defaultdict(dict)
-    for name in run.data.metrics:
-        history = source.get_metric_history(run.info.run_id, name)
-        for entry in sorted(history, key=lambda entry: entry.timestamp):
-            steps[entry.step][name] = entry.value
-    for step in sorted(steps):
-        log_metrics(store, run_id, steps[step], step)
+    histories = (source.get_metric_history(run.info.run_id, name) for name in run.data.metrics)
+    store.client.log_batch(run_id, metrics=[entry for history in histories for entry in history])
     artifacts = source_file.with_name("mlruns") / NAME / run.info.run_id / "artifacts"
     if artifacts.is_dir():
         store.client.log_artifacts(run_id, str(artifacts))

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import urlparse
 from urllib.request import url2pathname
 
@@ -30,6 +30,13 @@ class DamagedModel(SteerError):
     """The store's copy of a model is missing or changed."""
 
 
+class Files(NamedTuple):
+    """A model's folder on this machine, checked against its hash."""
+
+    folder: Path
+    card: ModelCard
+
+
 @dataclass(frozen=True)
 class Version:
     number: int
@@ -45,6 +52,10 @@ class Version:
     def names(self) -> list[str]:
         """The experiments that made this model, oldest first."""
         return self.tags.get("experiments", "").splitlines()
+
+    @property
+    def label(self) -> str:
+        return f"version {self.number}" + (f" ({self.names[-1]})" if self.names else "")
 
     @property
     def refusal(self) -> str:
@@ -92,26 +103,26 @@ class Versions:
         card = checked_card(folder)
         with self.store.lock, tempfile.TemporaryDirectory() as scratch:
             version = self.with_hash(card.sha256)
-            if version and self._is_whole(version) and _is_linked(version, run):
+            is_whole = version and self._is_whole(version)
+            if version and is_whole and _is_linked(version, run):
                 return version
             save_mlflow_model(folder, model := Path(scratch, "model"))
             if version is None:
                 version = self._create(model, card, run)
-            elif not self._is_whole(version):
-                self._artifacts(version.artifact_uri).log_artifacts(str(model), "model")
+            elif not is_whole:
+                self._artifacts(version).log_artifacts(str(model), "model")
             if not _is_linked(version, run):
                 self._link(version, model, card, run)
             return version
 
-    def fetch(self, version: Version) -> tuple[Path, ModelCard]:
-        """A local folder with the version's files, checked against its hash."""
+    def fetch(self, version: Version) -> Files:
         with self._reading(version, STORED_FOLDER) as stored:
             if (card := checked_card(stored)).sha256 == version.sha256:
                 if _local(version):
-                    return stored, card
+                    return Files(stored, card)
                 folder = self.store.scratch / "models" / card.sha256
                 copy_model(stored, folder)
-                return folder, card
+                return Files(folder, card)
         raise DamagedModel(
             f"the store's copy of version {version.number} is missing or damaged. A `dvc repro` "
             "of its parameters stores it again, or `steer promote VERSION --force` takes another."
@@ -119,9 +130,7 @@ class Versions:
 
     def is_stored(self, version: Version) -> bool:
         """`mlflow gc` deletes the files of a deleted run, and leaves its version."""
-        if root := _local(version):
-            return (root / STORED_FOLDER / MODEL_FILE).is_file()
-        return bool(self._artifacts(version.artifact_uri).list_artifacts(STORED_FOLDER))
+        return self._has(version, f"{STORED_FOLDER}/{MODEL_FILE}")
 
     def scorecard(self, version: Version) -> Scorecard | None:
         if name := version.tags.get("scorecard"):
@@ -136,7 +145,7 @@ class Versions:
         name = runs.digest(scorecard)
         with tempfile.TemporaryDirectory() as folder:
             scorecard.save(Path(folder, f"{name}.json"))
-            self._artifacts(version.artifact_uri).log_artifacts(folder, "scorecards")
+            self._artifacts(version).log_artifacts(folder, "scorecards")
         self.tag(version, "scorecard", name)
 
     def add_name(self, version: Version, name: str) -> None:
@@ -153,7 +162,7 @@ class Versions:
         if incidents := figures.pop("incidents", None):
             with tempfile.TemporaryDirectory() as folder:
                 write_json(Path(folder, f"{at}.json"), incidents)
-                self._artifacts(version.artifact_uri).log_artifacts(folder, "drives")
+                self._artifacts(version).log_artifacts(folder, "drives")
         rounded = {k: v if isinstance(v, list) else round(float(v), 2) for k, v in figures.items()}
         self.tag(version, f"{DRIVE_TAG}{at}", json.dumps(rounded))
 
@@ -199,19 +208,20 @@ class Versions:
         with ExitStack() as stack:
             if not (root := _local(version)):
                 root = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-                artifacts = self._artifacts(version.artifact_uri)
-                # Listing first tells a missing file apart from a lost server.
-                listed = artifacts.list_artifacts(artifact.rpartition("/")[0])
-                if artifact in [entry.path for entry in listed]:
-                    artifacts.download_artifacts(artifact, str(root))
+                if self._has(version, artifact):  # tells a missing file apart from a lost server
+                    self._artifacts(version).download_artifacts(artifact, str(root))
             try:
                 yield root / artifact
             except SteerError as error:
                 if "newer steer" in str(error):  # not damage, so it must not be mended
                     raise
 
-    def _artifacts(self, uri: str) -> Any:
-        return get_artifact_repository(uri, tracking_uri=self.store.uri)
+    def _has(self, version: Version, artifact: str) -> bool:
+        listed = self._artifacts(version).list_artifacts(artifact.rpartition("/")[0])
+        return artifact in [entry.path for entry in listed]
+
+    def _artifacts(self, version: Version) -> Any:
+        return get_artifact_repository(version.artifact_uri, tracking_uri=self.store.uri)
 
 
 def _is_linked(version: Version, run: runs.Run) -> bool:

@@ -1,8 +1,11 @@
+import shutil
+
 import pytest
 
 from steer.base.errors import SteerError
 from steer.models.idle import recall
-from steer.models.promote import promote_by_hand, roll_back
+from steer.models.promote import promote_by_hand, roll_back, try_the_gate
+from steer.models.scores import todays_scorecard
 from steer.registry.versions import Versions
 from steer.report.build import fetch_report
 from steer.report.drives import DriveLog
@@ -105,6 +108,25 @@ def test_promoting_by_hand_gates_on_todays_scenarios(bench, promoted, experiment
     bench.judges.interventions[first] = 4
     assert "Promoted" in by_hand(bench, "weak")
     assert bench.production() == bench.copied() == weak
+
+
+def test_promoting_by_hand_uses_the_scores_of_a_dry_run(bench, promoted, experiment):
+    promoted(1)
+    weak = experiment("weak", 0.2, interventions=2)
+    bench.judges.scenarios = "tomorrow"
+    assert not try_the_gate(bench.project, "weak")[1]
+    assert "not promoted (worse" in by_hand(bench, "weak")
+    assert [sha256 for sha256, *_ in bench.judges.driven].count(weak) == 1
+
+
+def test_the_scores_of_a_file_without_its_card_never_pass_for_its_versions(bench):
+    """Only the card says that the tracks gate this model."""
+    model = bench.repro(0.1, simulated=True)
+    shutil.copy(bench.project.candidate / "model.tflite", bench.root / "bare.tflite")
+    bench.judges.scenarios = "tomorrow"
+    for reference in ("bare.tflite", "bare.tflite", "1", "1"):
+        todays_scorecard(bench.project, bench.judges, bench.resolve(reference))
+    assert bench.judges.driven == [(model, False, True), (model, True, True)]
 
 
 def test_rollbacks_go_back_one_by_one_and_no_repro_undoes_them(bench, promoted):

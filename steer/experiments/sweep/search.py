@@ -3,8 +3,9 @@
 import hashlib
 import shutil
 import sys
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -16,7 +17,7 @@ from steer.experiments.sweep.package import pack
 from steer.experiments.sweep.space import Trial
 from steer.experiments.sweep.trial import ERROR_FILE, clear_abandoned
 from steer.experiments.sweep.tuning import tune_trials
-from steer.judge.cost import Figures, ranked_figures, ranking_judges
+from steer.judge.cost import ranked_figures, ranking_judges
 from steer.judge.gate import broken_limits
 from steer.models.catalog import Catalog
 from steer.pilot.scorecard import Scorecard
@@ -44,13 +45,16 @@ class TrialFailed(Exception):
 
 @dataclass
 class Result:
+    """Of a trial that succeeded."""
+
     trial: Trial
-    folder: Project  # what its stages wrote
-    scorecard: Scorecard | None = None
-    error: str = ""
-    run: runs.Run | None = None  # None if the store was lost
+    scorecard: Scorecard
+    run: runs.Run | None  # None if the store was lost
     version: int | None = None  # only a winner is registered
-    broken_limits: list[str] = field(default_factory=list)
+
+    @property
+    def broken_limits(self) -> list[str]:
+        return broken_limits(self.scorecard, self.trial.params.promote)
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,7 @@ class Ranking:
 
     scenarios: str
     judges: list[str]
-    places: list[tuple[Result, tuple[float, Figures]]]  # with its cost; the winner first
+    places: list[Result]  # the winner first
 
 
 def folder_of(project: Project, asked: object) -> Path:
@@ -75,8 +79,8 @@ def unfinished_name(folder: Path) -> str:
 
 def sweep(
     project: Project, name: str, trials: list[Trial], address: str, folder: Path
-) -> tuple[list[Ranking], list[Result]]:
-    """The rankings, and the trials that have no place in one."""
+) -> tuple[list[Ranking], list[str]]:
+    """The rankings, and the names of the trials that failed."""
     with project_store(project) as store:
         pass  # a store that is down is reported before any work
     with ExitStack() as stack:
@@ -93,30 +97,27 @@ def sweep(
         write_text(folder / NAME_FILE, name)
         record = _Record(project, store, name, trials, folder)
         with outbox_of(store, record.parent.id):
-            for trial in (trial for trial in trials if (folder / trial.name).is_dir()):
+            waiting = [trial for trial in trials if not (folder / trial.name).is_dir()]
+            for trial in (trial for trial in trials if trial not in waiting):
                 record.add(trial)
-            if waiting := [trial for trial in trials if trial.name not in record.results]:
+            if waiting:
                 tune_trials(waiting, folder / ARCHIVE, folder, record.add)
-            results = [record.results[trial.name] for trial in trials]
-            rankings = _rank([result for result in results if not result.error])
+            results = {trial.name: record.results[trial.name] for trial in trials}
+            rankings = _rank([result for result in results.values() if result])
             record.add_rankings(rankings)
             shutil.rmtree(folder)
             if not rankings:
                 raise SteerError("no trial succeeded. Mend what they say above.")
-    return rankings, [result for result in results if result.error]
+    return rankings, [trial for trial, result in results.items() if not result]
 
 
 def _rank(results: list[Result]) -> list[Ranking]:
-    groups: dict[str, list[tuple[Result, Scorecard]]] = {}
-    for result in results:
-        if result.scorecard:
-            groups.setdefault(result.scorecard.scenarios, []).append((result, result.scorecard))
     rankings = []
-    for scenarios, group in groups.items():
-        judges = ranking_judges([scorecard for _, scorecard in group])
-        places = [(result, ranked_figures(scorecard, judges)) for result, scorecard in group]
-        places.sort(key=lambda place: (bool(place[0].broken_limits), place[1]))
-        rankings.append(Ranking(scenarios, judges, places))
+    for scenarios in dict.fromkeys(result.scorecard.scenarios for result in results):
+        its = [result for result in results if result.scorecard.scenarios == scenarios]
+        judges = ranking_judges([result.scorecard for result in its])
+        its.sort(key=lambda r: (bool(r.broken_limits), ranked_figures(r.scorecard, judges)))
+        rankings.append(Ranking(scenarios, judges, its))
     return rankings
 
 
@@ -129,65 +130,70 @@ class _Record:
         self._project, self._store, self._folder = project, store, folder
         self._count = len(trials)
         self._tags = provenance(project) | {"mlflow.source.name": "steer sweep"}
-        self.results: dict[str, Result] = {}
+        self.results: dict[str, Result | None] = {}  # of the trials that have ended; None: failed
         with store.explaining():
             tags = self._tags | {"trials": str(len(trials))}
             self.parent = self._logged(folder) or runs.start(store, name, tags)
             write_text(folder / RUN_FILE, self.parent.id)
 
     def add(self, trial: Trial) -> None:
-        result = self.results[trial.name] = Result(trial, Project(self._folder / trial.name))
-        if (error := result.folder.root / ERROR_FILE).is_file():
-            result.error = error.read_text("utf-8")
-        else:
-            result.scorecard = Scorecard.load(result.folder.scorecard)
-            result.broken_limits = broken_limits(result.scorecard, trial.params.promote)
-            if not ranking_judges([result.scorecard]):
-                result.error = "there is no held-out road to drive. Raise evaluate.tracks."
-        ending = f"failed: {result.error}" if result.error else "is done."
-        print(f"[{len(self.results)}/{self._count}] {trial.name} {ending}", flush=True)
-        try:
-            with self._store.explaining():
-                result.run = self._logged(result.folder.root) or self._log(result)
-        except StoreError as error:
-            print(f"warning: {trial.name} is not logged: {error}", file=sys.stderr)
+        copy, run = Project(self._folder / trial.name), None
+        error = _error_in(copy)
+        ending = f"failed: {error}" if error else "is done."
+        print(f"[{len(self.results) + 1}/{self._count}] {trial.name} {ending}", flush=True)
+        with self._logging(trial.name):
+            run = self._logged(copy.root) or self._log(trial, copy, error)
+        result = None if error else Result(trial, Scorecard.load(copy.scorecard), run)
+        self.results[trial.name] = result
 
     def add_rankings(self, rankings: list[Ranking]) -> None:
+        with self._logging("the ranking"):
+            for ranking in rankings:
+                for rank, result in enumerate(ranking.places, 1):
+                    if result.run:
+                        runs.log_metrics(self._store, result.run.id, {"rank": rank})
+                self._register(ranking.places[0])
+            winners = " ".join(ranking.places[0].trial.name for ranking in rankings)
+            runs.log_tags(self._store, self.parent.id, {"winner": winners[:5000]})
+
+    @contextmanager
+    def _logging(self, what: str) -> Iterator[None]:
         try:
             with self._store.explaining():
-                for ranking in rankings:
-                    for rank, (result, _) in enumerate(ranking.places, 1):
-                        if result.run:
-                            runs.log_metrics(self._store, result.run.id, {"rank": rank})
-                    self._register(ranking.places[0][0])
-                winners = " ".join(ranking.places[0][0].trial.name for ranking in rankings)
-                runs.log_tags(self._store, self.parent.id, {"winner": winners[:5000]})
+                yield
         except StoreError as error:
-            print(f"warning: the ranking is not logged: {error}", file=sys.stderr)
+            print(f"warning: {what} is not logged: {error}", file=sys.stderr)
 
     def _logged(self, folder: Path) -> runs.Run | None:
         """Before the sweep was interrupted."""
         file = folder / RUN_FILE
         return runs.with_id(self._store, file.read_text("utf-8")) if file.is_file() else None
 
-    def _log(self, result: Result) -> runs.Run:
-        trial, store = result.trial, self._store
+    def _log(self, trial: Trial, copy: Project, error: str) -> runs.Run:
+        store = self._store
         tags = self._tags | {runs.PARENT_TAG: self.parent.id, "reproduce": trial.command[:5000]}
         run = runs.start(store, trial.name, tags)
         with suppress(TrialFailed), outbox_of(store, run.id):
             runs.log_params(store, run.id, trial.params.dotted())
-            if result.error:
-                raise TrialFailed(result.error)
-            if (database := result.folder.root / "mlflow.db").is_file():
+            if error:
+                raise TrialFailed(error)
+            if (database := copy.root / "mlflow.db").is_file():
                 runs.copy_only_run(database, store, run.id)
-            assert result.scorecard
-            add_own_results(store, run, result.scorecard)
-        write_text(result.folder.root / RUN_FILE, run.id)
+            add_own_results(store, run, Scorecard.load(copy.scorecard))
+        write_text(copy.root / RUN_FILE, run.id)
         return run
 
     def _register(self, winner: Result) -> None:
-        if winner.run and winner.scorecard:
-            catalog = Catalog(self._project, self._store)
-            version = catalog.register(winner.folder.candidate, winner.run)
-            catalog.note_scores(version, winner.scorecard, winner.trial.name)
-            winner.version = version.number
+        if winner.run:
+            name, catalog = winner.trial.name, Catalog(self._project, self._store)
+            model = Project(self._folder / name).candidate
+            winner.version = catalog.register(model, winner.run, winner.scorecard, name).number
+
+
+def _error_in(copy: Project) -> str:
+    """Why the trial that left these files failed, if it did."""
+    if (file := copy.root / ERROR_FILE).is_file():
+        return file.read_text("utf-8")
+    if not ranking_judges([Scorecard.load(copy.scorecard)]):
+        return "there is no held-out road to drive. Raise evaluate.tracks."
+    return ""

@@ -25,7 +25,7 @@ import steer
 from steer.base.errors import SteerError, message_in
 from steer.base.files import write_text
 from steer.base.tools import stage_environment
-from steer.models.own_stages import stages_before_gate, with_stage_results
+from steer.models.own_stages import own_stages, stages_before_gate, with_stage_results
 from steer.pilot.scorecard import Scorecard
 from steer.project import Project
 
@@ -52,7 +52,8 @@ def run_trial(name: str, archive: Any) -> bytes:
         shutil.copy(root / f"trials/{name}.json", project.params_file)
         try:
             run_in_copy(root, "repro", *(stage.name for stage in stages_before_gate(project)))
-            with_stage_results(project, Scorecard.load(project.scorecard)).save(project.scorecard)
+            scorecard = Scorecard.load(project.scorecard)
+            with_stage_results(project, own_stages(project), scorecard).save(project.scorecard)
         except StageKilled:
             raise
         except SteerError as error:
