@@ -66,12 +66,12 @@ class Workspace:
         """What to ask for each by, and what to call it."""
         found = {}
         if store_exists(self.project.home):
-            from steer.models.catalog import label_of, open_catalog
+            from steer.models.catalog import open_catalog
 
             with open_catalog(self.project, reading=True) as catalog:
                 for version in reversed(catalog.versions.all()):
                     mark = ", Production" if catalog.is_production(version) else ""
-                    found[str(version.number)] = label_of(version) + mark
+                    found[str(version.number)] = version.label + mark
         elif (self.project.production / MODEL_FILE).is_file():
             found[str(self.project.production)] = "Production"
         return {name: printable(name) for name in self._named} | found | {BASE: BASE}

@@ -128,7 +128,7 @@ class Judges:
         findings, network = Findings(rows=self._rows[split]), replayable(model_file).on(self.rig)
         trials = [its for its in self._trials(split) if whole or its.measure is not replay_metrics]
         with ThreadPoolExecutor(1) as aside:
-            offline = aside.submit(self._examine_offline, network, findings)
+            offline = aside.submit(self._examine_offline, network, findings, whole)
             driven = self._drive(model_file, trials, split)
             offline.result()
 
@@ -201,7 +201,7 @@ class Judges:
             route, drive_all(route.courses, straight_on, "never steering", blind=True)
         )
 
-    def _examine_offline(self, network: Replayable, findings: Findings) -> None:
+    def _examine_offline(self, network: Replayable, findings: Findings, whole: bool) -> None:
         if (rows := findings.rows).empty:
             return
         label = rows["steering"].where(rows["kind"] != PILOTED)
@@ -214,7 +214,8 @@ class Judges:
         )
         findings.note("offline", offline_errors(driver, model))
         findings.note("offline", label_errors(label.to_numpy(), model))
-        findings.note("offline", side_response(network, self._frames, rows))
+        if whole:
+            findings.note("offline", side_response(network, self._frames, rows))
         for name, at in rows.groupby("recording", sort=False).indices.items():
             findings.note("offline", offline_errors(driver[at], model[at]), str(name))
 

@@ -209,9 +209,5 @@ def open_catalog(project: Project, reading: bool = False) -> Iterator[Catalog]:
         yield catalog
 
 
-def label_of(version: Version) -> str:
-    return version.label
-
-
 def _say(line: str) -> None:
     print(line, file=sys.stderr)

@@ -4,7 +4,6 @@ import shutil
 import tempfile
 from importlib import metadata
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 
@@ -13,8 +12,6 @@ from steer.pilot.card import MODEL_FILE, copy_model, rig_of
 
 LOADER = "steer_pilot"
 PACKAGES = ("ai-edge-litert", "numpy")
-# It would search every installed package, to find that these are the installed versions.
-NEEDLESS_CHECK = "mlflow.utils.environment.warn_dependency_requirement_mismatches"
 
 
 def save_mlflow_model(folder: Path, target: Path) -> None:
@@ -26,7 +23,7 @@ def save_mlflow_model(folder: Path, target: Path) -> None:
     # It names no input, or MLflow would refuse a single frame and a list of them. The loader checks
     # the input, and the example and the metadata describe it.
     signature = mlflow.models.ModelSignature(outputs=mlflow.types.Schema([steering]))
-    with tempfile.TemporaryDirectory() as scratch, patch(NEEDLESS_CHECK):
+    with tempfile.TemporaryDirectory() as scratch:
         data, code = Path(scratch, "steer"), Path(scratch, f"{LOADER}.py")
         copy_model(folder, data)
         np.savez_compressed(data / pilot.CAR_FILE, **car._asdict())

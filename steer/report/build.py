@@ -16,7 +16,7 @@ from steer.dataset.balance import mark_unused
 from steer.dataset.frames import open_merged
 from steer.dataset.scale_model import PICTURE
 from steer.judge.gate import SEE_REPORT
-from steer.models.catalog import Catalog, label_of, open_catalog
+from steer.models.catalog import Catalog, open_catalog
 from steer.models.decision import Decision
 from steer.models.names import bare_name, is_production, is_version, way_to_use
 from steer.models.register import Candidate
@@ -133,7 +133,7 @@ def _production_today(catalog: Catalog) -> str:
         if (name := f"{judge}.departures") in metrics
     ]
     how = f", which had {' and '.join(drove)} when it was judged" if drove else ""
-    return f"Production is now {label_of(production)}{how}. The rest is as it was written."
+    return f"Production is now {production.label}{how}. The rest is as it was written."
 
 
 def _is_visitor(report: Report) -> bool:
@@ -171,7 +171,7 @@ def _report_version(catalog: Catalog, version: Version) -> Report:
     params = catalog.project.params()
     folder, card = catalog.fetch(version)
     judges, model_file = todays_judges(catalog.project, params), folder / MODEL_FILE
-    print(f"There is no report of {label_of(version)} yet: driving it.", file=sys.stderr)
+    print(f"There is no report of {version.label} yet: driving it.", file=sys.stderr)
     findings = [judges.examine(model_file, split) for split in ("validation", "test")]
     scorecard = judges.scorecard(model_file, card.trained_on_simulated, *findings)
     scorecard = scorecard.with_stages_of(catalog.scorecard(version))
