@@ -4,7 +4,7 @@
 
 Each round is the manual's: the server records `steer sim`, and the drive is added and learnt from.
 With --stock the server hears only of a person who takes over. With --laps that person also drives
-each road once with the keyboard, as the report asks. What FOLDER holds is not made again.
+two laps or more of each road, as the report asks. What FOLDER holds is not made again.
 """
 
 import argparse
@@ -48,10 +48,10 @@ def port_of(server: "subprocess.Popen[str]") -> str:
     return line.strip("/\n").rpartition(":")[2]
 
 
-def drive_road(project: Project, road: list[str], *options: str | Path) -> None:
+def drive_road(project: Project, road: list[str], distance_m: int, *options: str | Path) -> None:
     track, grade, weather = road
     chosen = "--track", track, "--grade", grade, "--weather", weather
-    run(project, "steer", "sim", *chosen, "--distance", str(DISTANCE_M), *options)
+    run(project, "steer", "sim", *chosen, "--distance", str(distance_m), *options)
 
 
 def departures(project: Project, model: str, roads: list[list[str]]) -> int:
@@ -83,10 +83,10 @@ def main() -> None:
             with recording_server(project, "--model", model, "--record", drive) as server:
                 options = "--port", port_of(server), *["--stock"] * args.stock
                 for road in args.roads:
-                    drive_road(project, road, *options)
+                    drive_road(project, road, DISTANCE_M, *options)
             for road in args.roads if args.laps and number == 1 else []:
                 lap = args.folder / f"lap-{road[0]}"
-                drive_road(project, road, "--record", lap, "--driver", "keyboard")
+                drive_road(project, road, 2 * DISTANCE_M, "--record", lap, "--driver", "keyboard")
                 run(project, "steer", "add", lap)
             run(project, "steer", "add", drive)
             run(project, "dvc", "repro")

@@ -40,6 +40,7 @@ PARTS = {
     "duckietown-live": f"duckietown_live {GYM}",
     "rounds": f"corrections {{out}}/rounds {ROADS}",
     "stock-rounds": f"corrections {{out}}/stock-rounds {ROADS} --stock",
+    "lap-rounds": f"corrections {{out}}/lap-rounds {ROADS} --stock --laps",
 }
 
 

@@ -30,7 +30,7 @@ def lap_turns(thumbnails: Grid, turns_rad: Matrix, clips: pd.Series, near_one: b
     It is truly one, so any other value says that the lens is wider or narrower than it seems.
     A track whose bends look alike offers several, so say if the turns are known to be `near_one`.
     """
-    views = _comparable(np.hstack([np.roll(thumbnails, -later, axis=0) for later in SEQUENCE]))
+    views = comparable(np.hstack([np.roll(thumbnails, -later, axis=0) for later in SEQUENCE]))
     headings = turns_rad.cumsum() / (2 * np.pi)
     sums, counts = np.zeros((2, len(SHARES) - 1))
     for at in clips.groupby(clips.to_numpy()).indices.values():
@@ -66,13 +66,13 @@ def route_share(thumbnails: Grid, turns_rad: Matrix) -> float:
     at = np.flatnonzero(coming.notna())[::EVERY_PAIRS][: 2 * MOST_COMPARED]
     if len(at) <= APART_PAIRS:
         return 0.0
-    views, ahead = _comparable(thumbnails[at]), coming.to_numpy()[at]
+    views, ahead = comparable(thumbnails[at]), coming.to_numpy()[at]
     likeness = np.where(np.abs(at[:, None] - at) > 2 * APART_PAIRS, views @ views.T, -1)
     missed = ahead - ahead[likeness.argmax(axis=1)]
     return float(1 - missed.var() / (2 * ahead.var() + 1e-12))
 
 
-def _comparable(thumbnails: Grid) -> Grid:
+def comparable(thumbnails: Grid) -> Grid:
     """Without what all frames share, or their brightness. The product of two is their likeness."""
     views = thumbnails - thumbnails.mean(axis=0)
     views -= views.mean(axis=1, keepdims=True)

@@ -19,6 +19,7 @@ from steer.dataset.table import (
     ROAD,
     SNAPSHOT,
     TRUTH,
+    is_hard_place,
     rests_on,
 )
 from steer.params import Balance, parse_share
@@ -137,10 +138,11 @@ def draw_epoch(
 
 
 def _worth(rows: pd.DataFrame) -> pd.Series:
-    """Only the truth can say that a model steered wrongly: the survey shares its mistakes."""
+    """Only the truth or a person can correct a model, since the survey shares its mistakes."""
     wrong = ((rows["steering"] - rows["label"]).abs() - FINE_STEERING).clip(0, WORST_STEERING)
     wrong = wrong.where((rows["kind"] == PILOTED) & rests_on(rows, TRUTH), 0) / WORST_STEERING
-    return (1 + (MISTAKE_WEIGHT - 1) * wrong.fillna(0)).mask(rows["kind"] == RESCUE, RESCUE_WEIGHT)
+    worth = (1 + (MISTAKE_WEIGHT - 1) * wrong.fillna(0)).mask(rows["kind"] == RESCUE, RESCUE_WEIGHT)
+    return worth.mask(is_hard_place(rows), MISTAKE_WEIGHT)
 
 
 def _as_paths(rows: pd.DataFrame) -> pd.DataFrame:

@@ -56,6 +56,7 @@ SURVEYED_COLUMNS = MERGED_COLUMNS | {
     "centre_error_m": "float64",  # the mean error to expect of the survey
     "track_chance": "float64",  # that the row's frame shows a track at all
     "misjudged": "boolean",  # the survey calls the car's place fine, and the evidence does not
+    "hard_place": "boolean",  # a person drives here where a model failed, with no true offset
     "mishap": "str",  # empty, or what befell the driver around here
 }
 # After filter, which keeps every row and only adds reasons to drop training rows.
@@ -68,7 +69,22 @@ SURE_M = 0.45  # the survey is sure of a centre whose expected error is less
 
 
 def is_cut(rows: pd.DataFrame) -> pd.Series:
-    return rows.reindex(columns=["cut"])["cut"].astype("boolean").fillna(False).astype(bool)
+    return _marked(rows, "cut")
+
+
+def is_hard_place(rows: pd.DataFrame) -> pd.Series:
+    return _marked(rows, "hard_place")
+
+
+def is_failure(rows: pd.DataFrame) -> pd.Series:
+    """Whether a model failed just after a row, with no true offset to say what was right."""
+    has_event = rows.reindex(columns=["event"])["event"].fillna("") != ""
+    return has_event & (rows["kind"] == PILOTED) & ~rests_on(rows, TRUTH)
+
+
+def _marked(rows: pd.DataFrame, column: str) -> pd.Series:
+    """None is, in a table that has no such column yet."""
+    return rows.reindex(columns=[column])[column].astype("boolean").fillna(False).astype(bool)
 
 
 def is_judged(rows: pd.DataFrame) -> pd.Series:

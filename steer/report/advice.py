@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from steer.dataset.balance import STRAIGHT, UNUSED
 from steer.dataset.filter import CUT, EXCLUDED, MISHAP, OUTWARD
-from steer.dataset.table import NOTHING, PILOTED, rests_on
+from steer.dataset.table import NOTHING, PILOTED, is_failure, is_hard_place, rests_on
 from steer.recordings.ledger import BESIDE_VALIDATION, LEFT_OUT_OF_TUB, name_rows
 from steer.report.facts import Facts, TrainingFacts
 
@@ -26,6 +26,8 @@ BY_DESIGN = (
 LEAST_PLACES = 3  # fewer make no pattern
 MOST_LOST_SHARE = 0.25
 ROWS_NAMED = 8
+# Of one lap, the very place might be held out.
+OWN_LAPS = "Drive two careful laps of that road yourself, and `steer add` them."
 
 
 @dataclass(frozen=True)
@@ -85,8 +87,15 @@ def _survey_is_blind(training: TrainingFacts) -> Iterator[Advice]:
         yield Advice(
             "The survey misreads the road of",
             f"It puts the car near the centre in {name_rows(its['row'], ROWS_NAMED)}, where a true "
-            "offset, a takeover, a collision or a reset says otherwise. Drive a careful lap of "
-            "that road yourself, and `steer add` it.",
+            f"offset, a takeover, a collision or a reset says otherwise. {OWN_LAPS}",
+            str(name),
+        )
+    failures = rows[is_failure(rows) & ~rows["recording"].isin(misjudged["recording"])]
+    for name, its in failures.groupby("recording") if not is_hard_place(rows).any() else []:
+        yield Advice(
+            "Nothing is learnt from the failures in",
+            f"The model failed after {name_rows(its['row'], ROWS_NAMED)}, and no true offset or "
+            f"lap of yours shows what it should have done. {OWN_LAPS}",
             str(name),
         )
 

@@ -54,7 +54,7 @@ def surveyed(rows: pd.DataFrame, frames: Frames, project: Project) -> pd.DataFra
     enough = with_enough_validation(found)
     if not enough["split"].equals(found["split"]):
         found = _with_roads(rows.assign(**enough[["split", "drop_reason"]]), frames, project)
-    return _without_unjudgeable(found)
+    return _without_unjudgeable(_with_hard_places(found, frames))
 
 
 def _with_roads(rows: pd.DataFrame, frames: Frames, project: Project) -> pd.DataFrame:
@@ -72,6 +72,13 @@ def _with_roads(rows: pd.DataFrame, frames: Frames, project: Project) -> pd.Data
         rows.loc[clip.index, "mishap"] = mishaps_of(clip, is_off_road(clip), frames.rig.true_size)
         rows.loc[clip.index, "misjudged"] = is_misjudged(clip, surveyed_rows.loc[clip.index])
     return rows
+
+
+def _with_hard_places(rows: pd.DataFrame, frames: Frames) -> pd.DataFrame:
+    from steer.survey.hard_places import at_hard_places
+
+    hard = at_hard_places(_recorded(rows), frames)
+    return rows.assign(hard_place=hard.reindex(rows.index, fill_value=False))
 
 
 def _without_unjudgeable(rows: pd.DataFrame) -> pd.DataFrame:

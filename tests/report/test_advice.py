@@ -17,6 +17,12 @@ def dropped(reason, count):
 
 
 # The title, the figure that it quotes, what brings it on, and near misses that must not.
+def taken_over():
+    rows = recordings()
+    rows.loc[40, ["kind", "event"]] = "pilot", "takeover"
+    return rows
+
+
 CASES = [
     ("It has hardly learnt to steer", "25 interventions",
      {"metrics": {"replay.interventions": 25}, "roads": left_at(1, 2, 3)},
@@ -29,6 +35,9 @@ CASES = [
     ("The survey misreads the road of", "rows 41-50",
      {"rows": recordings().assign(misjudged=lambda rows: (rows.index >= 40) & (rows.index < 50))},
      [{"rows": recordings().assign(misjudged=False)}]),
+    ("Nothing is learnt from the failures in", "row 41", {"rows": taken_over()},
+     [{"rows": taken_over().assign(reference="truth")},
+      {"rows": taken_over().assign(hard_place=lambda rows: rows.index == 60)}]),
     ("Much is lost of", "40% of its rows are dropped, mostly as “standstill”",
      {"rows": dropped("standstill", 40)},
      [{"rows": dropped("standstill", 10)}, {"rows": dropped("outward steering", 40)}]),
