@@ -31,7 +31,7 @@ PARTS = {
     "track-2": f"real_jungle --model base {LAPS}",
     "survey": f"survey --tracks 6 {LAPS}",
     "tubs": "real_tubs {out}/tubs "
-    + " ".join(f"{name}={{data}}/{name}" for name in TUBS)
+    + " ".join(f"{name}={{data}}/{name}" for name in (*TUBS, "whole-race"))
     + " --paint lab=orange race=yellow monaco=yellow",
     "stops": "stops " + " ".join(f"{{out}}/tubs/{name}" for name in TUBS),
     "floors": "floors --worlds 4",
