@@ -21,8 +21,8 @@ AROUND_S = 4.0  # after the start of that pass: to the failure, and a little bey
 def at_hard_places(rows: pd.DataFrame, frames: Frames) -> pd.Series:
     """Of the recorded rows. Only those that a person drove for training are marked."""
     marked = pd.Series(False, rows.index)
-    laps = rows[(rows["kind"] == "normal") & (rows["split"] == "train")]
-    approaches = _approaches(rows)
+    training = rows[rows["split"] == "train"]  # a held-out drive must not guide what is learnt
+    laps, approaches = training[training["kind"] == "normal"], _approaches(training)
     if laps.empty or not approaches:
         return marked
     views = comparable(_thumbnails(pd.concat([laps, *approaches]), frames))
