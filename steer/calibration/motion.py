@@ -5,6 +5,7 @@ ground slides by a known amount. So a corner's miss is measured across that line
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from steer.calibration.corners import WIDTH_PX, Corners
 from steer.car.camera import Matrix
 from steer.car.lens import Lens
+from steer.car.pilot import Points
 from steer.car.rig import Rig
 
 # A motion is a turn to the right, a step in camera heights, the body's pitch and roll, and how far
@@ -49,6 +51,12 @@ class Explained(NamedTuple):
         return float(np.log1p((self.misses / LENIENCIES[-1]) ** 2).sum())
 
 
+class _View(NamedTuple):
+    rig: Rig
+    lens: Lens
+    rays: Matrix  # to the corners, in the first frame of each pair
+
+
 def explain(
     corners: Corners, rig: Rig, free: Sequence[str] = (), step: float | None = None
 ) -> Explained:
@@ -68,20 +76,27 @@ def explain(
     shifts_px = np.ma.array((corners.before - corners.after)[..., 0], mask=~corners.found)
     motions[:, TURN] = np.ma.median(shifts_px, axis=1).filled(0) / lens.focal_px
 
-    def rig_of(values: Matrix) -> Rig:
-        return rig.model_copy(update=dict(zip(free, values.tolist(), strict=True)))
+    noise_px = NOISE_PX * rig.width_px / WIDTH_PX + NOISE_SHARE * corners.moved_px
+    after, weights = _as_points(corners.after.astype(np.float64)), corners.found / noise_px
+
+    @lru_cache(1)  # only a change of the camera changes it
+    def view_of(*values: float) -> _View:
+        tried = rig.model_copy(update=dict(zip(free, map(float, values), strict=True)))
+        return _View(tried, Lens(tried), Lens(tried).rays(corners.before.astype(np.float64)))
 
     def through(values: Matrix, motions: Matrix) -> Matrix:
         """They keep their size in pixels, or the wish for small ones would narrow the lens."""
-        scale = lens.focal_px / Lens(rig_of(values)).focal_px
+        scale = lens.focal_px / view_of(*values).lens.focal_px
         return motions * np.where(np.isin(np.arange(OWN), (TURN, PITCH)), scale, 1)
 
     def misses_at(values: Matrix, motions: Matrix) -> Matrix:
-        misses = _misses(corners, rig_of(values), through(values, motions), on_ground)
-        return misses.reshape(len(motions), -1)
+        there, way = _predicted(view_of(*values), through(values, motions), on_ground)
+        miss = (after - there) * way.conjugate()
+        misses = np.stack([-miss.imag, miss.real * np.where(on_ground, 1, SKY_WEIGHT)], -1)
+        return (misses * weights[..., None]).reshape(len(motions), -1)
 
     for leniency in np.repeat(LENIENCIES, 2 if free else 1):
-        on_ground = _on_ground(corners, rig_of(values)) & (step is None)
+        on_ground = corners.found & _on_ground(view_of(*values).rays) & (step is None)
         misses = misses_at(values, motions)
         nudged = [misses_at(values, motions + NUDGE * each) for each in np.eye(OWN)]
         nudged += [misses_at(values + NUDGE * each, motions) for each in np.eye(len(free))]
@@ -103,21 +118,19 @@ def explain(
         values = values + change
         motions = motions - (own @ (own_pull + (change @ shared)[..., None]))[..., 0]
 
-    fitted, motions = rig_of(values), through(values, motions)
-    return Explained(fitted, motions, _misses(corners, fitted, motions, on_ground), step)
+    misses = misses_at(values, motions).reshape(*on_ground.shape, 2)
+    return Explained(view_of(*values).rig, through(values, motions), misses, step)
 
 
-def _on_ground(corners: Corners, rig: Rig) -> NDArray[np.bool_]:
-    right, up, _ = np.moveaxis(Lens(rig).rays(corners.before.astype(np.float64)), -1, 0)
-    return corners.found & (-up > GROUND_DROP) & (np.abs(right) < TRACK_HEIGHTS * -up)
+def _on_ground(rays: Matrix) -> NDArray[np.bool_]:
+    right, up, _ = np.moveaxis(rays, -1, 0)
+    return (-up > GROUND_DROP) & (np.abs(right) < TRACK_HEIGHTS * -up)
 
 
-def _predicted(
-    pixels: Matrix, rig: Rig, motions: Matrix, on_ground: NDArray[np.bool_]
-) -> tuple[Matrix, Matrix]:
+def _predicted(view: _View, motions: Matrix, on_ground: NDArray[np.bool_]) -> tuple[Points, Points]:
     """Where they would go, on the ground or in the room, and the way that they slide."""
-    lens, (turn, step, pitch, roll, slide) = Lens(rig), motions.T
-    rays, zero, one = lens.rays(pixels), np.zeros_like(turn), np.ones_like(turn)
+    (rig, lens, rays), (turn, step, pitch, roll, slide) = view, motions.T
+    zero, one = np.zeros_like(turn), np.ones_like(turn)
     cos, sin = np.cos(turn), np.sin(turn)
     turning = np.array([[cos, zero, sin], [zero, one, zero], [-sin, zero, cos]])
     leaning = np.array([[one, -roll, zero], [roll, one, -pitch], [zero, pitch, one]])
@@ -127,16 +140,11 @@ def _predicted(
     heading = np.stack([aside, zero, np.copysign(np.hypot(step, LEAST_STEP), step)], -1)[:, None]
     in_room = slide[:, None, None] * heading / np.linalg.norm(heading, axis=-1, keepdims=True)
     expected = rays - np.where(on_ground[..., None], -rays[..., 1:2] * travel, in_room)
-    there = lens.pixels(expected @ back)
-    way = lens.pixels((expected - 0.01 * heading) @ back) - there
-    return there, way / (np.linalg.norm(way, axis=-1, keepdims=True) + 1e-12)
+    there = _as_points(lens.pixels(expected @ back))
+    way = _as_points(lens.pixels((expected - 0.01 * heading) @ back)) - there
+    return there, way / (np.abs(way) + 1e-12)
 
 
-def _misses(corners: Corners, rig: Rig, motions: Matrix, on_ground: NDArray[np.bool_]) -> Matrix:
-    there, way = _predicted(corners.before.astype(np.float64), rig, motions, on_ground)
-    miss = corners.after - there
-    across = miss[..., 0] * way[..., 1] - miss[..., 1] * way[..., 0]
-    along = (miss * way).sum(axis=-1)
-    noise_px = NOISE_PX * rig.width_px / WIDTH_PX + NOISE_SHARE * corners.moved_px
-    weights = np.where(on_ground, 1, SKY_WEIGHT)
-    return np.stack([across, along * weights], -1) * (corners.found / noise_px)[..., None]
+def _as_points(pixels: Matrix) -> Points:
+    """NumPy is slow along an axis of only two."""
+    return pixels.view(np.complex128)[..., 0]

@@ -49,11 +49,12 @@ class Lens:
         return np.stack([right * spread, -down * spread, np.cos(angle_rad)], -1) @ self.mount.T
 
     def pixels(self, rays: Matrix) -> Matrix:
-        right, up, ahead = np.moveaxis(rays @ self.mount, -1, 0)
+        right, up, ahead = np.tensordot(self.mount, rays, (0, -1))
         aside = np.sqrt(right**2 + up**2) + 1e-12
         bent_rad = np.minimum(self._k * np.arctan2(aside, ahead), WIDEST_RAD)
         spread = self.focal_px / self._k * np.tan(bent_rad) / aside
-        return np.stack([right * spread, -up * spread], -1) + self._middle
+        column, row = self._middle
+        return np.stack([column + right * spread, row - up * spread], -1)
 
     def _angle_rad(self, radius_px: Matrix) -> Matrix:
         return np.arctan(self._k * radius_px / self.focal_px) / self._k
