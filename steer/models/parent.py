@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+from numpy import format_float_positional
+
 from steer.base.errors import SteerError
 from steer.base_model import BASE, SCRATCH
 from steer.car.pilot import RANGES_M
@@ -20,7 +22,9 @@ SCHEDULE_PARTS = ("epochs", "samples_per_epoch"), ("learning_rate",)
 # so a training must not read one.
 TUBS_SCHEDULE = {"samples_per_epoch": 2500, "learning_rate": 0.0004}
 NEW_SCHEDULE = {"epochs": 10, "samples_per_epoch": 50000, "learning_rate": 0.002}
-CLONES_RATE, REVISING_RATE = 0.0004, 0.00001
+CLONES_SCHEDULE = {"samples_per_epoch": 10000, "learning_rate": 0.0004}  # it has a line to unlearn
+# base knows the simulator already, so the usual schedule would only shake what it has learnt.
+REVISING_SCHEDULE = {"samples_per_epoch": 1280, "learning_rate": 0.00001}
 # The height and the width for each network that base's view is too small for.
 LARGER_VIEWS = {"nvidia": (66, 200), "vgg": (80, 160), "steery": (160, 320)}
 LAGS_AHEAD = 3.2  # pure pursuit is unstable under 2, and near 3 its corner-cutting cancels the lag
@@ -52,22 +56,20 @@ def starting_point(project: Project, params: Params) -> tuple[Params, Parent | N
         return _scheduled_anew(params), None
     keeping = f", and keeping its {differences}" if differences else ""
     print(f"Tuning {parent.label}{keeping}.")
-    return _with_suited_rate(project, params.with_train(**inherited), parent), parent
+    return _with_suited_schedule(project, params.with_train(**inherited), parent), parent
 
 
-def _with_suited_rate(project: Project, params: Params, parent: Parent) -> Params:
-    """The usual rate is for a tuning on recordings that keeps its parent's line."""
-    if params.train.learning_rate != USUAL["train.learning_rate"]:
-        return params
-    if params.filter.follow == "driver" and parent.card.params.get("filter.follow") != "driver":
-        print(f"To follow a driver, it gets train.learning_rate {CLONES_RATE:g}.")
-        return params.with_train(learning_rate=CLONES_RATE)
+def _with_suited_schedule(project: Project, params: Params, parent: Parent) -> Params:
+    """The usual one is for a tuning on recordings that keeps its parent's line."""
     has_no_recording = project.merged_rows.is_file() and not merged_recordings(project)
-    if params.train.start_from == BASE and has_no_recording:
-        # base knows the simulator already, so the usual rate would only shake what it has learnt.
-        print(f"With no recording to learn from, it gets train.learning_rate {REVISING_RATE:.5f}.")
-        return params.with_train(learning_rate=REVISING_RATE)
-    return params
+    if params.filter.follow == "driver" and parent.card.params.get("filter.follow") != "driver":
+        why, schedule = "To follow a driver,", CLONES_SCHEDULE
+    elif params.train.start_from == BASE and has_no_recording:
+        why, schedule = "With no recording to learn from,", REVISING_SCHEDULE
+    else:
+        return params
+    unset = [key for key in schedule if getattr(params.train, key) == USUAL[f"train.{key}"]]
+    return _given(params, why, {key: schedule[key] for key in unset})
 
 
 def _with_room(params: Params, bases: View) -> Params:
@@ -83,18 +85,25 @@ def _with_room(params: Params, bases: View) -> Params:
 def _scheduled_anew(params: Params) -> Params:
     """A tuning's schedule is far too short and gentle for a new network."""
     unset = [key for keys in SCHEDULE_PARTS if _is_a_tunings(params.train, keys) for key in keys]
-    values = {key: NEW_SCHEDULE[key] for key in unset}
+    why = "A new network needs more than a tuning, so"
+    return _given(params, why, {key: NEW_SCHEDULE[key] for key in unset})
+
+
+def _given(params: Params, why: str, values: dict[str, float]) -> Params:
     if values:
-        listed = ", ".join(f"train.{key} {value:g}" for key, value in values.items())
-        print(f"A new network needs more than a tuning, so it gets {listed}.")
+        listed = (
+            f"train.{key} {format_float_positional(n, trim='-')}" for key, n in values.items()
+        )
+        print(f"{why} it gets {', '.join(listed)}.")
     return params.with_train(**values)
 
 
 def _is_a_tunings(settings: Train, keys: tuple[str, ...]) -> bool:
-    """Whether these keys are as steer itself wrote them, for the simulator or for tubs."""
-    usual = {key: USUAL[f"train.{key}"] for key in keys}
-    for_tubs = {key: TUBS_SCHEDULE.get(key, usual[key]) for key in keys}
-    return settings.model_dump(include=set(keys)) in (usual, for_tubs)
+    """Whether these keys are as steer itself sets them: as usual, for tubs or for a clone."""
+    return any(
+        all(getattr(settings, key) == its.get(key, USUAL[f"train.{key}"]) for key in keys)
+        for its in ({}, TUBS_SCHEDULE, CLONES_SCHEDULE)
+    )
 
 
 def looking_past_the_lag(params: Params, rig: Rig) -> Params:

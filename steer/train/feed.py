@@ -21,6 +21,7 @@ from steer.train.lost import LostExamples
 
 Batch = tuple[NDArray[np.uint8], NDArray[np.float32]]  # steer.train.losses has the labels
 BATCHES_AHEAD = 4
+VALIDATED_SHARE = 0.25  # of an epoch's frames at most, or validating would take as long as training
 SAMPLES_PER_LOST = 8  # a batch has one more frame for so many, which teaches only the track's odds
 
 
@@ -46,8 +47,7 @@ class Feed:
         if train.max_samples:
             self.epoch_samples = min(self.epoch_samples, max(1, train.max_samples // train.epochs))
         self.epoch_steps = math.ceil(self.epoch_samples / train.batch_size)
-        # Thinned, so that validating a short epoch does not cost more than training it.
-        stride = max(1, math.ceil(len(validation_rows) / self.epoch_samples))
+        stride = max(1, math.ceil(len(validation_rows) / (VALIDATED_SHARE * self.epoch_samples)))
         self._validation_rows = validation_rows.iloc[::stride]
 
     def training(self, epoch: int) -> Iterator[Batch]:

@@ -144,8 +144,8 @@ def test_validation_is_unaugmented_and_may_be_less_than_a_batch(feed):
     assert (images == images[0]).all()
 
 
-def test_validation_has_no_more_frames_than_an_epoch(feed):
-    [(images, _)] = feed(samples_per_epoch=3).validation()
+def test_validation_has_no_more_frames_than_a_quarter_of_an_epoch(feed):
+    [(images, _)] = feed(samples_per_epoch=12).validation()
     assert len(images) == 3
 
 

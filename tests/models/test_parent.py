@@ -146,10 +146,25 @@ def test_a_small_car_tunes_the_base_that_knows_tape_and_can_be_driven_by_it(benc
     assert Network(pilot.model_file).rig == pilot.card.rig == rig
 
 
-def test_with_no_recording_a_tuning_is_too_gentle_to_undo_base(tmp_path, params_with):
-    def rate(**values):
-        params = params_with({f"train.{key}": value for key, value in values.items()})
-        return starting_point(project, params)[0].train.learning_rate
+def test_with_no_recording_a_tuning_is_too_gentle_to_undo_base(tmp_path, params_with, capsys):
+    def schedule(**values):
+        train = start(project, params_with, **values)[0].train
+        return train.samples_per_epoch, train.learning_rate
 
     write_text((project := Project(tmp_path)).merged_rows, "")
-    assert (rate(), rate(learning_rate=0.001)) == (0.00001, 0.001)
+    assert schedule() == (1280, 0.00001)
+    assert "train.samples_per_epoch 1280, train.learning_rate 0.00001." in capsys.readouterr().out
+    assert schedule(learning_rate=0.001) == (1280, 0.001)
+    assert schedule(samples_per_epoch=9000) == (9000, 0.00001)
+
+
+def test_a_tuning_that_is_to_follow_a_driver_is_longer_and_stronger(tmp_path, params_with):
+    train = starting_point(Project(tmp_path), params_with({"filter.follow": "driver"}))[0].train
+    assert (train.samples_per_epoch, train.learning_rate) == (10000, 0.0004)
+
+
+def test_the_longer_tuning_of_a_stored_params_file_is_not_taken_for_a_new_networks(
+    tmp_path, params_with
+):
+    params, _ = start(Project(tmp_path), params_with, start_from="scratch", samples_per_epoch=10000)
+    assert params.train.model_dump(include=set(NEW_SCHEDULE)) == NEW_SCHEDULE
