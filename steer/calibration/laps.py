@@ -1,10 +1,13 @@
 """What a route shows by repeating itself."""
 
+from collections.abc import Iterable
+
 import cv2
 import numpy as np
 import pandas as pd
 from scipy.ndimage import maximum_filter1d
 
+from steer.calibration.corners import small_grey
 from steer.calibration.ground import Grid
 from steer.car.camera import Matrix
 from steer.car.images import Image
@@ -22,6 +25,10 @@ SEQUENCE = 0, 8, 16, 24  # pairs on; two places may look alike, but seldom what 
 
 def thumbnail(grey: Image) -> Grid:
     return cv2.resize(grey, THUMBNAIL, interpolation=cv2.INTER_AREA).ravel().astype(np.float32)
+
+
+def thumbnails_of(frames: Iterable[Image]) -> Grid:
+    return np.array([thumbnail(small_grey(frame)) for frame in frames])
 
 
 def lap_turns(thumbnails: Grid, turns_rad: Matrix, clips: pd.Series, near_one: bool) -> float:

@@ -77,9 +77,17 @@ def is_hard_place(rows: pd.DataFrame) -> pd.Series:
 
 
 def is_failure(rows: pd.DataFrame) -> pd.Series:
-    """Whether a model failed just after a row, with no true offset to say what was right."""
+    """Whether a model failed just after a row, with no true offset to say what was right.
+
+    What the user has cut did not happen.
+    """
     has_event = rows.reindex(columns=["event"])["event"].fillna("") != ""
-    return has_event & (rows["kind"] == PILOTED) & ~rests_on(rows, TRUTH)
+    return has_event & (rows["kind"] == PILOTED) & ~rests_on(rows, TRUTH) & ~is_cut(rows)
+
+
+def is_misread(rows: pd.DataFrame) -> pd.Series:
+    """Whether the survey calls the car's place fine, and the evidence does not."""
+    return _marked(rows, "misjudged")
 
 
 def _marked(rows: pd.DataFrame, column: str) -> pd.Series:

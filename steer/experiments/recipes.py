@@ -1,6 +1,5 @@
 """The files in recipes/, and running one as a DVC experiment."""
 
-import itertools
 import json
 import shutil
 from pathlib import Path
@@ -13,6 +12,7 @@ from steer.base.yaml import read_yaml
 from steer.models.names import checked_name
 from steer.params import USUAL, flatten, load_params
 from steer.project import Project
+from steer.recordings import find
 
 TUBS_RECIPE = "donkeycar"
 
@@ -100,8 +100,7 @@ def free_name(project: Project, recipe: str, wanted: str | None) -> str:
             f"there is already an experiment {wanted!r}. Give another --name, or remove that one "
             "with `dvc exp remove`."
         )
-    numbered = itertools.chain([recipe], (f"{recipe}-{number}" for number in itertools.count(2)))
-    return checked_name(next(n for n in numbered if n not in taken) if wanted is None else wanted)
+    return checked_name(find.free_name(recipe, taken.__contains__) if wanted is None else wanted)
 
 
 def experiment_names(project: Project) -> set[str]:

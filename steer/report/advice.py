@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from steer.dataset.balance import STRAIGHT, UNUSED
 from steer.dataset.filter import CUT, EXCLUDED, MISHAP, OUTWARD
-from steer.dataset.table import NOTHING, PILOTED, is_failure, is_hard_place, rests_on
+from steer.dataset.table import NOTHING, PILOTED, is_failure, is_hard_place, is_misread, rests_on
 from steer.recordings.ledger import BESIDE_VALIDATION, LEFT_OUT_OF_TUB, name_rows
 from steer.report.facts import Facts, TrainingFacts
 
@@ -44,6 +44,7 @@ def advise(facts: Facts) -> list[Advice]:
     if training := facts.training:
         found += [
             _survey_is_blind(training),
+            _failures_teach_nothing(training),
             _rows_lost(training),
             _too_little_recorded(facts, training),
         ]
@@ -82,15 +83,19 @@ def _fails_on_a_recording(facts: Facts) -> Iterator[Advice]:
 
 def _survey_is_blind(training: TrainingFacts) -> Iterator[Advice]:
     rows = training.recorded
-    misjudged = rows[rows.reindex(columns=["misjudged"])["misjudged"].isin([True])]
-    for name, its in misjudged.groupby("recording"):
+    for name, its in rows[is_misread(rows)].groupby("recording"):
         yield Advice(
             "The survey misreads the road of",
             f"It puts the car near the centre in {name_rows(its['row'], ROWS_NAMED)}, where a true "
             f"offset, a takeover, a collision or a reset says otherwise. {OWN_LAPS}",
             str(name),
         )
-    failures = rows[is_failure(rows) & ~rows["recording"].isin(misjudged["recording"])]
+
+
+def _failures_teach_nothing(training: TrainingFacts) -> Iterator[Advice]:
+    rows = training.recorded
+    advised = rows.loc[is_misread(rows), "recording"]  # they have the same remedy
+    failures = rows[is_failure(rows) & ~rows["recording"].isin(advised)]
     for name, its in failures.groupby("recording") if not is_hard_place(rows).any() else []:
         yield Advice(
             "Nothing is learnt from the failures in",

@@ -6,9 +6,7 @@ A survey shares the model's mistake there, and the person does not, so their row
 import numpy as np
 import pandas as pd
 
-from steer.calibration.corners import small_grey
-from steer.calibration.ground import Grid
-from steer.calibration.laps import comparable, thumbnail
+from steer.calibration.laps import comparable, thumbnails_of
 from steer.dataset.frames import Frames
 from steer.dataset.table import is_failure
 
@@ -25,7 +23,7 @@ def at_hard_places(rows: pd.DataFrame, frames: Frames) -> pd.Series:
     laps, approaches = training[training["kind"] == "normal"], _approaches(training)
     if laps.empty or not approaches:
         return marked
-    views = comparable(_thumbnails(pd.concat([laps, *approaches]), frames))
+    views = comparable(thumbnails_of(frames.each(pd.concat([laps, *approaches])["center"])))
     ends = np.cumsum([len(laps), *map(len, approaches)])
     of_laps, *of_approaches, _ = np.split(views, ends)
     passes = laps.groupby(["recording", "clip"]).ngroup()
@@ -45,7 +43,3 @@ def _approaches(rows: pd.DataFrame) -> list[pd.DataFrame]:
         for failed_s in clip.loc[is_failure(clip), "time_s"]:
             found.append(clip[(failed_s - clip["time_s"]).between(*APPROACH_S)])
     return [each for each in found if len(each)]
-
-
-def _thumbnails(rows: pd.DataFrame, frames: Frames) -> Grid:
-    return np.array([thumbnail(small_grey(frame)) for frame in frames.each(rows["center"])])

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from steer.calibration.corners import small_grey
-from steer.calibration.laps import route_share, thumbnail
+from steer.calibration.laps import route_share, thumbnails_of
 from steer.car.path import continued, paths_along
 from steer.car.scale import USUAL_LANE_M
 from steer.dataset.frames import Frames
@@ -41,7 +40,7 @@ def _has_track(rows: pd.DataFrame, frames: Frames) -> bool:
     if rows["track_chance"].median() >= LEAST_TRACK_CHANCE:
         return True
     some = rows.iloc[:ROUTE_ROWS]
-    thumbnails = np.array([thumbnail(small_grey(frame)) for frame in frames.each(some["center"])])
+    thumbnails = thumbnails_of(frames.each(some["center"]))
     turns = (some["curvature_per_m"] * some["speed_mps"]).fillna(0).to_numpy()
     return route_share(thumbnails, turns) >= LEAST_ROUTE_SHARE
 

@@ -45,11 +45,12 @@ def test_a_persons_lap_is_marked_from_before_the_failure_until_after_it(frames):
     [
         {"lap": {"center": 401 + LAP_M}},
         {"lap": {"split": "validation"}},
+        {"drive": {"cut": True}},
         {"drive": {"split": "test"}},
         {"drive": {"reference": "truth"}},
         {"drive": {"event": ""}},
     ],
-    ids=["another track", "held out", "a test-only drive", "a true offset", "no failure"],
+    ids=["another track", "held out", "cut", "a test-only drive", "a true offset", "no failure"],
 )
 def test_nothing_else_is_marked(frames, changes):
     assert not len(marked_m(frames, **changes))
