@@ -76,7 +76,7 @@ train:
     divide_by: 127.5      # a pixel becomes pixel / divide_by + offset
     offset: -1.0
   epochs: 4
-  samples_per_epoch: 5000 # 0 is one pass over the balanced samples
+  samples_per_epoch: 10000  # 0 is one pass over the balanced samples
   max_samples: 0          # a cap on the whole run that shortens each epoch; 0 is no cap
   batch_size: 128
   optimizer: muon         # or adam

@@ -21,7 +21,7 @@ train:
     divide_by: 127.5
     offset: -1
   epochs: 4
-  samples_per_epoch: 5000
+  samples_per_epoch: 10000
   batch_size: 128
   optimizer: muon
   learning_rate: 0.0001

@@ -41,7 +41,7 @@ NetworkName = Literal[
 USUAL = {
     "simulate.snapshots": 16000, "simulate.laps": 2, "simulate.recovery_laps": 1,
     "balance.simulated_share": 0.7, "balance.shift_y_px": 5.0, "balance.brightness": 0.15,
-    "train.epochs": 4, "train.samples_per_epoch": 5000, "train.batch_size": 128,
+    "train.epochs": 4, "train.samples_per_epoch": 10000, "train.batch_size": 128,
     "train.learning_rate": 0.0001, "train.controller.lookahead_m": 8.5,
     "evaluate.tracks": 9, "evaluate.test_tracks": 3,
 }  # fmt: skip

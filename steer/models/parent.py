@@ -22,7 +22,7 @@ SCHEDULE_PARTS = ("epochs", "samples_per_epoch"), ("learning_rate",)
 # so a training must not read one.
 TUBS_SCHEDULE = {"samples_per_epoch": 2500, "learning_rate": 0.0004}
 NEW_SCHEDULE = {"epochs": 10, "samples_per_epoch": 50000, "learning_rate": 0.002}
-CLONES_SCHEDULE = {"samples_per_epoch": 10000, "learning_rate": 0.0004}  # it has a line to unlearn
+CLONES_SCHEDULE = {"learning_rate": 0.0004}
 # base knows the simulator already, so the usual schedule would only shake what it has learnt.
 REVISING_SCHEDULE = {"samples_per_epoch": 1280, "learning_rate": 0.00001}
 # The height and the width for each network that base's view is too small for.
@@ -99,11 +99,10 @@ def _given(params: Params, why: str, values: dict[str, float]) -> Params:
 
 
 def _is_a_tunings(settings: Train, keys: tuple[str, ...]) -> bool:
-    """Whether these keys are as steer itself sets them: as usual, for tubs or for a clone."""
-    return any(
-        all(getattr(settings, key) == its.get(key, USUAL[f"train.{key}"]) for key in keys)
-        for its in ({}, TUBS_SCHEDULE, CLONES_SCHEDULE)
-    )
+    """Whether these keys are as steer itself wrote them, for the simulator or for tubs."""
+    usual = {key: USUAL[f"train.{key}"] for key in keys}
+    for_tubs = {key: TUBS_SCHEDULE.get(key, usual[key]) for key in keys}
+    return settings.model_dump(include=set(keys)) in (usual, for_tubs)
 
 
 def looking_past_the_lag(params: Params, rig: Rig) -> Params:

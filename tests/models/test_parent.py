@@ -158,13 +158,6 @@ def test_with_no_recording_a_tuning_is_too_gentle_to_undo_base(tmp_path, params_
     assert schedule(samples_per_epoch=9000) == (9000, 0.00001)
 
 
-def test_a_tuning_that_is_to_follow_a_driver_is_longer_and_stronger(tmp_path, params_with):
+def test_a_tuning_that_is_to_follow_a_driver_is_stronger(tmp_path, params_with):
     train = starting_point(Project(tmp_path), params_with({"filter.follow": "driver"}))[0].train
     assert (train.samples_per_epoch, train.learning_rate) == (10000, 0.0004)
-
-
-def test_the_longer_tuning_of_a_stored_params_file_is_not_taken_for_a_new_networks(
-    tmp_path, params_with
-):
-    params, _ = start(Project(tmp_path), params_with, start_from="scratch", samples_per_epoch=10000)
-    assert params.train.model_dump(include=set(NEW_SCHEDULE)) == NEW_SCHEDULE
