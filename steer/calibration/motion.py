@@ -82,7 +82,8 @@ def explain(
     @lru_cache(1)  # only a change of the camera changes it
     def view_of(*values: float) -> _View:
         tried = rig.model_copy(update=dict(zip(free, map(float, values), strict=True)))
-        return _View(tried, Lens(tried), Lens(tried).rays(corners.before.astype(np.float64)))
+        its_lens = Lens(tried)
+        return _View(tried, its_lens, its_lens.rays(corners.before.astype(np.float64)))
 
     def through(values: Matrix, motions: Matrix) -> Matrix:
         """They keep their size in pixels, or the wish for small ones would narrow the lens."""

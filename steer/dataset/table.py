@@ -85,7 +85,7 @@ def is_failure(rows: pd.DataFrame) -> pd.Series:
     return has_event & (rows["kind"] == PILOTED) & ~rests_on(rows, TRUTH) & ~is_cut(rows)
 
 
-def is_misread(rows: pd.DataFrame) -> pd.Series:
+def is_marked_misjudged(rows: pd.DataFrame) -> pd.Series:
     """Whether the survey calls the car's place fine, and the evidence does not."""
     return _marked(rows, "misjudged")
 

@@ -8,7 +8,14 @@ from dataclasses import dataclass
 
 from steer.dataset.balance import STRAIGHT, UNUSED
 from steer.dataset.filter import CUT, EXCLUDED, MISHAP, OUTWARD
-from steer.dataset.table import NOTHING, PILOTED, is_failure, is_hard_place, is_misread, rests_on
+from steer.dataset.table import (
+    NOTHING,
+    PILOTED,
+    is_failure,
+    is_hard_place,
+    is_marked_misjudged,
+    rests_on,
+)
 from steer.recordings.ledger import BESIDE_VALIDATION, LEFT_OUT_OF_TUB, name_rows
 from steer.report.facts import Facts, TrainingFacts
 
@@ -83,7 +90,7 @@ def _fails_on_a_recording(facts: Facts) -> Iterator[Advice]:
 
 def _survey_is_blind(training: TrainingFacts) -> Iterator[Advice]:
     rows = training.recorded
-    for name, its in rows[is_misread(rows)].groupby("recording"):
+    for name, its in rows[is_marked_misjudged(rows)].groupby("recording"):
         yield Advice(
             "The survey misreads the road of",
             f"It puts the car near the centre in {name_rows(its['row'], ROWS_NAMED)}, where a true "
@@ -94,7 +101,7 @@ def _survey_is_blind(training: TrainingFacts) -> Iterator[Advice]:
 
 def _failures_teach_nothing(training: TrainingFacts) -> Iterator[Advice]:
     rows = training.recorded
-    advised = rows.loc[is_misread(rows), "recording"]  # they have the same remedy
+    advised = rows.loc[is_marked_misjudged(rows), "recording"]  # they have the same remedy
     failures = rows[is_failure(rows) & ~rows["recording"].isin(advised)]
     for name, its in failures.groupby("recording") if not is_hard_place(rows).any() else []:
         yield Advice(

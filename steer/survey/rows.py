@@ -24,7 +24,7 @@ from steer.dataset.table import (
     SNAPSHOT,
     SURVEYED_COLUMNS,
     TRUTH,
-    is_misread,
+    is_marked_misjudged,
     is_sure,
     lane_width_m,
     rests_on,
@@ -126,7 +126,7 @@ def describe_survey(rows: pd.DataFrame, rig: Rig = UDACITY) -> list[str]:
             f"  {each.what.capitalize()} in {name_rows(range(each.first, each.last + 1))}."
             for each in listed(its)
         ]
-        if len(misjudged := its.loc[is_misread(its), "row"]):
+        if len(misjudged := its.loc[is_marked_misjudged(its), "row"]):
             lines.append(f"  The survey calls {name_rows(misjudged, 4)} fine, but the car was not.")
     return lines or ["There is no recording to survey."]
 
